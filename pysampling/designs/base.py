@@ -1,0 +1,348 @@
+"""What every design offers, and the two base classes that fill most of it in."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rcompat import Rng, borrow
+from rcompat.arrays import Floats, Ints, Mask, State
+
+from .. import inputs
+from .._progress import with_progress
+from ..errors import InputError, NotExactError, TooLargeError
+from .support import all_subsets
+
+if TYPE_CHECKING:
+    from .enumerated import Enumerated
+
+#: Draws one sample: the units as positions or as a mask, or their counts with replacement.
+Sampler: TypeAlias = Callable[[State], NDArray[Any]]
+#: Samples, one a row, and their probabilities.
+Support: TypeAlias = tuple[NDArray[Any], Floats]
+
+
+class Design(ABC):
+    """A probability distribution over the samples of a population.
+
+    Attributes
+    ----------
+    N : int
+        The population size.
+    n : int or None
+        The sample size, or ``None`` where it is random.
+    methods : tuple of str
+        The algorithms that :meth:`draw` offers; the first is the default.
+    replace : bool
+        Whether a unit can be drawn more than once.
+    """
+
+    methods: ClassVar[tuple[str, ...]]
+    replace: bool = False
+    N: int
+    n: int | None
+    _pik: Floats
+
+    def __init__(self, pik: Floats, n: int | None) -> None:
+        self._pik, self.N, self.n = pik.copy(), pik.size, n
+
+    @property
+    def pik(self) -> Floats:
+        """The true inclusion probabilities; with replacement, the expected counts."""
+        view = self._pik.view()
+        view.flags.writeable = False
+        return view
+
+    def draw(
+        self,
+        size: int | None = None,
+        *,
+        rng: Rng = None,
+        method: str | None = None,
+        prn: ArrayLike | None = None,
+    ) -> NDArray[Any]:
+        """Draw a sample.
+
+        Parameters
+        ----------
+        size : int, optional
+            Draw this many independent samples, one a row.
+        rng : int, RRandom or numpy.random.Generator, optional
+            The global stream by default.
+        method : str, optional
+            One of ``methods``. All give the same design, but not the same sample for a seed.
+        prn : array_like, optional
+            Permanent random numbers, one a unit, to use in place of ``rng``. For order,
+            Poisson, Bernoulli and simple random sampling.
+
+        Returns
+        -------
+        ndarray
+            A boolean mask of length N; with replacement, counts.
+
+        Examples
+        --------
+        >>> from pysampling import designs
+        >>> designs.Tille([0.2, 0.7, 0.8, 0.5, 0.4, 0.4]).draw(rng=1)
+        array([False,  True,  True, False, False,  True])
+        """
+        if prn is not None:
+            if size is not None or rng is not None or method is not None:
+                raise InputError("prn fixes the sample: leave out size, rng and method")
+            return self._from_prn(inputs.as_uniforms(prn, self.N))
+        method = self.methods[0] if method is None else method
+        method = inputs.as_choice(method, "method", self.methods)
+        rows = 1 if size is None else inputs.as_count(size, "size")
+        dtype = np.dtype(np.int64 if self.replace else np.bool_)
+        inputs.require_memory(
+            float(rows) * self.N * dtype.itemsize,
+            f"an array of {rows:,} samples",
+            "draw them in batches, or use simulation.simulate",
+        )
+        sampler = self._sampler(method)
+        samples = np.zeros((rows, self.N), dtype)
+        with borrow(rng) as state:
+            for row in with_progress(samples, "drawing", rows):
+                drawn = sampler(state)
+                if self.replace or drawn.dtype == np.bool_:
+                    row[:] = drawn
+                else:
+                    row[drawn] = True
+        return samples[0] if size is None else samples
+
+    def joint(self, units: ArrayLike | None = None) -> Floats:
+        """The exact joint inclusion probabilities.
+
+        Parameters
+        ----------
+        units : array_like, optional
+            Positions from 0, or a boolean mask. Only their rows and columns are computed.
+
+        Returns
+        -------
+        ndarray
+            A square matrix with ``pik`` on its diagonal. With replacement it holds the
+            expected products of counts, also on the diagonal.
+
+        Raises
+        ------
+        NotExactError
+            If the design has no formula and is too large to enumerate.
+
+        Examples
+        --------
+        >>> from pysampling import designs
+        >>> designs.MaxEntropy([0.07, 0.17, 0.41, 0.61, 0.83, 0.91]).joint([0, 5]).round(4)
+        array([[0.07  , 0.0559],
+               [0.0559, 0.91  ]])
+        """
+        positions = inputs.as_units(units, self.N)
+        inputs.require_matrix(positions.size)
+        if positions.size == 0:
+            return np.zeros((0, 0))
+        if units is not None and (np.diff(positions) <= 0).any():
+            distinct, place = np.unique(positions, return_inverse=True)
+            return self._joint(distinct)[np.ix_(place, place)]
+        return self._joint(positions)
+
+    def probability(self, sample: ArrayLike) -> Any:
+        """The exact probability of a sample.
+
+        Parameters
+        ----------
+        sample : array_like
+            A mask or counts of length N, or a matrix with one such a row.
+
+        Returns
+        -------
+        float or ndarray
+            0 for a sample that the design never draws.
+
+        Examples
+        --------
+        >>> from pysampling import designs
+        >>> round(designs.SimpleRandom(2, 5).probability([1, 0, 0, 1, 0]), 12)
+        0.1
+        """
+        values = inputs.as_matrix(sample, "sample")
+        single = np.ndim(sample) == 1 or values.shape[1] == 1 != self.N
+        counts = inputs.require_whole(values.T if single else values, "sample")
+        inputs.require_length(counts.T, "sample", self.N, "the population")
+        possible = np.ones(len(counts), dtype=bool)
+        if self.n is not None:
+            possible &= counts.sum(axis=1) == self.n
+        if not self.replace:
+            possible &= counts.max(axis=1) <= 1
+        result = np.zeros(len(counts))
+        if possible.any():
+            result[possible] = self._probability(counts[possible])
+        return float(result[0]) if single else result
+
+    def enumerate(self) -> Enumerated:
+        """List every possible sample with its probability; for small populations.
+
+        Returns
+        -------
+        Enumerated
+            The same design, with ``samples`` and ``probabilities``.
+
+        Examples
+        --------
+        >>> from pysampling import designs
+        >>> designs.Systematic([0.5, 0.5, 0.5, 0.5]).enumerate().probabilities
+        array([0.5, 0.5])
+        """
+        return self._enumerated
+
+    def entropy(self) -> float:
+        """The entropy, -Σ p(s) log p(s); for small populations.
+
+        Returns
+        -------
+        float
+            In natural units.
+
+        Examples
+        --------
+        >>> from pysampling import designs
+        >>> round(designs.SimpleRandom(1, 2).entropy(), 4)
+        0.6931
+        """
+        probabilities = self.enumerate().probabilities
+        return float(-probabilities @ np.log(probabilities))
+
+    def __repr__(self) -> str:
+        size = "random size" if self.n is None else f"n={self.n}"
+        return f"<{type(self).__name__} design, N={self.N}, {size}>"
+
+    @abstractmethod
+    def _sampler(self, method: str) -> Sampler:
+        """Prepare ``method``, or refuse it before any random number is spent."""
+
+    def _from_prn(self, prn: Floats) -> Mask:
+        raise InputError(
+            f"{type(self).__name__} cannot draw from prn: use Order, Poisson or SimpleRandom"
+        )
+
+    def _support(self) -> Support:
+        raise NotExactError(
+            f"{type(self).__name__} has no exact joint or sample probabilities: use "
+            "designs.approximate_joint(pik), or frequencies over draw(size=...)"
+        )
+
+    @cached_property
+    def _enumerated(self) -> Enumerated:
+        from .enumerated import Enumerated
+
+        return Enumerated(*self._support())
+
+    def _by_enumeration(self, what: str) -> Enumerated:
+        try:
+            return self._enumerated
+        except TooLargeError as error:
+            raise NotExactError(
+                f"{type(self).__name__} has exact {what} only by enumeration, and N = {self.N} is "
+                "too large for that: use designs.approximate_joint(pik), or a design with a "
+                "formula, such as MaxEntropy or Sampford"
+            ) from error
+
+    def _joint(self, units: Ints) -> Floats:
+        """``units`` are distinct and increasing."""
+        return self._by_enumeration("joint probabilities")._joint(units)
+
+    def _probability(self, samples: Ints) -> Floats:
+        return self._by_enumeration("sample probabilities")._probability(samples)
+
+
+class OpenUnitDesign(Design):
+    """A design of fixed size whose algorithms need see only the units with 0 < pik < 1.
+
+    Subclasses work on ``_open_pik`` and select ``_open_n`` of those units, at least one and
+    never all. They fill in ``_open_sampler``, and any of the other ``_open_`` methods for which
+    they have a formula.
+    """
+
+    n: int
+
+    def __init__(self, pik: ArrayLike) -> None:
+        super().__init__(*inputs.with_whole_total(inputs.as_probabilities(pik)))
+        self._set_aside(self._pik)
+
+    def _set_aside(self, pik: Floats) -> None:
+        is_open = (pik > 0) & (pik < 1)
+        if not 0 < self.n - np.count_nonzero(pik == 1) < np.count_nonzero(is_open):
+            pik[:], is_open[:] = np.rint(pik), False  # what is open is rounding error
+        self._is_open = is_open
+        self._certain = np.flatnonzero(pik == 1)
+        self._open_pik = pik if is_open.all() else pik[is_open]
+        self._open_n = self.n - self._certain.size
+
+    @cached_property
+    def _open(self) -> Ints:
+        return np.flatnonzero(self._is_open)
+
+    def _sampler(self, method: str) -> Sampler:
+        if self._open_n == 0:
+            return lambda state: self._certain
+        sampler = self._open_sampler(method)
+        if self._open_pik.size == self.N:
+            return sampler
+        return lambda state: np.concatenate((self._certain, self._open[sampler(state)]))
+
+    def _joint(self, units: Ints) -> Floats:
+        pik, is_open = self._pik[units], self._is_open[units]
+        if self._open_n < 2:  # two open units never meet
+            joint = np.zeros((units.size, units.size))
+        else:
+            # Settled units borrow a neighbour's place, which spares a second matrix.
+            places = np.searchsorted(self._open, units).clip(max=self._open.size - 1)
+            formula = self._open_joint(places)
+            if formula is None:
+                return super()._joint(units)
+            joint = np.maximum(formula, 0, out=formula)
+        for k in np.flatnonzero(~is_open):
+            joint[k] = joint[:, k] = pik[k] * pik
+        np.fill_diagonal(joint, pik)
+        return joint
+
+    def _probability(self, samples: Ints) -> Floats:
+        settled = ~self._is_open
+        possible = (samples[:, settled] == self._pik[settled]).all(axis=1)
+        result = possible.astype(np.float64)
+        if self._open_n and possible.any():
+            formula = self._open_probability(samples[possible][:, self._is_open] > 0)
+            if formula is None:
+                return super()._probability(samples)
+            result[possible] = formula
+        return result
+
+    def _support(self) -> Support:
+        if self._open_n == 0:
+            return self._pik[None] == 1, np.ones(1)
+        open_samples, probabilities = self._open_support()
+        inputs.require_enumerable(len(open_samples), self.N)
+        samples = np.zeros((len(open_samples), self.N), dtype=bool)
+        samples[:, self._certain] = True
+        samples[:, self._is_open] = open_samples
+        return samples, probabilities
+
+    @abstractmethod
+    def _open_sampler(self, method: str) -> Sampler:
+        """A sampler of the open units."""
+
+    def _open_joint(self, places: Ints) -> Floats | None:
+        """The joint matrix of some open units. Entries that pair a unit with itself are unused."""
+        return None
+
+    def _open_probability(self, samples: Mask) -> Floats | None:
+        return None
+
+    def _open_support(self) -> Support:
+        samples = all_subsets(self._open_pik.size, self._open_n)
+        probabilities = self._open_probability(samples)
+        return Design._support(self) if probabilities is None else (samples, probabilities)

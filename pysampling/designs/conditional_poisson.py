@@ -1,0 +1,159 @@
+"""Poisson sampling given its size: probabilities from odds, odds from probabilities, fast draws."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, State
+from rcompat.jit import kernel
+from rcompat.twister import uniform, uniforms
+
+from ..errors import ConvergenceError
+from .poisson_size import PoissonSize
+
+_MOST_ITERATIONS = 200
+_SMALLEST_TABLE = 2**19
+
+
+def chances(odds: Floats) -> Floats:
+    """The probabilities that have these odds."""
+    return odds / (1 + odds)
+
+
+def centred(odds: Floats, size: int) -> Floats:
+    """The multiple of ``odds`` whose Poisson sample has about ``size`` units: the same design."""
+    low, high, shift = -700.0, 700.0, 0.0
+    log_odds = np.log(odds)
+    for _ in range(_MOST_ITERATIONS):
+        odds = np.exp((log_odds + shift).clip(-700, 700))
+        p = chances(odds)
+        excess = p.sum() - size
+        if abs(excess) < 1e-9 * size:
+            break
+        low, high = (low, shift) if excess > 0 else (shift, high)
+        newton = shift - excess / max(float((p / (1 + odds)).sum()), 1e-200)
+        shift = newton if low < newton < high else (low + high) / 2
+    return odds
+
+
+def conditional_probabilities(odds: Floats, size: int) -> tuple[Floats, Floats]:
+    """The probabilities to be in and to be out, for odds that are centred on ``size``."""
+    out = 1 / (1 + odds)
+    poisson = PoissonSize(odds * out)
+    terms = poisson.terms(size)
+    given_out, given_in = poisson.leave_one_out(terms / terms.real.sum())
+    # Below the floor there is only rounding error.
+    out *= given_out.clip(min=1e-17, out=given_out)
+    given_in = given_in.clip(min=1e-17, out=given_in)
+    given_in *= poisson.p
+    return given_in, out
+
+
+def fit_odds(pik: Floats, size: int) -> Floats:
+    """The odds that give the inclusion probabilities ``pik`` (Tillé 2006, equation 5.18)."""
+    rest = 1 - pik
+    odds = pik / rest
+    tolerance = 1e-11 * np.minimum(pik, rest) + 2e-15 + 2 * abs(pik.sum() - size)
+    # The full step overshoots where a few units hold most of the variance; for N = 2 it cycles.
+    damping = pik * rest
+    damping = 1 - (damping / damping.sum()).clip(max=0.5)
+    for _ in range(_MOST_ITERATIONS):
+        inside, outside = conditional_probabilities(odds, size)
+        inside *= rest
+        outside *= pik
+        if (np.abs(outside - inside) <= tolerance).all():
+            return odds
+        # Both are 0 where a probability underflows, and then the odds stay.
+        outside += 1e-300
+        outside /= inside + 1e-300
+        odds *= np.power(outside, damping, out=outside)
+    raise ConvergenceError("the maximum entropy design could not be fitted to pik: use Sampford")
+
+
+@kernel
+def selection_table(odds: Floats, size: int) -> tuple[Floats, Floats]:
+    """``table[k, z - 1]``: the chance to take unit k when z units remain to be taken (Result 28).
+
+    The recursion is on P(S = z) / P(S = z - 1) over the units from k on, which cannot overflow.
+    Those ratios for the whole list are returned too.
+    """
+    table = np.zeros((odds.size, size))
+    ratios = np.zeros(size)
+    passed = np.ones(size + 1)
+    for k in range(odds.size - 1, -1, -1):
+        weight, row = odds[k], table[k]
+        reachable = min(size, odds.size - k)
+        if weight == 0:
+            row[reachable - 1] = odds.size - k <= size  # R's table has a 1 there, never reached
+            continue
+        after = passed[1:]
+        for z in range(reachable):
+            scale = 1 / (ratios[z] + weight)
+            row[z] = weight * scale if ratios[z] > 0 else 1.0
+            after[z] = ratios[z] * scale
+        for z in range(reachable):
+            ratios[z] = (ratios[z] + weight) * passed[z]
+    return table, ratios
+
+
+@kernel
+def _draw_from_table(state: State, table: Floats, units: Ints, size: int) -> Ints:
+    """One uniform for each selected unit decides how many units are passed over."""
+    chosen = np.empty(size, np.int64)
+    k = 0
+    for z in range(size - 1, -1, -1):
+        u = uniform(state)
+        survival = 1 - table[k, z]
+        while survival >= u:
+            k += 1
+            survival *= 1 - table[k, z]
+        chosen[z] = units[k]
+        k += 1
+    return chosen
+
+
+class HybridSampler:
+    """Exact draws in O(N): Poisson sampling on most units, and a table on the rest.
+
+    The units of largest variance, as many as a table of O(N) entries allows, make up the size.
+    The Poisson part is accepted in proportion to their chance of having the size still needed.
+    """
+
+    def __init__(self, odds: Floats, size: int) -> None:
+        self._size = size
+        entries = max(_SMALLEST_TABLE, 2 * odds.size)
+        self._rest: Floats | None = None
+        if odds.size * size <= entries:
+            self._tabled, most = np.arange(odds.size), size
+        else:
+            self._rest = chances(odds)
+            self._tabled, most = self._choose_tabled(self._rest, entries)
+            self._rest[self._tabled] = 0
+        self._table, ratios = selection_table(odds[self._tabled], min(most, size))
+        log_mass = np.concatenate(([0], np.cumsum(np.log(ratios.clip(min=1e-300)))))
+        self._acceptance = np.exp(log_mass - log_mass.max())
+
+    @staticmethod
+    def _choose_tabled(p: Floats, entries: int) -> tuple[Ints, int]:
+        distance = np.abs(p - 0.5)
+        count = min(p.size, 16 * math.isqrt(entries))
+        units = np.flatnonzero(distance <= np.partition(distance, count - 1)[count - 1])
+        units = units[np.argsort(distance[units], kind="stable")[:count]]
+        mean = np.cumsum(p[units])
+        counts = np.arange(1, count + 1)
+        # More than this many are drawn with a probability below 1e-17.
+        most = np.minimum(counts, mean + 9 * np.sqrt(mean) + 18).astype(np.int64)
+        count = np.count_nonzero(counts * most <= entries)
+        return units[:count], int(most[count - 1])
+
+    def __call__(self, state: State) -> Ints:
+        if self._rest is None:
+            return _draw_from_table(state, self._table, self._tabled, self._size)
+        while True:
+            first = np.flatnonzero(uniforms(state, self._rest.size) < self._rest)
+            needed = self._size - first.size
+            if 0 <= needed < self._acceptance.size and uniform(state) < self._acceptance[needed]:
+                second = _draw_from_table(state, self._table, self._tabled, needed)
+                return np.concatenate((first, second))

@@ -1,0 +1,161 @@
+"""Anything array-like in, clean float64 arrays out.
+
+The arrays returned are C-contiguous and writable, so that each kernel compiles once. They may
+share memory with the caller's data: copy before changing or keeping one.
+"""
+
+from __future__ import annotations
+
+import decimal
+import numbers
+import sys
+from collections.abc import Mapping, Sized
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from ..errors import InputError
+
+_NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
+
+
+def is_pandas(value: Any) -> bool:
+    """Whether ``value`` is a Series or a DataFrame, without importing pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, (pandas.Series, pandas.DataFrame))
+
+
+def _place(name: str, position: tuple[Any, ...]) -> str:
+    return f"{name}[{', '.join(map(str, position))}]" if position else name
+
+
+def require(valid: Mask, values: NDArray[Any], name: str, rule: str) -> None:
+    """Raise an error that names the first element of ``values`` that is not ``valid``."""
+    if not valid.all():
+        position = np.unravel_index(np.argmin(valid), valid.shape)
+        raise InputError(f"{_place(name, position)} is {values.item(position)!r}: {rule}")
+
+
+def require_whole(values: Floats, name: str) -> Ints:
+    """``values`` as counts."""
+    rounded = np.rint(values)
+    valid = (np.abs(values - rounded) <= 1e-9) & (rounded >= 0) & (rounded <= 2**53)
+    require(valid, values, name, "it must be a whole number, 0 or more")
+    return rounded.astype(np.int64)
+
+
+def _objects_to_floats(array: NDArray[Any], name: str) -> Floats:
+    if all(issubclass(kind, _NUMBERS) for kind in set(map(type, array.flat))):
+        return array.astype(np.float64)
+    position, item = next(
+        (at, item) for at, item in np.ndenumerate(array) if not isinstance(item, _NUMBERS)
+    )
+    place = _place(name, position)
+    if isinstance(item, (str, bytes)):
+        raise InputError(
+            f"{place} is the text {item!r}, not a number: convert it first, for instance with "
+            "pandas.to_numeric, or with decimal=',' when reading the file"
+        )
+    if item is None or type(item).__name__ in ("NAType", "NaTType"):
+        raise InputError(f"{place} is missing: drop that unit or fill in a value")
+    raise InputError(f"{place} is a {type(item).__name__}, not a number")
+
+
+def as_array(value: Any, name: str, infinite: bool = False) -> Floats:
+    """A float64 array of any shape with no missing value."""
+    if value is None:
+        raise InputError(f"{name} is required")
+    if isinstance(value, (Mapping, set)):
+        raise InputError(f"{name} must be a sequence of numbers, not a {type(value).__name__}")
+    if type(value).__name__ == "MaskedArray":
+        value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
+    elif type(value).__module__.startswith("scipy.sparse"):
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} has rows of different lengths") from error
+    if array.dtype.kind in "OUST":
+        array = _objects_to_floats(np.asarray(value, dtype=object), name)
+    elif array.dtype.kind not in "biuf":
+        raise InputError(f"{name} holds {array.dtype} values, not real numbers")
+    if array.dtype != np.float64 or not array.flags.carray:
+        array = np.array(array, dtype=np.float64, order="C")
+    valid = ~np.isnan(array) if infinite else np.isfinite(array)
+    require(valid, array, name, "drop that unit or replace the missing or infinite value")
+    return array
+
+
+def require_length(values: Sized, name: str, length: int, reference: str) -> None:
+    """``values`` must have one entry for each of the ``length`` entries of ``reference``."""
+    if len(values) != length:
+        raise InputError(
+            f"{name} has length {len(values)}, but {reference} has {length}: they must match"
+        )
+
+
+def as_vector(value: Any, name: str, empty: bool = False, infinite: bool = False) -> Floats:
+    """A vector; a scalar, or a matrix with a single row or column, will do."""
+    array = as_array(value, name, infinite)
+    if array.ndim > 1 and sum(extent != 1 for extent in array.shape) > 1:
+        raise InputError(f"{name} must be a vector, but has shape {array.shape}: pass one column")
+    if array.size == 0 and not empty:
+        raise InputError(f"{name} is empty: it needs at least one value")
+    return array.reshape(-1)
+
+
+def as_matrix(value: Any, name: str) -> Floats:
+    """A matrix with a row for each unit; a vector becomes one column."""
+    array = as_array(value, name)
+    if array.ndim not in (1, 2) or len(array) == 0:
+        raise InputError(f"{name} must be a matrix with a row for each unit, not {array.shape}")
+    return array.reshape(len(array), 1) if array.ndim == 1 else array
+
+
+def require_aligned(**arguments: Any) -> None:
+    """pandas arguments of equal length are paired by position, so their indexes must agree."""
+    indexed = [(name, value.index) for name, value in arguments.items() if is_pandas(value)]
+    for name, index in indexed[1:]:
+        first, expected = indexed[0]
+        if len(index) == len(expected) and not index.equals(expected):
+            pairs = enumerate(zip(index.tolist(), expected.tolist(), strict=True))
+            for position, (label, other) in pairs:
+                if repr(label) != repr(other):
+                    raise InputError(
+                        f"the indexes of {name} and {first} disagree at position {position} "
+                        f"({label!r} against {other!r}): align them with .reindex(), or pass "
+                        ".to_numpy() to pair them by position"
+                    )
+
+
+def as_vectors(**arguments: Any) -> list[Floats]:
+    """Vectors that describe the same units."""
+    require_aligned(**arguments)
+    vectors = [as_vector(value, name) for name, value in arguments.items()]
+    first = next(iter(arguments))
+    for name, vector in zip(arguments, vectors, strict=True):
+        require_length(vector, name, len(vectors[0]), first)
+    return vectors
+
+
+def as_units(units: Any, population_size: int, name: str = "units") -> Ints:
+    """Positions from 0, given as such or as a boolean mask; all units for ``None``."""
+    if units is None:
+        return np.arange(population_size)
+    values = as_vector(units, name, empty=True)
+    if values.size and isinstance(np.asarray(units).flat[0], (bool, np.bool_)):
+        require_length(values, name, population_size, "the population")
+        return np.flatnonzero(values)
+    positions = require_whole(values, name)
+    require(positions < population_size, positions, name, f"positions end at {population_size - 1}")
+    if positions.size == population_size > 2 and positions.max() <= 1:
+        raise InputError(f"{name} looks like a 0/1 sample: pass a boolean mask, such as {name} == 1")
+    return positions
+
+
+def column_names(value: Any, count: int) -> list[Any]:
+    """The names of a frame's columns, or their numbers from 1."""
+    return list(getattr(value, "columns", range(1, count + 1)))

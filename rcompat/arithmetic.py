@@ -1,0 +1,52 @@
+"""R's sums, which x86-64 accumulates with a 64-bit significand.
+
+The accumulator is a pair of doubles, so that every platform gets the bits of R on x86-64.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Floats
+from .jit import kernel
+
+_EXPONENT_BITS = 0x7FF0000000000000
+
+
+@kernel
+def add_extended(high: float, low: float, term: float) -> tuple[float, float]:
+    """Add ``term`` to ``high + low`` and round the result to 64 significant bits."""
+    total = high + term
+    absorbed = total - high
+    low += (high - (total - absorbed)) + (term - absorbed)
+    power_of_two = np.int64(np.float64(total).view(np.int64) & _EXPONENT_BITS).view(np.float64)
+    # The last bit of this number is the 64th bit of the total: adding it rounds there.
+    rounder = float(power_of_two) * (1.5 / 2048)
+    return total, (low + rounder) - rounder
+
+
+@kernel
+def renormalise(high: float, low: float) -> tuple[float, float]:
+    """Move into ``high`` all that it can hold; needed while a total shrinks towards zero."""
+    total = high + low
+    return total, low - (total - high)
+
+
+@kernel
+def extended_sum(values: Floats) -> float:
+    """R's ``sum`` of finite values."""
+    high = low = 0.0
+    for value in values:
+        high, low = add_extended(high, low, value)
+    return high + low
+
+
+@kernel
+def extended_cumsum(values: Floats) -> Floats:
+    """R's ``cumsum`` of finite values."""
+    totals = np.empty(values.size)
+    high = low = 0.0
+    for k in range(values.size):
+        high, low = add_extended(high, low, values[k])
+        totals[k] = high + low
+    return totals

@@ -1,0 +1,184 @@
+"""Run R and Python on the same arguments and seed, and report where they differ."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..stream import borrow, global_stream, set_seed
+from ..twister import uniform
+from .bridge import encode_arguments, r_versions, run_in_r
+from .differences import Difference, find_differences
+from .reference import ReferenceFile, ReferenceFileError
+from .values import decode
+
+_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Report:
+    """The outcome of a comparison; true when R and Python agree.
+
+    Attributes
+    ----------
+    function : str
+        The R function.
+    differences : list of Difference
+        Every disagreement found.
+    """
+
+    function: str
+    differences: list[Difference]
+
+    def __bool__(self) -> bool:
+        return not self.differences
+
+    def __repr__(self) -> str:
+        if self:
+            return f"Python agrees with R's {self.function}"
+        lines = [f"Python differs from R's {self.function}:", *map(str, self.differences[:_SHOWN])]
+        if len(self.differences) > _SHOWN:
+            lines.append(f"and {len(self.differences) - _SHOWN} more")
+        return "\n  ".join(lines)
+
+    def check(self) -> None:
+        """Raise an ``AssertionError`` that lists the differences, if there are any."""
+        if not self:
+            raise AssertionError(repr(self))
+
+
+def record_case(
+    function: str,
+    arguments: dict[str, Any],
+    seeds: Iterable[int],
+    source: str | os.PathLike[str] | None = None,
+    sample_kind: str = "Rejection",
+) -> dict[str, Any]:
+    """Run R once for each seed, and return the case as a reference file holds it."""
+    runs = []
+    for seed in seeds:
+        result, next_uniform = run_in_r(function, arguments, seed, source, sample_kind)
+        runs.append({"seed": seed, "result": result, "next_uniform": next_uniform})
+    call = {"function": function, "sample_kind": sample_kind, "arguments": arguments}
+    return call | {"versions": r_versions(), "runs": runs}
+
+
+def check_case(
+    case: dict[str, Any], call: Callable[[], Any], rtol: float = 1e-10, atol: float = 1e-12
+) -> Report:
+    """Run ``call`` on the global stream for each seed of a case; the stream is then put back."""
+    differences = []
+    stream = global_stream()
+    with borrow(stream) as state:
+        before, was_seeded = state.copy(), stream._seeded
+        try:
+            for run in case["runs"]:
+                set_seed(run["seed"], case["sample_kind"])
+                found = find_differences(decode(run["result"]), call(), rtol=rtol, atol=atol)
+                if (next_uniform := uniform(state)) != run["next_uniform"]:
+                    found.append(Difference("the next runif", run["next_uniform"], next_uniform))
+                differences += [replace(d, where=f"seed {run['seed']}, {d.where}") for d in found]
+        finally:
+            state[:], stream._seeded = before, was_seeded
+    return Report(case["function"], differences)
+
+
+def _stored_case(
+    file: ReferenceFile, name: str, call: dict[str, Any], seeds: list[int], rtol: float
+) -> dict[str, Any]:
+    advice = "Record it on a machine with R: pass record=True, or run pytest with --record-r."
+    if name not in file.cases:
+        raise ReferenceFileError(f"{file.path} has no case {name!r}. {advice}")
+    case = file.cases[name]
+    changed = [key for key in ("function", "sample_kind") if case[key] != call[key]]
+    if [run["seed"] for run in case["runs"]] != seeds:
+        changed.append("seed")
+    stored, given = case["arguments"], call["arguments"]
+    # Inputs that Python computes may differ in their last bits from one machine to another.
+    if stored["names"] != given["names"] or find_differences(
+        [*map(decode, stored["items"])], [*map(decode, given["items"])], rtol=rtol, atol=0
+    ):
+        changed.append("arguments")
+    if changed:
+        raise ReferenceFileError(
+            f"case {name!r} of {file.path} was recorded with other {' and '.join(changed)}. {advice}"
+        )
+    return case
+
+
+def compare_with_r(
+    r_function: str,
+    python_function: Callable[..., Any],
+    args: Sequence[Any] = (),
+    kwargs: Mapping[str, Any] | None = None,
+    *,
+    seed: int | Iterable[int] = 1,
+    source: str | os.PathLike[str] | None = None,
+    reference: str | os.PathLike[str] | None = None,
+    record: bool = False,
+    case: str | None = None,
+    sample_kind: str = "Rejection",
+    rtol: float = 1e-10,
+    atol: float = 1e-12,
+) -> Report:
+    """Give R and Python the same arguments and seed, and report where they differ.
+
+    The results are compared, and so is the next random number of each.
+
+    Parameters
+    ----------
+    r_function : str
+        A name such as ``"sampling::UPtille"``, or one that ``source`` defines.
+    python_function : callable
+        It draws from the global stream, which is seeded for it and put back afterwards.
+    args, kwargs
+        The arguments of both. ``lambda_`` and ``with_`` reach R without the underscore.
+    seed : int or iterable of int
+        The comparison runs once for each.
+    source : path, optional
+        An R file to source first.
+    reference : path, optional
+        A JSON file of R's recorded answers. With it, R is needed only to record.
+    record : bool
+        Run R and write its answer to ``reference``.
+    case : str, optional
+        The name of this call in the file; that of the R function by default.
+    sample_kind : {"Rejection", "Rounding"}
+        The kind of ``sample`` on both sides.
+    rtol, atol : float
+        Numbers agree within ``atol + rtol * abs(r)``.
+
+    Returns
+    -------
+    Report
+        True when they agree. Its ``check()`` raises otherwise.
+
+    Examples
+    --------
+    >>> from rcompat import rnorm
+    >>> compare_with_r("rnorm", rnorm, [5], {"sd": 2}, seed=range(10))
+    Python agrees with R's rnorm
+    """
+    kwargs = dict(kwargs or {})
+    seeds = [int(value) for value in seed] if isinstance(seed, Iterable) else [int(seed)]
+    if not seeds:
+        raise ValueError("seed is empty: give at least one")
+    if record and reference is None:
+        raise ValueError("record=True needs reference=, the file to write")
+    arguments, name = encode_arguments(args, kwargs), case or r_function
+    if reference is None or record:
+        answers = record_case(r_function, arguments, seeds, source, sample_kind)
+        if reference is not None:
+            file = ReferenceFile(reference)
+            file.cases[name] = answers
+            file.save()
+    else:
+        call = {"function": r_function, "sample_kind": sample_kind, "arguments": arguments}
+        answers = _stored_case(ReferenceFile(reference), name, call, seeds, rtol)
+    # Each run gets its own copy, as it does in R.
+    return check_case(
+        answers, lambda: python_function(*copy.deepcopy(args), **copy.deepcopy(kwargs)), rtol, atol
+    )

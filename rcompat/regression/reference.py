@@ -1,0 +1,82 @@
+"""Reference files: R's recorded answers as plain, versioned JSON. Loading one executes nothing."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ..files import write_atomically
+
+FORMAT = "rcompat-reference"
+VERSION = 1
+_CASE_KEYS = {"function", "arguments", "sample_kind", "versions", "runs"}
+_RUN_KEYS = {"seed", "result", "next_uniform"}
+
+
+class ReferenceFileError(ValueError):
+    """A reference file is missing, damaged, or was recorded for another call."""
+
+
+def _format(value: Any, depth: int = 0) -> str:
+    """JSON with a line for each vector, so that a file reads and diffs well."""
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    nested = any(
+        isinstance(part, dict) or (isinstance(part, list) and dict in map(type, part))
+        for part in parts
+    )
+    if not nested:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    lines = [_format(part, depth + 1) for part in parts]
+    opening, closing = "[]"
+    if isinstance(value, dict):
+        lines = [f"{_format(key)}: {line}" for key, line in zip(value, lines, strict=True)]
+        opening, closing = "{}"
+    body = ",\n".join(" " * (depth + 1) + line for line in lines)
+    return f"{opening}\n{body}\n{' ' * depth}{closing}"
+
+
+class ReferenceFile:
+    """The cases recorded in one file.
+
+    Parameters
+    ----------
+    path : path
+        The file. If it does not exist yet, it has no cases.
+
+    Attributes
+    ----------
+    cases : dict
+        By name: the R function, its arguments, R's versions, and a run for each seed.
+
+    Examples
+    --------
+    >>> ReferenceFile("not-recorded-yet.json").cases
+    {}
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.cases: dict[str, dict[str, Any]] = self._read() if self.path.exists() else {}
+
+    def _read(self) -> dict[str, dict[str, Any]]:
+        try:
+            content = json.loads(self.path.read_bytes())
+            if content["format"] != FORMAT:
+                raise ValueError(f"its format is {content['format']!r}")
+            if content["version"] != VERSION:
+                raise ValueError(f"it has version {content['version']!r}; we read {VERSION}")
+            for name, case in content["cases"].items():
+                runs = case["runs"]
+                if case.keys() != _CASE_KEYS or any(run.keys() != _RUN_KEYS for run in runs):
+                    raise ValueError(f"case {name!r} is incomplete")
+            return content["cases"]
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise ReferenceFileError(f"{self.path} is not a usable reference: {error}") from error
+
+    def save(self) -> None:
+        """Write the cases; the old file stays whole if that fails."""
+        content = {"format": FORMAT, "version": VERSION, "cases": self.cases}
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(self.path, _format(content) + "\n")

@@ -1,0 +1,187 @@
+"""The values that R and Python exchange, and their form as plain JSON data.
+
+One encoding serves the bridge and the reference files. A value is ``None`` or a dictionary whose
+``"type"`` is that of an R vector, or ``factor``, ``Date``, ``data.frame``, ``list``, ``formula``.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import math
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Encoded = dict[str, Any] | None
+_LARGEST_INTEGER = 2**31 - 1
+_SCALARS = (bool, int, float, str, np.generic, datetime.date)
+
+
+class RList(list[Any]):
+    """A Python list that goes to R as ``list(...)`` even when it holds only scalars.
+
+    Examples
+    --------
+    >>> RList([25, 10])
+    [25, 10]
+    """
+
+
+class Formula(str):
+    """A string that goes to R as a formula. R evaluates it, so write only what you would run.
+
+    Parameters
+    ----------
+    text : str
+        The formula.
+    variables : mapping, optional
+        The values of its names.
+
+    Examples
+    --------
+    >>> Formula("y ~ x", {"y": [1, 2], "x": [3, 4]}).variables["x"]
+    [3, 4]
+    """
+
+    variables: dict[str, Any]
+
+    def __new__(cls, text: str, variables: Mapping[str, Any] | None = None) -> Formula:
+        formula = super().__new__(cls, text)
+        formula.variables = {} if variables is None else dict(variables)
+        return formula
+
+
+def is_pandas(value: Any, kind: str) -> bool:
+    """Whether ``value`` is of that pandas class, without importing pandas."""
+    return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
+
+
+def fields_of(value: Any) -> dict[str, Any] | None:
+    """The named parts of a mapping, a dataclass or a named tuple; otherwise ``None``."""
+    if isinstance(value, Mapping):
+        return {str(name): item for name, item in value.items()}
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return value._asdict() if hasattr(value, "_asdict") else None
+
+
+def _encode_double(number: float) -> float | str | None:
+    if math.isfinite(number):
+        return number
+    return None if math.isnan(number) else ("Inf" if number > 0 else "-Inf")
+
+
+def _encode_objects(flat: NDArray[Any]) -> dict[str, Any]:
+    import pandas as pd
+
+    missing = pd.isna(flat)
+    kind = pd.api.types.infer_dtype(flat[~missing])
+    items = [None if gone else item for item, gone in zip(flat.tolist(), missing, strict=True)]
+    if kind == "string":
+        return {"type": "character", "values": [item and str(item) for item in items]}
+    if kind in ("boolean", "empty"):
+        return {"type": "logical", "values": [item and bool(item) for item in items]}
+    if kind in ("date", "datetime"):
+        return _encode_flat(np.array(items, dtype="datetime64[us]"))
+    if kind in ("integer", "floating", "mixed-integer-float"):
+        return _encode_flat(np.array(items, dtype=np.float64))
+    raise TypeError(f"R has no vector for {kind} values such as {items[0]!r}")
+
+
+def _encode_flat(flat: NDArray[Any]) -> dict[str, Any]:
+    kind = flat.dtype.kind
+    if kind == "b":
+        return {"type": "logical", "values": flat.tolist()}
+    if kind in "iu" and (flat.size == 0 or np.abs(flat.astype(float)).max() <= _LARGEST_INTEGER):
+        return {"type": "integer", "values": flat.tolist()}
+    if kind == "M":
+        days = (flat - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+        return _encode_flat(days) | {"type": "Date"}
+    if kind in "iuf":
+        numbers = flat.astype(np.float64).tolist()
+        finite = np.isfinite(flat).all()
+        return {"type": "double", "values": numbers if finite else [*map(_encode_double, numbers)]}
+    return _encode_objects(flat.astype(object))
+
+
+def _encode_array(value: Any) -> dict[str, Any]:
+    if getattr(getattr(value, "dtype", None), "name", "") == "category":
+        factor = getattr(value, "array", value)
+        codes = [code + 1 if code >= 0 else None for code in factor.codes.tolist()]
+        return {"type": "factor", "levels": [*map(str, factor.categories)], "values": codes}
+    array = np.asarray(value)
+    encoded = _encode_flat(array.ravel(order="F"))
+    return encoded | {"dim": list(array.shape)} if array.ndim > 1 else encoded
+
+
+def _encode_fields(fields: Mapping[Any, Any]) -> dict[str, Any]:
+    return {"names": [*map(str, fields)], "items": [*map(encode, fields.values())]}
+
+
+def _is_list(items: list[Any] | tuple[Any, ...]) -> bool:
+    """Whether R would need a list: the items are not all text, or all other scalars."""
+    given = [item for item in items if item is not None]
+    return (
+        isinstance(items, RList)
+        or not all(isinstance(item, _SCALARS) for item in given)
+        or len({isinstance(item, str) for item in given}) > 1
+    )
+
+
+def encode(value: Any) -> Encoded:
+    """Describe a Python value as R will receive it."""
+    if value is None:
+        return None
+    if isinstance(value, Formula):
+        return {"type": "formula", "text": str(value), **_encode_fields(value.variables)}
+    if is_pandas(value, "DataFrame"):
+        columns = [_encode_array(column) for _, column in value.items()]
+        return {"type": "data.frame", "names": [*map(str, value.columns)], "items": columns}
+    if (fields := fields_of(value)) is not None:
+        return {"type": "list", **_encode_fields(fields)}
+    if isinstance(value, (list, tuple)) and _is_list(value):
+        return {"type": "list", "items": [*map(encode, value)]}
+    if isinstance(value, (*_SCALARS, list, tuple, range)) or hasattr(value, "__array__"):
+        return _encode_array(value)
+    raise TypeError(f"a {type(value).__name__} cannot be passed to R as data")
+
+
+def _decode_vector(encoded: dict[str, Any]) -> Any:
+    kind, values = encoded["type"], encoded["values"]
+    if kind == "factor":
+        import pandas as pd
+
+        return pd.Categorical.from_codes([(code or 0) - 1 for code in values], encoded["levels"])
+    if kind == "character" or (kind == "logical" and None in values):
+        array = np.array(values, dtype=object)
+    elif kind in ("double", "Date") or (kind == "integer" and None in values):
+        array = np.array(values, dtype=np.float64)
+    else:
+        array = np.array(values, dtype={"logical": np.bool_, "integer": np.int64}[kind])
+    if kind == "Date":
+        array = (array * 86400).round().astype("datetime64[s]")
+    return array.reshape(encoded["dim"], order="F") if "dim" in encoded else array
+
+
+def decode(encoded: Encoded) -> Any:
+    """The Python value of an encoding. A vector of length 1 becomes a scalar."""
+    if encoded is None:
+        return None
+    kind = encoded["type"]
+    if kind == "data.frame":
+        import pandas as pd
+
+        frame = pd.DataFrame(dict(enumerate(map(_decode_vector, encoded["items"]))))
+        return frame.set_axis(encoded["names"], axis=1)
+    if kind in ("list", "formula"):
+        items = RList(map(decode, encoded["items"]))
+        if "names" not in encoded:
+            return items
+        fields = dict(zip(encoded["names"], items, strict=True))
+        return Formula(encoded["text"], fields) if kind == "formula" else fields
+    vector = _decode_vector(encoded)
+    return vector.item() if kind != "factor" and vector.shape == (1,) else vector

@@ -1,0 +1,89 @@
+"""The Mersenne Twister (Matsumoto and Nishimura 1998), seeded and scaled as in R."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Floats, State
+from .jit import inner_kernel, kernel
+
+WORDS = 624
+POSITION = 624  # where a state holds the index of its next word
+ROUNDING = 625  # where it holds 1 for sample.kind = "Rounding"
+STATE_SIZE = 626
+_LAG = 397
+
+
+def _congruential_steps(count: int) -> tuple[State, State]:
+    """``a`` and ``c`` such that k steps of x -> 69069 x + 1 take x to ``a[k-1] x + c[k-1]``."""
+    powers = np.cumprod(np.full(count, 69069, dtype=np.uint32), dtype=np.uint32)
+    return powers, np.cumsum(powers, dtype=np.uint32) - powers + np.uint32(1)
+
+
+# R discards 50 steps, and spends one more on the slot that holds the position.
+_MULTIPLIERS, _INCREMENTS = (steps[51:] for steps in _congruential_steps(51 + WORDS))
+
+
+def seeded_words(seed: int) -> State:
+    """The generator's words after ``set.seed(seed)``."""
+    return _MULTIPLIERS * np.uint32(seed & 0xFFFFFFFF) + _INCREMENTS
+
+
+@kernel
+def _twist(word: np.uint32, following: np.uint32, lagged: np.uint32) -> np.uint32:
+    joined = np.uint32((word & 0x80000000) | (following & 0x7FFFFFFF))
+    return np.uint32(lagged ^ (joined >> 1) ^ ((joined & 1) * 0x9908B0DF))
+
+
+@kernel
+def _refill(state: State) -> None:
+    for k in range(WORDS - _LAG):
+        state[k] = _twist(state[k], state[k + 1], state[k + _LAG])
+    for k in range(WORDS - _LAG, WORDS - 1):
+        state[k] = _twist(state[k], state[k + 1], state[k + _LAG - WORDS])
+    state[WORDS - 1] = _twist(state[WORDS - 1], state[0], state[_LAG - 1])
+    state[POSITION] = 0
+
+
+@kernel
+def _to_uniform(word: np.uint32) -> float:
+    word = np.uint32(word ^ (word >> 11))
+    word = np.uint32(word ^ ((word << 7) & 0x9D2C5680))
+    word = np.uint32(word ^ ((word << 15) & 0xEFC60000))
+    word = np.uint32(word ^ (word >> 18))
+    # R never returns 0.
+    return max(float(word) * 2.3283064365386963e-10, 0.5 * 2.328306437080797e-10)
+
+
+@inner_kernel
+def uniform(state: State) -> float:
+    """The next value of ``runif``: a multiple of 2**-32 in (0, 1)."""
+    if state[POSITION] >= WORDS:
+        _refill(state)
+    position = state[POSITION]
+    state[POSITION] = position + 1
+    return _to_uniform(state[position])
+
+
+@inner_kernel
+def fine_uniform(state: State) -> float:
+    """A uniform in (0, 1) with 52 random bits, for inversion over millions of units."""
+    return (np.floor(uniform(state) * 1048576.0) + uniform(state)) / 1048576.0
+
+
+@kernel
+def uniforms(state: State, count: int) -> Floats:
+    """The next ``count`` values of ``runif``."""
+    values = np.empty(count)
+    done = 0
+    while done < count:
+        if state[POSITION] >= WORDS:
+            _refill(state)
+        start = int(state[POSITION])
+        run = min(WORDS - start, count - done)
+        words, target = state[start : start + run], values[done : done + run]
+        for k in range(run):
+            target[k] = _to_uniform(words[k])
+        state[POSITION] = start + run
+        done += run
+    return values
