@@ -21,7 +21,8 @@ _COMPOSED = {
     "ð": "d\u036f",
 }
 _SPELLED_OUT = str.maketrans(
-    _COMPOSED | {letter.upper(): text.upper() for letter, text in _COMPOSED.items() if letter != "ß"}
+    _COMPOSED
+    | {letter.upper(): text.upper() for letter, text in _COMPOSED.items() if letter != "ß"}
 )
 
 _collation = "icu"

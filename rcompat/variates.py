@@ -170,7 +170,7 @@ def rmultinom(n: int, size: int, prob: ArrayLike, *, rng: Rng = None) -> Ints:
     Examples
     --------
     >>> rmultinom(1, 10, [1, 2, 7], rng=42).ravel()
-    ?
+    array([2, 4, 4])
     """
     n, size, weights = _count(n, "n"), _count(size, "size", LARGEST_INTEGER - 1), _weights(prob)
     counts = np.empty((weights.size, n), dtype=np.int64)

@@ -33,7 +33,9 @@ def _weight(pik: float, slack: float, remaining: int) -> float:
 
 
 @kernel
-def _draw_in_frame_order(state: State, grid: Floats, slack: float, size: int, chosen: Ints) -> float:
+def _draw_in_frame_order(
+    state: State, grid: Floats, slack: float, size: int, chosen: Ints
+) -> float:
     """Make the next ``chosen.size`` of ``size`` draws. Each column of ``grid`` is a run of units."""
     depth = len(grid)
     totals, weights = np.empty(_LANES), np.empty(depth)
@@ -139,7 +141,9 @@ class Brewer(OpenUnitDesign):
         batch = max(_WORK_BETWEEN_INTERRUPTS // grid.size, 1)
         batches = range(0, size, batch)
         for done in with_progress(batches, "drawing", len(batches)):
-            slack = _draw_in_frame_order(state, grid, slack, size - done, chosen[done : done + batch])
+            slack = _draw_in_frame_order(
+                state, grid, slack, size - done, chosen[done : done + batch]
+            )
         return chosen
 
     def _open_support(self) -> Support:

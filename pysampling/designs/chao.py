@@ -34,7 +34,9 @@ def _offer(
         if free + len(capped) < capacity:
             heapq.heappush(capped, (size, label))
             continue
-        if free * size < total and (not capped or (free + 1) * capped[0][0] > total + size + capped[0][0]):
+        if free * size < total and (
+            not capped or (free + 1) * capped[0][0] > total + size + capped[0][0]
+        ):
             total += size  # the common case: no unit changes its kind
             if fine_uniform(state) * total < free * size:
                 units[random_index(state, free)] = label

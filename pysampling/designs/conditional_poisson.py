@@ -12,6 +12,7 @@ from rcompat.twister import uniform, uniforms
 
 from ..errors import ConvergenceError
 from .poisson_size import PoissonSize
+from .selection_table import selection_table
 
 _MOST_ITERATIONS = 200
 _SMALLEST_TABLE = 2**19
@@ -70,32 +71,6 @@ def fit_odds(pik: Floats, size: int) -> Floats:
         outside /= inside + 1e-300
         odds *= np.power(outside, damping, out=outside)
     raise ConvergenceError("the maximum entropy design could not be fitted to pik: use Sampford")
-
-
-@kernel
-def selection_table(odds: Floats, size: int) -> tuple[Floats, Floats]:
-    """``table[k, z - 1]``: the chance to take unit k when z units remain to be taken (Result 28).
-
-    The recursion is on P(S = z) / P(S = z - 1) over the units from k on, which cannot overflow.
-    Those ratios for the whole list are returned too.
-    """
-    table = np.zeros((odds.size, size))
-    ratios = np.zeros(size)
-    passed = np.ones(size + 1)
-    for k in range(odds.size - 1, -1, -1):
-        weight, row = odds[k], table[k]
-        reachable = min(size, odds.size - k)
-        if weight == 0:
-            row[reachable - 1] = odds.size - k <= size  # R's table has a 1 there, never reached
-            continue
-        after = passed[1:]
-        for z in range(reachable):
-            scale = 1 / (ratios[z] + weight)
-            row[z] = weight * scale if ratios[z] > 0 else 1.0
-            after[z] = ratios[z] * scale
-        for z in range(reachable):
-            ratios[z] = (ratios[z] + weight) * passed[z]
-    return table, ratios
 
 
 @kernel

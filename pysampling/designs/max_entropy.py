@@ -160,7 +160,9 @@ class MaxEntropy(OpenUnitDesign):
             return counts > 0 if counts.max() == 1 else None
 
         if method == "poisson_rejective":
-            return rejective(by_poisson, math.log(poisson.probability(size)), odds.size // 8, method)
+            return rejective(
+                by_poisson, math.log(poisson.probability(size)), odds.size // 8, method
+            )
         log_acceptance = log_distinct_chance(odds, size, poisson)
         if method == "multinomial_rejective":
             return rejective(by_draws, log_acceptance, 4 * size, method)

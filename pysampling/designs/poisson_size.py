@@ -32,7 +32,9 @@ def _product(p: Floats, versine: Floats, sine: Floats, real: Floats, imaginary: 
 
 
 @kernel
-def _divide_out(p: Floats, versine: Floats, sine: Floats, terms: Complexes) -> tuple[Floats, Floats]:
+def _divide_out(
+    p: Floats, versine: Floats, sine: Floats, terms: Complexes
+) -> tuple[Floats, Floats]:
     """For each unit, Re Σ terms / factor, and the same with the terms turned by exp(iθ)."""
     plain, turned = np.zeros(p.size), np.zeros(p.size)
     for start in range(0, p.size, _BLOCK):
@@ -60,7 +62,11 @@ class PoissonSize:
         versine = 2 * np.sin(angles / 2) ** 2
         # Without any two of its factors, |φ| is still below exp(-(variance - 1/2) versine).
         count = np.count_nonzero((variance - 0.5) * versine < 42)
-        self._angles, self._versine, self._sine = angles[:count], versine[:count], np.sin(angles[:count])
+        self._angles, self._versine, self._sine = (
+            angles[:count],
+            versine[:count],
+            np.sin(angles[:count]),
+        )
         work = np.zeros((4, -(-count // 8) * 8))
         work[0, :count], work[1, :count], work[2] = self._versine, self._sine, 1
         _product(p, *work)
@@ -74,7 +80,9 @@ class PoissonSize:
 
     def terms_up_to(self, size: int) -> Complexes:
         """The terms of P(S <= size), over the window of ``period`` sizes around the mean."""
-        lowest = min(max(round(self.mean) - self.period // 2, 0), max(self.p.size + 1 - self.period, 0))
+        lowest = min(
+            max(round(self.mean) - self.period // 2, 0), max(self.p.size + 1 - self.period, 0)
+        )
         count = min(max(size - lowest + 1, 0), self.period)
         half = self._angles[1:] / 2
         geometric = np.concatenate(([count], np.sin(count * half) / np.sin(half)))

@@ -93,7 +93,9 @@ class SimpleRandom(Design):
             return lambda state: _selection_rejection(state, self.N, self.n)
         if method == "reservoir":
             return self._by_reservoir
-        return lambda state: self._from_prn(uniforms(state, self.N) + uniforms(state, self.N) / 2**32)
+        return lambda state: self._from_prn(
+            uniforms(state, self.N) + uniforms(state, self.N) / 2**32
+        )
 
     def _by_reservoir(self, state: State) -> Ints:
         reservoir = np.empty(self.n, dtype=np.int64)

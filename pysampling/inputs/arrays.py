@@ -152,7 +152,9 @@ def as_units(units: Any, population_size: int, name: str = "units") -> Ints:
     positions = require_whole(values, name)
     require(positions < population_size, positions, name, f"positions end at {population_size - 1}")
     if positions.size == population_size > 2 and positions.max() <= 1:
-        raise InputError(f"{name} looks like a 0/1 sample: pass a boolean mask, such as {name} == 1")
+        raise InputError(
+            f"{name} looks like a 0/1 sample: pass a boolean mask, such as {name} == 1"
+        )
     return positions
 
 

@@ -17,6 +17,12 @@ from ..errors import InputError
 from .arrays import as_vector, is_pandas
 
 
+def stable_order(codes: Ints, count: int) -> Ints:
+    """The positions of codes below ``count``, sorted by code and then by position."""
+    # NumPy sorts 16-bit keys in linear time.
+    return np.argsort(codes.astype(np.uint16) if count <= 2**16 else codes, kind="stable")
+
+
 @dataclass(frozen=True, eq=False)
 class Groups:
     """A partition of units: ``codes[k]`` is the position of unit k's label in ``labels``."""
@@ -35,9 +41,7 @@ class Groups:
     @cached_property
     def order(self) -> Ints:
         """The units group by group, each group in frame order."""
-        # NumPy sorts 16-bit keys in linear time.
-        keys = self.codes.astype(np.uint16) if len(self) <= 2**16 else self.codes
-        return np.argsort(keys, kind="stable")
+        return stable_order(self.codes, len(self))
 
     @cached_property
     def bounds(self) -> Ints:

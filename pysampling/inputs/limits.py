@@ -63,5 +63,9 @@ def require_enumerable(
     """Refuse to list more than ``limit`` samples."""
     if samples > limit:
         count = f"{samples:.3g}" if samples < 1e30 else "more than 1e30"
-        raise TooLargeError(f"listing {count} samples is over the limit of {limit:,}: {alternative}")
-    require_memory(8.0 * samples * population_size, f"a list of {samples:,.0f} samples", alternative)
+        raise TooLargeError(
+            f"listing {count} samples is over the limit of {limit:,}: {alternative}"
+        )
+    require_memory(
+        8.0 * samples * population_size, f"a list of {samples:,.0f} samples", alternative
+    )

@@ -138,7 +138,9 @@ def _script_scope(path: Path, content: bytes) -> Any:
 
 def encode_arguments(args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments as one R list. ``lambda_`` and its like lose the underscore."""
-    names = [name[:-1] if name[-1] == "_" and keyword.iskeyword(name[:-1]) else name for name in kwargs]
+    names = [
+        name[:-1] if name[-1] == "_" and keyword.iskeyword(name[:-1]) else name for name in kwargs
+    ]
     items = [encode(value) for value in (*args, *kwargs.values())]
     return {"type": "list", "names": [""] * len(args) + names, "items": items}
 

@@ -1,0 +1,1 @@
+"""Balanced sampling (Tillé 2006, Chapter 8)."""

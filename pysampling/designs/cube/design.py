@@ -1,0 +1,138 @@
+"""The cube method as a design (Deville and Tillé 2004; Tillé 2006, Section 8.6)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat.arrays import Floats, Ints, Mask, State
+from rcompat.indices import distinct_indices
+from rcompat.twister import uniform
+
+from ... import inputs
+from ...errors import InputError, LandingWarning, warn
+from ...inputs.labels import stable_order
+from ..base import Design, Sampler
+from ..picking import pick
+from ..random_direction import random_flight
+from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
+from .pooling import Balance, pooled_flight, suppress
+from .variables import as_balancing, independent_rows
+
+_OPEN_UNITS = {"auto": 10, "lp": MOST_OPEN_UNITS, "suppression": 1}
+
+
+def warn_of_suppression(open_units: int) -> None:
+    """Say that a landing by linear programming could not take all variables."""
+    warn(
+        f"the flight left {open_units} units open, and the linear program takes {MOST_OPEN_UNITS}: "
+        "variables were dropped, the last first, until it could",
+        LandingWarning,
+    )
+
+
+class Cube(Design):
+    """Balanced sampling by the cube method, in O(N p²) with any number of strata.
+
+    The estimated totals of ``X`` equal the true ones but for the rounding of at most p units. The
+    sample size, overall and in each stratum, is its expectation rounded down or up. The inclusion
+    probabilities are exact; the joint ones are unknown (see :mod:`pysampling.variance`).
+
+    Parameters
+    ----------
+    pik : array_like
+        The inclusion probabilities.
+    X : array_like
+        The balancing variables, a row for each unit, the most important first.
+    strata : array_like, optional
+        A label for each unit.
+    landing : {"auto", "lp", "suppression"}
+        ``"suppression"`` drops one variable after another. ``"lp"`` solves a linear program, for
+        up to 20 open units. ``"auto"`` drops variables until 10 are open, then solves it.
+    flight : {"fast", "general"}
+        Algorithm 8.4, or Algorithm 8.3 with normal directions, which takes O(N² p²).
+    shuffle : bool
+        Whether the fast flight takes the units in random order, or in frame order.
+
+    Examples
+    --------
+    >>> x = np.arange(1.0, 101)
+    >>> sample = Cube(np.full(100, 0.2), x).draw(rng=1)
+    >>> int(sample.sum()), bool(abs(x[sample].sum() / 0.2 - x.sum()) < 500)
+    (20, True)
+    """
+
+    methods = ("cube",)
+
+    def __init__(
+        self,
+        pik: ArrayLike,
+        X: ArrayLike,
+        strata: Any = None,
+        landing: str = "auto",
+        *,
+        flight: str = "fast",
+        shuffle: bool = True,
+    ) -> None:
+        inputs.require_aligned(pik=pik, X=X, strata=strata)
+        variables, probabilities = as_balancing(X, pik)
+        super().__init__(probabilities, inputs.whole_total(probabilities))
+        self.landing = inputs.as_choice(landing, "landing", _OPEN_UNITS)
+        self.flight = inputs.as_choice(flight, "flight", ("fast", "general"))
+        self.shuffle = inputs.as_flag(shuffle, "shuffle")
+        codes, whole = np.zeros(self.N, dtype=np.int64), [self.n is not None]
+        self._bounds = np.array([0, self.N])
+        if strata is not None:
+            if self.flight == "general":
+                raise InputError("flight='general' takes no strata: put their indicators into X")
+            groups = inputs.as_groups(strata, "strata")
+            inputs.require_length(groups.codes, "strata", self.N, "pik")
+            codes, self._bounds, sizes = groups.codes, groups.bounds, groups.totals(self._pik)
+            whole = (np.abs(sizes - np.rint(sizes)) <= 1e-7).tolist()
+        rows, self._metric = independent_rows(variables, self._pik)
+        self._balance = Balance(rows, codes, np.array(whole))
+
+    def _sampler(self, method: str) -> Sampler:
+        return self._draw
+
+    def _draw(self, state: State) -> Mask:
+        values = self._pik.copy()
+        if self.flight == "general":
+            random_flight(state, values, self._project)
+            order = np.flatnonzero(values % 1)
+            bounds = np.array([0, order.size])
+        else:
+            order, bounds = self._order(state), self._bounds
+        units = pooled_flight(state, values, order, bounds, self._balance)
+        if self.landing == "lp" and units.size > MOST_OPEN_UNITS:
+            warn_of_suppression(units.size)
+        units = suppress(state, values, units, self._balance, _OPEN_UNITS[self.landing])
+        if units.size > 1:
+            values[units] = self._land(state, values[units], units)
+        elif units.size:
+            values[units] = values[units] > (uniform(state) if self.n is None else 0.5)
+        return values == 1
+
+    def _order(self, state: State) -> Ints:
+        order = distinct_indices(state, self.N, self.N) if self.shuffle else np.arange(self.N)
+        if self._bounds.size == 2:
+            return order
+        return order[stable_order(self._balance.strata[order], self._bounds.size - 1)]
+
+    def _project(self, units: Ints, normal: Floats) -> Floats:
+        """The part of ``normal`` that keeps the size and the balance."""
+        rows = np.column_stack([np.ones(units.size), self._balance.rows[units]])
+        fit, _, rank, _ = np.linalg.lstsq(rows, normal, rcond=1e-13)
+        return normal - rows @ fit if rank < units.size else np.zeros(units.size)
+
+    def _land(self, state: State, values: Floats, units: Ints) -> Mask:
+        samples = candidates(values)
+        strata = self._balance.strata[units]
+        members = strata[:, None] == np.unique(strata)
+        samples = samples[(np.abs((samples - values) @ members) < 1 - 1e-7).all(axis=1)]
+        rows = np.column_stack([np.ones(units.size), self._balance.rows[units]])
+        costs = imbalance(samples, values, rows @ self._metric @ rows.T)
+        samples, chances = cheapest_design(samples, costs, values)
+        return samples[pick(state, chances)]

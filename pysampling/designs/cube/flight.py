@@ -1,0 +1,114 @@
+"""The fast flight phase (Algorithm 8.4) in O(p²) a unit.
+
+As in the simplex method, p open units form a basis whose inverse is kept. A new unit, written in
+that basis, gives the direction; if a basic unit settles, the new one takes its place by a
+rank-one update. A vacant slot keeps its old column, so a loss of rank needs no special case.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rcompat.arrays import Floats, State
+from rcompat.jit import inner_kernel, kernel
+from rcompat.twister import uniform
+
+from ..martingale import jump
+
+_NOISE = 1e-10
+
+
+@inner_kernel
+def _combine(rows: Floats, weights: Floats, result: Floats) -> None:
+    """``weights @ rows``."""
+    for j in range(result.size):
+        result[j] = 0
+    for i in range(weights.size):
+        weight = weights[i]
+        for j in range(result.size):
+            result[j] += weight * rows[i, j]
+
+
+@inner_kernel
+def _largest(values: Floats) -> float:
+    largest = 0.0
+    for j in range(values.size):
+        largest = max(largest, abs(values[j]))
+    return largest
+
+
+@inner_kernel
+def _exchange(basis: Floats, inverse: Floats, slot: int, row: Floats, mix: Floats) -> None:
+    """Put ``row``, which is ``mix @ basis``, into ``slot``."""
+    pivot = 1 / mix[slot]
+    for i in range(mix.size):
+        factor = inverse[i, slot] * pivot
+        for j in range(mix.size):
+            inverse[i, j] -= factor * mix[j]
+        inverse[i, slot] = factor
+        basis[slot, i] = row[i]
+
+
+@kernel
+def fly(state: State, rows: Floats, values: Floats) -> None:
+    """Settle all of ``values`` but at most the rank of ``rows``, and keep ``values @ rows``."""
+    count, p = rows.shape
+    basis, inverse = np.empty((p, p)), np.empty((p, p))
+    slots = np.full(p, -1)
+    row, mix, check = np.empty(p), np.empty(p), np.empty(p)
+    # The slots, then the new unit. A row is scaled to length 1, which ``stretch`` undoes.
+    moving, stretch, direction = np.zeros(p + 1), np.zeros(p + 1), np.empty(p + 1)
+    waiting, held, following = np.empty(2 * p + 2, np.int64), 0, 0
+    worn, trusted = True, 0
+    while held or following < count:
+        if worn:  # start afresh; the basic units enter again
+            for i in range(p):
+                if slots[i] >= 0:
+                    values[slots[i]], waiting[held], held = moving[i], slots[i], held + 1
+                slots[i] = -1
+                for j in range(p):
+                    basis[i, j] = inverse[i, j] = i == j
+            worn, trusted = False, held
+        if held:
+            unit, held = waiting[held - 1], held - 1
+        else:
+            unit, following = following, following + 1
+        if not 0 < values[unit] < 1:
+            continue
+        length = 1e-100
+        for j in range(p):
+            length = max(length, abs(rows[unit, j]))
+        moving[p], stretch[p] = values[unit], 1 / length
+        for j in range(p):
+            row[j] = rows[unit, j] * stretch[p]
+        _combine(inverse, row, mix)
+        noise = _NOISE * max(_largest(mix), 1.0)
+        _combine(basis, mix, check)
+        for j in range(p):
+            check[j] -= row[j]
+        trusted -= 1
+        if trusted < 0 and not _largest(check) < 0.01 * noise:
+            waiting[held], held, worn = unit, held + 1, True
+            continue
+        slot, best = -1, noise
+        for j in range(p):
+            if slots[j] < 0 and abs(mix[j]) > best:
+                slot, best = j, abs(mix[j])
+        if slot < 0:
+            for j in range(p):
+                counts = slots[j] >= 0 and abs(mix[j]) > 1e-3 * noise
+                direction[j] = -mix[j] * stretch[j] if counts else 0.0
+            direction[p] = stretch[p]
+            jump(moving, direction, uniform(state))
+            values[unit], best = moving[p], 0.0
+            for j in range(p):
+                if slots[j] >= 0 and not 0 < moving[j] < 1:
+                    values[slots[j]], slots[j] = moving[j], -1
+                    if abs(mix[j]) > best:
+                        slot, best = j, abs(mix[j])
+        if slot >= 0 and 0 < moving[p] < 1:
+            _exchange(basis, inverse, slot, row, mix)
+            slots[slot], moving[slot], stretch[slot] = unit, moving[p], stretch[p]
+    for j in range(p):
+        if slots[j] >= 0:
+            values[slots[j]] = moving[j]

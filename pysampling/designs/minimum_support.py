@@ -1,0 +1,106 @@
+"""The minimum support design (Tillé 2006, Section 6.2.4)."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat.arrays import Floats, Ints, Mask, State
+from rcompat.indices import distinct_indices
+from rcompat.jit import kernel
+from rcompat.twister import uniform
+
+from .. import inputs
+from .._progress import with_progress
+from .base import Design, OpenUnitDesign, Sampler, Support
+from .picking import smallest
+from .splitting import Split, split_toward, support_of_rule
+
+
+@kernel
+def _unsettled(values: Floats, size: int) -> tuple[Ints, int]:
+    """The units that are not exactly 0 or 1, and how many of them the sample still needs."""
+    units, count, distance = np.empty(values.size, np.int64), 0, 0.0
+    for k in range(values.size):
+        units[count] = k
+        count += values[k] != 0 and values[k] != 1
+        size -= values[k] == 1
+        distance += min(abs(values[k]), abs(1 - values[k]))
+    return units[: count if distance >= 2.0**-26 else 0], min(max(size, 0), count)
+
+
+@kernel
+def _split_off(state: State, values: Floats, units: Ints, subset: Ints) -> None:
+    """Move to the sample ``units[subset]`` or away from it. R's sample hangs on these bits."""
+    inside = np.zeros(units.size)
+    for slot in subset:
+        inside[slot] = 1
+    chance = 1.0
+    for slot in range(units.size):
+        chance = min(chance, values[units[slot]] if inside[slot] else 1 - values[units[slot]])
+    taken = uniform(state) < chance or subset.size == 0 or subset.size == units.size
+    for slot in range(units.size):
+        rest = (values[units[slot]] - chance * inside[slot]) / (1 - chance)
+        values[units[slot]] = inside[slot] if taken else rest
+
+
+class MinimumSupport(OpenUnitDesign):
+    """The minimum support design (Algorithm 6.4), in up to N steps of O(N).
+
+    Parameters
+    ----------
+    pik : array_like
+        The inclusion probabilities, with a whole sum.
+    subset : {"largest", "random"}
+        The sample that each step splits off. With ``"largest"`` the design has at most N
+        samples. ``"random"`` gives R's sample, and has no exact joint probabilities.
+
+    Examples
+    --------
+    >>> design = MinimumSupport([0.07, 0.17, 0.41, 0.61, 0.83, 0.91])
+    >>> design.enumerate().probabilities.round(12)
+    array([0.59, 0.24, 0.08, 0.07, 0.02])
+    """
+
+    methods = ("splitting",)
+
+    def __init__(self, pik: ArrayLike, subset: str = "largest") -> None:
+        super().__init__(pik)
+        self.subset = inputs.as_choice(subset, "subset", ("largest", "random"))
+
+    def _open_sampler(self, method: str) -> Sampler:
+        return self._descend
+
+    def _descend(self, state: State) -> Mask:
+        values = self._open_pik.copy()
+        steps = iter(lambda: self._step(state, values), False)
+        for _ in with_progress(steps, "splitting", values.size):
+            pass
+        return values > 0.5
+
+    def _step(self, state: State, values: Floats) -> bool:
+        units, needed = _unsettled(values, self._open_n)
+        if units.size == 0:
+            return False
+        if self.subset == "random":
+            subset = distinct_indices(state, units.size, needed)
+        else:
+            subset = np.flatnonzero(_largest(values[units], needed))
+        _split_off(state, values, units, subset)
+        return True
+
+    def _open_support(self) -> Support:
+        if self.subset == "random":
+            return Design._support(self)
+        return support_of_rule(self._open_pik, self._split)
+
+    def _split(self, values: Floats) -> Split:
+        target = _largest(values, self._open_n).astype(np.float64)
+        if np.abs(target - values).max() < 1e-9:
+            return np.ones(1), target[None]
+        return split_toward(values, target)
+
+
+def _largest(values: Floats, count: int) -> Mask:
+    # Rounded, so that ties are broken by position and not by rounding errors.
+    return smallest(-values.round(9), count)

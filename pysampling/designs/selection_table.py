@@ -1,0 +1,64 @@
+"""The table q of the sequential procedure for conditional Poisson sampling (Algorithm 5.8).
+
+``q[k, z - 1]`` is the chance to take unit k when z units remain to be taken.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, State
+from rcompat.jit import kernel
+from rcompat.twister import uniform
+
+
+@kernel
+def selection_table(odds: Floats, size: int) -> tuple[Floats, Floats]:
+    """The table for these odds (Result 28).
+
+    The recursion is on P(S = z) / P(S = z - 1) over the units from k on, which cannot overflow.
+    Those ratios for the whole list are returned too.
+    """
+    table = np.zeros((odds.size, size))
+    ratios = np.zeros(size)
+    passed = np.ones(size + 1)
+    for k in range(odds.size - 1, -1, -1):
+        weight, row = odds[k], table[k]
+        reachable = min(size, odds.size - k)
+        if weight == 0:
+            row[reachable - 1] = odds.size - k <= size  # R's table has a 1 there, never reached
+            continue
+        after = passed[1:]
+        for z in range(reachable):
+            scale = 1 / (ratios[z] + weight)
+            row[z] = weight * scale if ratios[z] > 0 else 1.0
+            after[z] = ratios[z] * scale
+        for z in range(reachable):
+            ratios[z] = (ratios[z] + weight) * passed[z]
+    return table, ratios
+
+
+@kernel
+def table_probabilities(table: Floats) -> Floats:
+    """The inclusion probabilities that a table gives."""
+    units, size = table.shape
+    pik, needs = np.zeros(units), np.zeros(size + 1)
+    needs[size] = 1
+    for k in range(units):
+        for z in range(size):
+            taken = needs[z + 1] * table[k, z]
+            pik[k] += taken
+            needs[z] += taken
+            needs[z + 1] -= taken
+    return pik
+
+
+@kernel
+def draw_unit_by_unit(state: State, table: Floats) -> Ints:
+    """One uniform for each unit, until the sample is full."""
+    sample, needed = np.zeros(len(table), np.int64), table.shape[1]
+    for k in range(len(table)):
+        if needed and uniform(state) < table[k, needed - 1]:
+            sample[k] = 1
+            needed -= 1
+    return sample

@@ -1,0 +1,126 @@
+"""One solver for every calibration: find λ with Σ d F(q z'λ) x = total.
+
+It works in an orthonormal basis of the variables, so neither their units nor collinearity matter.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from .._linear import whitener
+from .._progress import with_progress
+from .distances import LINEAR, Distance
+
+#: R accepts weights that meet each total this closely.
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Variables ``x``, weights ``d``, ``totals``, unit factors ``q`` and instruments ``z``."""
+
+    x: Floats
+    d: Floats
+    totals: Floats
+    q: Floats
+    z: Floats | None = None
+
+    @cached_property
+    def scales(self) -> Floats:
+        """The size of each total's terms, against which rounding errors are judged."""
+        return (self.d @ np.abs(self.x) + np.abs(self.totals)).clip(min=1e-300)
+
+    def misses(self, g: Floats) -> Floats:
+        """By how much the calibrated weights miss each total."""
+        return (self.d * g) @ self.x - self.totals
+
+    def met(self, g: Floats, tolerance: float = TOLERANCE) -> bool:
+        """Whether every total is met to a relative ``tolerance``, or to rounding error."""
+        allowed = tolerance * np.abs(self.totals) + 1e-11 * self.scales
+        return bool((np.abs(self.misses(g)) <= allowed).all())
+
+    def nearest(self, distance: Distance, max_iter: int, damped: bool = True) -> Floats:
+        """The g-weights after at most ``max_iter`` steps, whether or not they meet the totals."""
+        steps = islice(_Newton(self, distance, damped), max_iter)
+        return deque(with_progress(steps, "calibrating"), maxlen=1).pop()
+
+    def solve(self, distance: Distance, max_iter: int) -> Floats | None:
+        """The g-weights, or None if they were not found."""
+        # With instruments there can be several roots, and R's is the one that full steps reach.
+        if self.z is not None and self.met(g := self.nearest(distance, min(max_iter, 50), False)):
+            return g
+        g = self.nearest(distance, max_iter)
+        return g if self.met(g) else None
+
+    def solve_by_fixing(self, low: float, high: float) -> Floats | None:
+        """R's truncated method: calibrate linearly, fix what passes a bound there, and repeat.
+
+        A fixed weight is never released, so this can fail where weights exist.
+        """
+        g, free = np.ones(self.d.size), np.ones(self.d.size, dtype=bool)
+        while free.any():
+            rest = self.totals - (self.d * g * ~free) @ self.x
+            solved = replace(self, d=self.d * free, totals=rest).solve(LINEAR, 3)
+            if solved is None:
+                break
+            g[free] = solved[free].clip(low, high)
+            if (g == solved)[free].all():
+                return g
+            free &= (g > low) & (g < high)
+        return None
+
+
+class _Newton:
+    """Newton's steps, each of which yields its g-weights, until there is no more to gain."""
+
+    def __init__(self, problem: Calibration, distance: Distance, damped: bool) -> None:
+        self._distance, self._damped, self._symmetric = distance, damped, problem.z is None
+        self._d, self._q = problem.d, problem.q
+        weights = problem.d * problem.q
+        transform = whitener(problem.x, weights)
+        self._x, self._totals = problem.x @ transform, problem.totals @ transform
+        self._z = self._x if problem.z is None else problem.z @ whitener(problem.z, weights)
+        self._noise = 1e-15 * np.linalg.norm(problem.scales @ np.abs(transform))
+
+    def _at(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        g, slopes = self._distance.weights(u)
+        return g, slopes, (self._d * g) @ self._x - self._totals
+
+    def __iter__(self) -> Iterator[Floats]:
+        u = np.zeros(self._d.size)
+        g, slopes, misses = self._at(u)
+        while np.linalg.norm(misses) > self._noise:
+            jacobian = self._x.T @ (self._z * (self._d * self._q * slopes)[:, None])
+            if self._symmetric:  # the ridge moves λ on where all weights sit at their bounds
+                step = -np.linalg.solve(
+                    jacobian + 1e-12 * (1 + jacobian.trace()) * np.eye(misses.size), misses
+                )
+            else:
+                step = -np.linalg.lstsq(jacobian, misses, rcond=1e-13)[0]
+            change = self._q * (self._z @ step)
+            length, before = 1.0, misses
+            for _ in range(80):
+                g_new, slopes, misses = self._at(u + length * change)
+                if not self._damped or self._improves(step, before, misses):
+                    break
+                length /= 2
+            else:
+                break
+            u, g = u + length * change, g_new
+            if length * np.abs(change).max() < 1e-13 or np.abs(u).max() > 1e15 or g.max() > 1e60:
+                break
+            yield g
+        yield g
+
+    def _improves(self, step: Floats, before: Floats, after: Floats) -> bool:
+        if self._symmetric:  # the misses are the gradient of a convex function: do not overshoot it
+            return bool(step @ after <= 0.1 * abs(step @ before))
+        return bool(np.linalg.norm(after) < np.linalg.norm(before))

@@ -1,0 +1,51 @@
+"""The calibration functions of Deville and Särndal (1992): g and its slope, given u = q z'λ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Distance:
+    """A calibration function, and the range of the g-weights that it can give."""
+
+    weights: Callable[[Floats], tuple[Floats, Floats]]
+    low: float = -math.inf
+    high: float = math.inf
+
+
+def _raked(u: Floats) -> tuple[Floats, Floats]:
+    g = np.exp(u.clip(max=200))
+    return g, g
+
+
+LINEAR = Distance(lambda u: (1 + u, np.ones(u.size)))
+RAKING = Distance(_raked, low=0)
+
+
+def truncated(low: float, high: float) -> Distance:
+    """The linear function, cut off at two bounds."""
+
+    def weights(u: Floats) -> tuple[Floats, Floats]:
+        g = (1 + u).clip(low, high)
+        return g, (g == 1 + u).astype(np.float64)
+
+    return Distance(weights, low, high)
+
+
+def logit(low: float, high: float, centre: float) -> Distance:
+    """The logistic function between two bounds, with the value ``centre`` and slope 1 at 0."""
+    steepness = (high - low) / ((centre - low) * (high - centre))
+    shift = math.log((centre - low) / (high - centre))
+
+    def weights(u: Floats) -> tuple[Floats, Floats]:
+        share = 1 / (1 + np.exp((-steepness * u - shift).clip(max=700)))
+        return low + (high - low) * share, (high - low) * steepness * share * (1 - share)
+
+    return Distance(weights, low, high)

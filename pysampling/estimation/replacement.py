@@ -1,0 +1,134 @@
+"""Estimators for samples with replacement (Tillé 2006, Sections 2.16, 4.5, 4.6, 5.3 and 5.4)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat.arrays import Floats, Ints
+
+from .. import inputs
+from .._lazy import optimize
+from .._results import Result
+from ..designs.replacement import Multinomial, WithReplacement
+from ..errors import InputError
+from ..variance.forms import horvitz_thompson_form, spread
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Result):
+    """An estimated total.
+
+    Attributes
+    ----------
+    total : float
+        The estimate.
+    variance : float
+        An unbiased estimate of its variance; NaN from a single draw.
+    """
+
+    total: float
+    variance: float
+
+
+def _moments_given_units(
+    expected: Floats, draws: int, expanded: Floats
+) -> tuple[float, float, float]:
+    """Given which units a multinomial sample holds: the means of T = Σ S e, of T² and of Σ S e².
+
+    The counts are then Poisson counts of at least 1 with a given sum. Cauchy's integral, on the
+    circle where that sum is likeliest, picks the coefficient from their generating functions.
+    """
+    extra = draws - expected.size
+    if extra == 0:
+        return expanded.sum(), expanded.sum() ** 2, expanded @ expanded
+    shares = expected / expected.sum()
+    radius = optimize.brentq(
+        lambda r: (r * shares / -np.expm1(-r * shares)).sum() - draws, extra / 2, 2 * draws
+    )
+    nodes = int(14 * math.sqrt(2 * extra) + 40) | 1
+    logs, moments = [], []
+    for angle in np.arange(nodes // 2 + 1) * (2 * math.pi / nodes):
+        rates = radius * shares * np.exp(1j * angle)
+        side = np.where(rates.real > 0, -1, 1)  # exp(side × rate) cannot overflow
+        gap = side * np.expm1(side * rates)
+        logs.append((np.log(gap / rates) + rates * (side < 0)).sum() - 1j * extra * angle)
+        means = rates / gap + rates * (side > 0)
+        total, variances = means @ expanded, means * (1 + rates - means)
+        moments.append((total, total**2 + variances @ expanded**2, means @ expanded**2))
+    weights = np.exp(np.array(logs) - logs[0].real)
+    weights[0] /= 2
+    first, second, squares = (weights @ np.array(moments)).real / weights.real.sum()
+    return first, second, squares
+
+
+def _multinomial(values: Floats, counts: Ints, expected: Floats, improved: bool) -> Estimate:
+    draws, expanded = int(counts.sum()), values / expected
+    factor = draws / (draws - 1) if draws > 1 else math.nan
+    if not improved:
+        return Estimate(float(counts @ expanded), factor * spread(expanded, counts * 1.0))
+    centre = float(expanded.mean())
+    first, second, squares = _moments_given_units(expected, draws, expanded - centre)
+    # The mean of the plain variance estimator, less the variance that averaging removed.
+    variance = factor * (squares - second / draws) - (second - first**2)
+    return Estimate(float(first + draws * centre), float(variance))
+
+
+def hansen_hurwitz(
+    y: ArrayLike, counts: ArrayLike, design: WithReplacement, form: str = "plain"
+) -> Estimate:
+    """Estimate a total from a sample with replacement.
+
+    Parameters
+    ----------
+    y : array_like
+        The values of all N units, or of the distinct sampled units in frame order.
+    counts : array_like
+        The sample, as ``design.draw()`` returns it.
+    design : Design
+        ``Multinomial``, ``SimpleRandomWR``, ``PoissonWR`` or ``BernoulliWR``.
+    form : {"plain", "improved", "distinct"}
+        ``"plain"`` is Σ counts × y / pik. ``"improved"`` is its mean given the distinct units,
+        which is never worse. ``"distinct"`` is the Horvitz-Thompson estimator on those units.
+
+    Returns
+    -------
+    Estimate
+        The ``total`` and its estimated ``variance``.
+
+    Examples
+    --------
+    >>> from pysampling.designs import SimpleRandomWR
+    >>> design = SimpleRandomWR(3, 3)
+    >>> [round(hansen_hurwitz([1, 4], [2, 1, 0], design, f).total, 9) for f in ("plain", "improved")]
+    [6.0, 7.5]
+    """
+    if not isinstance(design, WithReplacement):
+        raise InputError(f"design must be a design with replacement, not {design!r}")
+    inputs.require_aligned(y=y, counts=counts)
+    form = inputs.as_choice(form, "form", ("plain", "improved", "distinct"))
+    sample = inputs.require_whole(inputs.as_vector(counts, "counts"), "counts")
+    inputs.require_length(sample, "counts", design.N, "the design")
+    inputs.require((sample == 0) | (design.pik > 0), sample, "counts", "that unit has pik 0")
+    if design.n not in (None, sample.sum()):
+        raise InputError(f"counts sum to {sample.sum()}, but the design makes {design.n} draws")
+    units, values = np.flatnonzero(sample), inputs.as_vector(y, "y", empty=True)
+    values = values[units] if values.size == design.N else values
+    inputs.require_length(values, "y", units.size, "the set of sampled units")
+    if units.size == 0:
+        return Estimate(0.0, 0.0)
+    if isinstance(design, Multinomial) and form != "distinct":
+        return _multinomial(values, sample[units], design.pik[units], form == "improved")
+    if form == "plain":
+        expanded = values / design.pik[units]
+        return Estimate(float(sample[units] @ expanded), float(sample[units] @ expanded**2))
+    pik = design.distinct_pik[units]
+    expanded = values / pik
+    if not isinstance(design, Multinomial):  # independent units: both forms are the same
+        return Estimate(float(expanded.sum()), float((1 - pik) @ expanded**2))
+    joint = design.distinct_joint(sample > 0)
+    variance = float(horvitz_thompson_form(expanded, pik, joint)) if design.n > 1 else math.nan
+    return Estimate(float(expanded.sum()), variance)

@@ -1,0 +1,1 @@
+"""Stratified, cluster and multistage selection from the rows of a data frame."""

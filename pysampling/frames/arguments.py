@@ -1,0 +1,70 @@
+"""The arguments that selection from a frame takes: data, methods, sizes and size measures."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from .. import inputs
+from .._lazy import pd
+from ..designs.inclusion import as_sizes
+from ..errors import InputError, InputWarning, warn
+from ..inputs.labels import is_keyed
+from .methods import EQUAL, UNEQUAL
+
+_RESERVED = ("ID_unit", "Prob", "Stratum", "Replicates")
+
+
+def as_population(data: Any) -> pd.DataFrame:
+    """A frame with at least one row."""
+    frame = inputs.as_frame(data, "data")
+    if len(frame) == 0:
+        raise InputError("data has no rows: there is nothing to select")
+    return frame
+
+
+def label_columns(data: pd.DataFrame, names: Any, argument: str) -> pd.DataFrame:
+    """The columns that ``argument`` names, unless the result has columns of those names too."""
+    labels = inputs.select_columns(data, names, argument)
+    for name in labels.columns:
+        if name in _RESERVED:
+            raise InputError(f"{argument} names {name!r}, a column of the result: rename it first")
+    return labels
+
+
+def as_method(method: Any, name: str = "method") -> str:
+    """One of the four methods; as in R, ``srswor`` with a warning if it is missing."""
+    if method is None:
+        warn(f"{name} is not given, so 'srswor' is used", InputWarning)
+        return "srswor"
+    return inputs.as_choice(method, name, EQUAL + UNEQUAL)
+
+
+def as_measure(
+    pik: Any, method: str, data: pd.DataFrame, clusters: inputs.Groups | None, name: str = "pik"
+) -> Floats | None:
+    """A size measure for each row, given for each row or for each of ``clusters``."""
+    if method in EQUAL:
+        return None
+    if pik is None:
+        raise InputError(f"{name} is required for method {method!r}: give probabilities or sizes")
+    for_each_row = clusters is None or (np.size(pik) == len(data) != len(clusters))
+    if for_each_row:
+        inputs.require_aligned(**{"data": data, name: pik})
+        measure = as_sizes(pik, name)
+        inputs.require_length(measure, name, len(data), "data")
+        if clusters is not None:
+            own = measure[clusters.order[clusters.bounds[:-1]]][clusters.codes]
+            inputs.require(measure == own, measure, name, "the rows of a cluster must agree")
+        return measure
+    assert clusters is not None
+    if (
+        is_keyed(pik)
+        and len(clusters) == len(data)
+        and data.index.equals(getattr(pik, "index", None))
+    ):
+        pik = np.asarray(pik)  # a column of the frame, whose index holds no cluster labels
+    return as_sizes(inputs.per_group(pik, clusters, name, "cluster"), name)[clusters.codes]

@@ -1,0 +1,169 @@
+"""Selection in several stages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, State
+
+from .. import inputs
+from .._lazy import pd
+from ..designs.inclusion import as_sizes
+from ..errors import InputError, InputWarning, warn
+from ..inputs.labels import by_label, is_keyed
+from .arguments import as_measure
+from .methods import EQUAL
+from .stages import Selection, Stage, table
+
+
+class Stages(list[Any]):
+    """One data frame for each stage: ``m[0]`` or, by R's name, ``m["1"]``."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._asdict()[key] if isinstance(key, str) else super().__getitem__(key)
+
+    def _asdict(self) -> dict[str, Any]:
+        return {str(number): stage for number, stage in enumerate(self, start=1)}
+
+    def keys(self) -> list[str]:
+        """R's names of the stages."""
+        return list(self._asdict())
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The arguments of one stage. ``kind`` is ``"stratified"``, ``"cluster"`` or ``""``."""
+
+    kind: str
+    labels: pd.DataFrame | None
+    method: str
+    size: Any
+    pik: Any
+
+
+def _nested(outer: inputs.Groups | None, inner: inputs.Groups, sort: bool) -> inputs.Groups:
+    """The groups of ``inner`` within those of ``outer``, each under its own label."""
+    if outer is None:
+        return inner
+    codes, keys = pd.factorize(outer.codes * len(inner) + inner.codes, sort=sort)
+    order = np.argsort(keys // len(inner), kind="stable")
+    return inputs.Groups(np.argsort(order)[codes], inner.labels[keys[order] % len(inner)])
+
+
+def _measure(
+    plan: Plan,
+    data: pd.DataFrame,
+    outer: inputs.Groups | None,
+    own: inputs.Groups | None,
+    name: str,
+) -> Floats | None:
+    """A size for each row. It may come as one vector for each group of the population."""
+    pik, clusters = plan.pik, own if plan.kind == "cluster" else None
+    entries = list(pik.values()) if isinstance(pik, Mapping) else pik
+    nested = isinstance(entries, (list, tuple)) and any(np.ndim(entry) for entry in entries)
+    if plan.method in EQUAL or outer is None or not nested:
+        return as_measure(pik, plan.method, data, clusters, name)
+    if isinstance(pik, Mapping):
+        entries = by_label(pik, outer.labels.tolist(), name, "group")
+    inputs.require_length(entries, name, len(outer), "the population's list of groups")
+    parts = [as_sizes(entry, f"{name}[{group}]") for group, entry in enumerate(entries)]
+    lengths = outer.sizes
+    if clusters is not None:
+        lengths = np.bincount(outer.codes[clusters.order[clusters.bounds[:-1]]])
+    for group, part in enumerate(parts):
+        inputs.require_length(
+            part, f"{name}[{group}]", lengths[group], f"group {outer.label(group)!r}"
+        )
+    return np.concatenate(parts)[np.argsort(outer.order) if clusters is None else clusters.codes]
+
+
+def _sizes(size: Any, labels: list[Any], name: str, certain: bool) -> Floats:
+    """One size for each group. Unless their number is ``certain``, R's leniency applies."""
+    if is_keyed(size):
+        return inputs.as_vector(by_label(size, labels, name, "group"), name, empty=True)
+    sizes = inputs.as_vector(size, name)
+    if certain:
+        inputs.require_length(sizes, name, len(labels), f"the list of groups {labels[:10]}")
+    elif sizes.size < len(labels):
+        warn(
+            f"{name} has {sizes.size} values for {len(labels)} groups: the rest get 1", InputWarning
+        )
+    return np.append(sizes, np.ones(len(labels)))[: len(labels)]
+
+
+def _ignores_strata(plan: Plan, before: Selection, split: Selection, name: str) -> bool:
+    """R takes one size for each selected cluster, and then does not stratify."""
+    if (
+        is_keyed(plan.size)
+        or not before.bounds.size - 1 == np.size(plan.size) < split.bounds.size - 1
+    ):
+        return False
+    warn(
+        f"{name} has one value for each group of the stage before, so as in R the rows are not "
+        f"stratified: give {split.bounds.size - 1} values, one for each stratum within them",
+        InputWarning,
+    )
+    return True
+
+
+def select_in_stages(state: State, data: pd.DataFrame, plans: list[Plan]) -> Iterator[pd.DataFrame]:
+    """R's table of each stage."""
+    selection, overall = Selection.of_all(len(data)), np.ones(len(data))
+    population: inputs.Groups | None = None  # the groups that the stages so far cut it into
+    certain = True
+    for position, plan in enumerate(plans):
+        name, labels, clustered = f"size[{position}]", plan.labels, plan.kind == "cluster"
+        outer = sized = population
+        if labels is not None:
+            own = inputs.as_groups(labels, f"varnames[{position}]", sort=clustered)
+            population = _nested(outer, own, sort=clustered)
+        measure = _measure(plan, data, outer, population, f"pik[{position}]")
+        if plan.kind == "stratified":
+            split = selection.stratified(own)
+            if position and _ignores_strata(plan, selection, split, name):
+                labels, population = None, outer
+            else:
+                selection, sized = split, population
+        firsts: Ints = selection.rows[selection.bounds[:-1]]
+        groups = (
+            ["all"] * firsts.size if sized is None else sized.labels[sized.codes[firsts]].tolist()
+        )
+        stage = Stage(
+            plan.method,
+            _sizes(plan.size, groups, name, certain),
+            measure,
+            lambda run, name=name, groups=groups: f"{name} for group {groups[run]!r}",  # type: ignore[misc]
+        )
+        selection = (
+            stage.clusters(state, selection, own) if clustered else stage.elements(state, selection)
+        )
+        certain = False
+        overall[selection.rows] *= selection.pik
+        yield _stage_table(data, plan, labels, selection, position, overall)
+
+
+def _stage_table(
+    data: pd.DataFrame,
+    plan: Plan,
+    labels: Any,
+    selection: Selection,
+    position: int,
+    overall: Floats,
+) -> pd.DataFrame:
+    stratified = plan.kind == "stratified" and labels is not None
+    columns: dict[str, Any] = {}
+    if plan.method == "srswr" and not stratified:
+        columns["Replicates"] = selection.counts
+    columns[f"Prob_ {position + 1} _stage"] = selection.pik
+    if stratified:
+        columns["Stratum"] = selection.groups + 1
+    if position:
+        columns["Prob"] = overall[selection.rows]
+    kept = np.arange(selection.rows.size)
+    if plan.method == "srswr" and stratified:
+        kept = np.repeat(kept, selection.counts)
+    return table(data, labels, selection.rows[kept], {name: v[kept] for name, v in columns.items()})

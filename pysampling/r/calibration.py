@@ -1,0 +1,310 @@
+"""Calibration."""
+
+from __future__ import annotations
+
+import importlib.util
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat.arrays import Floats
+
+from .. import inputs
+from .._linear import residuals
+from .._results import Result
+from ..errors import CalibrationWarning, InputError, InputWarning, warn
+from ..estimation import distances
+from ..estimation.calibration import Calibration
+from ..estimation.infeasibility import explain
+from ..variance.forms import horvitz_thompson_form
+from .printing import print_table
+
+_BOUNDS = (0, 10)
+
+
+def _problem(
+    Xs: Any, d: Any, total: Any, q: Any = None, Zs: Any = None, **others: Any
+) -> Calibration:
+    inputs.require_aligned(Xs=Xs, d=d, q=q, Zs=Zs, **others)
+    x, weights = inputs.as_matrix(Xs, "Xs"), inputs.as_vector(d, "d")
+    factors = np.ones(weights.size) if q is None else inputs.as_vector(q, "q")
+    for name, values in ("d", weights), ("q", factors):
+        inputs.require_length(values, name, len(x), "Xs")
+        inputs.require(values >= 0, values, name, "it cannot be negative")
+    columns = list(getattr(Xs, "columns", ()))
+    if hasattr(total, "keys") and columns and set(total.keys()) == set(columns):
+        total = [total[column] for column in columns]
+    totals = inputs.as_vector(total, "total")
+    inputs.require_length(totals, "total", x.shape[1], "the list of columns of Xs")
+    z = None if Zs is None else inputs.as_matrix(Zs, "Zs")
+    if z is not None and z.shape != x.shape:
+        raise InputError(f"Zs has shape {z.shape}, but Xs has {x.shape}: they must match")
+    return Calibration(x, weights, totals, factors, z)
+
+
+def _distance(method: Any, bounds: Any, centre: float) -> distances.Distance:
+    method = inputs.as_choice(method, "method", ("linear", "raking", "truncated", "logit"))
+    if hasattr(bounds, "keys") and set(bounds.keys()) == {"low", "upp"}:
+        bounds = bounds["low"], bounds["upp"]
+    limits = tuple(
+        inputs.as_vector(_BOUNDS if bounds is None else bounds, "bounds", infinite=True).tolist()
+    )
+    if method in ("linear", "raking"):
+        if limits != _BOUNDS:
+            raise InputError(f"method={method!r} takes no bounds: use 'truncated' or 'logit'")
+        return distances.LINEAR if method == "linear" else distances.RAKING
+    if len(limits) != 2 or limits[0] >= limits[1]:
+        raise InputError(f"bounds is {limits}: give the lowest g-weight, then the highest")
+    low, high = limits
+    if method == "logit":
+        if not -np.inf < low < centre < high < np.inf:
+            raise InputError(
+                f"bounds is {limits}: for 'logit' both are finite, with {centre:g} between"
+            )
+        return distances.logit(low, high, centre)
+    if not low < 1 < high:
+        warn(f"bounds is {limits}, which does not have 1 inside", InputWarning)
+    return distances.truncated(low, high)
+
+
+def _describe(d: Floats, g: Floats) -> None:
+    weights = {"initial weights": d, "g-weights": g, "final weights": d * g}
+    rows = [
+        (name, *np.quantile(w, [0, 0.25, 0.5, 0.75, 1]), w.mean()) for name, w in weights.items()
+    ]
+    print_table(("", "least", "25%", "median", "75%", "greatest", "mean"), rows)
+    if importlib.util.find_spec("matplotlib"):
+        from .. import plots
+
+        plots.show_without_waiting(plots.weights(d, g))
+
+
+def _calibrate(
+    problem: Calibration,
+    Xs: Any,
+    method: Any,
+    bounds: Any,
+    centre: float,
+    description: bool,
+    max_iter: int,
+) -> Floats | None:
+    distance, steps = _distance(method, bounds, centre), inputs.as_count(max_iter, "max_iter", 1)
+    description = inputs.as_flag(description, "description")
+    g = problem.solve_by_fixing(distance.low, distance.high) if method == "truncated" else None
+    g = problem.solve(distance, steps) if g is None else g
+    if g is None:
+        names = inputs.column_names(Xs, problem.totals.size)
+        warn(explain(problem, distance, names, steps), CalibrationWarning)
+    elif description:
+        _describe(problem.d, g)
+    return g
+
+
+def calib(
+    Xs: ArrayLike,
+    d: ArrayLike,
+    total: Any,
+    q: ArrayLike | None = None,
+    method: str | None = None,
+    bounds: Any = _BOUNDS,
+    description: bool = False,
+    max_iter: int = 500,
+) -> Floats | None:
+    """The g-weights that make a sample reproduce known totals (Deville and Särndal 1992).
+
+    Parameters
+    ----------
+    Xs : array_like
+        The calibration variables, a row for each sampled unit. They may be collinear.
+    d : array_like
+        The initial weights.
+    total : array_like or mapping
+        The total of each column, in order or keyed by the names of a frame's columns.
+    q : array_like, optional
+        How freely each unit's weight may move.
+    method : {"linear", "raking", "truncated", "logit"}
+        Required, as in R.
+    bounds : pair of float
+        The least and the greatest g-weight, for ``"truncated"`` and ``"logit"``.
+    description : bool
+        Print summaries of the weights, and plot them if matplotlib is installed.
+    max_iter : int
+        The most steps of Newton's method.
+
+    Returns
+    -------
+    ndarray or None
+        The factors g, so that ``d * g`` is calibrated. If there are none, None with a
+        ``CalibrationWarning`` that says what is out of reach.
+
+    Examples
+    --------
+    >>> calib([[1, 1], [1, 2], [1, 3]], [2, 2, 2], [6, 13], method="linear").round(4)
+    array([0.75, 1.  , 1.25])
+    """
+    return _calibrate(_problem(Xs, d, total, q), Xs, method, bounds, 1, description, max_iter)
+
+
+def gencalib(
+    Xs: ArrayLike,
+    Zs: ArrayLike,
+    d: ArrayLike,
+    total: Any,
+    q: ArrayLike | None = None,
+    method: str | None = None,
+    bounds: Any = _BOUNDS,
+    description: bool = False,
+    max_iter: int = 500,
+    C: float = 1,
+) -> Floats | None:
+    """Generalised calibration: the g-weights are a function of instruments.
+
+    Parameters
+    ----------
+    Xs, d, total, q, method, bounds, description, max_iter
+        As for :func:`calib`.
+    Zs : array_like
+        The instruments, with the shape of ``Xs``.
+    C : float
+        For ``"logit"``, the value around which the g-weights are centred.
+
+    Returns
+    -------
+    ndarray or None
+        As for :func:`calib`.
+
+    Examples
+    --------
+    >>> gencalib([1, 2, 3], [1, 1, 1], [2, 2, 2], 18, method="raking").round(4)
+    array([1.5, 1.5, 1.5])
+    """
+    problem = _problem(Xs, d, total, q, inputs.as_matrix(Zs, "Zs") if Zs is None else Zs)
+    return _calibrate(problem, Xs, method, bounds, inputs.as_number(C, "C"), description, max_iter)
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationCheck(Result):
+    """The result of :func:`checkcalibration`.
+
+    Attributes
+    ----------
+    message : str or None
+        Set when the totals are met.
+    result : bool
+        Whether they are.
+    value : float
+        If they are, ``EPS``. Otherwise the largest relative miss or, where a total is not
+        positive, the largest absolute one.
+    """
+
+    message: str | None
+    result: bool
+    value: float
+
+
+def _check(problem: Calibration, g: Any, EPS: Any) -> CalibrationCheck:
+    if g is None:
+        raise InputError("g is None: the calibration found no weights, and its warning says why")
+    factors, tolerance = inputs.as_vector(g, "g"), inputs.as_number(EPS, "EPS", 0)
+    inputs.require_length(factors, "g", problem.d.size, "d")
+    misses = np.abs(problem.misses(factors))
+    worst = float((misses / problem.totals if problem.totals.min() > 0 else misses).max())
+    # R's absolute measure alone would fail large totals for their rounding errors.
+    if worst < tolerance or (problem.totals.min() <= 0 and problem.met(factors, tolerance)):
+        return CalibrationCheck("the calibration is done", True, tolerance)
+    return CalibrationCheck(None, False, worst)
+
+
+def checkcalibration(
+    Xs: ArrayLike, d: ArrayLike, total: Any, g: ArrayLike, EPS: float = 1e-6
+) -> CalibrationCheck:
+    """Check that g-weights meet the totals.
+
+    Parameters
+    ----------
+    Xs, d, total
+        As for :func:`calib`.
+    g : array_like
+        The g-weights.
+    EPS : float
+        The tolerance.
+
+    Returns
+    -------
+    CalibrationCheck
+        ``message``, ``result`` and ``value``.
+
+    Examples
+    --------
+    >>> checkcalibration([1, 2, 3], [2, 2, 2], 16, [1, 1, 1])
+    CalibrationCheck(message=None, result=False, value=0.25)
+    """
+    return _check(_problem(Xs, d, total, g=g), g, EPS)
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedEstimate(Result):
+    """The result of :func:`calibev`.
+
+    Attributes
+    ----------
+    calest, evar : float
+        The calibrated total and its estimated variance.
+    """
+
+    calest: float
+    evar: float
+
+
+def calibev(
+    Ys: ArrayLike,
+    Xs: ArrayLike,
+    total: Any,
+    pikl: ArrayLike,
+    d: ArrayLike,
+    g: ArrayLike,
+    q: ArrayLike | None = None,
+    with_: bool = False,
+    EPS: float = 1e-6,
+) -> CalibratedEstimate:
+    """A calibrated total, and its variance from the residuals.
+
+    Parameters
+    ----------
+    Ys : array_like
+        The values of the sampled units.
+    Xs, total, d, q
+        As for :func:`calib`.
+    pikl : array_like
+        The joint inclusion probabilities of the sampled units.
+    g : array_like
+        The g-weights.
+    with_ : bool
+        Weight the residuals by ``d``, not by ``d * g``.
+    EPS : float
+        How closely ``g`` must meet the totals.
+
+    Returns
+    -------
+    CalibratedEstimate
+        ``calest`` and ``evar``.
+
+    Examples
+    --------
+    >>> pikl = [[0.5, 0.25], [0.25, 0.5]]
+    >>> round(calibev([1, 3], [1, 1], 5, pikl, [2, 2], [1.25, 1.25]).evar, 9)
+    6.25
+    """
+    problem = _problem(Xs, d, total, q, Ys=Ys, g=g)
+    if not (check := _check(problem, g, EPS)).result:
+        raise InputError(
+            f"g misses total by {check.value:.3g}, which is more than EPS: calibrate first"
+        )
+    values, factors, _ = inputs.as_vectors(Ys=Ys, g=g, d=d)
+    joint, final = inputs.as_joint(pikl, "pikl", values.size, "Ys"), problem.d * factors
+    weighted = residuals(values, problem.x, final * problem.q)
+    weighted *= problem.d if inputs.as_flag(with_, "with_") else final
+    variance = horvitz_thompson_form(weighted, joint.diagonal(), joint)
+    return CalibratedEstimate(float(final @ values), float(variance))

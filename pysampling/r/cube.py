@@ -1,0 +1,351 @@
+"""Balanced samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat import Rng, borrow
+from rcompat.arrays import Floats, Ints, State
+
+from .. import inputs
+from ..designs.cube import as_r
+from ..designs.cube.variables import as_balancing
+from ..designs.inclusion import checked_proportional
+from ..errors import InputError
+from .printing import print_balance
+from .version import lists_in_reverse
+
+
+def _one_or_two(value: Any, name: str) -> int:
+    return inputs.as_choice(value, name, (1, 2))
+
+
+def _as_order(order: Any) -> int:
+    return inputs.as_choice(order, "order", (1, 2, 3))
+
+
+def _report(comment: bool, X: Any, variables: Floats, pik: Floats, values: Any) -> None:
+    if inputs.as_flag(comment, "comment"):
+        print_balance(variables, pik, values, inputs.column_names(X, variables.shape[1]))
+
+
+def _groups_of_rows(labels: Any, name: str, X: Any, variables: Floats) -> inputs.Groups:
+    inputs.require_aligned(**{"X": X, name: labels})
+    groups = inputs.as_groups(labels, name, sort=True)
+    inputs.require_length(groups.codes, name, len(variables), "X")
+    return groups
+
+
+def samplecube(
+    X: ArrayLike,
+    pik: ArrayLike,
+    order: int = 1,
+    comment: bool = True,
+    method: int = 1,
+    *,
+    rng: Rng = None,
+) -> Ints:
+    """A balanced sample by the cube method. For a fixed size, put ``pik`` first in ``X``.
+
+    Parameters
+    ----------
+    X : array_like
+        The balancing variables, a row for each unit.
+    pik : array_like
+        The inclusion probabilities, with any sum.
+    order : {1, 2, 3}
+        Take the units in random order, in frame order, or by decreasing ``pik``.
+    comment : bool
+        Print the balance.
+    method : {1, 2}
+        Land by linear programming, or by dropping variables from the last.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+
+    Returns
+    -------
+    ndarray of int
+        1 for a selected unit, otherwise 0.
+
+    Examples
+    --------
+    >>> X = np.column_stack([np.ones(9), np.arange(1, 10)])
+    >>> samplecube(X, np.full(9, 1 / 3), comment=False, rng=42)
+    array([0, 1, 0, 0, 1, 0, 1, 0, 0])
+    """
+    variables, probabilities = as_balancing(X, pik)
+    options = _as_order(order), _one_or_two(method, "method") == 2, lists_in_reverse()
+    with borrow(rng) as state:
+        sample = as_r.balanced_sample(state, variables, probabilities, *options).astype(np.int64)
+        _report(comment, X, variables, probabilities, sample)
+    return sample
+
+
+def fastflightcube(
+    X: ArrayLike, pik: ArrayLike, order: int = 1, comment: bool = True, *, rng: Rng = None
+) -> Floats:
+    """The flight phase of the cube method.
+
+    Parameters
+    ----------
+    X : array_like
+        The balancing variables, a row for each unit.
+    pik : array_like
+        The inclusion probabilities, with any sum.
+    order : {1, 2, 3}
+        Take the units in random order, in frame order, or by decreasing ``pik``.
+    comment : bool
+        Print the balance.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+
+    Returns
+    -------
+    ndarray
+        0 or 1 for all units but at most one for each variable, with the balance exact.
+
+    Examples
+    --------
+    >>> X = np.column_stack([np.ones(6), np.arange(1, 7) ** 2])
+    >>> fastflightcube(X, np.full(6, 0.5), comment=False, rng=42).round(3)
+    array([1.   , 0.   , 0.611, 0.   , 1.   , 0.389])
+    """
+    variables, probabilities = as_balancing(X, pik)
+    with borrow(rng) as state:
+        values = as_r.flight(state, variables, probabilities, probabilities, _as_order(order))
+        _report(comment, X, variables, probabilities, values)
+    return values
+
+
+def landingcube(
+    X: ArrayLike, pikstar: ArrayLike, pik: ArrayLike, comment: bool = True, *, rng: Rng = None
+) -> Ints:
+    """The landing phase of the cube method, by linear programming.
+
+    With more than 20 units open, variables are dropped first, with a warning.
+
+    Parameters
+    ----------
+    X : array_like
+        The balancing variables, a row for each unit.
+    pikstar : array_like
+        The result of the flight phase.
+    pik : array_like
+        The inclusion probabilities, with any sum.
+    comment : bool
+        Print the balance.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+
+    Returns
+    -------
+    ndarray of int
+        1 for a selected unit, otherwise 0.
+
+    Examples
+    --------
+    >>> landingcube(np.arange(4), [1, 0.3, 0.7, 0], np.full(4, 0.5), comment=False, rng=42)
+    array([1, 0, 1, 0])
+    """
+    variables, probabilities = as_balancing(X, pik)
+    values = inputs.as_vectors(pik=pik, pikstar=pikstar)[1]
+    # R's own flight leaves values up to 1e-11 outside [0, 1].
+    values = inputs.as_probabilities(
+        np.where(np.abs(values - 0.5) < 0.5 + 1e-9, values.clip(0, 1), values), "pikstar"
+    )
+    with borrow(rng) as state:
+        sample = as_r.land(state, variables, probabilities, values, lists_in_reverse())
+        _report(comment, X, variables, probabilities, sample)
+    return sample.astype(np.int64)
+
+
+def balancedstratification(
+    X: ArrayLike,
+    strata: Any,
+    pik: ArrayLike,
+    comment: bool = True,
+    method: int = 1,
+    *,
+    rng: Rng = None,
+) -> Ints:
+    """A sample that is balanced in each stratum, and more closely overall.
+
+    As in R, the landing can move a stratum's size by one. :class:`designs.Cube` never does.
+
+    Parameters
+    ----------
+    X : array_like
+        The balancing variables, a row for each unit.
+    strata : array_like
+        The stratum of each unit.
+    pik : array_like
+        The inclusion probabilities, with any sum.
+    comment : bool
+        Print the balance.
+    method : {1, 2}
+        Land by linear programming, or by dropping variables from the last.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+
+    Returns
+    -------
+    ndarray of int
+        1 for a selected unit, otherwise 0.
+
+    Examples
+    --------
+    >>> strata = np.repeat([1, 2], 5)
+    >>> int(balancedstratification(np.arange(10), strata, np.full(10, 0.4), False, rng=42).sum())
+    4
+    """
+    variables, probabilities = as_balancing(X, pik)
+    inputs.require_aligned(pik=pik, strata=strata)
+    groups = _groups_of_rows(strata, "strata", X, variables)
+    options = _one_or_two(method, "method") == 2, lists_in_reverse()
+    with borrow(rng) as state:
+        sample = as_r.stratified_sample(state, variables, probabilities, groups, *options)
+        _report(comment, X, variables, probabilities, sample)
+    return sample.astype(np.int64)
+
+
+def _clusters(
+    state: State,
+    variables: Floats,
+    m: Any,
+    groups: inputs.Groups,
+    equal: bool,
+    by_suppression: bool,
+) -> tuple[Floats, Floats]:
+    """For each unit, whether its cluster is selected, and the probability of that."""
+    count = inputs.as_number(m, "m", 0, len(groups))
+    sizes = np.ones(len(groups)) if equal else groups.sizes.astype(np.float64)
+    pik = checked_proportional(sizes, count, "the clusters", "m")
+    totals = np.column_stack([pik, *map(groups.totals, variables.T)])
+    chosen = as_r.balanced_sample(
+        state, totals, pik, as_r.RANDOM_ORDER, by_suppression, lists_in_reverse()
+    )
+    return chosen[groups.codes].astype(np.float64), pik[groups.codes]
+
+
+def balancedcluster(
+    X: ArrayLike,
+    m: int,
+    cluster: Any,
+    selection: int = 1,
+    comment: bool = True,
+    method: int = 1,
+    *,
+    rng: Rng = None,
+) -> Floats:
+    """A balanced sample of whole clusters.
+
+    Parameters
+    ----------
+    X : array_like
+        The balancing variables, a row for each unit.
+    m : int
+        The number of clusters to select.
+    cluster : array_like
+        The cluster of each unit.
+    selection : {1, 2}
+        Probabilities proportional to the clusters' sizes, or equal.
+    comment : bool
+        Print the balance.
+    method : {1, 2}
+        Land by linear programming, or by dropping variables from the last.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+
+    Returns
+    -------
+    ndarray
+        N×2: whether each unit is selected, and its inclusion probability.
+
+    Examples
+    --------
+    >>> balancedcluster(np.arange(6), 2, [1, 1, 2, 2, 3, 4], 2, comment=False, rng=42).T
+    array([[0. , 0. , 1. , 1. , 0. , 1. ],
+           [0.5, 0.5, 0.5, 0.5, 0.5, 0.5]])
+    """
+    variables = inputs.as_matrix(X, "X")
+    groups = _groups_of_rows(cluster, "cluster", X, variables)
+    options = _one_or_two(selection, "selection") == 2, _one_or_two(method, "method") == 2
+    with borrow(rng) as state:
+        sample, pik = _clusters(state, variables, m, groups, *options)
+        _report(comment, X, variables, pik, sample)
+    return np.column_stack([sample, pik])
+
+
+def balancedtwostage(
+    X: ArrayLike,
+    selection: int,
+    m: int,
+    n: int,
+    PU: Any,
+    comment: bool = True,
+    method: int = 1,
+    *,
+    rng: Rng = None,
+) -> Floats:
+    """A two-stage sample, balanced at both stages.
+
+    Parameters
+    ----------
+    X : array_like
+        The balancing variables, a row for each unit.
+    selection : {1, 2}
+        Take n / m units in each primary unit, or the same fraction of each.
+    m, n : int
+        The numbers of primary units and of final units to select.
+    PU : array_like
+        The primary unit of each unit.
+    comment : bool
+        Print the balance.
+    method : {1, 2}
+        As in R, this chooses the first stage's probabilities: proportional to size, or equal. At
+        the second stage it chooses the landing, as in :func:`samplecube`.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+
+    Returns
+    -------
+    ndarray
+        N×5: the final sample, its probabilities, the selected primary units, and the
+        probabilities of the first stage and of the second.
+
+    Examples
+    --------
+    >>> PU = np.repeat([1, 2, 3], 5)
+    >>> balancedtwostage(np.arange(15), 1, 2, 4, PU, comment=False, rng=42)[0, [1, 3, 4]].round(4)
+    array([0.2667, 0.6667, 0.4   ])
+    """
+    variables = inputs.as_matrix(X, "X")
+    groups, second_way = _groups_of_rows(PU, "PU", X, variables), _one_or_two(method, "method") == 2
+    each = inputs.as_number(n, "n", 0) / inputs.as_number(m, "m", 1, len(groups))
+    lengths = (
+        groups.sizes
+        if _one_or_two(selection, "selection") == 1
+        else np.full(len(groups), groups.sizes.mean())
+    )
+    if each > lengths.min() * (1 + 1e-12):
+        raise InputError(
+            f"n / m is {each:.6g}, but primary unit {groups.label(int(lengths.argmin()))!r} allows "
+            f"only {lengths.min():.6g}: lower n, or merge small primary units"
+        )
+    second = np.minimum(each / lengths, 1)[groups.codes]
+    with borrow(rng) as state:
+        primary, first = _clusters(state, variables, m, groups, second_way, False)
+        units, sample = np.flatnonzero(primary), np.zeros(first.size)
+        sample[units] = as_r.stratified_sample(
+            state,
+            variables[units] / first[units, None],
+            second[units],
+            inputs.as_groups(groups.codes[units], "PU", sort=True),
+            second_way,
+            lists_in_reverse(),
+        )
+        _report(comment, X, variables, first * second, sample)
+    return np.column_stack([sample, first * second, primary, first, second])

@@ -1,0 +1,18 @@
+"""The variance of the Horvitz-Thompson total: true, approximated and estimated."""
+
+from .approximations import APPROXIMATIONS, approximate, exact
+from .balanced import approximate_balanced, estimate_balanced
+from .estimators import ESTIMATORS, estimate
+from .intervals import Interval, interval
+
+__all__ = [
+    "APPROXIMATIONS",
+    "ESTIMATORS",
+    "Interval",
+    "approximate",
+    "approximate_balanced",
+    "estimate",
+    "estimate_balanced",
+    "exact",
+    "interval",
+]

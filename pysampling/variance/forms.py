@@ -1,0 +1,39 @@
+"""The three quadratic forms behind every variance formula."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+_ENTRIES_AT_ONCE = 2**17
+
+
+def spread(values: Floats, weights: Floats, centring: Floats | None = None) -> float:
+    """Σ weights (values - mean)², the mean being weighted by ``centring``, or else ``weights``."""
+    centring = weights if centring is None else centring
+    return float(weights @ (values - centring @ values / centring.sum()) ** 2)
+
+
+def _dependence(pik: Floats, joint: Floats) -> Iterator[tuple[slice, Floats]]:
+    """1 - π_k π_l / π_kl, a few rows at a time so that no second matrix is needed."""
+    height = max(_ENTRIES_AT_ONCE // pik.size, 1)
+    for start in range(0, pik.size, height):
+        rows = slice(start, start + height)
+        yield rows, 1 - pik[rows, None] * pik / joint[rows]
+
+
+def horvitz_thompson_form(values: Floats, pik: Floats, joint: Floats) -> Floats:
+    """Σ Σ (1 - π_k π_l / π_kl) v_k v_l', for a vector or for a matrix with a row for each unit."""
+    return np.sum([values[rows].T @ block @ values for rows, block in _dependence(pik, joint)], 0)
+
+
+def sen_yates_grundy_form(values: Floats, pik: Floats, joint: Floats) -> float:
+    """-½ Σ Σ (1 - π_k π_l / π_kl) (v_k - v_l)²."""
+    parts = (
+        np.vdot(block, (values[rows, None] - values) ** 2)
+        for rows, block in _dependence(pik, joint)
+    )
+    return 0.0 - float(sum(parts)) / 2

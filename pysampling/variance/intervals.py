@@ -1,0 +1,58 @@
+"""Confidence intervals."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from .. import inputs
+from .._lazy import special
+from ..errors import InputError
+
+
+class Interval(NamedTuple):
+    """The limits of a confidence interval."""
+
+    lower: float
+    upper: float
+
+
+def as_level(level: Any) -> float:
+    """A confidence level."""
+    number = inputs.as_number(level, "level")
+    if not 0 < number < 1:
+        raise InputError(f"level is {number:g}: it must lie between 0 and 1, such as 0.95")
+    return number
+
+
+def t_quantile(degrees_of_freedom: Any, level: float) -> Any:
+    """How many standard errors an interval reaches to each side."""
+    return special.stdtrit(degrees_of_freedom, (1 + level) / 2)
+
+
+def interval(estimate: float, variance: float, n: int, level: float = 0.95) -> Interval:
+    """A t interval with n - 1 degrees of freedom.
+
+    Parameters
+    ----------
+    estimate, variance : float
+        An estimate and its estimated variance.
+    n : int
+        The sample size.
+    level : float
+        The confidence level.
+
+    Returns
+    -------
+    Interval
+        The pair ``lower``, ``upper``.
+
+    Examples
+    --------
+    >>> [round(limit, 2) for limit in interval(100, 25, n=10)]
+    [88.69, 111.31]
+    """
+    centre = inputs.as_number(estimate, "estimate")
+    error = math.sqrt(inputs.as_number(variance, "variance", 0))
+    reach = error * float(t_quantile(inputs.as_count(n, "n", 2) - 1, as_level(level)))
+    return Interval(centre - reach, centre + reach)
