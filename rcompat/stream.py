@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import numbers
 import os
 import threading
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .arrays import State
-from .twister import POSITION, ROUNDING, STATE_SIZE, WORDS, seeded_words
+from .twister import POSITION, ROUNDING, STATE_SIZE, WORDS, seeded_words, uniforms
 
 # The first entry of .Random.seed codes the generator, the normal kind and the sample kind.
 _KIND_CODES = {"Rejection": 10403, "Rounding": 403}
@@ -100,6 +101,15 @@ class RRandom:
         """The stream that continues from R's ``.Random.seed``."""
         stream = cls(0)
         stream.random_seed = random_seed
+        return stream
+
+    @classmethod
+    def spawned(cls, state: State) -> RRandom:
+        """A new stream whose words come from a borrowed ``state``, for work that runs apart."""
+        stream = cls(0)
+        # The generator is linear, so its own output would start related streams: hash it.
+        words = hashlib.shake_128(uniforms(state, 8).astype("<f8").tobytes()).digest(4 * WORDS)
+        stream._load(np.frombuffer(words, dtype="<u4"))
         return stream
 
     def __reduce__(self) -> tuple[Any, ...]:

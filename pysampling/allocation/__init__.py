@@ -1,1 +1,6 @@
-"""x"""
+"""Optimal inclusion probabilities for many domains and variables (Falorsi and Righi 2015)."""
+
+from .optimal import Allocation, anticipated_variance, optimal_probabilities
+from .prediction import Prediction, predict
+
+__all__ = ["Allocation", "Prediction", "anticipated_variance", "optimal_probabilities", "predict"]

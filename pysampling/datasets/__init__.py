@@ -42,6 +42,9 @@ def data(name: str) -> pd.DataFrame:
     types = {
         column: pd.CategoricalDtype(kind) if isinstance(kind, list) else kind
         for column, kind in columns.items()
+        if kind != "float64"
     }
+    # Python's own parser gives R's last bit, which that of pandas may not.
+    exact = dict.fromkeys(columns.keys() - types.keys(), float)
     with (folder / f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, dtype=types, keep_default_na=False, float_precision="round_trip")
+        return pd.read_csv(file, dtype=types, converters=exact, keep_default_na=False)

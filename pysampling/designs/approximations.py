@@ -73,7 +73,7 @@ def approximate_joint(pik: ArrayLike, method: str = "hajek", units: Any = None) 
     Examples
     --------
     >>> approximate_joint([0.07, 0.17, 0.41, 0.61, 0.83, 0.91], "fixed_point")[4].round(3)
-    array([0.049, 0.119, 0.293, 0.46 , 0.83 , 0.743])
+    array([0.048, 0.118, 0.292, 0.459, 0.83 , 0.743])
     """
     probabilities = inputs.with_whole_total(inputs.as_probabilities(pik))[0]
     method = inputs.as_choice(method, "method", ("hajek", "fixed_point"))

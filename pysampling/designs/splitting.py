@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from rcompat import RRandom
 from rcompat.arrays import Floats, Mask, State
-from rcompat.indices import random_index
 
 from .. import inputs
 from .._progress import with_progress
@@ -172,7 +171,7 @@ class Splitting(Design):
         return self._descend
 
     def _descend(self, state: State) -> Mask:
-        stream = [RRandom(random_index(state, 2**31 - 1))] if self._random else []
+        stream = [RRandom.spawned(state)] if self._random else []
         current, most = self._pik, _STEPS_PER_UNIT * (self.N + 5)
         for _ in with_progress(range(most), "splitting"):
             if not (current % 1).any():

@@ -29,14 +29,14 @@ LINEAR = Distance(lambda u: (1 + u, np.ones(u.size)))
 RAKING = Distance(_raked, low=0)
 
 
-def truncated(low: float, high: float) -> Distance:
-    """The linear function, cut off at two bounds."""
+def truncated(low: float, high: float | Floats) -> Distance:
+    """The linear function, cut off at two bounds; the upper one may differ from unit to unit."""
 
     def weights(u: Floats) -> tuple[Floats, Floats]:
         g = (1 + u).clip(low, high)
         return g, (g == 1 + u).astype(np.float64)
 
-    return Distance(weights, low, high)
+    return Distance(weights, low, float(np.max(high)))
 
 
 def logit(low: float, high: float, centre: float) -> Distance:

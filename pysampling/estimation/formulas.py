@@ -70,15 +70,10 @@ def factor(value: Any, name: str = "a factor in formula") -> Any:
 def _as_variable(value: Any, name: str) -> Any:
     if np.ndim(value) == 0:
         return value
-    if getattr(getattr(value, "dtype", None), "name", "") == "category":
+    if inputs.holds_labels(value):
         return factor(value, name)
-    array = np.asarray(value)
-    if array.dtype.kind == "b":
+    if (array := np.asarray(value)).dtype.kind == "b":
         return array
-    if array.dtype.kind in "OUT" and array.size and isinstance(array.flat[0], str):
-        # Numbers with a decimal comma are no labels; they go on to the error that says so.
-        if not any(re.fullmatch(r"-?\d+,\d+", str(text)) for text in set(array.flat)):
-            return factor(value, name)
     matrix = inputs.as_matrix(value, name)
     return matrix[:, 0] if matrix.shape[1] == 1 else matrix
 

@@ -78,7 +78,7 @@ def regression_estimate(
     with np.errstate(invalid="ignore", divide="ignore"):  # a variance estimate can be negative
         errors = np.sqrt(covariance.diagonal())
         t_values = coefficients / errors
-    p_values = 2 * special.stdtr(n - 1, -np.abs(t_values))
+    p_values = 2 * special.stdtr(n - 1 + model.intercept, -np.abs(t_values))
     total = float(weights @ y + gap @ coefficients)
     return RegressionEstimate(
         model.formula,

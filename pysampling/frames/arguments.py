@@ -18,11 +18,11 @@ from .methods import EQUAL, UNEQUAL
 _RESERVED = ("ID_unit", "Prob", "Stratum", "Replicates")
 
 
-def as_population(data: Any) -> pd.DataFrame:
+def as_population(data: Any, name: str = "data") -> pd.DataFrame:
     """A frame with at least one row."""
-    frame = inputs.as_frame(data, "data")
+    frame = inputs.as_frame(data, name)
     if len(frame) == 0:
-        raise InputError("data has no rows: there is nothing to select")
+        raise InputError(f"{name} has no rows: there is nothing to select")
     return frame
 
 

@@ -16,6 +16,8 @@ def extract(data: Any, sample: Any) -> pd.DataFrame:
     frame = as_population(data)
     if not hasattr(data, "columns") and np.ndim(data) == 1:
         frame = frame.set_axis(["data"], axis=1)
+    elif isinstance(data, np.ndarray) and data.ndim == 2:
+        frame = frame.rename(columns=lambda position: f"V{position + 1}")
     if "ID_unit" in getattr(sample, "columns", ()):
         return _join(frame, inputs.as_frame(sample, "m"))
     inputs.require_aligned(data=frame, m=sample)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,15 @@ def _measure(
     return np.concatenate(parts)[np.argsort(outer.order) if clusters is None else clusters.codes]
 
 
+def _spread_over_frame(plan: Plan, selection: Selection, count: int, name: str) -> Plan:
+    """Without groups, R takes a size for each row that the stage before has selected."""
+    if plan.method in EQUAL:
+        return plan
+    measure = np.zeros(count)
+    measure[selection.rows] = as_sizes(plan.pik, name)
+    return replace(plan, pik=measure)
+
+
 def _sizes(size: Any, labels: list[Any], name: str, certain: bool) -> Floats:
     """One size for each group. Unless their number is ``certain``, R's leniency applies."""
     if is_keyed(size):
@@ -121,6 +130,8 @@ def select_in_stages(state: State, data: pd.DataFrame, plans: list[Plan]) -> Ite
         if labels is not None:
             own = inputs.as_groups(labels, f"varnames[{position}]", sort=clustered)
             population = _nested(outer, own, sort=clustered)
+        if population is None and position and np.size(plan.pik) == selection.rows.size:
+            plan = _spread_over_frame(plan, selection, len(data), f"pik[{position}]")
         measure = _measure(plan, data, outer, population, f"pik[{position}]")
         if plan.kind == "stratified":
             split = selection.stratified(own)

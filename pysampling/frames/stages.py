@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rcompat import text_order
 from rcompat.arrays import Floats, Ints, State
 from rcompat.merge import shell_order
 
@@ -87,9 +88,18 @@ class Stage:
         # R merges the selected labels with the rows, and so scrambles each cluster.
         order = shell_order(np.where(counts > 0, first + 1, 0)[codes], within.bounds)
         order = order[counts[codes[order]] > 0]
-        order = order[stable_order(codes[order], distinct.size)]
+        places = distinct // len(labels) * len(labels) + _listed(labels)[distinct % len(labels)]
+        places = np.argsort(np.argsort(places))[codes]
+        order = order[stable_order(places[order], distinct.size)]
         chosen = codes[order]
-        return Selection(within.rows[order], chosen, pik[chosen], counts[chosen])
+        return Selection(within.rows[order], places[order], pik[chosen], counts[chosen])
+
+
+def _listed(labels: inputs.Groups) -> Ints:
+    """Where each cluster stands in R's result: a factor's levels are sorted there as text."""
+    if isinstance(labels.labels, pd.CategoricalIndex):
+        return np.argsort(text_order([str(label) for label in labels.labels]))
+    return np.arange(len(labels))
 
 
 def table(data: pd.DataFrame, labels: Any, rows: Ints, columns: dict[str, Any]) -> pd.DataFrame:

@@ -1,1 +1,6 @@
-"""x"""
+"""Controlled rounding, and calibrated random imputation (Matei 2005, Chapters 5 and 6)."""
+
+from .categorical import Imputation, impute_categorical
+from .rounding import controlled_round
+
+__all__ = ["Imputation", "controlled_round", "impute_categorical"]

@@ -11,7 +11,16 @@ from .arrays import (
     require_length,
     require_whole,
 )
-from .labels import Groups, as_frame, as_groups, columns_of, per_group, select_columns
+from .labels import (
+    Groups,
+    as_frame,
+    as_groups,
+    as_numeric_columns,
+    holds_labels,
+    columns_of,
+    per_group,
+    select_columns,
+)
 from .limits import require_enumerable, require_matrix, require_memory
 from .probabilities import (
     as_expected_counts,
@@ -35,6 +44,7 @@ __all__ = [
     "as_joint",
     "as_matrix",
     "as_number",
+    "as_numeric_columns",
     "as_probabilities",
     "as_sample_probabilities",
     "as_uniforms",
@@ -43,6 +53,7 @@ __all__ = [
     "as_vectors",
     "column_names",
     "columns_of",
+    "holds_labels",
     "per_group",
     "require",
     "require_aligned",

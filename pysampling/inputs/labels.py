@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from rcompat import text_order
-from rcompat.arrays import Floats, Ints
+from rcompat.arrays import Floats, Ints, Mask
 
 from .._lazy import pd
 from ..errors import InputError
 from .arrays import as_vector, is_pandas
+from .limits import require_memory
 
 
 def stable_order(codes: Ints, count: int) -> Ints:
@@ -55,6 +57,17 @@ class Groups:
     def totals(self, values: Floats) -> Floats:
         """The sum of ``values`` in each group."""
         return np.bincount(self.codes, values, len(self)).astype(np.float64, copy=False)
+
+    def indicators(self) -> Mask:
+        """A row for each unit, and a column for each group."""
+        require_memory(
+            8.0 * self.codes.size * len(self),
+            f"a {self.codes.size:,}×{len(self):,} matrix of indicators",
+            "use fewer levels, or pass labels as strata, as in designs.Cube(pik, X, strata)",
+        )
+        indicators = np.zeros((self.codes.size, len(self)), dtype=bool)
+        indicators[np.arange(self.codes.size), self.codes] = True
+        return indicators
 
     def label(self, group: int) -> Any:
         """A group's label as a plain value, for messages."""
@@ -160,6 +173,29 @@ def as_groups(value: Any, name: str, sort: bool = False) -> Groups:
     example = np.empty(codes.max(initial=-1) + 1, dtype=np.int64)
     example[codes] = np.arange(codes.size)
     return Groups(codes, pd.MultiIndex.from_arrays([lv[own[example]] for own, lv in factors]))
+
+
+def holds_labels(column: Any) -> bool:
+    """Whether a column is categorical or text. Numbers with a decimal comma are neither."""
+    if getattr(getattr(column, "dtype", None), "name", "") == "category":
+        return True
+    array = np.asarray(column)
+    if array.dtype.kind not in "OUT" or not any(isinstance(item, str) for item in array.flat):
+        return False
+    return not any(re.fullmatch(r"-?\d+,\d+", str(text)) for text in set(array.flat))
+
+
+def as_numeric_columns(value: Any, name: str) -> Floats:
+    """A matrix with numbers as they are, and an indicator for each level of a column of labels."""
+    parts = []
+    for column in columns_of(value, name):
+        own = name if column.name in (None, 0) else f"{name}[{column.name!r}]"
+        parts.append(
+            as_groups(column, own).indicators() if holds_labels(column) else as_vector(column, own)
+        )
+    if not parts:
+        raise InputError(f"{name} has no column")
+    return np.column_stack(parts).astype(np.float64, copy=False)
 
 
 def is_keyed(value: Any) -> bool:

@@ -209,13 +209,4 @@ def disjunctive(strata: Any) -> Ints:
            [1, 0],
            [0, 1]])
     """
-    groups = inputs.as_groups(strata, "strata", sort=True)
-    shape = groups.codes.size, len(groups)
-    inputs.require_memory(
-        8.0 * shape[0] * shape[1],
-        f"a {shape[0]:,}×{shape[1]:,} matrix of indicators",
-        "pass the labels themselves, as in designs.Cube(pik, X, strata)",
-    )
-    indicators = np.zeros(shape, dtype=np.int64)
-    indicators[np.arange(shape[0]), groups.codes] = 1
-    return indicators
+    return inputs.as_groups(strata, "strata", sort=True).indicators().astype(np.int64)

@@ -10,7 +10,7 @@ from rcompat import Rng, borrow
 
 from .. import inputs
 from .._lazy import pd
-from ..errors import InputError
+from ..errors import InputError, InputWarning, warn
 from ..frames.arguments import as_measure, as_method, as_population, label_columns
 from ..frames.extraction import extract
 from ..frames.multistage import Plan, Stages, select_in_stages
@@ -122,7 +122,7 @@ def cluster(
     description: bool = False,
     *,
     rng: Rng = None,
-) -> pd.DataFrame:
+) -> pd.DataFrame | None:
     """Cluster sampling.
 
     Parameters
@@ -147,7 +147,7 @@ def cluster(
     -------
     DataFrame
         The label, ``ID_unit`` (from 1), with replacement ``Replicates``, and ``Prob`` of each
-        row of the selected clusters. An empty Poisson sample has no rows.
+        row of the selected clusters. As in R, an empty Poisson sample gives None.
 
     Examples
     --------
@@ -168,9 +168,8 @@ def cluster(
         chosen = stage.clusters(state, Selection.of_all(len(frame)), groups)
     if description:
         print(f"{chosen.bounds.size - 1} of {len(groups)} clusters selected")
-    return _describe(
-        table(frame, labels, chosen.rows, _selection_columns(chosen, method)), frame, description
-    )
+    result = table(frame, labels, chosen.rows, _selection_columns(chosen, method))
+    return _describe(result, frame, description) if len(result) else None
 
 
 def _by_stage(value: Any, name: str, count: int) -> list[Any]:
@@ -237,6 +236,9 @@ def mstage(
     frame, description = as_population(data), inputs.as_flag(description, "description")
     if not isinstance(size, (list, tuple, dict)) or not size:
         raise InputError(f"size must be a list with an entry for each stage, not {size!r}")
+    if method is None and stage is not None and len(size) == 2:
+        method = ["srswor", "srswr"]
+        warn(f"method is not given, so as in R it is {method}", InputWarning)
     arguments = {"stage": stage, "varnames": varnames, "size": size, "method": method, "pik": pik}
     columns = [_by_stage(value, name, len(size)) for name, value in arguments.items()]
     plans = []
@@ -244,6 +246,13 @@ def mstage(
         kind = inputs.as_choice(kind or "", f"stage[{k}]", ("stratified", "cluster", ""))
         labels = label_columns(frame, names, f"varnames[{k}]") if kind else None
         way = as_method("srswor" if way == "" else way, f"method[{k}]")
+        if k == 0 and kind == "stratified" and way != "srswor":
+            warn(
+                f"method[0] is {way!r}, but as in R a stratified first stage uses 'srswor': for "
+                "another method, draw that stage with strata()",
+                InputWarning,
+            )
+            way = "srswor"
         plans.append(Plan(kind, labels, way, sizes, measure))
     with borrow(rng) as state:
         stages = Stages(select_in_stages(state, frame, plans))
@@ -278,6 +287,7 @@ def getdata(data: Any, m: Any) -> Any:
     0        1      10
     2        3      30
     """
+    m = list(m.values()) if isinstance(m, dict) else m
     if isinstance(m, (list, tuple)) and m and hasattr(m[0], "columns"):
         return Stages(extract(data, stage) for stage in m)
     return extract(data, m)

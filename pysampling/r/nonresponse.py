@@ -30,8 +30,7 @@ def _with_groups(X: Any, selection: Any, stratified: bool) -> pd.DataFrame:
     groups, rates = response_groups(labels, strata.codes, status)
     last = list(dict.fromkeys(["ID_unit", "status", *labels.columns]))
     others = [column for column in frame.columns if column not in (*last, "rhgroup", "prob_resp")]
-    result = frame[others + last].assign(rhgroup=groups, prob_resp=rates * status)
-    return result.take(strata.order) if stratified else result
+    return frame[others + last].assign(rhgroup=groups, prob_resp=rates * status)
 
 
 def rhg(X: Any, selection: Any) -> pd.DataFrame:
@@ -71,7 +70,7 @@ def rhg_strata(X: Any, selection: Any) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        As from :func:`rhg`, stratum by stratum, with the groups numbered anew in each.
+        As from :func:`rhg`, with the groups numbered anew in each stratum.
 
     Examples
     --------

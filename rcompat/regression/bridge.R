@@ -69,6 +69,8 @@ run <- function(name, scope, arguments, seed, sample_kind) {
   holder <- new.env(parent = globalenv())
   symbols <- lapply(seq_along(arguments), function(k) {
     assign(paste0("argument", k), arguments[[k]], holder)
+    # Model functions look for their other arguments from the formula's environment.
+    if (inherits(arguments[[k]], "formula")) `parent.env<-`(environment(arguments[[k]]), holder)
     as.name(paste0("argument", k))
   })
   names(symbols) <- names(arguments)

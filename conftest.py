@@ -1,0 +1,45 @@
+"""Settings for the tests, and for the examples in the docstrings and the docs."""
+
+import os
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import pysampling
+import rcompat
+from rcompat.regression import r_available
+
+os.environ["MPLBACKEND"] = "agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+_EXAMPLES_THAT_CALL_R = ("call_r", "r_versions", "compare_with_r", "testing-against-r.md")
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    for item in items:
+        if isinstance(item, pytest.DoctestItem) and item.name.endswith(_EXAMPLES_THAT_CALL_R):
+            item.add_marker(pytest.mark.live_r)
+
+
+def pytest_runtest_setup(item: pytest.Item) -> None:
+    if item.get_closest_marker("live_r"):
+        has_r = r_available() and rcompat.regression.call_r("requireNamespace", ["sampling"], {"quietly": True})
+        if not has_r and os.environ.get("REQUIRE_R"):
+            pytest.fail("R, its sampling package and rpy2 are required here")
+        if not has_r:
+            pytest.skip("needs R, its sampling package and rpy2")
+
+
+@pytest.fixture(autouse=True)
+def _fresh_settings(doctest_namespace: dict[str, object]) -> Iterator[None]:
+    doctest_namespace["np"] = np
+    rcompat.set_seed(20, "Rejection")
+    yield
+    pysampling.set_sampling_version("2.11")
+    rcompat.set_collation("icu")
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

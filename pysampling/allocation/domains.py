@@ -1,0 +1,60 @@
+"""Domains that may overlap, given as indicators or as columns of labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Mask
+
+from .. import inputs
+from .._lazy import pd
+from ..errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Domains:
+    """``members[k, d]`` says whether unit k is in the domain ``labels[d]``."""
+
+    members: Mask
+    labels: pd.Index
+
+    def label(self, domain: int) -> Any:
+        """A domain's label as a plain value, for messages."""
+        return self.labels[[domain]].tolist()[0]
+
+
+def _is_indicator(column: pd.Series) -> bool:
+    return column.dtype.kind in "biuf" and bool(column.isin([0, 1]).all())
+
+
+def as_domains(value: Any, name: str, count: int) -> Domains:
+    """A matrix that holds only 0 and 1 gives indicators; anything else gives labels."""
+    columns = inputs.columns_of(value, name)
+    if not columns:
+        raise InputError(f"{name} has no column")
+    inputs.require_length(columns[0], name, count, "predicted")
+    if (len(columns) > 1 or np.ndim(value) == 2) and all(map(_is_indicator, columns)):
+        members = np.column_stack([column.to_numpy(dtype=bool) for column in columns])
+        domains = Domains(members, pd.Index([column.name for column in columns]))
+        if not (occupied := members.any(axis=0)).all():
+            label = domains.label(int(occupied.argmin()))
+            raise InputError(f"{name} has no unit in domain {label!r}: drop that column")
+        return domains
+    groups = [inputs.as_groups(column, name, sort=True) for column in columns]
+    members = np.hstack([group.indicators() for group in groups])
+    if len(groups) == 1:
+        return Domains(members, pd.Index(groups[0].labels.tolist(), name=columns[0].name))
+    pairs = [
+        (c.name, label) for c, g in zip(columns, groups, strict=True) for label in g.labels.tolist()
+    ]
+    return Domains(members, pd.MultiIndex.from_tuples(pairs, names=["partition", "domain"]))
+
+
+def cells_of(members: Mask) -> tuple[inputs.Groups, Mask]:
+    """The groups of units that are in the same domains, and the domains of each group."""
+    packed = np.packbits(members, axis=1)
+    cells = inputs.as_groups(packed, "planned")
+    return cells, members[cells.order[cells.bounds[:-1]]]

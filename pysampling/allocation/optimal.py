@@ -1,0 +1,298 @@
+"""The cheapest inclusion probabilities that meet bounds on precision."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat import Rng
+from rcompat.arrays import Floats, Mask
+
+from .. import inputs
+from .._lazy import pd
+from .._results import Result
+from ..designs.cube.design import Cube
+from ..errors import InputError, LandingWarning, warn
+from ..inputs.arrays import as_array, is_pandas
+from ..inputs.labels import by_label, is_keyed
+from .anticipated import VarianceModel
+from .loops import Optimiser
+from .whole_sizes import with_whole_sizes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Allocation(Result):
+    """The result of :func:`optimal_probabilities`. Tables are domains by variables.
+
+    Attributes
+    ----------
+    pik : ndarray
+        The inclusion probabilities, calibrated to whole planned sizes.
+    size, cost : float
+        The sample size and its expected cost.
+    cv : DataFrame
+        The expected coefficients of variation under ``pik``.
+    binding : DataFrame of bool
+        Which bounds the optimum meets with equality.
+    domain_sizes, planned_sizes : Series
+        The expected sample size of each estimation domain, and of each planned domain.
+    optimal_pik : ndarray
+        The optimum before the calibration.
+    iterations : int
+        The rounds of the outer loop.
+    planned : ndarray of bool
+        The indicators of the planned domains.
+    """
+
+    pik: Floats
+    size: float
+    cost: float
+    cv: pd.DataFrame
+    binding: pd.DataFrame
+    domain_sizes: pd.Series
+    planned_sizes: pd.Series
+    optimal_pik: Floats
+    iterations: int
+    planned: Mask
+
+    def __repr__(self) -> str:
+        bounds = int(self.binding.to_numpy().sum())
+        return f"<Allocation of {self.size:.8g} units at cost {self.cost:.8g}, {bounds} bounds binding>"
+
+    @cached_property
+    def design(self) -> Cube:
+        """The cube design that is balanced on the planned sizes."""
+        return Cube(self.pik, self.planned * self.pik[:, None])
+
+    def draw(self, *, rng: Rng = None) -> Mask:
+        """Draw a sample with the planned sizes.
+
+        They hold exactly for one or two crossed partitions. Otherwise a ``LandingWarning`` reports
+        any that is off by a unit or more.
+
+        Parameters
+        ----------
+        rng : int, RRandom or numpy.random.Generator, optional
+            The global stream by default.
+
+        Returns
+        -------
+        ndarray
+            A boolean mask.
+
+        Examples
+        --------
+        >>> plan = optimal_probabilities(np.ones(90), np.ones(90), np.arange(90) % 3, cv=0.3)
+        >>> plan.deviations(plan.draw(rng=1)).tolist()
+        [0.0, 0.0, 0.0]
+        """
+        sample = self.design.draw(rng=rng)
+        deviations = self.deviations(sample)
+        if missed := deviations[deviations.abs() >= 1].to_dict():
+            warn(f"the sample misses planned sizes by {missed}", LandingWarning)
+        return sample
+
+    def deviations(self, sample: ArrayLike) -> pd.Series:
+        """By how many units a sample exceeds each planned size.
+
+        Parameters
+        ----------
+        sample : array_like
+            A mask.
+
+        Returns
+        -------
+        Series
+            One value for each planned domain.
+
+        Examples
+        --------
+        >>> plan = optimal_probabilities(np.ones(4), np.ones(4), [1, 1, 1, 1], cv=0.6)
+        >>> plan.deviations([1, 1, 1, 1]).tolist()
+        [2.0]
+        """
+        mask = inputs.as_vectors(pik=self.pik, sample=sample)[1]
+        return mask @ self.planned - self.planned_sizes
+
+
+def _by_total(value: Any, name: str, model: VarianceModel) -> Floats:
+    """A positive bound for each total, from one number, one for each variable, or a table."""
+    shape = len(model.domains.labels), len(model.variables)
+    if is_pandas(value) and value.ndim == 2 and set(value.index) == set(model.domains.labels):
+        value = value.reindex(index=model.domains.labels)
+    if hasattr(value, "keys") and set(value.keys()) == set(model.variables):
+        value = np.transpose([value[variable] for variable in model.variables])
+    elif is_keyed(value):
+        value = np.array(by_label(value, model.domains.labels.tolist(), name, "domain"))[:, None]
+    bounds = as_array(value, name, infinite=True)
+    inputs.require(bounds > 0, bounds, name, "it must be positive, or infinite for no bound")
+    if bounds.ndim == 1 and bounds.size == shape[0] != shape[1]:
+        bounds = bounds[:, None]
+    try:
+        return np.broadcast_to(bounds, shape).ravel()
+    except ValueError as error:
+        raise InputError(
+            f"{name} has shape {bounds.shape}: give one number, one for each variable, or a table "
+            f"of shape {shape}"
+        ) from error
+
+
+def _variance_bounds(model: VarianceModel, cv: Any, max_variance: Any) -> Floats:
+    if max_variance is not None:
+        return _by_total(max_variance, "max_variance", model)
+    limits, totals = _by_total(cv, "cv", model), model.means.sum(axis=0)
+    zero = np.abs(totals) <= 1e-12 * np.abs(model.means).sum(axis=0)
+    for total in np.flatnonzero(zero & np.isfinite(limits))[:1]:
+        raise InputError(
+            f"predicted has the total 0 for {model.describe(int(total))}, which so has no CV: set "
+            "its cv to infinity, or pass max_variance"
+        )
+    return (limits * np.where(zero, 1, totals)) ** 2
+
+
+def _for_each(value: Any, name: str, count: int, reference: str) -> Floats:
+    values = inputs.as_vector(value, name)
+    if values.size > 1:
+        inputs.require_length(values, name, count, reference)
+    return np.broadcast_to(values, count).copy()
+
+
+def optimal_probabilities(
+    predicted: ArrayLike,
+    variances: ArrayLike,
+    domains: Any,
+    planned: Any = None,
+    cv: Any = 0.1,
+    cost: ArrayLike | None = None,
+    *,
+    max_variance: Any = None,
+    min_size: Any = 1,
+    simplified: bool = False,
+    whole_sizes: bool = True,
+    start: ArrayLike = 0.5,
+    max_iter: int = 1000,
+    tolerance: float = 1e-7,
+) -> Allocation:
+    """The cheapest inclusion probabilities that bound the CV of every variable in every domain.
+
+    Parameters
+    ----------
+    predicted, variances : array_like
+        N×R: each unit's predicted values and their model variances, as from :func:`predict`.
+    domains : array_like or DataFrame
+        The estimation domains, which may overlap: N×D indicators, or columns of labels. For a
+        bound on the overall total, add a constant column.
+    planned : array_like or DataFrame, optional
+        The domains whose sample sizes are fixed; by default ``domains``.
+    cv : float or array_like
+        One bound, one for each variable, or a D×R table. Infinity means no bound.
+    cost : array_like, optional
+        The cost of surveying each unit.
+    max_variance : float or array_like, optional
+        Bounds on the variances, to use in place of ``cv``.
+    min_size : float, array_like or mapping
+        The least sample size of each planned domain. A smaller domain is taken whole.
+    simplified : bool
+        Leave out the terms b and c, as in the paper's Remark 4.1.
+    whole_sizes : bool
+        Round the planned sizes up, by raising probabilities.
+    start : float or array_like
+        Where the iteration starts.
+    max_iter, tolerance
+        The most rounds of the outer loop, and the relative change in ``pik`` at which it stops.
+
+    Returns
+    -------
+    Allocation
+        ``pik``, the expected ``cv``, which bounds are ``binding``, and ``draw()``.
+
+    References
+    ----------
+    Falorsi and Righi (2015), *Survey Methodology* 41, 215–236.
+
+    Examples
+    --------
+    >>> region = np.repeat(["north", "south"], 500)
+    >>> spread = np.where(region == "north", 16.0, 64.0)
+    >>> optimal_probabilities(np.full(1000, 10.0), spread, region, cv=0.1).planned_sizes.to_dict()
+    {'north': 16.0, 'south': 57.0}
+    """
+    inputs.require_aligned(predicted=predicted, cost=cost)
+    model = VarianceModel(predicted, variances, domains, planned, simplified)
+    bounds, members = _variance_bounds(model, cv, max_variance), model.planned.members
+    prices = _for_each(1 if cost is None else cost, "cost", model.size, "predicted")
+    inputs.require(prices > 0, prices, "cost", "it must be positive")
+    if is_keyed(min_size):
+        min_size = by_label(min_size, model.planned.labels.tolist(), "min_size", "planned domain")
+    minimum = _for_each(min_size, "min_size", members.shape[1], "the list of planned domains")
+    inputs.require(minimum >= 0, minimum, "min_size", "it cannot be negative")
+    first = _for_each(start, "start", model.size, "predicted")
+    inputs.require((first > 0) & (first <= 1), first, "start", "it must be in (0, 1]")
+    limits = (
+        inputs.as_count(max_iter, "max_iter", 1),
+        inputs.as_number(tolerance, "tolerance", 0, 1),
+    )
+    rounding = inputs.as_flag(whole_sizes, "whole_sizes")
+
+    optimum, iterations = Optimiser(model, bounds, minimum.clip(min=0.01), prices).run(
+        first, *limits
+    )
+    pik = with_whole_sizes(model, optimum, prices) if rounding else optimum.copy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        expected = np.sqrt(model.correction * model.at(pik)[0].clip(min=0)) / np.abs(
+            model.means.sum(axis=0)
+        )
+    return Allocation(
+        pik=pik,
+        size=round(float(pik.sum()), 6),
+        cost=float(prices @ pik),
+        cv=model.table(expected),
+        binding=model.table(model.correction * model.at(optimum)[0] >= bounds * (1 - 1e-4)),
+        domain_sizes=pd.Series((pik @ model.domains.members).round(6), model.domains.labels),
+        planned_sizes=pd.Series((pik @ members).round(6), model.planned.labels),
+        optimal_pik=optimum,
+        iterations=iterations,
+        planned=members,
+    )
+
+
+def anticipated_variance(
+    pik: ArrayLike,
+    predicted: ArrayLike,
+    variances: ArrayLike,
+    domains: Any,
+    planned: Any = None,
+    *,
+    simplified: bool = False,
+) -> pd.DataFrame:
+    """The variance to expect for each domain total, from a sample with fixed planned sizes.
+
+    Parameters
+    ----------
+    pik : array_like
+        Positive inclusion probabilities.
+    predicted, variances, domains, planned, simplified
+        As for :func:`optimal_probabilities`.
+
+    Returns
+    -------
+    DataFrame
+        Domains by variables.
+
+    Examples
+    --------
+    >>> round(anticipated_variance(np.full(4, 0.5), [1, 2, 3, 6], np.zeros(4), ["a"] * 4).iloc[0, 0].item(), 4)
+    18.6667
+    """
+    inputs.require_aligned(pik=pik, predicted=predicted)
+    model, probabilities = (
+        VarianceModel(predicted, variances, domains, planned, simplified),
+        inputs.as_probabilities(pik),
+    )
+    inputs.require_length(probabilities, "pik", model.size, "predicted")
+    inputs.require(probabilities > 0, probabilities, "pik", "every unit needs a chance")
+    return model.table(model.correction * model.at(probabilities)[0].clip(min=0))

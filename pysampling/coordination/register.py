@@ -1,0 +1,261 @@
+"""A register of permanent random numbers."""
+
+from __future__ import annotations
+
+import datetime
+import hashlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat import Rng, borrow
+from rcompat.arrays import Floats
+from rcompat.twister import uniforms
+
+from .. import inputs
+from .._lazy import pd
+from ..errors import InputError
+from . import register_file
+
+# Fourteen decimals survive a spreadsheet that keeps fifteen digits.
+_STEPS = 10**14
+_KINDS = {int: "integer", str: "text", datetime.date: "date"}
+
+
+def _plain(unit: Any) -> Any:
+    """An id as a built-in value. Whole floats count as integers, and midnights as dates."""
+    unit = unit.item() if isinstance(unit, np.generic) else unit
+    if isinstance(unit, float) and unit.is_integer() and abs(unit) <= 2**53:
+        return int(unit)
+    if isinstance(unit, datetime.datetime) and unit.time() == datetime.time():
+        return unit.date()
+    return unit
+
+
+def _as_ids(ids: Any) -> tuple[list[Any], str | None]:
+    """Distinct ids of one type, and the name of that type."""
+    columns = inputs.columns_of(ids, "ids")
+    if len(columns) != 1:
+        raise InputError(f"ids has {len(columns)} columns: join them into one text")
+    groups = inputs.as_groups(columns[0], "ids")
+    if len(groups) < groups.codes.size:
+        twice = int(groups.sizes.argmax())
+        places = np.flatnonzero(groups.codes == twice)[:2].tolist()
+        raise InputError(
+            f"ids has {groups.label(twice)!r} twice, at positions {places}: each unit needs its own"
+        )
+    units = groups.labels.tolist()
+    if not set(map(type, units)) <= _KINDS.keys():
+        units = [*map(_plain, units)]
+    types = set(map(type, units))
+    if len(types) > 1 or not types <= _KINDS.keys():
+        raise InputError(
+            f"ids must be all integers, all text or all dates, not {sorted(t.__name__ for t in types)}"
+        )
+    return units, _KINDS[types.pop()] if types else None
+
+
+class PermanentNumbers:
+    """A random number for each unit id, kept through births, deaths and reordering.
+
+    A new unit's number depends on its id and on the stream, not on its place in the list. So
+    the same seed can serve every wave.
+
+    Parameters
+    ----------
+    ids : array_like, optional
+        The first units: integers, text or dates.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+
+    Examples
+    --------
+    >>> register = PermanentNumbers(["007", "012"], rng=1)
+    >>> later = register.update(["345", "007"], rng=2)
+    >>> bool(later[1] == register["007"]), len(register)
+    (True, 3)
+    """
+
+    def __init__(self, ids: Any = (), *, rng: Rng = None) -> None:
+        self._numbers: dict[Any, float] = {}
+        self._kind: str | None = None
+        self.update(ids, rng=rng)
+
+    def _checked(self, ids: Any) -> tuple[list[Any], str | None]:
+        units, kind = _as_ids(ids)
+        if self._numbers and kind not in (None, self._kind):
+            raise InputError(
+                f"ids are of type {kind}, but the register holds {self._kind}: convert them, and "
+                "read ids with leading zeros as text"
+            )
+        return units, kind or self._kind
+
+    def update(self, ids: Any, *, rng: Rng = None) -> Floats:
+        """Give numbers to the new units among ``ids``. Absent units keep theirs, should they return.
+
+        Parameters
+        ----------
+        ids : array_like
+            The units of a wave.
+        rng : int, RRandom or numpy.random.Generator, optional
+            The global stream by default.
+
+        Returns
+        -------
+        ndarray
+            The number of each of ``ids``, in (0, 1).
+
+        Examples
+        --------
+        >>> PermanentNumbers().update([5, 9], rng=1).round(4)
+        array([0.3568, 0.9512])
+        """
+        units, kind = self._checked(ids)
+        if births := [unit for unit in units if unit not in self._numbers]:
+            with borrow(rng) as state:
+                key = uniforms(state, 4).astype("<f8").tobytes()
+            digests = b"".join(
+                hashlib.blake2b(key + str(unit).encode(), digest_size=8).digest() for unit in births
+            )
+            numbers = (np.frombuffer(digests, "<u8") % np.uint64(_STEPS - 1) + 1) / _STEPS
+            self._numbers.update(zip(births, numbers.tolist(), strict=True))
+            self._kind = kind
+        return np.array([self._numbers[unit] for unit in units])
+
+    def __getitem__(self, ids: Any) -> Any:
+        single = np.ndim(ids) == 0
+        units = self._checked([ids] if single else ids)[0]
+        for unit in units:
+            if unit not in self._numbers:
+                raise InputError(
+                    f"ids has {unit!r}, which is not in the register: call update first"
+                )
+        return (
+            self._numbers[units[0]] if single else np.array([self._numbers[unit] for unit in units])
+        )
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._numbers)
+
+    def __contains__(self, unit: object) -> bool:
+        return _plain(unit) in self._numbers
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PermanentNumbers) and self._numbers == other._numbers
+
+    def __repr__(self) -> str:
+        return f"<PermanentNumbers of {len(self)} units>"
+
+    def drop(self, ids: Any) -> None:
+        """Forget units for good.
+
+        Parameters
+        ----------
+        ids : array_like
+            Units in the register.
+
+        Examples
+        --------
+        >>> register = PermanentNumbers([1, 2, 3])
+        >>> register.drop([2])
+        >>> list(register)
+        [1, 3]
+        """
+        units = self._checked(ids)[0]
+        self[units]  # refuses an unknown id before anything changes
+        for unit in units:
+            del self._numbers[unit]
+
+    def to_series(self) -> pd.Series:
+        """The whole register.
+
+        Returns
+        -------
+        Series
+            The numbers, indexed by id.
+
+        Examples
+        --------
+        >>> PermanentNumbers.from_numbers(["a"], [0.25]).to_series().to_dict()
+        {'a': 0.25}
+        """
+        return pd.Series(self._numbers, dtype=float, name="prn").rename_axis("id")
+
+    @classmethod
+    def from_numbers(cls, ids: Any, numbers: ArrayLike) -> PermanentNumbers:
+        """Take over the numbers that another system has assigned.
+
+        Parameters
+        ----------
+        ids, numbers : array_like
+            The units, and a number in [0, 1] for each.
+
+        Returns
+        -------
+        PermanentNumbers
+            A register with those numbers.
+
+        Examples
+        --------
+        >>> PermanentNumbers.from_numbers([7, 8], [0.25, 0.5])[8]
+        0.5
+        """
+        inputs.require_aligned(ids=ids, numbers=numbers)
+        register = cls()
+        units, register._kind = _as_ids(ids)
+        values = inputs.as_uniforms(numbers, len(units), "numbers") + 0.0
+        register._numbers = dict(zip(units, values.tolist(), strict=True))
+        return register
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the register as a CSV table. If that fails, an older file stays whole.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     PermanentNumbers.from_numbers(["007"], [0.25]).save(f"{folder}/prn.csv")
+        ...     print(Path(folder, "prn.csv").read_text().strip())
+        #pysampling-prn,1,text,1
+        id,prn,check
+        007,0.25,c92bf709d
+        """
+        register_file.write(Path(path), self._numbers, self._kind or "text")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> PermanentNumbers:
+        """Read a register exactly as it was saved, or say what has happened to the file.
+
+        Parameters
+        ----------
+        path : path
+            A file from :meth:`save`. Its encoding, separator, decimal mark and order may differ.
+
+        Returns
+        -------
+        PermanentNumbers
+            The register.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     PermanentNumbers(["007"]).save(f"{folder}/prn.csv")
+        ...     list(PermanentNumbers.load(f"{folder}/prn.csv"))
+        ['007']
+        """
+        register = cls()
+        register._numbers, register._kind = register_file.read(Path(path))
+        return register

@@ -1,0 +1,112 @@
+"""The file of a register: a CSV table that proves itself intact.
+
+The first line is ``#pysampling-prn,<version>,<type of the ids>,<number of units>``. The second
+names the columns ``id,prn,check``. The check is ``c`` and the CRC-32, in eight hexadecimal digits,
+of the UTF-8 text ``<id>,<prn>`` with the number in Python's ``float.hex`` form. So rows may be
+sorted and numbers respelled, but nothing can change unseen.
+"""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rcompat.files import write_atomically
+
+from ..errors import InputError
+
+MARK, VERSION = "#pysampling-prn", "1"
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "integer": int,
+    "text": str,
+    "date": datetime.date.fromisoformat,
+}
+_COLUMNS = ["id", "prn", "check"]
+
+
+def _check(unit: Any, number: float) -> str:
+    return f"c{zlib.crc32(f'{unit},{number.hex()}'.encode()):08x}"
+
+
+def write(path: Path, numbers: dict[Any, float], kind: str) -> None:
+    """Replace the file in one step."""
+    text = io.StringIO()
+    # With this line end the writer quotes an id that holds either of its characters.
+    writer = csv.writer(text, lineterminator="\r\n")
+    writer.writerows([[MARK, VERSION, kind, len(numbers)], _COLUMNS])
+    writer.writerows((unit, repr(number), _check(unit, number)) for unit, number in numbers.items())
+    write_atomically(path, text.getvalue())
+
+
+def _decoded(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:  # a wrong guess fails the checks
+        return content.decode("cp1252")
+
+
+def _diagnosis(unit: str, number: float, check: str) -> str:
+    if any(_check("0" * zeros + unit, number) == check for zeros in range(1, 30)):
+        return f"the id {unit!r} has lost its leading zeros"
+    return (
+        f"the id {unit!r} or its number {number!r} is not what was saved (a spreadsheet rounds "
+        "numbers and rewrites ids unless it imports them as text)"
+    )
+
+
+def _entry(row: list[str], kind: str) -> tuple[Any, float]:
+    if len(row) < 3 or any(row[3:]) or not re.fullmatch(r"c[0-9a-f]{8}", row[2].strip()):
+        raise ValueError(f"{row} is not an id, a number and a check")
+    try:
+        unit, number = _PARSERS[kind](row[0]), float(row[1].replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{row[:2]} is not an id of type {kind} and a number") from None
+    if _check(unit, number) != row[2].strip():
+        raise ValueError(_diagnosis(row[0], number, row[2].strip()))
+    return unit, number
+
+
+def _parse(text: str) -> tuple[dict[Any, float], str]:
+    start = re.match(rf'(?:"?sep=."?(?:\r\n|\r|\n))?\s*("?{MARK}"?([,;\t|]))', text)
+    if start is None:
+        raise ValueError(f"it does not start with {MARK}")
+    reader = csv.reader(
+        io.StringIO(text[start.start(1) :], newline=""), delimiter=start[2], strict=True
+    )
+    _, version, kind, count = [*next(reader), "", ""][:4]
+    if version != VERSION:
+        raise ValueError(f"it has format version {version!r}, and this release reads {VERSION}")
+    rows = (row for row in reader if any(cell.strip() for cell in row))
+    if kind not in _PARSERS or not count.strip().isdigit() or next(rows, [])[:3] != _COLUMNS:
+        raise ValueError("its first two lines are damaged")
+    numbers: dict[Any, float] = {}
+    try:
+        for row in rows:
+            unit, number = _entry(row, kind)
+            if unit in numbers:
+                raise ValueError(f"the id {unit!r} stands twice")
+            numbers[unit] = number
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"on line {reader.line_num}, {error}") from None
+    if len(numbers) != int(count):
+        raise ValueError(f"it was saved with {count} units, but holds {len(numbers)}")
+    return numbers, kind
+
+
+def read(path: Path) -> tuple[dict[Any, float], str]:
+    """The numbers by id, and the type of the ids."""
+    try:
+        return _parse(_decoded(path.read_bytes()))
+    except (ValueError, csv.Error) as error:
+        raise InputError(
+            f"{path} is not a sound register: {error}. Use the file as it was saved"
+        ) from None

@@ -1,0 +1,93 @@
+"""What the schemes on permanent random numbers share: their strata and their result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from .. import inputs
+from .._lazy import pd
+from ..designs.base import Design
+from ..errors import InputError
+from ..inputs.labels import is_keyed
+
+
+class Selected:
+    """A sample drawn on permanent random numbers.
+
+    Attributes
+    ----------
+    sample : ndarray of bool
+        The selected units.
+    """
+
+    def __init__(self, sample: Mask, pik: Callable[[], Floats]) -> None:
+        self.sample, self._pik = sample, pik
+
+    @cached_property
+    def pik(self) -> Floats:
+        """The true inclusion probabilities of all units, computed on first use."""
+        return self._pik()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.sample, dtype)
+
+    def __repr__(self) -> str:
+        return f"<{np.count_nonzero(self.sample)} of {self.sample.size} units selected>"
+
+
+class Wave:
+    """The checked numbers and strata of one draw."""
+
+    def __init__(self, prn: Any, strata: Any, **others: Any) -> None:
+        inputs.require_aligned(prn=prn, strata=strata, **others)
+        self.prn = inputs.as_uniforms(prn, np.size(prn))
+        if strata is None:
+            self.strata = inputs.Groups(np.zeros(self.prn.size, dtype=np.int64), pd.Index(["all"]))
+        else:
+            self.strata = inputs.as_groups(strata, "strata")
+            inputs.require_length(self.strata.codes, "strata", self.prn.size, "prn")
+
+    def by_unit(self, values: Floats, name: str) -> Floats:
+        """``values``, which must describe the same units."""
+        inputs.require_length(values, name, self.prn.size, "prn")
+        return values
+
+    def by_stratum(self, value: Any, name: str) -> Floats:
+        """One number for all strata, or one for each."""
+        if np.ndim(value) == 0 and not is_keyed(value):
+            return np.full(len(self.strata), inputs.as_number(value, name))
+        return inputs.per_group(value, self.strata, name, extra=True)
+
+    def each(self, action: Callable[[int, Ints], Any]) -> list[Any]:
+        """Call ``action`` with each stratum's position and units; an error names the stratum."""
+        results = []
+        for stratum, units in enumerate(self.strata.members()):
+            try:
+                results.append(action(stratum, units))
+            except InputError as error:
+                if len(self.strata) == 1:
+                    raise
+                raise InputError(f"in stratum {self.strata.label(stratum)!r}, {error}") from None
+        return results
+
+    def joined(self, parts: list[Any]) -> Any:
+        """The vectors of the strata, in frame order."""
+        values = np.concatenate(parts)
+        result = np.empty_like(values)
+        result[self.strata.order] = values
+        return result
+
+    def select(self, design_of: Callable[[int, Ints], Design]) -> Selected:
+        """Draw from a design in each stratum."""
+        designs = self.each(design_of)
+        sample = self.joined(self.each(lambda h, units: designs[h].draw(prn=self.prn[units])))
+        return Selected(sample, partial(self._true_pik, designs))
+
+    def _true_pik(self, designs: list[Design]) -> Floats:
+        return self.joined([design.pik for design in designs])

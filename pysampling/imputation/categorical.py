@@ -1,0 +1,187 @@
+"""Calibrated random imputation of a categorical variable."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat import Rng, borrow
+from rcompat.arrays import Floats, Ints, Mask
+
+from .. import inputs
+from .._lazy import pd
+from .._results import Result
+from ..errors import InputError
+from ..inputs.labels import by_label, is_keyed
+from . import steps
+from .cycles import cancel_cycles, cancel_paths
+from .rounding import as_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Imputation(Result):
+    """The result of :func:`impute_categorical`. Tables have a row for each missing value.
+
+    Attributes
+    ----------
+    values : Series
+        ``y`` with its gaps filled.
+    imputed : Series of bool
+        Which values were imputed.
+    allowed : DataFrame
+        Step 1: the categories that the edit rules leave.
+    totals : Series
+        Step 2: the estimated total of each category.
+    probabilities : DataFrame
+        Step 3: the logit probabilities.
+    raked : DataFrame
+        Step 4: those probabilities, adjusted to the totals.
+    nearly_rounded : DataFrame
+        Step 5, at the last point where the totals hold exactly. With v categories, at most
+        2 (v - 1) cells are still open.
+    """
+
+    values: pd.Series
+    imputed: pd.Series
+    allowed: pd.DataFrame
+    totals: pd.Series
+    probabilities: pd.DataFrame
+    raked: pd.DataFrame
+    nearly_rounded: pd.DataFrame
+
+
+def _categories(y: pd.Series, missing: Mask, allowed: Any) -> tuple[list[Any], Ints]:
+    """The labels, and the code of each observed value. A frame of rules brings its own labels."""
+    if missing.all():
+        raise InputError("y has no observed value to learn from")
+    groups = inputs.as_groups(y[~missing], "y", sort=True)
+    labels = groups.labels.tolist()
+    if hasattr(allowed, "columns"):
+        declared = list(allowed.columns)
+    elif np.ndim(allowed) == 2 and y.dtype == "category" and np.shape(allowed)[1] != len(labels):
+        declared = y.cat.categories.tolist()
+    else:
+        declared = labels
+    for label in declared:
+        if label not in labels:
+            raise InputError(
+                f"category {label!r} has no respondent in y, so its total cannot be estimated: "
+                "merge it with another, or drop its column from allowed"
+            )
+    return labels, groups.codes
+
+
+def _edit_rules(allowed: Any, labels: list[Any], missing: Mask, index: pd.Index) -> Mask:
+    """What each missing row may become."""
+    if allowed is None:
+        return np.ones((np.count_nonzero(missing), len(labels)), dtype=bool)
+    if hasattr(allowed, "columns"):  # a category without a column is open to all
+        frame = inputs.as_frame(allowed, "allowed")
+        if len(frame) < len(index) and isinstance(allowed, pd.DataFrame):
+            inputs.require_aligned(y=pd.Series(0, index[missing]), allowed=allowed)
+        allowed = frame.reindex(columns=labels, fill_value=True)
+    rules = inputs.as_matrix(allowed, "allowed")
+    if rules.shape[1] != len(labels) or len(rules) not in (missing.size, missing.sum()):
+        raise InputError(
+            f"allowed has shape {rules.shape}: it needs a row for each unit or for each missing "
+            f"value, and a column for each of {labels}"
+        )
+    inputs.require((rules == 0) | (rules == 1), rules, "allowed", "it must be true or false")
+    rules = rules[missing] if len(rules) == missing.size else rules
+    if not rules.any(axis=1).all():
+        row = index[missing][[rules.any(axis=1).argmin()]].tolist()[0]
+        raise InputError(f"allowed leaves row {row!r} no category: relax its edit rules")
+    return rules == 1
+
+
+def _given_totals(totals: Any, labels: list[Any], weight: float) -> Floats:
+    given = inputs.as_vector(
+        by_label(totals, labels, "totals", "category") if is_keyed(totals) else totals, "totals"
+    )
+    inputs.require_length(given, "totals", len(labels), "the list of categories")
+    if abs(given.sum() - weight) > 1e-4 * weight:
+        raise InputError(f"totals sum to {given.sum():.8g}, but the weights to {weight:.8g}")
+    return given * (weight / given.sum())
+
+
+def impute_categorical(
+    y: Any, X: Any, weights: ArrayLike, allowed: Any = None, rng: Rng = None, *, totals: Any = None
+) -> Imputation:
+    """Fill the gaps of a categorical variable at random, so that calibrated totals still hold.
+
+    Each weighted total is met to within the largest weight of a missing row.
+
+    Parameters
+    ----------
+    y : Series or array_like
+        The categories, with missing values.
+    X : DataFrame or array_like
+        Auxiliary variables without gaps; labels become indicators. The calibration uses them as
+        they are, so include a constant or a column of labels. The logit adds an intercept.
+    weights : array_like
+        The sampling weights.
+    allowed : DataFrame or array_like of bool, optional
+        The edit rules: a row for each unit or each missing value, and a column for each category,
+        by name or in sorted order. Observed values are never checked or changed.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+    totals : array_like or mapping, optional
+        Totals to use in place of the calibrated ones.
+
+    Returns
+    -------
+    Imputation
+        The completed ``values``, which of them were ``imputed``, and each step's result.
+
+    References
+    ----------
+    Matei (2005), *Computational aspects of sample surveys*, Chapter 6.
+
+    Examples
+    --------
+    >>> result = impute_categorical(["a", "b", None, "a", "b", None], np.ones(6), np.ones(6), rng=1)
+    >>> result.values.value_counts().to_dict()
+    {'a': 3, 'b': 3}
+    """
+    inputs.require_aligned(y=y, X=X, weights=weights, allowed=allowed)
+    columns = inputs.columns_of(y, "y")
+    inputs.require_length(columns, "the list of columns of y", 1, "a variable")
+    series = columns[0]
+    missing = series.isna().to_numpy()
+    labels, codes = _categories(series, missing, allowed)
+    x, w = inputs.as_numeric_columns(X, "X"), as_weights(weights, missing.size, "y")
+    inputs.require_length(x, "X", missing.size, "y")
+    possible = np.zeros((missing.size, len(labels)), dtype=bool)
+    possible[np.flatnonzero(~missing), codes] = True
+    possible[missing] = _edit_rules(allowed, labels, missing, series.index)
+
+    targets = (
+        steps.calibrated_totals(possible, x, w)
+        if totals is None
+        else _given_totals(totals, labels, w.sum())
+    )
+    fitted = raked = nearly = rounded = np.zeros((0, len(labels)))
+    if missing.any():
+        fitted = steps.logit_probabilities(possible, missing, x, w)
+        raked = steps.raked_probabilities(
+            fitted, w[missing], targets - w[~missing] @ possible[~missing], labels
+        )
+        with borrow(rng) as state:
+            nearly = cancel_cycles(state, raked.clip(max=1), w[missing])
+            rounded = cancel_paths(state, nearly, w[missing])
+
+    # Each gap copies a respondent of its category, which keeps the type of y whatever it is.
+    donors, sources = np.empty(len(labels), dtype=np.int64), np.arange(missing.size)
+    donors[codes] = np.flatnonzero(~missing)
+    sources[missing] = donors[rounded.argmax(axis=1)]
+    rules, *tables = (
+        pd.DataFrame(t, series.index[missing], labels)
+        for t in (possible[missing], fitted, raked, nearly)
+    )
+    values = series.take(sources).set_axis(series.index)
+    return Imputation(
+        values, pd.Series(missing, series.index), rules, pd.Series(targets, labels), *tables
+    )

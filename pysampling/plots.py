@@ -1,0 +1,188 @@
+"""Pictures of balance, inclusion probabilities, estimators and weights. They need matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcompat import Rng
+
+from . import inputs
+from .designs.base import Design
+from .designs.cube.variables import as_balancing, expanded
+from .errors import InputError
+from .simulation import inclusion_frequencies
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_INK, _ACCENT, _FAINT = "#1f4e79", "#c0392b", "#dbe5ee"
+
+
+def _canvas(ax: Any, height: float = 4.0, panels: int = 1) -> tuple[Any, Any]:
+    if ax is not None:
+        return ax.figure, ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: pip install matplotlib") from error
+    figure, axes = pyplot.subplots(
+        1, panels, figsize=(5 + 1.5 * panels, height), layout="constrained"
+    )
+    for panel in np.atleast_1d(axes):
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def show_without_waiting(figure: Figure) -> None:
+    """Open a window where there is a display. Otherwise the figure stays pyplot's current one."""
+    if figure.canvas.required_interactive_framework:
+        figure.show()
+
+
+def balance(X: ArrayLike, pik: ArrayLike, sample: ArrayLike, ax: Any = None) -> Figure:
+    """How far a sample's estimated totals lie from the true ones.
+
+    Parameters
+    ----------
+    X, pik : array_like
+        The variables and the inclusion probabilities of the whole population.
+    sample : array_like
+        A mask or counts.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A bar for each variable, in percent of the total of its absolute values.
+
+    Examples
+    --------
+    >>> figure = balance([[1, 5], [2, 3], [3, 4], [4, 1]], np.full(4, 0.5), [1, 0, 0, 1])
+    """
+    variables, probabilities = as_balancing(X, pik)
+    counts = inputs.as_vectors(pik=pik, sample=sample)[1]
+    errors = counts @ expanded(variables, probabilities) - variables.sum(axis=0)
+    percent = 100 * errors / np.abs(variables).sum(axis=0).clip(min=1e-300)
+    figure, ax = _canvas(ax, 1.2 + 0.3 * percent.size)
+    names = [str(name) for name in inputs.column_names(X, percent.size)]
+    bars = ax.barh(range(percent.size), percent, tick_label=names, color=_INK)
+    ax.bar_label(bars, [f"{round(value, 2) + 0.0:.2f}" for value in percent], padding=3)
+    ax.axvline(0, color="black", linewidth=0.8)
+    reach = 1.25 * max(np.abs(percent).max(), 0.01)
+    ax.set(
+        xlabel="estimated total less true total (%)",
+        xlim=(-reach, reach),
+        ylim=(percent.size - 0.4, -0.6),
+    )
+    return figure
+
+
+def inclusion(design: Design, reps: int = 10_000, rng: Rng = None, ax: Any = None) -> Figure:
+    """Simulated inclusion frequencies against the design's probabilities.
+
+    Parameters
+    ----------
+    design : Design
+        The design to draw from.
+    reps : int
+        How many samples.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The differences, with the band in which chance keeps 99% of them.
+
+    Examples
+    --------
+    >>> from pysampling.designs import Tille
+    >>> figure = inclusion(Tille([0.2, 0.7, 0.8, 0.5, 0.4, 0.4]), 100, rng=1)
+    """
+    frequencies, pik = inclusion_frequencies(design, reps, rng), design.pik
+    figure, ax = _canvas(ax)
+    grid = np.linspace(0, max(pik.max(), 1e-9), 300)
+    variances = grid * (1 - grid / (design.n or np.inf)) if design.replace else grid * (1 - grid)
+    band = 2.576 * np.sqrt(variances.clip(min=0) / reps)
+    ax.fill_between(grid, -band, band, color=_FAINT, label="99% band")
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.plot(pik, frequencies - pik, ".", color=_INK, markersize=4, label="units")
+    ax.set(xlabel="inclusion probability", ylabel=f"frequency in {reps:,} samples less probability")
+    ax.legend(frameon=False)
+    return figure
+
+
+def estimators(estimates: Any, truth: float | None = None, ax: Any = None) -> Figure:
+    """The simulated distributions of several estimators, side by side.
+
+    Parameters
+    ----------
+    estimates : DataFrame or mapping
+        A column of simulated values for each estimator, as from ``simulation.replicates``.
+    truth : float, optional
+        The value that they estimate.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A box for each estimator.
+
+    Examples
+    --------
+    >>> figure = estimators({"plain": [8, 10, 13], "ratio": [9, 10, 11]}, truth=10)
+    """
+    columns = (
+        estimates if isinstance(estimates, Mapping) else inputs.as_frame(estimates, "estimates")
+    )
+    values = {str(name): inputs.as_vector(v, f"estimates[{name!r}]") for name, v in columns.items()}
+    if not values:
+        raise InputError("estimates has no column")
+    figure, ax = _canvas(ax)
+    ax.boxplot(
+        list(values.values()),
+        patch_artist=True,
+        boxprops={"facecolor": _FAINT},
+        medianprops={"color": _INK},
+        flierprops={"markersize": 2},
+    )
+    ax.set(xticks=range(1, len(values) + 1), xticklabels=list(values), ylabel="estimate")
+    if truth is not None:
+        ax.axhline(inputs.as_number(truth, "truth"), color=_ACCENT, linewidth=1, label="true value")
+        ax.legend(frameon=False)
+    return figure
+
+
+def weights(d: ArrayLike, g: ArrayLike) -> Figure:
+    """What a calibration did to the weights.
+
+    Parameters
+    ----------
+    d, g : array_like
+        The initial weights and the g-weights.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A histogram of ``g``, and the final weights against the initial ones.
+
+    Examples
+    --------
+    >>> figure = weights([2, 3, 4], [0.9, 1.0, 1.2])
+    """
+    initial, factors = inputs.as_vectors(d=d, g=g)
+    figure, (left, right) = _canvas(None, 3.5, panels=2)
+    left.hist(factors.round(9), bins=20, color=_INK)
+    left.set(xlabel="g-weight", ylabel="units")
+    right.axline((0, 0), slope=1, color=_ACCENT, linewidth=1)
+    right.plot(initial, initial * factors, ".", color=_INK, markersize=4)
+    right.set(xlabel="initial weight", ylabel="final weight")
+    return figure
