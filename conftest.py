@@ -27,7 +27,9 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
 
 def pytest_runtest_setup(item: pytest.Item) -> None:
     if item.get_closest_marker("live_r"):
-        has_r = r_available() and rcompat.regression.call_r("requireNamespace", ["sampling"], {"quietly": True})
+        has_r = r_available() and rcompat.regression.call_r(
+            "requireNamespace", ["sampling"], {"quietly": True}
+        )
         if not has_r and os.environ.get("REQUIRE_R"):
             pytest.fail("R, its sampling package and rpy2 are required here")
         if not has_r:

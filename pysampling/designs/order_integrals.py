@@ -80,31 +80,32 @@ class Ranking:
         smooth, rules = self.smooth_edges, []
         edges = np.union1d(smooth, self.kinks)
         shares = np.diff(edges) / np.diff(smooth)[np.searchsorted(smooth, edges[1:]) - 1]
-        singular = np.isin(edges[1:], self.kinks) & (self.shape.b < 1)
+        ahead = np.append(self.kinks, np.inf)[np.searchsorted(self.kinks, edges[1:])] - edges[1:]
+        singular = (ahead < np.diff(edges)) & (self.shape.b < 1)
         for start, stop, share, is_singular in zip(
             edges, edges[1:], shares, singular, strict=False
         ):
             nodes, weights = gauss_legendre(NODES if share > 0.1 else 6 if share > 0.01 else 3)
             if is_singular:  # the density ends like a fractional power: crowd the nodes there
                 nodes, weights = gauss_legendre(2 * nodes.size + 6)
-                nodes, weights = 1 - nodes**4, weights * 4 * nodes**3
+                nodes, weights = (1 - nodes**4)[::-1], (weights * 4 * nodes**3)[::-1]
             rules.append(
                 np.column_stack([start + (stop - start) * nodes, (stop - start) * weights])
             )
         pairs = np.vstack(rules).tolist()
         return with_progress(map(tuple, pairs), "integrating", len(pairs))
 
-    def inclusion(self, with_slopes: bool = False) -> tuple[Floats, Floats]:
+    def inclusion(self) -> tuple[Floats, Floats]:
         """The inclusion probabilities and, roughly, their derivatives by each unit's log θ."""
         pik, slopes = self.at(self.smooth_edges[0])[0], np.zeros(self.theta.size)
+        before: Floats | float = 1.0
         for x, weight in self.nodes():
             count, densities = self.count_at(x)
-            pik += weight * densities * count.leave_one_out(count.terms_up_to(self.size - 1))[0]
-            if with_slopes:
-                exactly = count.terms_up_to(self.size - 1) - count.terms_up_to(self.size - 2)
-                last = count.leave_one_out(exactly)[0]
-                slopes += weight * densities * (densities.sum() - densities) * last
-        return pik.clip(0, 1), slopes
+            room = count.leave_one_out(count.terms_up_to(self.size - 1))[0]
+            pik += weight * densities * room
+            slopes += densities * (before - room)
+            before = room
+        return pik.clip(0, 1), slopes + densities * before
 
     def joint(self, units: Ints) -> Floats:
         """Two units are in when at most n - 2 others rank before the later of them."""
@@ -143,16 +144,17 @@ def _normalised(shape: Shape, theta: Floats, size: int) -> Floats:
 def fit_ranking(shape: Shape, pik: Floats, size: int) -> Ranking:
     """The ranking with the true probabilities ``pik``: Newton's method, one unit at a time."""
     theta, variances = shape.quantile(pik), pik * (1 - pik)
-    damping = 1 - (variances / variances.sum()).clip(max=0.5)
     tolerance = 1e-9 * variances + 1e-13 + 2 * abs(pik.sum() - size)
     for _ in with_progress(range(_MOST_ITERATIONS), "fitting"):
         ranking = Ranking(shape, theta, size)
-        found, slopes = ranking.inclusion(with_slopes=True)
+        found, slopes = ranking.inclusion()
         if (np.abs(found - pik) <= tolerance).all():
             return ranking
         found = found.clip(1e-300, 1 - 1e-16)
         gap = np.log(pik / found) + np.log((1 - found) / (1 - pik))
-        step = damping * gap * found * (1 - found) / slopes.clip(min=1e-300)
+        slopes = slopes.clip(min=1e-300)
+        # A unit that holds much of the variance moves the others as much as itself.
+        step = gap * found * (1 - found) / slopes * (1 - (slopes / slopes.sum()).clip(max=0.5))
         step[np.abs(found - pik) < 1e-14] = 0  # no more than the quadrature's own error
         theta = _normalised(shape, theta * np.exp(step.clip(-1, 1)), size)
     raise ConvergenceError("no order design with these pik was found: use MaxEntropy or Sampford")

@@ -40,6 +40,7 @@ def _variance_fit(sample: pd.DataFrame, pik: Floats, balance: Any) -> BalancedFi
         rows = inputs.as_numeric_columns(
             inputs.select_columns(sample, balance, "balance"), "sample"
         )
+        rows = rows[:, rows.any(axis=0)]
     fit = BalancedFit((rows / pik[:, None])[is_open], strata, 1 - pik[is_open])
     require_freedom(fit)
     sizes, count = np.bincount(strata)[strata], strata.size
@@ -53,18 +54,17 @@ def estimate(
     statistic: str = "total",
     by: Any = None,
     level: float = 0.95,
-    *,
-    balance: Any = None,
 ) -> pd.DataFrame:
     """Estimate a total or a mean, with its standard error and a t interval.
 
     The variance estimator is Deville's, within strata. For a balanced sample it is that of Deville
-    and Tillé, on the residuals; it leaves out the small variance of the cube's landing.
+    and Tillé, on the residuals, plus the squared error that the remaining imbalance causes.
 
     Parameters
     ----------
     sample : DataFrame
-        All rows from :func:`select`, with the survey's answers added.
+        All rows from :func:`select`, with the survey's answers added. Its ``attrs`` record any
+        balancing. A merge or a CSV file loses them, and the error is then overstated.
     variable : str
         The column to estimate.
     statistic : {"total", "mean"}
@@ -73,9 +73,6 @@ def estimate(
         The columns that define domains.
     level : float
         The confidence level.
-    balance : str or list of str, optional
-        The balancing columns. A sample remembers them until it is merged or saved; without them
-        the error is overstated.
 
     Returns
     -------
@@ -92,7 +89,7 @@ def estimate(
     statistic = inputs.as_choice(statistic, "statistic", ("total", "mean"))
     if "pik" not in frame.columns:
         raise InputError("sample has no column 'pik': pass the result of survey.select")
-    design = frame.attrs.get(DESIGN, {"rows": len(frame), "balance": []})
+    design = frame.attrs.get(DESIGN, {"rows": len(frame), "balance": [], "imbalance": []})
     if design["rows"] != len(frame):
         raise InputError(
             f"sample has {len(frame)} of the {design['rows']} rows that were selected: pass them all, "
@@ -114,15 +111,16 @@ def estimate(
         expanded = (y - estimates[domains.codes]) / (pik * sizes[domains.codes])
     errors, freedom, is_open = np.zeros(len(domains)), 1, pik < 1
     if is_open.any():
-        fit = _variance_fit(frame, pik, design["balance"] if balance is None else balance)
+        fit = _variance_fit(frame, pik, design["balance"])
         freedom, expanded, codes = (
             fit.weights.size - fit.rank,
             expanded[is_open],
             domains.codes[is_open],
         )
-        errors = np.sqrt(
-            [fit.squares(expanded * (codes == domain)) for domain in range(len(domains))]
-        )
+        inputs.require_length(design["imbalance"], "the record of the balancing", fit.rows.shape[1], "sample")
+        for domain in range(len(domains)):
+            own = expanded * (codes == domain)
+            errors[domain] = np.hypot(fit.squares(own) ** 0.5, fit.coefficients(own) @ design["imbalance"])
     reach = errors * t_quantile(freedom, level)
     table = {
         "estimate": estimates,

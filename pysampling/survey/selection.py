@@ -132,5 +132,9 @@ def select(
     sample = population.take(rows).assign(pik=pik[rows], weight=1 / pik[rows])
     if "stratum" not in sample.columns:
         sample["stratum"] = groups.codes[rows] + 1
-    sample.attrs = {**sample.attrs, DESIGN: {"rows": rows.size, "balance": balanced}}
+    design = {"rows": rows.size, "balance": balanced, "imbalance": []}
+    if variables is not None:
+        errors = (1 / pik[rows]) @ variables[rows] - (pik > 0) @ variables
+        design["imbalance"] = errors[variables[rows].any(axis=0)].tolist()
+    sample.attrs = {**sample.attrs, DESIGN: design}
     return sample

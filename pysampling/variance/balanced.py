@@ -31,7 +31,8 @@ class BalancedFit:
             size = np.abs(column).max()
             column[:] = self._centred(column)
             column *= np.abs(column).max() > 1e-11 * size  # else the strata explain it
-        self._basis = centred @ whitener(centred, weights)
+        self._transform = whitener(centred, weights)
+        self._basis = centred @ self._transform
         self.rank = self._basis.shape[1] + (0 if strata is None else np.unique(strata).size)
 
     def _stratum_totals(self, values: Floats) -> Floats:
@@ -49,6 +50,10 @@ class BalancedFit:
         """The diagonal of the hat matrix."""
         own = 0 if self.strata is None else 1 / self._stratum_totals(self.weights)
         return self.weights * (own + (self._basis**2).sum(axis=1))
+
+    def coefficients(self, values: Floats) -> Floats:
+        """Those of the columns of ``rows``."""
+        return self._transform @ ((self.weights * values) @ self._basis)
 
     def squares(self, values: Floats) -> float:
         """The weighted sum of squared residuals."""

@@ -116,7 +116,7 @@ cases$balancedstratification <- c(
 two_stage <- list(X = cbind(rexp(60), rexp(60)), selection = 1, m = 1, n = 5, PU = rep(1:5, c(10, 14, 11, 13, 12)), comment = FALSE)
 cases$balancedtwostage <- varied(two_stage,
   proportional = list(comment = TRUE), "same fraction" = list(selection = 2), equal = list(method = 2),
-  "equal, same fraction" = list(selection = 2, method = 2),
+  "equal, same fraction" = list(selection = 2, method = 2, PU = rep(1:5, 12)),
   MU284 = list(X = cbind(MU284$REV84, MU284$ME84), PU = MU284$REG, n = 8)
 )
 

@@ -37,7 +37,7 @@ regest <- function(...) {
 }
 
 formals_of <- function() {
-  names <- Filter(function(name) is.function(getExportedValue("sampling", name)), getNamespaceExports("sampling"))
+  names <- Filter(function(name) is.function(get(name, "package:sampling")), ls("package:sampling"))
   sapply(sort(names), simplify = FALSE, function(name) {
     lapply(formals(getExportedValue("sampling", name)), function(value) paste(deparse(value), collapse = ""))
   })

@@ -67,3 +67,7 @@ def record(name, arguments, seeds):
 def check(case):
     name = case["function"]
     return check_case(case, lambda: call(name, case["arguments"]), *TOLERANCES.get(name, ()))
+
+
+def versions_of(name):
+    return ("2.11", "2.9") if name in VERSIONED else ("2.11",)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.indices import distinct_indices
+from rcompat.jit import kernel
 from rcompat.twister import uniform
 
 from ... import inputs
@@ -19,7 +19,7 @@ from ..picking import pick
 from ..random_direction import random_flight
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .pooling import Balance, pooled_flight, suppress
-from .variables import as_balancing, independent_rows
+from .variables import CLASSES, as_balancing, independent_rows, weight_classes
 
 _OPEN_UNITS = {"auto": 10, "lp": MOST_OPEN_UNITS, "suppression": 1}
 
@@ -31,6 +31,19 @@ def warn_of_suppression(open_units: int) -> None:
         "variables were dropped, the last first, until it could",
         LandingWarning,
     )
+
+
+@kernel
+def _shuffled(state: State, units: Ints, runs: Ints) -> Ints:
+    """``units`` in random order within each run."""
+    order = np.empty_like(units)
+    for run in range(runs.size - 1):
+        start = runs[run]
+        for k in range(start, runs[run + 1]):
+            place = start + int(uniform(state) * (k - start + 1))
+            order[k] = order[place]
+            order[place] = units[k]
+    return order
 
 
 class Cube(Design):
@@ -54,7 +67,9 @@ class Cube(Design):
     flight : {"fast", "general"}
         Algorithm 8.4, or Algorithm 8.3 with normal directions, which takes O(N² p²).
     shuffle : bool
-        Whether the fast flight takes the units in random order, or in frame order.
+        Whether the fast flight takes the units in frame order or, by default, in random order
+        within a few classes. Those that weigh most in the balance come first, so that light ones
+        are left for the landing.
 
     Examples
     --------
@@ -93,6 +108,11 @@ class Cube(Design):
             whole = (np.abs(sizes - np.rint(sizes)) <= 1e-7).tolist()
         rows, self._metric = independent_rows(variables, self._pik)
         self._balance = Balance(rows, codes, np.array(whole))
+        keys, count = codes, len(whole)
+        if self.shuffle:
+            keys, count = codes * CLASSES + weight_classes(rows, self._metric, self._pik), count * CLASSES
+        self._listed = stable_order(keys, count)
+        self._runs = np.append(0, np.cumsum(np.bincount(keys)))
 
     def _sampler(self, method: str) -> Sampler:
         return self._draw
@@ -104,7 +124,8 @@ class Cube(Design):
             order = np.flatnonzero(values % 1)
             bounds = np.array([0, order.size])
         else:
-            order, bounds = self._order(state), self._bounds
+            order = _shuffled(state, self._listed, self._runs) if self.shuffle else self._listed
+            bounds = self._bounds
         units = pooled_flight(state, values, order, bounds, self._balance)
         if self.landing == "lp" and units.size > MOST_OPEN_UNITS:
             warn_of_suppression(units.size)
@@ -114,12 +135,6 @@ class Cube(Design):
         elif units.size:
             values[units] = values[units] > (uniform(state) if self.n is None else 0.5)
         return values == 1
-
-    def _order(self, state: State) -> Ints:
-        order = distinct_indices(state, self.N, self.N) if self.shuffle else np.arange(self.N)
-        if self._bounds.size == 2:
-            return order
-        return order[stable_order(self._balance.strata[order], self._bounds.size - 1)]
 
     def _project(self, units: Ints, normal: Floats) -> Floats:
         """The part of ``normal`` that keeps the size and the balance."""

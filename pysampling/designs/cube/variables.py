@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from ... import inputs
 
+_CLASS_LIMITS = 4.0 ** np.arange(-2, 4)
+CLASSES = _CLASS_LIMITS.size + 1
 _BLOCK = 8192
 _SMALLEST_DIVISOR = 1e-100
 
@@ -63,3 +65,17 @@ def independent_rows(variables: Floats, pik: Floats) -> tuple[Floats, Floats]:
     if len(kept) < len(gram):
         rows = rows.take(np.array(kept[1:], dtype=int) - 1, axis=1)
     return rows, np.linalg.inv(gram[np.ix_(kept, kept)])
+
+
+def weight_classes(rows: Floats, metric: Floats, pik: Floats) -> Ints:
+    """Classes, the heaviest first, by the imbalance that rounding a unit would cause."""
+    variances, imbalance = pik * (1 - pik), np.empty(pik.size)
+    if not rows.shape[1]:
+        return np.zeros(pik.size, dtype=np.int64)
+    # The size is kept anyway, so only the distance from the mean row counts.
+    mean, root = variances @ rows / variances.sum(), np.linalg.cholesky(metric[1:, 1:])
+    for start in range(0, pik.size, _BLOCK):
+        whitened = (rows[start : start + _BLOCK] - mean) @ root
+        imbalance[start : start + _BLOCK] = np.einsum("kj,kj->k", whitened, whitened)
+    typical = variances @ imbalance / variances.sum()
+    return CLASSES - 1 - np.searchsorted(typical * _CLASS_LIMITS, imbalance)

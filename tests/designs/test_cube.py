@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from pysampling import designs, fastflightcube
+from pysampling.designs.cube.flight import fly
+from pysampling.errors import ApproximationWarning, LandingWarning, TooLargeError
+from rcompat import borrow
+from tests.checks import assert_means, lognormal_pik, subsets
+
+RANDOM = np.random.default_rng(1)
+PIK = lognormal_pik(3000, 150)
+SMOOTH = RANDOM.lognormal(size=(3000, 6))
+LABELS = RANDOM.integers(5, size=(3000, 2))
+HARD = {
+    "smooth": SMOOTH,
+    "collinear": np.column_stack([SMOOTH, SMOOTH @ np.arange(6), PIK, np.zeros(3000)]),
+    "scaled": SMOOTH * [1e12, 1, 1e-12, 1e6, 1, 1],
+    "indicators": np.hstack([LABELS[:, [j]] == np.arange(5) for j in (0, 1)]) * PIK[:, None],
+    "sparse": SMOOTH * (RANDOM.random((3000, 6)) < 0.01),
+    "nearly collinear": SMOOTH[:, [0]] + 1e-5 * SMOOTH,
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_flights_keep_the_balance_and_settle_all_they_can(name):
+    X = HARD[name]
+    rows = X / PIK[:, None] / np.abs(X).sum(axis=0).clip(min=1e-300)
+    fast = PIK.copy()
+    with borrow(1) as state:
+        fly(state, rows, fast)
+    for values in fast, fastflightcube(X, PIK, comment=False, rng=1):
+        assert (values - PIK) @ rows == pytest.approx(0, abs=1e-9)
+        assert ((values > 1e-9) & (values < 1 - 1e-9)).sum() <= np.linalg.matrix_rank(rows)
+
+
+@pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize("landing", ["auto", "lp", "suppression"])
+def test_the_landing_moves_no_more_than_p_units(name, landing):
+    X = HARD[name]
+    rows = X / PIK[:, None]
+    for sample in designs.Cube(PIK, X, landing=landing).draw(5, rng=2):
+        limit = np.sort(np.abs(rows), axis=0)[-X.shape[1] - 1 :].sum(axis=0)
+        assert sample.sum() == 150
+        assert (np.abs((sample - PIK) @ rows) <= limit).all()
+
+
+def test_balancing_removes_most_of_the_error():
+    pik = np.full(3000, 0.1)
+    balanced, plain = (
+        designs.Cube(pik, SMOOTH).draw(100, rng=3),
+        designs.SimpleRandom(300, 3000).draw(100, rng=3),
+    )
+    typical = [np.median(np.abs((draws - pik) @ SMOOTH), axis=0) for draws in (balanced, plain)]
+    assert (typical[0] < 0.1 * typical[1]).all()
+
+
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize("landing", ["auto", "suppression"])
+def test_thousands_of_strata_keep_their_sizes(whole, landing):
+    strata, X = RANDOM.permutation(np.arange(24_000) % 2000), RANDOM.lognormal(size=(24_000, 3))
+    pik = RANDOM.uniform(0.1, 0.3, 24_000)
+    pik *= 2 / np.bincount(strata, pik)[strata] if whole else 4800 / pik.sum()
+    sample = designs.Cube(pik, X, strata, landing).draw(rng=4)
+    assert np.abs(np.bincount(strata, sample - pik)).max() < (1e-9 if whole else 1)
+    assert sample.sum() == round(pik.sum())
+    assert sample / pik @ X == pytest.approx(X.sum(axis=0), rel=0.005)
+
+
+def test_a_stratum_longer_than_one_batch_keeps_its_probabilities():
+    pik = np.full(5000, 0.3)
+    draws = designs.Cube(pik, np.zeros(5000), shuffle=False).draw(1000, rng=5)
+    assert_means(draws[:, 2040:2056], pik[:16])
+
+
+def test_the_linear_program_finds_the_optimum_among_all_samples():
+    pik, X = lognormal_pik(13, 4, seed=2), RANDOM.lognormal(size=(13, 4))
+    samples = subsets(13, 4)
+    costs = ((samples / pik @ X / X.sum(axis=0) - 1) ** 2).sum(axis=1)
+    best = optimize.linprog(costs, A_eq=samples.T, b_eq=pik).fun
+    for cost in "relative", lambda s: ((s / pik @ X / X.sum(axis=0) - 1) ** 2).sum():
+        design = designs.BalancedByLP(pik, X, cost)
+        assert design.costs @ design.probabilities == pytest.approx(best, rel=1e-7)
+    with pytest.raises(TooLargeError, match="use Cube"):
+        designs.BalancedByLP(PIK, SMOOTH)
+
+
+def test_a_landing_that_drops_variables_says_so():
+    with pytest.warns(LandingWarning, match="dropped"):
+        assert designs.Cube(PIK, RANDOM.random((3000, 25)), landing="lp").draw(rng=6).sum() == 150
+
+
+def test_deville_grosbras_roth_balances_and_is_only_approximate():
+    X = RANDOM.normal(size=(400, 3))
+    design = designs.DevilleGrosbrasRoth(60, X)
+    draws = design.draw(500, rng=7)
+    assert (draws.sum(axis=1) == 60).all()
+    assert ((draws @ X).var(axis=0) < 0.25 * 60 * 0.85).all()
+    with pytest.warns(ApproximationWarning):
+        assert draws.mean(axis=0) == pytest.approx(design.pik, abs=0.08)

@@ -1,0 +1,87 @@
+"""On any vector, every design gives a valid sample or a clear error."""
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+import pysampling
+from pysampling.errors import SamplingError, TooLargeError
+from tests.designs.catalogue import DESIGNS
+
+HARSH = st.sampled_from([0.0, 1.0, 1e-12, 1 - 1e-12, 1e-300, 1e-7, 1 - 1e-7, 0.5, 0.25, 1 / 3])
+RUNS = st.lists(st.tuples(HARSH | st.floats(0, 1), st.integers(1, 4)), min_size=1, max_size=4)
+
+
+@st.composite
+def whole_vectors(draw):
+    """Runs of ties, with one more unit that makes the sum whole."""
+    values = [value for value, count in draw(RUNS) for _ in range(count)]
+    return draw(st.permutations([*values, -sum(values) % 1]))
+
+
+def edge_examples(test):
+    for pik in [1.0], [0.0], [1e-12, 1 - 1e-12], [0.5, 0.5], [1e-12] * 3 + [1 - 1e-12] * 3:
+        test = example(pik=pik, seed=1)(test)
+    return given(pik=whole_vectors(), seed=st.integers(0, 10**6))(test)
+
+
+def assert_valid(sample, pik, fixed, replace):
+    assert not sample[pik == 0].any()
+    assert replace or (sample[pik == 1].all() and sample.max() <= 1)
+    assert not fixed or sample.sum() == round(pik.sum())
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+@settings(max_examples=40)
+@edge_examples
+def test_every_design_draws(name, pik, seed):
+    pik = np.array(pik)
+    design = DESIGNS[name](pik)
+    for method in design.methods:
+        try:
+            sample = design.draw(rng=seed, method=method)
+        except TooLargeError:
+            assert "rejective" in method
+        else:
+            assert_valid(sample, pik, not name.startswith("Poisson"), design.replace)
+    assert np.isfinite(design.pik).all()
+    assert design.pik.sum() == pytest.approx(pik.sum(), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "name", ["MaxEntropy", "Sampford", "Tille", "Midzuno", "SplitToSRS", "Systematic"]
+)
+@edge_examples
+def test_joint_matrices_stay_consistent(name, pik, seed):
+    joint = DESIGNS[name](pik).joint()
+    assert joint.min() >= 0
+    assert joint.sum(axis=1) == pytest.approx(round(sum(pik)) * np.array(pik), abs=1e-8)
+
+
+SELECTIONS = [
+    n for n in pysampling.__all__ if n.startswith("UP") and "pi2" not in n and "ME" not in n
+]
+
+
+@pytest.mark.parametrize("name", [*SELECTIONS, "samplecube"])
+@edge_examples
+def test_every_r_name_draws(name, pik, seed):
+    pik = np.array(pik)
+    arguments = (
+        (np.column_stack([pik, np.arange(pik.size)]), pik, 1, False)
+        if name == "samplecube"
+        else (pik,)
+    )
+    sample = getattr(pysampling, name)(*arguments, rng=seed)
+    assert sample.dtype == np.int64
+    assert_valid(sample, pik, name != "UPpoisson", name == "UPmultinomial")
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize(
+    "pik", [[], [0.5, np.nan], [-0.5, 1.5], [np.inf, 1], "ab", [[0.5, 0.5], [0.5, 0.5]]]
+)
+def test_nonsense_is_refused(name, pik):
+    with pytest.raises(SamplingError, match=r"pik|lambda_|X"):
+        DESIGNS[name](pik)
