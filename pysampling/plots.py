@@ -19,6 +19,7 @@ from .simulation import inclusion_frequencies
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+__all__ = ["balance", "estimators", "inclusion", "weights"]
 _INK, _ACCENT, _FAINT = "#1f4e79", "#c0392b", "#dbe5ee"
 
 

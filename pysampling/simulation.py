@@ -18,6 +18,7 @@ from .designs.base import Design
 from .errors import InputError
 from .variance.intervals import Interval, as_level, t_quantile
 
+__all__ = ["inclusion_frequencies", "replicates", "simulate"]
 Statistic = Callable[[NDArray[Any]], Any]
 _TASKS = 64
 _ENTRIES_AT_ONCE = 10**7

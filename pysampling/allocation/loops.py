@@ -14,9 +14,15 @@ from rcompat.arrays import Floats
 from .._progress import with_progress
 from ..errors import ConvergenceError
 from .anticipated import VarianceModel
-from .separable import SMALLEST_PIK, Separable
+from .separable import Separable
 
 _MEMORY = 8
+#: The probability of a unit that adds to no variance.
+SMALLEST_PIK = 1e-6
+#: A whole variance bound counts as this many units' cost, which breaks ties in favour of precision.
+_TIE_BREAK = 1e-5
+#: A slight pull towards the last π, which keeps the inner problem smooth and vanishes at the end.
+_PULL = 1e-6
 
 
 class Optimiser:
@@ -44,7 +50,8 @@ class Optimiser:
             pik = np.minimum(1.5 * pik, 1)
         return pik
 
-    def _round(self, pik: Floats) -> Floats | None:
+    def _round(self, pik: Floats) -> tuple[Floats, float]:
+        """The next π and its objective, which is infinite where the inner problem has no answer."""
         variances, slopes = self._model.at(pik, with_slopes=True)
         count = self._bounds.size
         np.divide(
@@ -57,31 +64,33 @@ class Optimiser:
         limits[count:] = -1
         if self._multipliers is None:
             self._multipliers = np.full(limits.size, 1e-3 * pik.sum() / limits.size)
-        solution = Separable(self._cost, self._squares, self._slopes, limits).solve(
-            self._multipliers
-        )
-        if solution is None:
-            return None
-        self._multipliers = solution[1]
-        return solution[0]
+        ties = _TIE_BREAK * (np.arange(limits.size) < count)
+        weights, prices = self._cost * SMALLEST_PIK**2 + self._squares @ ties, self._cost + self._slopes @ ties
+        inner = Separable(weights + _PULL * pik**2, prices + _PULL, self._squares, self._slopes, limits)
+        if (solution := inner.solve(self._multipliers)) is None:
+            return pik, np.inf
+        pik, self._multipliers = solution
+        return pik, float(weights @ (1 / pik) + prices @ pik - ties @ limits)
 
     def run(self, start: Floats, max_iter: int, tolerance: float) -> tuple[Floats, int]:
         """The optimum and the number of rounds. Anderson's extrapolation in log π speeds them up."""
         best = point = self._feasible(start)
         images: list[Floats] = []
         moves: list[Floats] = []
+        objectives: list[float] = []
+        reach = 1.0
         for rounds in with_progress(range(1, max_iter + 1), "optimising"):
-            image = self._round(point)
-            if point is not best and (
-                image is None or self._cost @ image > self._cost @ best * (1 + 1e-10)
-            ):
-                point, images, moves = best, images[-1:], moves[-1:]
+            image, objective = self._round(point)
+            if point is not best and objective > objectives[-1] * (1 + 1e-9):
+                point, images, moves, reach = best, images[-1:], moves[-1:], reach / 4
                 continue
-            if image is None:
-                raise ConvergenceError(
-                    "the inner loop failed: the bounds may be too tight for the arithmetic"
-                )
-            if np.abs(image - point).sum() <= tolerance * image.sum():
+            if objective == np.inf:
+                raise ConvergenceError("the inner loop failed: the bounds may be too tight for the arithmetic")
+            objectives.append(objective)
+            reach = reach if point is best else min(2 * reach, 1.0)
+            # Where many allocations cost the same, π can drift for long to no gain.
+            stalled = len(objectives) > 30 and objectives[-30] - objective < 100 * tolerance * objective
+            if stalled or np.abs(image - point).sum() <= tolerance * image.sum():
                 return image, rounds
             images = [*images[-_MEMORY:], np.log(image)]
             moves = [*moves[-_MEMORY:], np.log(image / point)]
@@ -91,7 +100,8 @@ class Optimiser:
                 mix = np.linalg.lstsq(
                     (np.diff(moves, axis=0) * root).T, moves[-1] * root, rcond=1e-8
                 )[0]
-                leap = (mix @ np.diff(images, axis=0)).clip(-1, 1)
+                leap = mix @ np.diff(images, axis=0)
+                leap *= reach / max(np.abs(leap).max(), reach)
                 point = (image * np.exp(-leap)).clip(SMALLEST_PIK / 100, 1)
         raise ConvergenceError(
             f"the allocation did not converge in max_iter = {max_iter} rounds: raise max_iter or tolerance"

@@ -1,4 +1,4 @@
-"""The inner loop: least cost'π in (0, 1] with Σ_k (W_kj / π_k + L_kj π_k) ≤ limit_j for every j.
+"""The inner loop: least Σ (u / π + v π) in (0, 1] with Σ_k (W_kj / π_k + L_kj π_k) ≤ limit_j.
 
 Given multipliers, each π is a square root, as in Chromy (1987). Newton's method finds them.
 """
@@ -11,31 +11,29 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-#: The probability of a unit that adds to no variance.
-SMALLEST_PIK = 1e-6
-_MOST_STEPS = 300
+_MOST_STEPS = 500
 _BLOCK = 2048
 
 
 @dataclass(frozen=True, eq=False)
 class Separable:
-    """The problem, scaled so that an error of 1 in a constraint is its whole bound."""
+    """u, v, W, L and the limits, scaled so that an error of 1 in a constraint is its whole bound."""
 
-    cost: Floats
+    weights: Floats
+    prices: Floats
     squares: Floats
     slopes: Floats
     limits: Floats
 
-    def _dual(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
-        """The Lagrangian's least value, the π that give it, and its weights of 1 / π."""
-        weights = self.squares @ multipliers + self.cost * SMALLEST_PIK**2
-        prices = self.cost + self.slopes @ multipliers
-        pik = np.sqrt(weights / np.maximum(prices, weights))
-        return float((weights / pik + prices * pik).sum() - multipliers @ self.limits), pik, weights
+    def _at(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
+        """The π that minimise the Lagrangian, its weights of 1 / π, and each constraint's excess."""
+        weights = self.weights + self.squares @ multipliers
+        pik = np.sqrt(weights / np.maximum(self.prices + self.slopes @ multipliers, weights))
+        return pik, weights, (1 / pik) @ self.squares + pik @ self.slopes - self.limits
 
     def _curvature(self, pik: Floats, weights: Floats) -> Floats:
         hessian = np.zeros((self.limits.size,) * 2)
-        roots = np.sqrt(pik**3 / (2 * weights)) * np.where(pik < 1, 1, 1e-4)
+        roots = np.sqrt(pik**3 / (2 * weights)) * (pik < 1)
         for start in range(0, pik.size, _BLOCK):
             units = slice(start, start + _BLOCK)
             rows = self.slopes[units] - self.squares[units] / pik[units, None] ** 2
@@ -44,33 +42,28 @@ class Separable:
         return hessian
 
     def solve(self, multipliers: Floats) -> tuple[Floats, Floats] | None:
-        """The cheapest π and their multipliers, or None if the constraints cannot be met."""
-        value, pik, weights = self._dual(multipliers)
-        excess = np.zeros(self.limits.size)
+        """The best π and their multipliers, or None if the constraints cannot be met."""
+        pik, weights, excess = self._at(multipliers)
         for _ in range(_MOST_STEPS):
-            excess, spent = (
-                (1 / pik) @ self.squares + pik @ self.slopes - self.limits,
-                self.cost @ pik,
-            )
-            if excess.max() < 1e-10 and np.abs(excess) @ multipliers < 1e-11 * spent:
+            if excess.max() < 1e-9 and np.abs(excess) @ multipliers < 1e-10 * pik.sum():
                 break
             hessian = self._curvature(pik, weights)
-            # The added term sends the multiplier of a slack constraint to 0 in one step.
-            diagonal = (
-                hessian.diagonal() * (1 + 1e-10) + (-excess).clip(min=0) / multipliers + 1e-300
-            )
+            # This term sends a slack constraint's multiplier to 0, and lets others grow tenfold.
+            damping = np.where(excess < 0, -excess, excess / 10) / multipliers
+            diagonal = hessian.diagonal() * (1 + 1e-12) + damping + 1e-300
             np.fill_diagonal(hessian, diagonal)
             scale = 1 / np.sqrt(diagonal)
             step = scale * np.linalg.solve(hessian * scale * scale[:, None], scale * excess)
             for _ in range(60):
-                trial = np.maximum(multipliers + step, np.maximum(multipliers / 100, 1e-18 * spent))
-                outcome = self._dual(trial)
-                if outcome[0] >= value - 1e-14 * (spent + multipliers @ np.abs(self.limits)):
+                trial = np.maximum(multipliers + step, np.maximum(multipliers / 1000, 1e-14))
+                outcome, move = self._at(trial), trial - multipliers
+                # The excess is the gradient of the concave dual: do not overshoot its top.
+                if move @ excess > 0 and move @ outcome[2] >= -0.01 * (move @ excess):
                     break
-                step /= 2
+                step *= 0.6
             else:
                 break
-            multipliers, (value, pik, weights) = trial, outcome
-            if value > 1.001 * self.cost.sum():  # dearer than a census
+            multipliers, (pik, weights, excess) = trial, outcome
+            if multipliers.max() > 1e12 * pik.size:
                 return None
         return (pik, multipliers) if excess.max() < 1e-6 else None

@@ -45,7 +45,11 @@ def callers_variables() -> Mapping[str, Any]:
 
 def as_scope(data: Any, name: str = "data") -> Mapping[str, Any]:
     """The columns of a frame or the entries of a mapping, by name."""
-    return data if isinstance(data, Mapping) else dict(inputs.as_frame(data, name).items())
+    if isinstance(data, Mapping):
+        return data
+    # Only a pandas frame has an index that others must agree with.
+    columns = inputs.as_frame(data, name).items()
+    return {label: column if is_pandas(data) else column.array for label, column in columns}
 
 
 def _look_up(name: str, scope: Mapping[str, Any]) -> Any:

@@ -53,7 +53,6 @@ def as_measure(
         raise InputError(f"{name} is required for method {method!r}: give probabilities or sizes")
     for_each_row = clusters is None or (np.size(pik) == len(data) != len(clusters))
     if for_each_row:
-        inputs.require_aligned(**{"data": data, name: pik})
         measure = as_sizes(pik, name)
         inputs.require_length(measure, name, len(data), "data")
         if clusters is not None:

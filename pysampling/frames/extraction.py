@@ -20,7 +20,7 @@ def extract(data: Any, sample: Any) -> pd.DataFrame:
         frame = frame.rename(columns=lambda position: f"V{position + 1}")
     if "ID_unit" in getattr(sample, "columns", ()):
         return _join(frame, inputs.as_frame(sample, "m"))
-    inputs.require_aligned(data=frame, m=sample)
+    inputs.require_aligned(data=data, m=sample)
     counts = inputs.require_whole(inputs.as_vector(sample, "m"), "m")
     inputs.require_length(counts, "m", len(frame), "data")
     inputs.require_memory(

@@ -54,22 +54,18 @@ class Imputation(Result):
 
 
 def _categories(y: pd.Series, missing: Mask, allowed: Any) -> tuple[list[Any], Ints]:
-    """The labels, and the code of each observed value. A frame of rules brings its own labels."""
+    """The labels, and the code of each observed value."""
     if missing.all():
         raise InputError("y has no observed value to learn from")
     groups = inputs.as_groups(y[~missing], "y", sort=True)
     labels = groups.labels.tolist()
-    if hasattr(allowed, "columns"):
-        declared = list(allowed.columns)
-    elif np.ndim(allowed) == 2 and y.dtype == "category" and np.shape(allowed)[1] != len(labels):
-        declared = y.cat.categories.tolist()
-    else:
-        declared = labels
+    declared = list(getattr(allowed, "columns", ()))
+    declared += y.cat.categories.tolist() if y.dtype == "category" else []
     for label in declared:
         if label not in labels:
             raise InputError(
                 f"category {label!r} has no respondent in y, so its total cannot be estimated: "
-                "merge it with another, or drop its column from allowed"
+                "merge it with another, or remove it from the categories of y and from allowed"
             )
     return labels, groups.codes
 

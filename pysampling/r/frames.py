@@ -87,6 +87,7 @@ def strata(
     """
     frame, description = as_population(data), inputs.as_flag(description, "description")
     method = as_method(method)
+    inputs.require_aligned(data=data, pik=pik)
     if stratanames is None:
         return _describe(_rows(frame, size, method, pik, rng), frame, description)
     labels = label_columns(frame, stratanames, "stratanames")
@@ -160,9 +161,12 @@ def cluster(
     frame, description = as_population(data), inputs.as_flag(description, "description")
     method = as_method(method)
     if clustername is None:
+        inputs.require_aligned(data=data, pik=pik)
         return _describe(_rows(frame, size, method, pik, rng), frame, description)
     labels = label_columns(frame, clustername, "clustername")
     groups = inputs.as_groups(labels, "clustername", sort=True)
+    if len(groups) < len(frame):  # otherwise the index of pik may hold the labels
+        inputs.require_aligned(data=data, pik=pik)
     stage = _single_stage(size, method, as_measure(pik, method, frame, groups))
     with borrow(rng) as state:
         chosen = stage.clusters(state, Selection.of_all(len(frame)), groups)
@@ -253,6 +257,8 @@ def mstage(
                 InputWarning,
             )
             way = "srswor"
+        if kind != "cluster":
+            inputs.require_aligned(**{"data": data, f"pik[{k}]": measure})
         plans.append(Plan(kind, labels, way, sizes, measure))
     with borrow(rng) as state:
         stages = Stages(select_in_stages(state, frame, plans))

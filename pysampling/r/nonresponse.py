@@ -113,7 +113,7 @@ def rmodel(formula: str, weights: ArrayLike, X: Any, *, data: Any = None) -> pd.
     )
     scope: Any = callers_variables() if data is None else as_scope(data)
     model = evaluate(
-        formula, ChainMap(scope, dict(frame.items())), given.size, weights=weights, X=X
+        formula, ChainMap(scope, dict(as_scope(X, "X"))), given.size, weights=weights, X=X
     )
     inputs.require(
         (model.y >= 0) & (model.y <= 1), model.y, "the response of formula", "it must be 0 or 1"

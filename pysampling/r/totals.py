@@ -316,7 +316,8 @@ def postest(data: Any, y: ArrayLike, pik: ArrayLike, NG: Any, description: bool 
     if "poststratum" not in frame.columns:
         raise InputError("data has no column 'poststratum': pass poststrata(...).data")
     weights, values = as_sample(pik, y=y)
-    groups = as_sample_groups(frame["poststratum"], "data", y=y, pik=pik)
+    inputs.require_aligned(data=data, y=y, pik=pik)
+    groups = as_sample_groups(frame["poststratum"].array, "data", y=y)
     if np.ndim(NG) == 2 and np.shape(NG)[1] == len(groups):
         NG = inputs.as_matrix(NG, "NG").sum(axis=0)
     parts = _as_counts(NG, groups, "NG", "poststratum") * ratios(values, 1.0, weights, groups)

@@ -36,12 +36,17 @@ def _session() -> tuple[Any, Any]:
     """rpy2's low-level interface, which is the same in 3.5 and 3.6, and our entry point in R."""
     if not (os.environ.get("R_HOME") or shutil.which("R")):
         raise RNotAvailableError(f"R was not found. {_INSTALL}")
+    # rpy2 puts R's folders on this path, where a child Python would find the wrong libpython.
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
         rinterface.initr()
     except Exception as error:  # rpy2 fails in many ways when it does not fit the installed R
         raise RNotAvailableError(f"rpy2 could not start R ({error}). {_INSTALL}") from error
+    finally:
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     base = rinterface.baseenv
     script = rinterface.StrSexpVector([str(Path(__file__).with_name("bridge.R"))])
     return rinterface, base["source"](script, local=base["new.env"]())[0]

@@ -78,7 +78,9 @@ def test_as_cheap_as_a_general_solver(seed, simplified):
     constraint = {"type": "ineq", "fun": lambda pik: 1 - by_the_formulas(pik, *model, simplified) / bounds}
     best = optimize.minimize(lambda pik: cost @ pik, np.full(36, 0.8), jac=lambda _: cost, bounds=[(0.01, 1)] * 36, constraints=constraint, options={"maxiter": 300})
     plan = optimal_probabilities(predicted, variances, labels, cv=0.15, cost=cost, simplified=simplified, whole_sizes=False)
-    assert plan.cost == pytest.approx(best.fun, rel=1e-4)
+    # The problem is not convex, and the general solver can stop at a dearer local optimum.
+    assert best.success
+    assert plan.cost <= best.fun * (1 + 1e-4)
     assert constraint["fun"](plan.pik).min() > -1e-6
 
 
@@ -114,7 +116,8 @@ def test_swiss_regions_by_size_class_against_simulation():
     swiss = data("swissmunicipalities")
     swiss["size"] = pd.qcut(swiss.POPTOT, 4, labels=False)
     y = swiss[["Airbat", "Pop65P"]].to_numpy(float)
-    plan = optimal_probabilities(y, 0 * y, swiss[["REG", "size"]], cv=0.05)
+    fit = predict(["Airbat ~ POPTOT * factor(size)", "Pop65P ~ POPTOT * factor(size)"], swiss, variance_scale="POPTOT", variance_by=["REG", "size"])
+    plan = optimal_probabilities(fit.predicted, fit.variances, swiss[["REG", "size"]], cv=0.05)
     samples = plan.design.draw(600, rng=1)
     totals = np.einsum("sk,kd,kr->sdr", samples / plan.pik, plan.planned, y, optimize=True)
     simulated = totals.std(axis=0) / (plan.planned.T @ y)

@@ -77,7 +77,7 @@ def test_nothing_missing():
         ({"y": STATUS.mask(STATUS == "widowed")}, InputError, "'widowed' has no respondent"),
         ({"y": STATUS.mask(STATUS == "widowed"), "allowed": None}, InputError, "'widowed' has no respondent"),
         ({"totals": [1, 76, 19.489, 24]}, InfeasibleError, "'single'.*below"),
-        ({"totals": [40, 48.3, 13.689, 18.5]}, InfeasibleError, r"in \['single'\].*weigh only"),
+        ({"totals": [38, 48.3, 13.689, 19.1]}, InfeasibleError, r"in \['single'\].*weigh only"),
         ({"X": AGE.assign(late=np.arange(15) > 10), "allowed": None}, InfeasibleError, "outside the respondents"),
     ],
 )

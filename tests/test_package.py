@@ -1,0 +1,48 @@
+"""What a user meets before any sampling: the names, their help, and a light import."""
+
+import inspect
+import re
+import subprocess
+import sys
+from importlib import import_module, metadata
+from pathlib import Path
+
+import pytest
+
+import pysampling
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ["designs", "variance", "estimation", "coordination", "allocation", "imputation", "survey"]
+MODULES = ["pysampling", "rcompat", "rcompat.regression", *(f"pysampling.{name}" for name in [*PACKAGES, "simulation", "plots"])]
+
+
+def public_functions():
+    for module in map(import_module, MODULES):
+        for name in module.__all__:
+            value = getattr(module, name)
+            if inspect.isfunction(value):
+                yield value
+
+
+@pytest.mark.parametrize("function", list(public_functions()), ids=lambda function: function.__name__)
+def test_help_has_the_arguments_the_result_and_an_example(function):
+    text, signature = inspect.getdoc(function), inspect.signature(function)
+    listed = re.findall(r"\w+", " ".join(re.findall(r"^([\w, ]+?)(?: :.*)?\n    ", text, re.MULTILINE)))
+    assert set(signature.parameters) <= set(listed)
+    assert "Returns\n---" in text or signature.return_annotation == "None"
+    assert ">>> " in text
+
+
+def test_a_plain_draw_loads_no_heavy_library():
+    code = "from pysampling import *; import sys; UPtille([.5, .5]); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"pandas", "scipy.optimize", "formulaic", "matplotlib", "rpy2", "ot"} & set(loaded)
+
+
+def test_the_version_is_that_of_the_distribution():
+    assert pysampling.__version__ == metadata.version("pysampling-survey")
+
+
+def test_the_migration_guide_lists_every_function():
+    text = (ROOT / "docs" / "migrating-from-r.md").read_text(encoding="utf-8")
+    assert [name for name in pysampling.__all__ if f"`{name}`" not in text] == []
