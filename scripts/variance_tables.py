@@ -92,7 +92,9 @@ def population(table: int, n: int) -> tuple[np.ndarray, designs.MaxEntropy]:
 def approximations(table: int, n: int) -> pd.DataFrame:
     """The top of a table."""
     (y, design), column = population(table, n), SIZES.index(n)
-    ours = {method: variance.approximate(y, design.pik, method) for method in variance.APPROXIMATIONS}
+    ours = {
+        method: variance.approximate(y, design.pik, method) for method in variance.APPROXIMATIONS
+    }
     ours["true"] = variance.exact(y, design)
     printed = {method: values[column] for method, values in APPROXIMATIONS[table].items()}
     return pd.DataFrame({"ours": pd.Series(ours) / UNITS[table][column], "printed": printed})
@@ -112,13 +114,25 @@ def estimators(table: int, n: int, reps: int) -> pd.DataFrame:
 
     true = {"variance": variance.exact(y, design), "total": y.sum()}
     truth = {(method, part): true[part] for method in variance.ESTIMATORS for part in true}
-    study = simulation.simulate(design, lambda s: dict(pairs(s)), reps, rng=n, progress=False, truth=truth)
-    ours = pd.DataFrame(
-        {method: (study.ratio_of_bias[method, "variance"], study.coverage[method, "total"]) for method in variance.ESTIMATORS},
-        ["bias", "coverage"],
-    ).T * 100
-    printed = pd.DataFrame({m: v[2 * column : 2 * column + 2] for m, v in ESTIMATORS[table].items()}, ours.columns).T
-    spread = pd.DataFrame({"bias": 100, "coverage": np.sqrt(printed.coverage * (100 - printed.coverage))})
+    study = simulation.simulate(
+        design, lambda s: dict(pairs(s)), reps, rng=n, progress=False, truth=truth
+    )
+    ours = (
+        pd.DataFrame(
+            {
+                method: (study.ratio_of_bias[method, "variance"], study.coverage[method, "total"])
+                for method in variance.ESTIMATORS
+            },
+            ["bias", "coverage"],
+        ).T
+        * 100
+    )
+    printed = pd.DataFrame(
+        {m: v[2 * column : 2 * column + 2] for m, v in ESTIMATORS[table].items()}, ours.columns
+    ).T
+    spread = pd.DataFrame(
+        {"bias": 100, "coverage": np.sqrt(printed.coverage * (100 - printed.coverage))}
+    )
     errors = (ours - printed) / (spread * np.sqrt(1 / reps + 1 / PAPER_REPS))
     return pd.concat({"ours": ours, "printed": printed, "errors": errors}, axis=1)
 
@@ -131,7 +145,12 @@ def main() -> None:
         for n in SIZES:
             bottom = estimators(table, n, reps)
             bottom["", ""] = np.where(bottom["errors"].abs().max(axis=1) > 3.5, "*", "")
-            print(f"\nTable {table}, n = {n}", approximations(table, n).round(3), bottom.round(2).to_string(), sep="\n")
+            print(
+                f"\nTable {table}, n = {n}",
+                approximations(table, n).round(3),
+                bottom.round(2).to_string(),
+                sep="\n",
+            )
 
 
 if __name__ == "__main__":

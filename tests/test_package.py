@@ -12,8 +12,21 @@ import pytest
 import pysampling
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ["designs", "variance", "estimation", "coordination", "allocation", "imputation", "survey"]
-MODULES = ["pysampling", "rcompat", "rcompat.regression", *(f"pysampling.{name}" for name in [*PACKAGES, "simulation", "plots"])]
+PACKAGES = [
+    "designs",
+    "variance",
+    "estimation",
+    "coordination",
+    "allocation",
+    "imputation",
+    "survey",
+]
+MODULES = [
+    "pysampling",
+    "rcompat",
+    "rcompat.regression",
+    *(f"pysampling.{name}" for name in [*PACKAGES, "simulation", "plots"]),
+]
 
 
 def public_functions():
@@ -24,10 +37,14 @@ def public_functions():
                 yield value
 
 
-@pytest.mark.parametrize("function", list(public_functions()), ids=lambda function: function.__name__)
+@pytest.mark.parametrize(
+    "function", list(public_functions()), ids=lambda function: function.__name__
+)
 def test_help_has_the_arguments_the_result_and_an_example(function):
     text, signature = inspect.getdoc(function), inspect.signature(function)
-    listed = re.findall(r"\w+", " ".join(re.findall(r"^([\w, ]+?)(?: :.*)?\n    ", text, re.MULTILINE)))
+    listed = re.findall(
+        r"\w+", " ".join(re.findall(r"^([\w, ]+?)(?: :.*)?\n    ", text, re.MULTILINE))
+    )
     assert set(signature.parameters) <= set(listed)
     assert "Returns\n---" in text or signature.return_annotation == "None"
     assert ">>> " in text
@@ -35,7 +52,9 @@ def test_help_has_the_arguments_the_result_and_an_example(function):
 
 def test_a_plain_draw_loads_no_heavy_library():
     code = "from pysampling import *; import sys; UPtille([.5, .5]); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert not {"pandas", "scipy.optimize", "formulaic", "matplotlib", "rpy2", "ot"} & set(loaded)
 
 

@@ -6,7 +6,11 @@ from tests.checks import BOOK
 
 
 def test_balance_shows_the_relative_errors():
-    bars = plots.balance([[1, 5], [2, 3], [3, 1], [4, 1]], np.full(4, 0.5), [1, 1, 0, 0]).axes[0].patches
+    bars = (
+        plots.balance([[1, 5], [2, 3], [3, 1], [4, 1]], np.full(4, 0.5), [1, 1, 0, 0])
+        .axes[0]
+        .patches
+    )
     assert [bar.get_width() for bar in bars] == pytest.approx([-40, 60])
 
 

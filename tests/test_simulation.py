@@ -19,7 +19,10 @@ TOTAL = partial(matmul, Y / BOOK)
 def test_the_measures_match_enumeration():
     def statistic(s):
         estimate = variance.estimate(Y[s], BOOK[s])
-        return {"plain": (TOTAL(s), estimate), "shifted": (TOTAL(s) + 2, variance.Interval(0, TOTAL(s)))}
+        return {
+            "plain": (TOTAL(s), estimate),
+            "shifted": (TOTAL(s) + 2, variance.Interval(0, TOTAL(s))),
+        }
 
     study = simulation.simulate(DESIGN, statistic, 20_000, rng=1, progress=False, truth=44)
     samples, chances = DESIGN.enumerate().samples, DESIGN.enumerate().probabilities
@@ -29,7 +32,9 @@ def test_the_measures_match_enumeration():
     assert study.bias.tolist() == pytest.approx([0, 2], abs=4 * (true / 20_000) ** 0.5)
     assert study.mse.tolist() == pytest.approx([true, true + 4], rel=0.04)
     assert study.ratio_of_bias.shifted == pytest.approx(2 / true**0.5, abs=0.03)
-    assert study.coverage.tolist() == pytest.approx([chances @ (np.abs(errors) <= reach), chances @ (errors >= 0)], abs=0.012)
+    assert study.coverage.tolist() == pytest.approx(
+        [chances @ (np.abs(errors) <= reach), chances @ (errors >= 0)], abs=0.012
+    )
 
 
 def run(executor):
@@ -38,7 +43,10 @@ def run(executor):
 
 @pytest.mark.parametrize(
     "pool",
-    [partial(ThreadPoolExecutor, 3), *(partial(ProcessPoolExecutor, n, multiprocessing.get_context("spawn")) for n in (1, 2))],
+    [
+        partial(ThreadPoolExecutor, 3),
+        *(partial(ProcessPoolExecutor, n, multiprocessing.get_context("spawn")) for n in (1, 2)),
+    ],
 )
 def test_any_pool_gives_the_same_result(pool):
     with pool() as executor:

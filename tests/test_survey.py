@@ -6,7 +6,9 @@ from pysampling.errors import ApproximationWarning, InputError
 from rcompat import RRandom
 from tests.checks import assert_means
 
-FRAME = data("MU284").assign(large=lambda frame: frame.P75 > 20, side=lambda frame: np.where(frame.CS82 > 8, "right", "left"))
+FRAME = data("MU284").assign(
+    large=lambda frame: frame.P75 > 20, side=lambda frame: np.where(frame.CS82 > 8, "right", "left")
+)
 
 
 def test_stratified_simple_random_sampling_gives_the_textbook_figures():
@@ -14,11 +16,18 @@ def test_stratified_simple_random_sampling_gives_the_textbook_figures():
     sizes, groups = FRAME.groupby("REG").size(), sample.groupby("REG").SS82
     total, error = sizes @ groups.mean(), np.sqrt((sizes**2 * (1 - 5 / sizes)) @ groups.var() / 5)
     reach = 2.036933 * error  # Student's t with 40 - 8 degrees of freedom
-    assert survey.estimate(sample, "SS82").iloc[0].tolist() == pytest.approx([total, error, total - reach, total + reach, 40])
-    assert survey.estimate(sample, "SS82", "mean").iloc[0, :2].tolist() == pytest.approx([total / 284, error / 284])
+    assert survey.estimate(sample, "SS82").iloc[0].tolist() == pytest.approx(
+        [total, error, total - reach, total + reach, 40]
+    )
+    assert survey.estimate(sample, "SS82", "mean").iloc[0, :2].tolist() == pytest.approx(
+        [total / 284, error / 284]
+    )
 
 
-@pytest.mark.parametrize(("strata", "balance"), [(None, None), ("REG", None), (None, ["S82", "side"]), ("REG", ["S82", "CS82"])])
+@pytest.mark.parametrize(
+    ("strata", "balance"),
+    [(None, None), ("REG", None), (None, ["S82", "side"]), ("REG", ["S82", "CS82"])],
+)
 def test_totals_are_unbiased_and_their_errors_honest(strata, balance):
     frame, stream = FRAME.assign(root=FRAME.P75**0.5), RRandom(1)
     figures = np.array([
@@ -27,7 +36,9 @@ def test_totals_are_unbiased_and_their_errors_honest(strata, balance):
     true, estimates = FRAME.groupby("large").SS82.sum().to_numpy(), figures[:, :, 0]
     assert_means(estimates, true, estimates.var(axis=0))
     assert (figures[:, :, 1] ** 2).mean(axis=0) == pytest.approx(estimates.var(axis=0), rel=0.2)
-    assert ((figures[:, :, 2] < true) & (true < figures[:, :, 3])).mean() == pytest.approx(0.95, abs=0.03)
+    assert ((figures[:, :, 2] < true) & (true < figures[:, :, 3])).mean() == pytest.approx(
+        0.95, abs=0.03
+    )
     assert (figures[:, :, 4].sum(axis=1) == 80).all()
 
 

@@ -65,8 +65,13 @@ class Optimiser:
         if self._multipliers is None:
             self._multipliers = np.full(limits.size, 1e-3 * pik.sum() / limits.size)
         ties = _TIE_BREAK * (np.arange(limits.size) < count)
-        weights, prices = self._cost * SMALLEST_PIK**2 + self._squares @ ties, self._cost + self._slopes @ ties
-        inner = Separable(weights + _PULL * pik**2, prices + _PULL, self._squares, self._slopes, limits)
+        weights, prices = (
+            self._cost * SMALLEST_PIK**2 + self._squares @ ties,
+            self._cost + self._slopes @ ties,
+        )
+        inner = Separable(
+            weights + _PULL * pik**2, prices + _PULL, self._squares, self._slopes, limits
+        )
         if (solution := inner.solve(self._multipliers)) is None:
             return pik, np.inf
         pik, self._multipliers = solution
@@ -85,11 +90,15 @@ class Optimiser:
                 point, images, moves, reach = best, images[-1:], moves[-1:], reach / 4
                 continue
             if objective == np.inf:
-                raise ConvergenceError("the inner loop failed: the bounds may be too tight for the arithmetic")
+                raise ConvergenceError(
+                    "the inner loop failed: the bounds may be too tight for the arithmetic"
+                )
             objectives.append(objective)
             reach = reach if point is best else min(2 * reach, 1.0)
             # Where many allocations cost the same, π can drift for long to no gain.
-            stalled = len(objectives) > 30 and objectives[-30] - objective < 100 * tolerance * objective
+            stalled = (
+                len(objectives) > 30 and objectives[-30] - objective < 100 * tolerance * objective
+            )
             if stalled or np.abs(image - point).sum() <= tolerance * image.sum():
                 return image, rounds
             images = [*images[-_MEMORY:], np.log(image)]

@@ -159,7 +159,8 @@ class Splitting(Design):
         # Each fault is weighted by its chance, since a very rare part is mostly rounding error.
         faults = {
             "chances that do not sum to 1": abs(chances.sum() - 1),
-            "a vector outside [0, 1]": chances @ (np.abs(parts - 0.5).max(axis=1) - 0.5).clip(min=0),
+            "a vector outside [0, 1]": chances
+            @ (np.abs(parts - 0.5).max(axis=1) - 0.5).clip(min=0),
             f"a vector that does not sum to {self.n}": chances @ np.abs(parts.sum(axis=1) - self.n),
             "vectors that do not average to its input": np.abs(chances @ parts - current).max(),
         }

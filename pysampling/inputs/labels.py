@@ -191,7 +191,9 @@ def as_numeric_columns(value: Any, name: str) -> Floats:
     for column in columns_of(value, name):
         own = name if column.name in (None, 0) else f"{name}[{column.name!r}]"
         parts.append(
-            as_groups(column, own, sort=True).indicators() if holds_labels(column) else as_vector(column, own)
+            as_groups(column, own, sort=True).indicators()
+            if holds_labels(column)
+            else as_vector(column, own)
         )
     if not parts:
         raise InputError(f"{name} has no column")

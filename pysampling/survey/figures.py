@@ -117,10 +117,14 @@ def estimate(
             expanded[is_open],
             domains.codes[is_open],
         )
-        inputs.require_length(design["imbalance"], "the record of the balancing", fit.rows.shape[1], "sample")
+        inputs.require_length(
+            design["imbalance"], "the record of the balancing", fit.rows.shape[1], "sample"
+        )
         for domain in range(len(domains)):
             own = expanded * (codes == domain)
-            errors[domain] = np.hypot(fit.squares(own) ** 0.5, fit.coefficients(own) @ design["imbalance"])
+            errors[domain] = np.hypot(
+                fit.squares(own) ** 0.5, fit.coefficients(own) @ design["imbalance"]
+            )
     reach = errors * t_quantile(freedom, level)
     table = {
         "estimate": estimates,

@@ -10,12 +10,17 @@ from tests.checks import assert_means
 
 SIZES = np.array([400, 900, 250, 600])
 STRATA, EVERYONE = np.repeat(np.arange(4), SIZES), np.ones((SIZES.sum(), 1))
-MEANS, SPREADS = np.array([[10, 40, 25, 5], [8, 2, 9, 30.0]]).T, np.array([[2, 9, 14, 4], [9, 1, 2, 12.0]]).T
+MEANS, SPREADS = (
+    np.array([[10, 40, 25, 5], [8, 2, 9, 30.0]]).T,
+    np.array([[2, 9, 14, 4], [9, 1, 2, 12.0]]).T,
+)
 
 
 def crossed(units, seed, levels=(3, 2)):
     random = np.random.default_rng(seed)
-    labels = pd.DataFrame({f"by {j}": random.permutation(np.arange(units) % n) for j, n in enumerate(levels)})
+    labels = pd.DataFrame(
+        {f"by {j}": random.permutation(np.arange(units) % n) for j, n in enumerate(levels)}
+    )
     predicted = random.lognormal(sigma=0.7, size=(units, 2))
     return predicted, predicted * random.uniform(0.1, 0.5, (units, 2)), labels
 
@@ -27,8 +32,15 @@ def by_the_formulas(pik, predicted, variances, labels, simplified=False):
     result = []
     for gamma in delta.T:
         for y, s2 in zip(predicted.T * gamma, variances.T * gamma, strict=True):
-            a, b, c = hat @ (y * (1 - pik)), hat.diagonal() * s2 * (1 - pik), hat**2 @ (s2 * (1 - pik) ** 2)
-            result.append((1 / pik - 1) @ ((y - pik * a) ** 2 + s2 + (0 if simplified else pik**2 * c - 2 * pik * b)))
+            a, b, c = (
+                hat @ (y * (1 - pik)),
+                hat.diagonal() * s2 * (1 - pik),
+                hat**2 @ (s2 * (1 - pik) ** 2),
+            )
+            result.append(
+                (1 / pik - 1)
+                @ ((y - pik * a) ** 2 + s2 + (0 if simplified else pik**2 * c - 2 * pik * b))
+            )
     return np.array(result) * pik.size / (pik.size - np.linalg.matrix_rank(delta))
 
 
@@ -41,7 +53,9 @@ def test_anticipated_variance(simplified):
 
 def test_neyman_allocation_with_costs():
     costs, S = np.array([1, 4, 2, 1.0]), SPREADS[:, 0]
-    plan = optimal_probabilities(MEANS[STRATA, 0], S[STRATA] ** 2, EVERYONE, STRATA, 0.02, costs[STRATA])
+    plan = optimal_probabilities(
+        MEANS[STRATA, 0], S[STRATA] ** 2, EVERYONE, STRATA, 0.02, costs[STRATA]
+    )
     bound = (0.02 * SIZES @ MEANS[:, 0]) ** 2
     neyman = SIZES * S / costs**0.5 * (SIZES * S @ costs**0.5) / (bound + SIZES @ S**2)
     assert np.bincount(STRATA, plan.optimal_pik) == pytest.approx(neyman, rel=2e-3)
@@ -53,7 +67,9 @@ def test_the_published_inner_problem_would_cost_more():
     """Without the slope of AAV3, every fixed point has π ∝ √(ỹ² + σ²)."""
     arguments = MEANS[STRATA, 0], SPREADS[STRATA, 0] ** 2, EVERYONE, STRATA
     shape, bound = np.hypot(MEANS, SPREADS)[STRATA, 0], (0.02 * SIZES @ MEANS[:, 0]) ** 2
-    scale = optimize.brentq(lambda c: anticipated_variance(c * shape, *arguments).iloc[0, 0] - bound, 1e-4, 0.02)
+    scale = optimize.brentq(
+        lambda c: anticipated_variance(c * shape, *arguments).iloc[0, 0] - bound, 1e-4, 0.02
+    )
     assert scale * shape.sum() > 1.1 * optimal_probabilities(*arguments, 0.02).optimal_pik.sum()
 
 
@@ -75,9 +91,21 @@ def test_as_cheap_as_a_general_solver(seed, simplified):
     predicted, variances, labels = model = crossed(36, seed)
     cost = np.random.default_rng(seed).uniform(1, 3, 36)
     bounds = (0.15 * pd.get_dummies(labels.astype(str)).to_numpy(float).T @ predicted).ravel() ** 2
-    constraint = {"type": "ineq", "fun": lambda pik: 1 - by_the_formulas(pik, *model, simplified) / bounds}
-    best = optimize.minimize(lambda pik: cost @ pik, np.full(36, 0.8), jac=lambda _: cost, bounds=[(0.01, 1)] * 36, constraints=constraint, options={"maxiter": 300})
-    plan = optimal_probabilities(predicted, variances, labels, cv=0.15, cost=cost, simplified=simplified, whole_sizes=False)
+    constraint = {
+        "type": "ineq",
+        "fun": lambda pik: 1 - by_the_formulas(pik, *model, simplified) / bounds,
+    }
+    best = optimize.minimize(
+        lambda pik: cost @ pik,
+        np.full(36, 0.8),
+        jac=lambda _: cost,
+        bounds=[(0.01, 1)] * 36,
+        constraints=constraint,
+        options={"maxiter": 300},
+    )
+    plan = optimal_probabilities(
+        predicted, variances, labels, cv=0.15, cost=cost, simplified=simplified, whole_sizes=False
+    )
     # The problem is not convex, and the general solver can stop at a dearer local optimum.
     assert best.success
     assert plan.cost <= best.fun * (1 + 1e-4)
@@ -86,7 +114,10 @@ def test_as_cheap_as_a_general_solver(seed, simplified):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_start_does_not_matter(seed):
-    plans = [optimal_probabilities(*crossed(1500, seed, (6, 4)), start=start) for start in (0.01, 0.5, 0.99)]
+    plans = [
+        optimal_probabilities(*crossed(1500, seed, (6, 4)), start=start)
+        for start in (0.01, 0.5, 0.99)
+    ]
     for plan in plans[1:]:
         assert plan.optimal_pik == pytest.approx(plans[0].optimal_pik, rel=1e-4)
 
@@ -94,7 +125,9 @@ def test_the_start_does_not_matter(seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_whole_sizes_minimums_and_bounds_hold_on_random_problems(seed):
     random = np.random.default_rng(seed)
-    predicted, variances, labels = crossed(random.integers(40, 400), seed, random.integers(1, 7, random.integers(1, 3)))
+    predicted, variances, labels = crossed(
+        random.integers(40, 400), seed, random.integers(1, 7, random.integers(1, 3))
+    )
     predicted[random.random(predicted.shape) < 0.1] = 0
     variances *= random.choice([0, 0.01, 1, 10]) * (predicted > 0)
     cv, least = random.choice([0.002, 0.05, 0.3]), random.choice([1, 2, 9])
@@ -116,12 +149,22 @@ def test_swiss_regions_by_size_class_against_simulation():
     swiss = data("swissmunicipalities")
     swiss["size"] = pd.qcut(swiss.POPTOT, 4, labels=False)
     y = swiss[["Airbat", "Pop65P"]].to_numpy(float)
-    fit = predict(["Airbat ~ POPTOT * factor(size)", "Pop65P ~ POPTOT * factor(size)"], swiss, variance_scale="POPTOT", variance_by=["REG", "size"])
+    fit = predict(
+        ["Airbat ~ POPTOT * factor(size)", "Pop65P ~ POPTOT * factor(size)"],
+        swiss,
+        variance_scale="POPTOT",
+        variance_by=["REG", "size"],
+    )
     plan = optimal_probabilities(fit.predicted, fit.variances, swiss[["REG", "size"]], cv=0.05)
     samples = plan.design.draw(600, rng=1)
-    totals = np.einsum("sk,kd,kr->sdr", samples / plan.pik, plan.planned, y, optimize=True)
-    simulated = totals.std(axis=0) / (plan.planned.T @ y)
-    assert simulated == pytest.approx(plan.cv.to_numpy(), rel=0.25)
+    modelled = np.random.default_rng(1).normal(fit.predicted, fit.variances**0.5, (600, *y.shape))
+
+    def simulated_cv(values):
+        errors = plan.planned.T @ ((samples / plan.pik - 1)[:, :, None] * values)
+        return errors.std(axis=0) / (plan.planned.T @ fit.predicted.to_numpy())
+
+    assert simulated_cv(modelled) == pytest.approx(plan.cv.to_numpy(), rel=0.15)
+    assert simulated_cv(y).max() < 0.05 * 1.1
     assert (samples @ plan.planned.astype(int) == plan.planned_sizes.to_numpy()).all()
 
 
@@ -132,9 +175,13 @@ def test_predictions_and_variances_are_those_of_least_squares():
     assert fit.predicted.RMT85.tolist() == pytest.approx(np.polyval(line, earlier.P75[::-1]))
     assert fit.variances.RMT85.tolist() == pytest.approx([squares[0] / 282] * 284)
     by_region = predict("SS82 ~ factor(REG)", earlier, variance_by="REG").variances.SS82
-    assert by_region.tolist() == pytest.approx(earlier.groupby("REG").SS82.transform("var").tolist())
+    assert by_region.tolist() == pytest.approx(
+        earlier.groupby("REG").SS82.transform("var").tolist()
+    )
     ratio = predict("RMT85 ~ P75 - 1", earlier, variance_scale="P75").predicted.RMT85
-    assert ratio.tolist() == pytest.approx((earlier.P75 * earlier.RMT85.sum() / earlier.P75.sum()).tolist())
+    assert ratio.tolist() == pytest.approx(
+        (earlier.P75 * earlier.RMT85.sum() / earlier.P75.sum()).tolist()
+    )
     with pytest.raises(InputError, match="survey lacks"):
         predict("SS82 ~ factor(REG)", earlier[earlier.REG > 1], earlier)
 

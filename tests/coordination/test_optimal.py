@@ -14,7 +14,9 @@ from tests.checks import assert_fits, assert_means, lognormal_pik, subsets
 
 
 def listed(samples, probabilities, units):
-    return Enumerated([[str(k + 1) in sample for k in range(units)] for sample in samples], probabilities)
+    return Enumerated(
+        [[str(k + 1) in sample for k in range(units)] for sample in samples], probabilities
+    )
 
 
 def test_example_1_keyfitz():
@@ -25,17 +27,34 @@ def test_example_1_keyfitz():
 
 def test_example_2_simple_random():
     table = [[1, 1, 0, 0], [1, 0, 1, 0], [0, 1, 1, 0], [1, 0, 0, 1], [0, 1, 0, 1], [0, 0, 1, 1]]
-    assert coordinate(SimpleRandom(2, 4), SimpleRandom(3, 4)).joint == pytest.approx(np.array(table) / 12)
+    assert coordinate(SimpleRandom(2, 4), SimpleRandom(3, 4)).joint == pytest.approx(
+        np.array(table) / 12
+    )
 
 
 def test_example_3_poisson():
-    table = [[0.167, 0, 0.208, 0], [0.056, 0.111, 0.069, 0.139], [0, 0, 0.125, 0], [0, 0, 0.042, 0.083]]
-    assert coordinate(Poisson([1 / 2, 1 / 4]), Poisson([1 / 3, 2 / 3])).joint == pytest.approx(np.array(table), abs=5e-4)
+    table = [
+        [0.167, 0, 0.208, 0],
+        [0.056, 0.111, 0.069, 0.139],
+        [0, 0, 0.125, 0],
+        [0, 0, 0.042, 0.083],
+    ]
+    assert coordinate(Poisson([1 / 2, 1 / 4]), Poisson([1 / 3, 2 / 3])).joint == pytest.approx(
+        np.array(table), abs=5e-4
+    )
 
 
 def test_example_4_changed_strata():
-    pair = coordinate(listed(["13", "23", "14", "24"], [0.25] * 4, 4), listed(["12", "14", "23", "34"], [0.25] * 4, 4))
-    assert (pair.overlap, pair.bound, pair.bound_reached, pair.method) == (1.5, 2, False, "transportation")
+    pair = coordinate(
+        listed(["13", "23", "14", "24"], [0.25] * 4, 4),
+        listed(["12", "14", "23", "34"], [0.25] * 4, 4),
+    )
+    assert (pair.overlap, pair.bound, pair.bound_reached, pair.method) == (
+        1.5,
+        2,
+        False,
+        "transportation",
+    )
 
 
 def test_examples_5_and_6_have_an_empty_row_and_column():
@@ -51,11 +70,28 @@ def test_examples_5_and_6_have_an_empty_row_and_column():
 def test_example_7_of_causey():
     samples = ["1", "2", "3", "4", "5", "14", "15", "24", "25", "34", "35", ""]
     second = listed("12345", [0.4, 0.15, 0.05, 0.3, 0.1], 5)
-    pair = coordinate(listed(samples, [0.15, 0.018, 0.012, 0.24, 0.04, 0.3, 0.05, 0.036, 0.006, 0.024, 0.004, 0.12], 5), second)
+    pair = coordinate(
+        listed(
+            samples,
+            [0.15, 0.018, 0.012, 0.24, 0.04, 0.3, 0.05, 0.036, 0.006, 0.024, 0.004, 0.12],
+            5,
+        ),
+        second,
+    )
     assert (pair.overlap, pair.bound) == pytest.approx((0.88, 0.9))
-    pair = coordinate(listed(samples, [0.1, 0.012, 0.008, 0.24, 0.08, 0.3, 0.1, 0.036, 0.012, 0.024, 0.008, 0.08], 5), second)
+    pair = coordinate(
+        listed(
+            samples, [0.1, 0.012, 0.008, 0.24, 0.08, 0.3, 0.1, 0.036, 0.012, 0.024, 0.008, 0.08], 5
+        ),
+        second,
+    )
     assert (pair.method, pair.overlap) == ("proportional_fitting", pytest.approx(0.9))
-    table_12 = [[0.098570, 0.001287, 0.000143, 0, 0], [0, 0.009583, 0.001065, 0.229352, 0], [0.226073, 0.002952, 0.000328, 0.070648, 0], [0, 0.072, 0.008, 0, 0]]
+    table_12 = [
+        [0.098570, 0.001287, 0.000143, 0, 0],
+        [0, 0.009583, 0.001065, 0.229352, 0],
+        [0.226073, 0.002952, 0.000328, 0.070648, 0],
+        [0, 0.072, 0.008, 0, 0],
+    ]
     assert pair.joint[[0, 3, 5, 11]] == pytest.approx(np.array(table_12), abs=2e-6)
 
 
@@ -66,7 +102,9 @@ def test_example_8_maximum_entropy():
     pair = coordinate(first, second)
     assert pair.bound_reached
     assert pair.overlap == pytest.approx(2.468, abs=5e-4)
-    assert pair.joint[:2, :3] == pytest.approx(np.array([[0, 0.021045, 0.002674], [0.007444, 0.122524, 0.015565]]), abs=2e-5)
+    assert pair.joint[:2, :3] == pytest.approx(
+        np.array([[0, 0.021045, 0.002674], [0.007444, 0.122524, 0.015565]]), abs=2e-5
+    )
 
 
 def random_design(random, kind):
@@ -89,9 +127,22 @@ def test_the_optimum_and_the_margins(goal, kind, seed):
     designs = random_design(random, kind), random_design(random, kind)
     pair, (one, other) = coordinate(*designs, goal), (design.enumerate() for design in designs)
     common, sign = one.samples * 1.0 @ other.samples.T, 1 if goal == "min" else -1
-    margins = np.vstack([np.kron(np.eye(len(common)), np.ones(common.shape[1])), np.tile(np.eye(common.shape[1]), len(common))])
+    margins = np.vstack(
+        [
+            np.kron(np.eye(len(common)), np.ones(common.shape[1])),
+            np.tile(np.eye(common.shape[1]), len(common)),
+        ]
+    )
     options = {"primal_feasibility_tolerance": 1e-10, "presolve": False}
-    best = sign * optimize.linprog(sign * common.ravel(), A_eq=margins, b_eq=[*one.probabilities, *other.probabilities], options=options).fun
+    best = (
+        sign
+        * optimize.linprog(
+            sign * common.ravel(),
+            A_eq=margins,
+            b_eq=[*one.probabilities, *other.probabilities],
+            options=options,
+        ).fun
+    )
     assert (pair.overlap, np.vdot(pair.joint, common)) == pytest.approx((best, best), abs=1e-9)
     assert pair.joint.min() >= 0
     assert pair.joint.sum(axis=1) == pytest.approx(one.probabilities, abs=1e-9)
@@ -107,18 +158,32 @@ def test_second_samples_follow_the_table(goal, kind):
     pair = coordinate(random_design(random, kind), random_design(random, kind), goal)
     draws = [np.append(s, pair.draw_second(s, stream)) for s in pair.first.draw(4000, rng=2)]
     rows, columns = np.nonzero(pair.joint > 1e-13)
-    assert_fits(draws, np.hstack([pair.first.enumerate().samples[rows], pair.second.enumerate().samples[columns]]), pair.joint[rows, columns])
+    assert_fits(
+        draws,
+        np.hstack([pair.first.enumerate().samples[rows], pair.second.enumerate().samples[columns]]),
+        pair.joint[rows, columns],
+    )
 
 
 def test_closed_forms_need_no_list_of_samples():
-    one, other = coordinate(SimpleRandom(700_000, 10**6), SimpleRandom(400_000, 10**6), "min").draw(rng=1)
+    one, other = coordinate(SimpleRandom(700_000, 10**6), SimpleRandom(400_000, 10**6), "min").draw(
+        rng=1
+    )
     assert ((one & other).sum(), other.sum()) == (100_000, 400_000)
-    pair = coordinate(Poisson(lognormal_pik(10**5, 5000)), Poisson(lognormal_pik(10**5, 5000, seed=1)))
-    assert np.logical_and(*pair.draw(rng=1)).sum() == pytest.approx(pair.bound, abs=4 * pair.bound**0.5)
+    pair = coordinate(
+        Poisson(lognormal_pik(10**5, 5000)), Poisson(lognormal_pik(10**5, 5000, seed=1))
+    )
+    assert np.logical_and(*pair.draw(rng=1)).sum() == pytest.approx(
+        pair.bound, abs=4 * pair.bound**0.5
+    )
 
 
 def test_keyfitz_by_stratum():
-    one, other, stream = np.array([0.7, 0.3, 0.2, 0.3, 0.5]), np.array([0.4, 0.6, 0.5, 0.4, 0.1]), RRandom(1)
+    one, other, stream = (
+        np.array([0.7, 0.3, 0.2, 0.3, 0.5]),
+        np.array([0.4, 0.6, 0.5, 0.4, 0.1]),
+        RRandom(1),
+    )
     firsts = Systematic(one).draw(2000, rng=1)
     seconds = np.array([keyfitz(s, one, other, list("aabbb"), rng=stream) for s in firsts])
     assert_means(seconds, other)

@@ -29,7 +29,9 @@ def test_printed_tables(shape):
 
 
 def test_a_design_overlaps_itself_wholly():
-    assert order_overlap(Order(UNEVEN), Order(UNEVEN)).pik == pytest.approx(Order(UNEVEN).pik, abs=1e-10)
+    assert order_overlap(Order(UNEVEN), Order(UNEVEN)).pik == pytest.approx(
+        Order(UNEVEN).pik, abs=1e-10
+    )
 
 
 def test_near_the_simulated_overlap_with_births_and_deaths():

@@ -37,7 +37,19 @@ def test_numbers_are_uniform_and_one_seed_serves_every_wave():
     assert abs(np.corrcoef([first, births, np.roll(first, 1)])[0, 1:]).max() < 4 / 20_000**0.5
 
 
-@given(ids=st.one_of(*(st.lists(kind, unique=True) for kind in (st.text(st.characters(codec="utf-8", exclude_characters="\0")), st.integers(-(2**70), 2**70), st.dates()))), data=st.data())
+@given(
+    ids=st.one_of(
+        *(
+            st.lists(kind, unique=True)
+            for kind in (
+                st.text(st.characters(codec="utf-8", exclude_characters="\0")),
+                st.integers(-(2**70), 2**70),
+                st.dates(),
+            )
+        )
+    ),
+    data=st.data(),
+)
 def test_saving_and_loading_is_exact(tmp_path_factory, ids, data):
     numbers = data.draw(st.lists(st.floats(0, 1), min_size=len(ids), max_size=len(ids)))
     register = PermanentNumbers.from_numbers(ids, numbers) if ids else PermanentNumbers()
@@ -57,24 +69,39 @@ def resave(path, change=lambda row: row, encoding="utf-8", first_line="", **dial
         rows = list(csv.reader(file))
     text = io.StringIO(first_line)
     text.seek(len(first_line))
-    csv.writer(text, **dialect).writerows([*row, ""][:4] for row in [*rows[:2], *map(change, rows[:1:-1]), ["", "", ""]])
+    csv.writer(text, **dialect).writerows(
+        [*row, ""][:4] for row in [*rows[:2], *map(change, rows[:1:-1]), ["", "", ""]]
+    )
     path.write_bytes(text.getvalue().encode(encoding))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
 @pytest.mark.parametrize(
     "dialect",
-    [{"delimiter": ";"}, {"delimiter": "\t", "lineterminator": "\n"}, {"quoting": csv.QUOTE_ALL}, {"delimiter": ";", "first_line": "sep=;\r\n"}],
+    [
+        {"delimiter": ";"},
+        {"delimiter": "\t", "lineterminator": "\n"},
+        {"quoting": csv.QUOTE_ALL},
+        {"delimiter": ";", "first_line": "sep=;\r\n"},
+    ],
 )
 def test_a_spreadsheets_copy_loads_the_same(path, encoding, dialect):
     original = PermanentNumbers.load(path)
-    resave(path, lambda row: [row[0], f"{float(row[1]):.14E}".replace(".", ","), row[2]], encoding, **dialect)
+    resave(
+        path,
+        lambda row: [row[0], f"{float(row[1]):.14E}".replace(".", ","), row[2]],
+        encoding,
+        **dialect,
+    )
     assert PermanentNumbers.load(path) == original
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [(lambda row: [row[0].lstrip("0"), *row[1:]], "'7' has lost its leading zeros"), (lambda row: [row[0], row[1][:11], row[2]], "line 3.*rounds numbers")],
+    [
+        (lambda row: [row[0].lstrip("0"), *row[1:]], "'7' has lost its leading zeros"),
+        (lambda row: [row[0], row[1][:11], row[2]], "line 3.*rounds numbers"),
+    ],
 )
 def test_what_a_spreadsheet_destroys_is_named(path, change, cause):
     resave(path, change)
@@ -113,7 +140,12 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("ids", "cause"),
-    [(["a", "b", "a"], r"'a' twice, at positions \[0, 2\]"), ([7], "register holds text"), (["a", 1], "all integers"), (["a", None], "missing")],
+    [
+        (["a", "b", "a"], r"'a' twice, at positions \[0, 2\]"),
+        ([7], "register holds text"),
+        (["a", 1], "all integers"),
+        (["a", None], "missing"),
+    ],
 )
 def test_bad_ids(ids, cause):
     with pytest.raises(InputError, match=cause):

@@ -21,7 +21,11 @@ SCHEMES = {
     "synchronized": (lambda u: co.synchronized(u, N, STRATA, 0.8, rotate=1), RATES, True),
     "order": (lambda u: co.order(u, PIK, "uniform", STRATA), None, True),
     "fixed pomix": (lambda u: co.fixed_pomix(u, SIZES, N, 0.2, strata=STRATA), None, True),
-    "ohlsson": (lambda u: co.ohlsson(u, SIZES, STRATA), np.where(STRATA == "a", PIK, PIK / 2), True),
+    "ohlsson": (
+        lambda u: co.ohlsson(u, SIZES, STRATA),
+        np.where(STRATA == "a", PIK, PIK / 2),
+        True,
+    ),
     "negative": (lambda u: co.order(co.negative(u), PIK, strata=STRATA), None, True),
     "shifted": (lambda u: co.poisson(co.shift(u, {"a": 0.9, "b": 0.3}, STRATA), PIK), PIK, False),
 }
@@ -39,8 +43,14 @@ def test_stated_probabilities_are_the_frequencies(name):
 
 def test_poisson_samples_reach_both_bounds():
     other = PIK[::-1]
-    for turn, expected in (np.asarray, np.minimum(PIK, other)), (co.negative, (PIK + other - 1).clip(min=0)):
-        assert_means([co.poisson(u, PIK).sample & co.poisson(turn(u), other).sample for u in NUMBERS], expected)
+    for turn, expected in (
+        (np.asarray, np.minimum(PIK, other)),
+        (co.negative, (PIK + other - 1).clip(min=0)),
+    ):
+        assert_means(
+            [co.poisson(u, PIK).sample & co.poisson(turn(u), other).sample for u in NUMBERS],
+            expected,
+        )
 
 
 def test_a_shifted_start_rotates_a_share_of_the_sample():

@@ -14,7 +14,10 @@ METHODS = ["linear", "raking", "truncated", "logit"]
 def problem(seed, units=40):
     """Totals that weights from 0.52 to 1.48 can meet, many of them at those limits."""
     random = np.random.default_rng(seed)
-    X, d = np.column_stack([np.ones(units), random.lognormal(size=(units, 3))]), random.uniform(1, 9, units)
+    X, d = (
+        np.column_stack([np.ones(units), random.lognormal(size=(units, 3))]),
+        random.uniform(1, 9, units),
+    )
     g = np.where(X[:, 1] + random.normal(size=units) * random.uniform(0, 2) > 1, 1.48, 0.52)
     return X, d, (d * g) @ X
 
@@ -45,15 +48,25 @@ def test_the_weights_are_the_nearest_ones(method, distance):
     X, d, _ = problem(1, 12)
     total, q = d @ X * [1.05, 1.1, 1, 1.02], np.linspace(0.5, 2, 12)
     constraint = {"type": "eq", "fun": lambda g: (d * g) @ X / total - 1}
-    best = optimize.minimize(lambda g: d / q @ distance(g), np.ones(12), bounds=[(0.501, 1.499)] * 12, constraints=constraint, tol=1e-13)
+    best = optimize.minimize(
+        lambda g: d / q @ distance(g),
+        np.ones(12),
+        bounds=[(0.501, 1.499)] * 12,
+        constraints=constraint,
+        tol=1e-13,
+    )
     assert solve(method, X, d, total, q=q) == pytest.approx(best.x, abs=1e-5)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_collinear_and_badly_scaled_columns_change_nothing(method):
     X, d, total = problem(2)
-    mixing = np.column_stack([np.diag([1e-9, 1, 1e12, 1e4]), [1, 2, 0, 0], np.zeros(4), [1e7, 0, 0, 1]])
-    assert solve(method, X @ mixing, d, total @ mixing) == pytest.approx(solve(method, X, d, total), abs=1e-7)
+    mixing = np.column_stack(
+        [np.diag([1e-9, 1, 1e12, 1e4]), [1, 2, 0, 0], np.zeros(4), [1e7, 0, 0, 1]]
+    )
+    assert solve(method, X @ mixing, d, total @ mixing) == pytest.approx(
+        solve(method, X, d, total), abs=1e-7
+    )
 
 
 def test_instruments_equal_to_the_variables_give_plain_calibration():
@@ -69,7 +82,12 @@ MARGINS = pd.DataFrame({"all": 1, "men": [1, 1, 0, 0], "women": [0, 0, 1, 1]})
     [
         (MARGINS, [4, 2, 3], "linear", "collinear.*'women'"),
         (MARGINS, [5.5, 3.5, 2], "logit", "column 'men' is 3.5, but the weights reach only 1 to 3"),
-        (MARGINS[["all", "men"]], [2.5, 2.5], "truncated", "cannot all be met by g-weights from 0.5 to 1.5"),
+        (
+            MARGINS[["all", "men"]],
+            [2.5, 2.5],
+            "truncated",
+            "cannot all be met by g-weights from 0.5 to 1.5",
+        ),
         (MARGINS[["all", "men"]], [2, 3], "raking", "cannot all be met.*column"),
     ],
 )

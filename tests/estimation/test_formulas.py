@@ -7,7 +7,9 @@ from pysampling.errors import InputError
 from pysampling.estimation.formulas import evaluate
 
 x, y = np.array([1.0, 2, 3, 5]), np.array([2.0, 3, 7, 8])
-FRAME = pd.DataFrame({"x": x, "y": y, "net income": x + 1, "a.b": x * 2, "kind": ["b", "A", "a", "b"]})
+FRAME = pd.DataFrame(
+    {"x": x, "y": y, "net income": x + 1, "a.b": x * 2, "kind": ["b", "A", "a", "b"]}
+)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +39,15 @@ def test_names_come_from_data_or_else_from_the_caller():
 
 @pytest.mark.parametrize(
     ("formula", "message"),
-    [("y ~ age", "uses age"), ("x + y", "such as"), ("y ~ short", "short has length 2"), ("y ~ gaps", r"gaps\[1\]"), ("y ~ text", "the text '1,5'"), ("y ~ log(x - 1)", "model matrix"), ("y ~ nothing(x)", "could not be evaluated")],
+    [
+        ("y ~ age", "uses age"),
+        ("x + y", "such as"),
+        ("y ~ short", "short has length 2"),
+        ("y ~ gaps", r"gaps\[1\]"),
+        ("y ~ text", "the text '1,5'"),
+        ("y ~ log(x - 1)", "model matrix"),
+        ("y ~ nothing(x)", "could not be evaluated"),
+    ],
 )
 def test_errors(formula, message):
     scope = {**FRAME, "short": [1, 2], "gaps": [1, np.nan, 2, 3], "text": ["1,5", "2", "3", "4"]}

@@ -13,7 +13,11 @@ FORMS = ["plain", "improved", "distinct"]
 
 
 def all_samples(design):
-    samples = np.array(list(itertools.product(range(15), repeat=2))) if design.n is None else design.enumerate().samples
+    samples = (
+        np.array(list(itertools.product(range(15), repeat=2)))
+        if design.n is None
+        else design.enumerate().samples
+    )
     return samples, design.probability(samples)
 
 
@@ -25,21 +29,39 @@ def moments(design, form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("design", [designs.Multinomial([0.4, 1.9, 0.7, 3]), designs.SimpleRandomWR(3, 4), designs.PoissonWR([0.3, 0.9])], ids=repr)
+@pytest.mark.parametrize(
+    "design",
+    [
+        designs.Multinomial([0.4, 1.9, 0.7, 3]),
+        designs.SimpleRandomWR(3, 4),
+        designs.PoissonWR([0.3, 0.9]),
+    ],
+    ids=repr,
+)
 def test_total_and_variance_are_unbiased(design, form):
     mean, true, estimated = moments(design, form)
     assert (mean, estimated) == pytest.approx((Y[: design.N].sum(), true))
-    assert true == pytest.approx(variance.exact(Y[: design.N], design)) if form == "plain" else true > 0
+    assert (
+        true == pytest.approx(variance.exact(Y[: design.N], design))
+        if form == "plain"
+        else true > 0
+    )
 
 
 def test_the_improved_form_of_the_book():
-    assert moments(designs.SimpleRandomWR(3, 4), "improved")[1] == pytest.approx(16 * (30 / 64 - 1 / 4) * Y.var(ddof=1))
+    assert moments(designs.SimpleRandomWR(3, 4), "improved")[1] == pytest.approx(
+        16 * (30 / 64 - 1 / 4) * Y.var(ddof=1)
+    )
     mu = np.array([0.5, 1.5, 0.6, 0.4])
     two_units = Y[0] / mu[0] * (2 * mu[0] + mu[1]) / 2 + Y[1] / mu[1] * (mu[0] + 2 * mu[1]) / 2
-    assert hansen_hurwitz(Y, [2, 1, 0, 0], designs.Multinomial(mu), "improved").total == pytest.approx(two_units)
+    assert hansen_hurwitz(
+        Y, [2, 1, 0, 0], designs.Multinomial(mu), "improved"
+    ).total == pytest.approx(two_units)
 
 
 def test_many_draws():
     design, y = designs.SimpleRandomWR(5000, 300), np.arange(300.0)
     counts = design.draw(rng=1)
-    assert hansen_hurwitz(y, counts, design, "improved").total == pytest.approx(300 * y[counts > 0].mean())
+    assert hansen_hurwitz(y, counts, design, "improved").total == pytest.approx(
+        300 * y[counts > 0].mean()
+    )

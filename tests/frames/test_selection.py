@@ -12,7 +12,12 @@ from rcompat import RRandom, set_collation
 from tests.checks import assert_means
 
 FRAME = pd.DataFrame(
-    {"region": np.repeat(["s", "n"], [10, 8]), "town": np.repeat([5, 2, 9, 1, 7], [4, 3, 3, 4, 4]), "sex": list("mf" * 9), "size": np.arange(3.0, 21)},
+    {
+        "region": np.repeat(["s", "n"], [10, 8]),
+        "town": np.repeat([5, 2, 9, 1, 7], [4, 3, 3, 4, 4]),
+        "sex": list("mf" * 9),
+        "size": np.arange(3.0, 21),
+    },
     index=np.arange(18)[::-1] * 10,
 ).iloc[np.random.default_rng(1).permutation(18)]
 METHODS = ["srswor", "srswr", "poisson", "systematic"]
@@ -25,15 +30,41 @@ def stages(kinds, names, sizes, methods, pik=None):
 
 
 SELECTIONS = {
-    **{f"strata, {m}": lambda rng, m=m: strata(FRAME, "region", {"n": 2, "s": 3}, m, FRAME["size"], rng=rng) for m in METHODS},
-    **{f"cluster, {m}": lambda rng, m=m: cluster(FRAME, "town", 2, m, TOWNS, rng=rng) for m in METHODS},
+    **{
+        f"strata, {m}": lambda rng, m=m: strata(
+            FRAME, "region", {"n": 2, "s": 3}, m, FRAME["size"], rng=rng
+        )
+        for m in METHODS
+    },
+    **{
+        f"cluster, {m}": lambda rng, m=m: cluster(FRAME, "town", 2, m, TOWNS, rng=rng)
+        for m in METHODS
+    },
     "cluster on two columns": lambda rng: cluster(FRAME, ["region", "sex"], 2, "srswor", rng=rng),
-    "stratified, stratified": stages(["stratified"] * 2, ["region", "sex"], [WHOLE, {"m": 1, "f": 2}], ["", "srswor"]),
-    "stratified, rows": stages(["stratified", ""], ["region"], [{"s": 6, "n": 4}, [2, 2]], ["srswor"] * 2),
-    "stratified, clusters by size": stages(["stratified", "cluster"], ["region", "town"], [WHOLE, [1, 1]], ["", "systematic"], [None, {"s": [1, 3, 4], "n": [2, 5]}]),
-    "cluster, stratified": stages(["cluster", "stratified"], ["town", "sex"], [2, [1] * 4], ["systematic", "srswor"], [TOWNS]),
+    "stratified, stratified": stages(
+        ["stratified"] * 2, ["region", "sex"], [WHOLE, {"m": 1, "f": 2}], ["", "srswor"]
+    ),
+    "stratified, rows": stages(
+        ["stratified", ""], ["region"], [{"s": 6, "n": 4}, [2, 2]], ["srswor"] * 2
+    ),
+    "stratified, clusters by size": stages(
+        ["stratified", "cluster"],
+        ["region", "town"],
+        [WHOLE, [1, 1]],
+        ["", "systematic"],
+        [None, {"s": [1, 3, 4], "n": [2, 5]}],
+    ),
+    "cluster, stratified": stages(
+        ["cluster", "stratified"], ["town", "sex"], [2, [1] * 4], ["systematic", "srswor"], [TOWNS]
+    ),
     "cluster, rows, rows": stages(["cluster", "", ""], ["region"], [1, [5], [2]], ["srswor"] * 3),
-    "cluster, rows by size": stages(["cluster", ""], ["region"], [1, [3]], ["srswor", "poisson"], [None, {"s": range(1, 11), "n": range(1, 9)}]),
+    "cluster, rows by size": stages(
+        ["cluster", ""],
+        ["region"],
+        [1, [3]],
+        ["srswor", "poisson"],
+        [None, {"s": range(1, 11), "n": range(1, 9)}],
+    ),
     "one stage": stages(["cluster"], ["town"], [2], ["srswor"]),
 }
 
@@ -45,7 +76,9 @@ def test_prob_is_the_frequency(name):
         if (sample := SELECTIONS[name](stream)) is not None:
             units = sample.ID_unit.to_numpy() - 1
             assert sample.index.equals(FRAME.index[units])
-            assert np.allclose(np.nan_to_num(stated[units] - sample.filter(like="Prob").to_numpy()[:, -1]), 0)
+            assert np.allclose(
+                np.nan_to_num(stated[units] - sample.filter(like="Prob").to_numpy()[:, -1]), 0
+            )
             row[units], stated[units] = 1, sample.filter(like="Prob").to_numpy()[:, -1]
     assert_means(seen, stated)
 
@@ -90,9 +123,15 @@ def test_getdata_keeps_the_row_labels():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((["stratified", ""], ["region"], [[3, 3], [1, 1]], ["srswr", "srswor"]), "first stage uses 'srswor'"),
+        (
+            (["stratified", ""], ["region"], [[3, 3], [1, 1]], ["srswr", "srswor"]),
+            "first stage uses 'srswor'",
+        ),
         ((["cluster", ""], ["town"], [2, [1, 1]]), "method is not given"),
-        ((["cluster", "stratified"], ["region", "sex"], [1, [2]], ["srswor"] * 2), "not stratified"),
+        (
+            (["cluster", "stratified"], ["region", "sex"], [1, [2]], ["srswor"] * 2),
+            "not stratified",
+        ),
         ((["cluster", ""], ["town"], [2, [1]], ["srswor"] * 2), "the rest get 1"),
     ],
 )
@@ -109,8 +148,14 @@ def test_where_r_changes_the_design_we_say_so(arguments, message):
         (lambda: strata(FRAME, "region", {"s": 1, "n": 9}, "srswor"), "'n'.* is 9, but only 8"),
         (lambda: strata(FRAME, "region", [1, 1], "poisson"), "pik is required"),
         (lambda: cluster(FRAME, "town", 6, "srswor"), "size is 6, but only 5"),
-        (lambda: cluster(FRAME, "town", 2, "poisson", FRAME["size"]), "rows of a cluster must agree"),
-        (lambda: mstage(FRAME, ["cluster", ""], ["town"], [2, [9, 9]], ["srswor"] * 2), r"size\[1\] for group"),
+        (
+            lambda: cluster(FRAME, "town", 2, "poisson", FRAME["size"]),
+            "rows of a cluster must agree",
+        ),
+        (
+            lambda: mstage(FRAME, ["cluster", ""], ["town"], [2, [9, 9]], ["srswor"] * 2),
+            r"size\[1\] for group",
+        ),
         (lambda: mstage(FRAME, size=3), "size must be a list"),
     ],
 )

@@ -10,8 +10,14 @@ from tests.checks import assert_means
 
 # Section 6.8 of Matei (2005).
 LABELS = ["single", "married", "divorced", "widowed"]
-STATUS = pd.Series(pd.Categorical.from_codes([1, 0, 3, 0, 1, 2, 2, 1, 3, 1, *[-1] * 5], LABELS), list("abcdefghijklmno"), name="status")
-AGE = pd.DataFrame({"age": [30, 42, 35, 27, 48, 33, 25, 65, 52, 23, 60, 34, 28, 25, 31]}, STATUS.index)
+STATUS = pd.Series(
+    pd.Categorical.from_codes([1, 0, 3, 0, 1, 2, 2, 1, 3, 1, *[-1] * 5], LABELS),
+    list("abcdefghijklmno"),
+    name="status",
+)
+AGE = pd.DataFrame(
+    {"age": [30, 42, 35, 27, 48, 33, 25, 65, 52, 23, 60, 34, 28, 25, 31]}, STATUS.index
+)
 WEIGHTS = 1000 / np.array([175, 138, 69, 178, 48, 101, 264, 282, 220, 69, 147, 125, 207, 239, 154])
 ALLOWED = pd.DataFrame(True, STATUS.index, LABELS)
 ALLOWED.loc["m", "widowed"] = ALLOWED.loc["o", "single"] = False
@@ -27,8 +33,13 @@ def test_the_raking_of_the_example():
     Q = np.array([[.638, 3.806, .07, 2.276], [1.875, 3.13, 1.526, 1.406], [1.361, 1.693, 1.759, 0], [1.007, 1.081, 1.639, .44], [0, 3.017, 2.147, 1.311]])
     printed = [[.061, .826, .01, .101], [.157, .587, .201, .054], [.171, .479, .349, 0], [.162, .39, .415, .032], [0, .629, .314, .056]]
     # fmt: on
-    weights, totals = np.array([6.790, 7.939, 4.814, 4.169, 6.477]), np.array([3.170, 18.285, 7.116, 1.618])
-    assert raked_probabilities(Q / weights[:, None], weights, totals, LABELS) == pytest.approx(np.array(printed), abs=1e-3)
+    weights, totals = (
+        np.array([6.790, 7.939, 4.814, 4.169, 6.477]),
+        np.array([3.170, 18.285, 7.116, 1.618]),
+    )
+    assert raked_probabilities(Q / weights[:, None], weights, totals, LABELS) == pytest.approx(
+        np.array(printed), abs=1e-3
+    )
 
 
 def test_the_logit_is_the_weighted_maximum_likelihood():
@@ -37,15 +48,25 @@ def test_the_logit_is_the_weighted_maximum_likelihood():
     def logs(beta):
         return special.log_softmax(x @ np.column_stack([[0, 0], beta.reshape(2, 3)]), axis=1)
 
-    best = optimize.minimize(lambda beta: -WEIGHTS[:10] @ logs(beta)[range(10), STATUS.cat.codes[:10]], np.zeros(6), tol=1e-10)
+    best = optimize.minimize(
+        lambda beta: -WEIGHTS[:10] @ logs(beta)[range(10), STATUS.cat.codes[:10]],
+        np.zeros(6),
+        tol=1e-10,
+    )
     expected = np.exp(logs(best.x))[10:] * ALLOWED[10:]
     found = impute_categorical(STATUS, AGE, WEIGHTS, ALLOWED, rng=1).probabilities
-    assert found.to_numpy() == pytest.approx(expected.div(expected.sum(axis=1), axis=0).to_numpy(), abs=1e-5)
+    assert found.to_numpy() == pytest.approx(
+        expected.div(expected.sum(axis=1), axis=0).to_numpy(), abs=1e-5
+    )
 
 
 def test_imputed_values_follow_the_raked_probabilities_and_the_rules():
-    results = [impute_categorical(STATUS, AGE, WEIGHTS, ALLOWED[10:], rng=seed) for seed in range(400)]
-    assert_means([pd.get_dummies(r.values)[10:].to_numpy() for r in results], results[0].raked.to_numpy())
+    results = [
+        impute_categorical(STATUS, AGE, WEIGHTS, ALLOWED[10:], rng=seed) for seed in range(400)
+    ]
+    assert_means(
+        [pd.get_dummies(r.values)[10:].to_numpy() for r in results], results[0].raked.to_numpy()
+    )
     for result in results[:20]:
         pd.testing.assert_series_equal(result.values.mask(result.imputed), STATUS)
 
@@ -53,9 +74,19 @@ def test_imputed_values_follow_the_raked_probabilities_and_the_rules():
 @pytest.mark.parametrize("kind", [str, "category", "string[pyarrow]", object])
 def test_a_survey_with_edit_rules(kind):
     random = np.random.default_rng(1)
-    X = pd.DataFrame({"age": random.uniform(10, 90, 3000), "region": random.choice(["n", "s", "é"], 3000)})
-    y = pd.Series(np.where(X.age < 18, "single", random.choice(LABELS, 3000))).astype(kind).mask(random.random(3000) < 0.3)
-    allowed, weights, before = pd.DataFrame(dict.fromkeys(LABELS[1:], X.age >= 18)), random.uniform(1, 9, 3000), y.copy()
+    X = pd.DataFrame(
+        {"age": random.uniform(10, 90, 3000), "region": random.choice(["n", "s", "é"], 3000)}
+    )
+    y = (
+        pd.Series(np.where(X.age < 18, "single", random.choice(LABELS, 3000)))
+        .astype(kind)
+        .mask(random.random(3000) < 0.3)
+    )
+    allowed, weights, before = (
+        pd.DataFrame(dict.fromkeys(LABELS[1:], X.age >= 18)),
+        random.uniform(1, 9, 3000),
+        y.copy(),
+    )
     result = impute_categorical(y, X, weights, allowed, rng=1)
     assert y.equals(before)
     assert result.values.dtype == y.dtype
@@ -63,7 +94,10 @@ def test_a_survey_with_edit_rules(kind):
     assert (result.values[X.age < 18] == "single").all()
     assert np.count_nonzero(result.nearly_rounded % 1) <= 6
     assert result.totals.sum() == pytest.approx(weights.sum())
-    assert np.abs(weights @ pd.get_dummies(result.values)[result.totals.index] - result.totals).max() < 9
+    assert (
+        np.abs(weights @ pd.get_dummies(result.values)[result.totals.index] - result.totals).max()
+        < 9
+    )
 
 
 def test_nothing_missing():
@@ -75,14 +109,24 @@ def test_nothing_missing():
     [
         ({"allowed": ALLOWED & (AGE.to_numpy() != 34)}, InputError, "row 'l' no category"),
         ({"y": STATUS.mask(STATUS == "widowed")}, InputError, "'widowed' has no respondent"),
-        ({"y": STATUS.mask(STATUS == "widowed"), "allowed": None}, InputError, "'widowed' has no respondent"),
+        (
+            {"y": STATUS.mask(STATUS == "widowed"), "allowed": None},
+            InputError,
+            "'widowed' has no respondent",
+        ),
         ({"totals": [1, 76, 19.489, 24]}, InfeasibleError, "'single'.*below"),
         ({"totals": [38, 48.3, 13.689, 19.1]}, InfeasibleError, r"in \['single'\].*weigh only"),
-        ({"X": AGE.assign(late=np.arange(15) > 10), "allowed": None}, InfeasibleError, "outside the respondents"),
+        (
+            {"X": AGE.assign(late=np.arange(15) > 10), "allowed": None},
+            InfeasibleError,
+            "outside the respondents",
+        ),
     ],
 )
 def test_messages(changes, error, message):
     if "totals" in changes:
         changes["totals"][1] += WEIGHTS.sum() - sum(changes["totals"])
     with pytest.raises(error, match=message):
-        impute_categorical(**{"y": STATUS, "X": AGE, "weights": WEIGHTS, "allowed": ALLOWED} | changes)
+        impute_categorical(
+            **{"y": STATUS, "X": AGE, "weights": WEIGHTS, "allowed": ALLOWED} | changes
+        )

@@ -39,25 +39,36 @@ def test_weighted_rounding_leaves_little_for_its_last_step(raw, seed):
 
 @pytest.mark.parametrize("weights", [None, [1, 7, 2.5, 1, 4]])
 def test_cells_are_unbiased(weights):
-    table, stream = np.random.default_rng(1).dirichlet([1, 2, 1, 3], 5) * (1 if weights else 3.3), RRandom(1)
+    table, stream = (
+        np.random.default_rng(1).dirichlet([1, 2, 1, 3], 5) * (1 if weights else 3.3),
+        RRandom(1),
+    )
     draws = np.array([controlled_round(table, weights, stream) for _ in range(6000)])
     assert_means(draws, table, table % 1 * (1 - table % 1))
 
 
-@pytest.mark.parametrize(("m", "v", "printed"), [(5, 4, 0.295), (10, 4, 0.137), (20, 4, 0.085), (40, 6, 0.059)])
+@pytest.mark.parametrize(
+    ("m", "v", "printed"), [(5, 4, 0.295), (10, 4, 0.137), (20, 4, 0.085), (40, 6, 0.059)]
+)
 def test_the_variance_reduction_of_table_5_1(m, v, printed):
     """``printed`` is the table's mean ratio. Its last step is independent; ours gains some more."""
     random, stream, ratios = np.random.default_rng(m), RRandom(1), []
     for _ in range(10):
         table = random.random((m, v))
         table /= table.sum(axis=1, keepdims=True)
-        totals = np.array([controlled_round(table, np.ones(m), stream).sum(axis=0) for _ in range(150)])
+        totals = np.array(
+            [controlled_round(table, np.ones(m), stream).sum(axis=0) for _ in range(150)]
+        )
         ratios.append(totals.var(axis=0) / (table * (1 - table)).sum(axis=0))
     assert 0.4 * printed < np.mean(ratios) < printed < v / (2 * m)
 
 
 def test_a_long_labelled_table():
-    table = pd.DataFrame(np.random.default_rng(1).random((50_000, 3)) * 9, columns=list("abc"), index=np.arange(50_000) * 2)
+    table = pd.DataFrame(
+        np.random.default_rng(1).random((50_000, 3)) * 9,
+        columns=list("abc"),
+        index=np.arange(50_000) * 2,
+    )
     rounded = controlled_round(table, rng=1)
     assert (rounded - table).sum().abs().max() < 1
     assert (rounded - table).sum(axis=1, skipna=False).abs().max(skipna=False) < 1

@@ -15,10 +15,17 @@ Y, U = np.array([3.0, 5, 4, 9, 7, 12, 8, 20]), np.array([3, 7, 1, 5, 2, 6, 4, 0.
 X = np.column_stack([np.ones(N), [1, 2, 2, 4, 3, 6, 5, 9]])
 GROUPS, ONES, D = np.array([1.0, 2, 1, 2, 2, 1, 2, 1]), np.ones(N), np.full(N, 2.0)
 JOINT = designs.Sampford(PIK).joint()
-FRAME = {"h": GROUPS.tolist(), "poststratum": GROUPS.tolist(), "status": [1, 0, 1, 1, 0, 0, 1, 1], "y": Y.tolist()}
+FRAME = {
+    "h": GROUPS.tolist(),
+    "poststratum": GROUPS.tolist(),
+    "status": [1, 0, 1, 1, 0, 0, 1, 1],
+    "y": Y.tolist(),
+}
 TOTAL, QUIET = [16, 66], {"comment": False}
 SAMPLE = {"y": Y, "pik": PIK}
-SELECTIONS = [name for name in ps.__all__ if name.startswith("UP") and name[2] != "M" and name != "UPopips"]
+SELECTIONS = [
+    name for name in ps.__all__ if name.startswith("UP") and name[2] != "M" and name != "UPopips"
+]
 TAKING_PIK = ["Poisson", "MaxEntropy", "Sampford", "Brewer", "Eliminatory", "Tille", "Midzuno", "Chao", "Sunter", "Pivotal", "MinimumSupport", "SplitToSRS", "RandomDirection", "Systematic", "DevilleSystematic", "Multinomial", "PoissonWR"]  # fmt: skip
 
 CALLS = [
@@ -39,7 +46,10 @@ CALLS = [
     (ps.inclusionprobastrata, {"strata": GROUPS, "nh": [1, 2]}),
     (ps.cleanstrata, {"strata": GROUPS}),
     (ps.disjunctive, {"strata": GROUPS}),
-    (ps.strata, {"data": FRAME, "stratanames": "h", "size": [1, 2], "method": "systematic", "pik": Y}),
+    (
+        ps.strata,
+        {"data": FRAME, "stratanames": "h", "size": [1, 2], "method": "systematic", "pik": Y},
+    ),
     (ps.getdata, {"data": FRAME, "m": GROUPS - 1}),
     (ps.HTestimator, SAMPLE),
     (ps.HTstrata, {**SAMPLE, "strata": GROUPS}),
@@ -48,8 +58,29 @@ CALLS = [
     (ps.ratioest, {**SAMPLE, "x": U, "Tx": 9}),
     (ps.ratioest_strata, {**SAMPLE, "x": U, "TX_strata": [9, 4], "strata": GROUPS}),
     (ps.postest, {**SAMPLE, "data": FRAME, "NG": [9, 12]}),
-    (ps.regest, {"formula": "y ~ h", "Tx": 30, "weights": D, "pikl": JOINT, "n": 8, "sigma": Y, "data": FRAME}),
-    (ps.regest_strata, {"formula": "y ~ h - 1", "weights": D, "Tx_strata": [9, 20], "strata": GROUPS, "pikl": JOINT, "data": FRAME}),
+    (
+        ps.regest,
+        {
+            "formula": "y ~ h",
+            "Tx": 30,
+            "weights": D,
+            "pikl": JOINT,
+            "n": 8,
+            "sigma": Y,
+            "data": FRAME,
+        },
+    ),
+    (
+        ps.regest_strata,
+        {
+            "formula": "y ~ h - 1",
+            "weights": D,
+            "Tx_strata": [9, 20],
+            "strata": GROUPS,
+            "pikl": JOINT,
+            "data": FRAME,
+        },
+    ),
     (ps.rmodel, {"formula": "status ~ y", "weights": D, "X": FRAME}),
     (ps.varHT, {"y": Y, "pikl": JOINT}),
     (ps.varest, {"Ys": Y, "Xs": X, "pik": PIK, "w": D}),
@@ -78,10 +109,19 @@ CALLS = [
     (coordination.synchronized, {"prn": U, "n": 2, "strata": GROUPS}),
     (coordination.shift, {"prn": U, "start": 0.5}),
     (coordination.overlap_bounds, {"pik1": U, "pik2": PIK}),
-    (allocation.anticipated_variance, {"pik": PIK, "predicted": Y, "variances": U, "domains": GROUPS}),
-    (allocation.optimal_probabilities, {"predicted": Y, "variances": U, "domains": GROUPS, "cost": D}),
+    (
+        allocation.anticipated_variance,
+        {"pik": PIK, "predicted": Y, "variances": U, "domains": GROUPS},
+    ),
+    (
+        allocation.optimal_probabilities,
+        {"predicted": Y, "variances": U, "domains": GROUPS, "cost": D},
+    ),
     (imputation.controlled_round, {"table": np.column_stack([U, 1 - U]), "weights": Y}),
-    (imputation.impute_categorical, {"y": ["a", "b", None, "a", "b", None, "a", "b"], "X": X, "weights": Y}),
+    (
+        imputation.impute_categorical,
+        {"y": ["a", "b", None, "a", "b", None, "a", "b"], "X": X, "weights": Y},
+    ),
 ]
 #: Arguments that hold labels, which may be text and need not be finite.
 LABELS = ("strata", "cluster", "PU", "domains")

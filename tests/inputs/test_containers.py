@@ -26,7 +26,9 @@ def read_only(array):
 
 
 def smallest_type(array):
-    return next(array.astype(t) for t in (np.uint8, np.float16, float) if (array.astype(t) == array).all())
+    return next(
+        array.astype(t) for t in (np.uint8, np.float16, float) if (array.astype(t) == array).all()
+    )
 
 
 CONTAINERS = {
@@ -42,9 +44,13 @@ CONTAINERS = {
     "nullable": lambda array: labelled(array, "Float64"),
     "arrow": lambda array: labelled(array, "float64[pyarrow]"),
     "any index": lambda array: labelled(array, index=INDEX),
-    "polars": lambda array: pl.Series(array) if array.ndim == 1 else pl.DataFrame(array, orient="row"),
+    "polars": lambda array: (
+        pl.Series(array) if array.ndim == 1 else pl.DataFrame(array, orient="row")
+    ),
 }
-EACH_CALL = pytest.mark.parametrize(("function", "arguments"), CALLS, ids=[f.__qualname__ for f, _ in CALLS])
+EACH_CALL = pytest.mark.parametrize(
+    ("function", "arguments"), CALLS, ids=[f.__qualname__ for f, _ in CALLS]
+)
 
 
 def arrays_of(arguments):
@@ -83,12 +89,26 @@ def test_lengths_and_indexes_must_agree(function, arguments):
     aligned = {name: labelled(arguments[name], index=INDEX) for name in names}
     for name in names[1:]:
         assert_refused(function, arguments | {name: arguments[name][:-1]}, r"length|shape|sums")
-        assert_refused(function, arguments | aligned | {name: aligned[name][::-1]}, "indexes.*position 0")
+        assert_refused(
+            function, arguments | aligned | {name: aligned[name][::-1]}, "indexes.*position 0"
+        )
 
 
-@pytest.mark.parametrize("kind", [pl.DataFrame, pd.DataFrame, lambda columns: pd.DataFrame(columns).convert_dtypes(dtype_backend="pyarrow")])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pl.DataFrame,
+        pd.DataFrame,
+        lambda columns: pd.DataFrame(columns).convert_dtypes(dtype_backend="pyarrow"),
+    ],
+)
 def test_any_frame(kind):
-    columns = {"my région": ["é", "a", "é", "a", "a"], "size": [1, 2, 3, 4, 5], "ID_unit": [1, 2, 3, 4, 5], "status": [1, 0, 1, 1, 1]}
+    columns = {
+        "my région": ["é", "a", "é", "a", "a"],
+        "size": [1, 2, 3, 4, 5],
+        "ID_unit": [1, 2, 3, 4, 5],
+        "status": [1, 0, 1, 1, 1],
+    }
 
     def results(frame):
         drawn = ps.strata(frame, "my région", [1, 2], "systematic", frame["size"], rng=1)

@@ -54,17 +54,23 @@ print(len(design.joint(design.draw())))
 
 
 def test_what_cannot_fit_is_refused_with_an_alternative():
-    code = "".join(f"try: {call}\nexcept errors.TooLargeError as error: print(error)\n" for call in REFUSED)
+    code = "".join(
+        f"try: {call}\nexcept errors.TooLargeError as error: print(error)\n" for call in REFUSED
+    )
     outcome = subprocess.run(**command(code), capture_output=True)
     assert outcome.returncode == 0, outcome.stderr
     for alternative, message in zip(REFUSED.values(), outcome.stdout.splitlines(), strict=True):
         assert alternative in message
 
 
-@pytest.mark.parametrize("function", ["UPminimalsupport", "lambda pik: UPbrewer(inclusionprobabilities(pik, 3 * 10**5))"])
+@pytest.mark.parametrize(
+    "function", ["UPminimalsupport", "lambda pik: UPbrewer(inclusionprobabilities(pik, 3 * 10**5))"]
+)
 def test_work_of_minutes_yields_to_an_interrupt(function):
     code = f"import signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\ndraw = {function}\nUPbrewer([.5, .5]), UPminimalsupport([.5, .5])\nprint(flush=True)\ndraw(pik)"
-    with subprocess.Popen(**command(code), stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        **command(code), stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         process.stdout.readline()
         time.sleep(0.5)
         process.send_signal(signal.SIGINT)

@@ -44,6 +44,8 @@ def test_balance_is_no_worse_than_in_r(label):
         return np.abs(samples / pik @ X / X.sum(axis=0) - 1).mean(axis=1)
 
     with parity.version("2.11"):
-        theirs = errors([call_r(name, arguments, seed=seed, source=parity.ORACLE) for seed in range(120)])
+        theirs = errors(
+            [call_r(name, arguments, seed=seed, source=parity.ORACLE) for seed in range(120)]
+        )
     ours = errors([getattr(ps, name)(*arguments, rng=seed) for seed in range(120)])
     assert ours.mean() < theirs.mean() + 3 * (ours - theirs).std() / 120**0.5 + 1e-12

@@ -35,8 +35,14 @@ def test_order_sampling_selects_by_rank():
         (ps.UPsystematic, [5e-7, 0.5, 0.5 - 5e-7]),
         (ps.UPsampford, ps.inclusionprobabilities(BELGIAN.Tot04, 50)),
         (ps.UPmaxentropy, lognormal_pik(10_000, 500)),
-        *((ps.UPmaxentropy, pik) for pik in ([0.5, 0.5, 0.3, 0.7, 0, 0], [1, 0.2, 0.3, 0.5], [1, 1, 0])),
-        *((function, [1, 1, 0]) for function in (ps.UPtille, ps.UPbrewer, ps.UPmidzuno, ps.UPsampford)),
+        *(
+            (ps.UPmaxentropy, pik)
+            for pik in ([0.5, 0.5, 0.3, 0.7, 0, 0], [1, 0.2, 0.3, 0.5], [1, 1, 0])
+        ),
+        *(
+            (function, [1, 1, 0])
+            for function in (ps.UPtille, ps.UPbrewer, ps.UPmidzuno, ps.UPsampford)
+        ),
         (ps.UPpivotal, [1]),
     ],
 )
@@ -66,7 +72,9 @@ def test_maximum_entropy_at_a_near_tie():
     def design(logs):
         return np.exp(samples @ logs) / np.exp(samples @ logs).sum()
 
-    logs = optimize.least_squares(lambda logs: design(logs) @ samples - pik, np.zeros(4), gtol=1e-15).x
+    logs = optimize.least_squares(
+        lambda logs: design(logs) @ samples - pik, np.zeros(4), gtol=1e-15
+    ).x
     assert ps.UPmaxentropypi2(pik) == pytest.approx(joint_of(samples, design(logs)), abs=1e-8)
     assert ps.UPmaxentropypi2(pik)[0, 1] == pytest.approx(0.03472, abs=5e-6)
 
@@ -86,7 +94,9 @@ def test_small_calls_on_which_r_stops():
     assert ps.srswr(0, 3).tolist() == [0, 0, 0]
     assert ps.UPMEqfromw([1, 3], 1).ravel() == pytest.approx([0.25, 1])
     assert ps.inclusionprobastrata([10, 10, 30], [1, 1]).tolist() == [0.5, 0.5, 1]
-    assert ps.varest(Y, X, PIK) == pytest.approx(ps.varest(Y - X * (X @ (Y / PIK)) / (X @ (X / PIK)), pik=PIK))
+    assert ps.varest(Y, X, PIK) == pytest.approx(
+        ps.varest(Y - X * (X @ (Y / PIK)) / (X @ (X / PIK)), pik=PIK)
+    )
 
 
 def test_thirty_balancing_variables_land():
@@ -114,9 +124,13 @@ def test_strata_with_any_labels(labels):
     assert ps.HTstrata(Y, PIK, labels) == pytest.approx((Y / PIK).sum())
     assert ps.Hajekstrata(np.ones(7), PIK, labels, [10, 20], "total") == pytest.approx(30)
     ratios = [(Y / PIK)[part].sum() / (X / PIK)[part].sum() for part in (a, b)]
-    assert ps.ratioest_strata(Y, X, [10, 40], PIK, labels) == pytest.approx(np.dot(ratios, [10, 40]))
+    assert ps.ratioest_strata(Y, X, [10, 40], PIK, labels) == pytest.approx(
+        np.dot(ratios, [10, 40])
+    )
     totals = [[10, 20], [40, 30]]
-    assert ps.regest_strata("I(2 * X + Z) ~ X + Z - 1", 1 / PIK, totals, labels, JOINT) == pytest.approx(150)
+    assert ps.regest_strata(
+        "I(2 * X + Z) ~ X + Z - 1", 1 / PIK, totals, labels, JOINT
+    ) == pytest.approx(150)
 
 
 def test_poststratification_within_strata_counts_each_unit_once():
@@ -133,11 +147,17 @@ def test_raking_to_a_negative_total():
 
 @pytest.mark.parametrize(
     ("method", "total", "bounds"),
-    [("truncated", [620, 63], (0.9, 1.1)), ("logit", [62, 63], (0.999, 1.001)), ("raking", [-62, -63], (0, 10))],
+    [
+        ("truncated", [620, 63], (0.9, 1.1)),
+        ("logit", [62, 63], (0.999, 1.001)),
+        ("raking", [-62, -63], (0, 10)),
+    ],
 )
 def test_no_weights_are_returned_that_miss_the_totals_or_the_bounds(method, total, bounds):
     with pytest.warns(CalibrationWarning, match="column 1"):
-        assert ps.calib(np.column_stack([X, Z]), 1 / PIK, total, method=method, bounds=bounds) is None
+        assert (
+            ps.calib(np.column_stack([X, Z]), 1 / PIK, total, method=method, bounds=bounds) is None
+        )
 
 
 def test_a_change_of_units_changes_nothing():
@@ -145,7 +165,11 @@ def test_a_change_of_units_changes_nothing():
         variables, total = np.column_stack([X, -Z * scale]), np.array([62, -63 * scale])
         g = ps.calib(variables, 1 / PIK, total, method="linear")
         assert ps.checkcalibration(variables, 1 / PIK, total, g).result
-        return [*g, ps.calibev(Y, variables, total, JOINT, 1 / PIK, g).evar, ps.varest(Y, variables, PIK, g / PIK)]
+        return [
+            *g,
+            ps.calibev(Y, variables, total, JOINT, 1 / PIK, g).evar,
+            ps.varest(Y, variables, PIK, g / PIK),
+        ]
 
     for scale in 1e-9, 1e6, 1e13:
         assert results(scale) == pytest.approx(results(1), rel=1e-9)
@@ -165,7 +189,9 @@ def test_an_empty_stratum_or_sample():
 
 def test_response_groups_on_three_columns_and_unsorted_strata():
     random = np.random.default_rng(1)
-    sample = pd.DataFrame(random.integers(2, size=(80, 5)), columns=["a", "b", "c", "Stratum", "status"]).assign(ID_unit=range(80))
+    sample = pd.DataFrame(
+        random.integers(2, size=(80, 5)), columns=["a", "b", "c", "Stratum", "status"]
+    ).assign(ID_unit=range(80))
     for function, keys in (ps.rhg, ["a", "b", "c"]), (ps.rhg_strata, ["a", "b", "c", "Stratum"]):
         rates = sample.groupby(keys).status.transform("mean") * sample.status
         assert function(sample, ["a", "b", "c"]).prob_resp.tolist() == pytest.approx(rates.tolist())
@@ -175,7 +201,9 @@ def test_the_response_model_ignores_the_scale_of_the_weights():
     sample = pd.DataFrame({"status": [1, 0, 1, 0, 1, 0, 1], "y": Y})
     for scale in 1, 1e6:
         fitted = ps.rmodel("status ~ y", scale / PIK, sample).prob_resp
-        assert ((sample.status - fitted) / PIK) @ np.column_stack([Y**0, Y]) == pytest.approx(0, abs=1e-8)
+        assert ((sample.status - fitted) / PIK) @ np.column_stack([Y**0, Y]) == pytest.approx(
+            0, abs=1e-8
+        )
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,9 @@ pytestmark = pytest.mark.live_r
 SEEDS = 200
 
 
-@pytest.mark.parametrize(("name", "number"), [(n, v) for n in parity.NAMES for v in parity.versions_of(n)])
+@pytest.mark.parametrize(
+    ("name", "number"), [(n, v) for n in parity.NAMES for v in parity.versions_of(n)]
+)
 def test_same_answer_and_stream(name, number):
     with parity.version(number):
         cases = parity.cases_of(name)
@@ -65,7 +67,9 @@ def test_all_61_signatures(formals):
 
 def test_the_cases_cover_every_argument(formals):
     for name, arguments in formals.items():
-        assert {given for case in parity.cases_of(name).values() for given in case["names"]} == set(arguments), name
+        assert {given for case in parity.cases_of(name).values() for given in case["names"]} == set(
+            arguments
+        ), name
 
 
 @pytest.mark.parametrize("name", ["MU284", "belgianmunicipalities", "swissmunicipalities", "rec99"])

@@ -59,5 +59,7 @@ def test_help_pages_and_vignettes():
     with parity.version("2.11"):
         for document in documents:
             calls = run_in_r("captured_calls", encode_arguments([document], {}), 1, CAPTURE)[0]
-            replayed |= {replay(dict(zip(c["names"], c["items"], strict=True))) for c in calls["items"]}
+            replayed |= {
+                replay(dict(zip(c["names"], c["items"], strict=True))) for c in calls["items"]
+            }
     assert set(parity.NAMES) - replayed == {"UPMEpikfromq"}  # no example calls it

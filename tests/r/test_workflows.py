@@ -20,7 +20,9 @@ def stratified():
     s = ps.rhg_strata(s, "large")
     r = s[s.status == 1]
     pik = r.Prob * r.prob_resp
-    X = np.column_stack([np.ones(len(r)), r.POPTOT / swiss.POPTOT.mean(), r.HApoly / swiss.HApoly.mean()])
+    X = np.column_stack(
+        [np.ones(len(r)), r.POPTOT / swiss.POPTOT.mean(), r.HApoly / swiss.HApoly.mean()]
+    )
     g = ps.calib(X, 1 / pik, [len(swiss)] * 3, method="linear")
     total, variance = ps.HTestimator(r.Pop65P * g, pik), ps.varest(r.Pop65P, X, pik, g / pik)
     return {"units": r.ID_unit, "total": total, "variance": variance}
@@ -29,7 +31,9 @@ def stratified():
 def multistage():
     belgian = ps.data("belgianmunicipalities")
     sizes = [5, [2] * 5, [1] * 10]
-    m = ps.mstage(belgian, ["cluster", "cluster", ""], ["Province", "Arrondiss"], sizes, ["srswor"] * 3)
+    m = ps.mstage(
+        belgian, ["cluster", "cluster", ""], ["Province", "Arrondiss"], sizes, ["srswor"] * 3
+    )
     s = ps.getdata(belgian, m)[2]
     total = ps.ratioest(s.TaxableIncome, s.Tot04, belgian.Tot04.sum(), s.Prob)
     mean = ps.Hajekestimator(s.averageincome, s.Prob, type="mean")
@@ -45,8 +49,6 @@ def balanced():
     total = ps.HTestimator(MU284.RMT85[s] * g, pik[s])
     variance = ps.varest(MU284.RMT85[s], X[s], pik[s], g / pik[s])
     return {"units": np.flatnonzero(s) + 1, "total": total, "variance": variance}
-
-
 
 
 @pytest.mark.live_r

@@ -8,14 +8,41 @@ import pandas as pd
 import pytest
 
 from rcompat import runif
-from rcompat.regression import ReferenceFile, ReferenceFileError, RError, RList, call_r, compare_with_r, find_differences
+from rcompat.regression import (
+    ReferenceFile,
+    ReferenceFileError,
+    RError,
+    RList,
+    call_r,
+    compare_with_r,
+    find_differences,
+)
 
-FRAME = pd.DataFrame({"n": [1, 2], "x y": [0.1, np.nan], "text": ["é", None], "f": pd.Categorical(["b", "a"], ["b", "a", "c"]), "day": pd.to_datetime(["2020-01-02", None])})
+FRAME = pd.DataFrame(
+    {
+        "n": [1, 2],
+        "x y": [0.1, np.nan],
+        "text": ["é", None],
+        "f": pd.Categorical(["b", "a"], ["b", "a", "c"]),
+        "day": pd.to_datetime(["2020-01-02", None]),
+    }
+)
 CODE = '"); stop("ran"); ("'
 
 
 @pytest.mark.live_r
-@pytest.mark.parametrize("value", [1 / 3, np.array([np.inf, 5e-324]), np.arange(6).reshape(2, 3), FRAME, {"a": True, "b": RList([1, "x"])}, CODE, None])
+@pytest.mark.parametrize(
+    "value",
+    [
+        1 / 3,
+        np.array([np.inf, 5e-324]),
+        np.arange(6).reshape(2, 3),
+        FRAME,
+        {"a": True, "b": RList([1, "x"])},
+        CODE,
+        None,
+    ],
+)
 def test_values_go_to_r_and_back_as_data(value):
     assert not find_differences(call_r("identity", [value]), value, rtol=0, atol=0)
 
@@ -36,8 +63,16 @@ def test_a_wrong_result_or_stream_is_reported():
 
 
 def without_r(code, *arguments, folder):
-    environment = {key: value for key, value in os.environ.items() if key != "R_HOME"} | {"PATH": ""}
-    return subprocess.run([sys.executable, code, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    environment = {key: value for key, value in os.environ.items() if key != "R_HOME"} | {
+        "PATH": ""
+    }
+    return subprocess.run(
+        [sys.executable, code, *arguments],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
 
 
 @pytest.mark.live_r
@@ -46,7 +81,12 @@ def test_the_fixture_records_with_r_and_checks_without(tmp_path):
     test = "from rcompat import runif\ndef test_it(same_as_r):\n    same_as_r('noisy', lambda x: x + runif(2), [[1, 2]], source='mine.R')\n"
     (tmp_path / "test_mine.py").write_text(test)
     assert "--record-r" in without_r("-m", "pytest", folder=tmp_path).stdout
-    subprocess.run([sys.executable, "-m", "pytest", "--record-r"], cwd=tmp_path, check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "pytest", "--record-r"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
     assert without_r("-m", "pytest", folder=tmp_path).returncode == 0
     (tmp_path / "test_mine.py").write_text(test.replace("x + runif(2)", "x - runif(2)"))
     assert "Python differs from R's noisy" in without_r("-m", "pytest", folder=tmp_path).stdout
@@ -55,11 +95,21 @@ def test_the_fixture_records_with_r_and_checks_without(tmp_path):
 
 
 def test_without_r_the_error_says_what_to_install(tmp_path):
-    outcome = without_r("-c", "from rcompat.regression import call_r; call_r('sum')", folder=tmp_path)
+    outcome = without_r(
+        "-c", "from rcompat.regression import call_r; call_r('sum')", folder=tmp_path
+    )
     assert "pip install rpy2" in outcome.stderr
 
 
-@pytest.mark.parametrize("content", ["", "[]", '{"format": "rcompat-reference", "version": 9}', json.dumps({"format": "rcompat-reference", "version": 1, "cases": {"a": {"runs": []}}})])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "",
+        "[]",
+        '{"format": "rcompat-reference", "version": 9}',
+        json.dumps({"format": "rcompat-reference", "version": 1, "cases": {"a": {"runs": []}}}),
+    ],
+)
 def test_a_damaged_reference_is_refused(tmp_path, content):
     (tmp_path / "bad.json").write_text(content)
     with pytest.raises(ReferenceFileError, match="not a usable reference"):

@@ -51,7 +51,9 @@ def test_live(name, kind):
 @pytest.mark.live_r
 def test_the_state_passes_to_and_from_r(tmp_path):
     source = tmp_path / "state.R"
-    source.write_text("state <- function() { runif(700); .Random.seed }\nresume <- function(s) { .Random.seed <<- s; runif(2) }")
+    source.write_text(
+        "state <- function() { runif(700); .Random.seed }\nresume <- function(s) { .Random.seed <<- s; runif(2) }"
+    )
     stream = RRandom(5)
     runif(700, rng=stream)
     theirs = RRandom.from_random_seed(call_r("state", seed=5, source=source))
@@ -60,7 +62,13 @@ def test_the_state_passes_to_and_from_r(tmp_path):
 
 
 def test_sums_have_the_last_bit_of_r(same_as_r):
-    same_as_r("cumsum", extended_cumsum, [np.arange(1, 300) ** 3 / 7.0 * (-1) ** (np.arange(299) % 3)], rtol=0, atol=0)
+    same_as_r(
+        "cumsum",
+        extended_cumsum,
+        [np.arange(1, 300) ** 3 / 7.0 * (-1) ** (np.arange(299) % 3)],
+        rtol=0,
+        atol=0,
+    )
 
 
 def test_huge_binomials_have_the_right_spread():
@@ -78,7 +86,15 @@ def test_text_sorts_as_in_r():
 def test_real_names_sort_as_in_r():
     from pysampling import data
 
-    names = [*data("swissmunicipalities").Nom, *data("belgianmunicipalities").Commune, "Ærø", "Œuf", "Straße", "Łódź", "Çan"]
+    names = [
+        *data("swissmunicipalities").Nom,
+        *data("belgianmunicipalities").Commune,
+        "Ærø",
+        "Œuf",
+        "Straße",
+        "Łódź",
+        "Çan",
+    ]
     assert (call_r("order", [names]) - 1).tolist() == text_order(names)
 
 
@@ -88,7 +104,9 @@ def test_every_kind_of_rng():
     assert runif(2).tolist() == runif(2, rng=3).tolist() == runif(2, rng=stream).tolist()
     assert runif(2, rng=pickle.loads(pickle.dumps(stream))).tolist() == runif(2).tolist()
     generator = np.random.default_rng(1)
-    assert runif(1, rng=np.random.default_rng(1)) == runif(1, rng=generator) != runif(1, rng=generator)
+    assert (
+        runif(1, rng=np.random.default_rng(1)) == runif(1, rng=generator) != runif(1, rng=generator)
+    )
 
 
 @pytest.mark.parametrize("rng", [1.5, 2**31, "1", True, np.random.RandomState(1)])  # noqa: NPY002

@@ -22,7 +22,9 @@ def terms(units):
 def test_the_four_approximations():
     first = terms(slice(None)) @ (1 - 1 / SIZES)
     traces = (TAKEN @ RATES) / (TAKEN * RATES @ (1 - 1 / SIZES))
-    for method, expected in enumerate([first, first * 40 / 37, first * traces, terms(slice(None)).sum()], 1):
+    for method, expected in enumerate(
+        [first, first * 40 / 37, first * traces, terms(slice(None)).sum()], 1
+    ):
         assert variance.approximate_balanced(Y, PIK, X, method) == pytest.approx(expected)
         assert variance.approximate_balanced(Y, PIK, PIK, method, STRATA) == pytest.approx(expected)
 
@@ -30,11 +32,19 @@ def test_the_four_approximations():
 def test_the_five_estimators():
     first = terms(S) @ (1 - 1 / TAKEN)
     fourth = terms(S) @ ((1 - 1 / TAKEN) / (1 - 1 / SIZES)) * 17 / 14 * 37 / 40
-    expected = [first, first * 17 / 14, first * (TAKEN @ RATES) / ((TAKEN - 1) @ RATES), fourth, terms(S).sum()]
+    expected = [
+        first,
+        first * 17 / 14,
+        first * (TAKEN @ RATES) / ((TAKEN - 1) @ RATES),
+        fourth,
+        terms(S).sum(),
+    ]
     population = {"population_pik": PIK, "population_X": X, "sample": S}
     found = [variance.estimate_balanced(Y[S], PIK[S], X[S], m, **population) for m in range(1, 6)]
     assert found == pytest.approx(expected)
-    assert variance.estimate_balanced(Y[S], PIK[S], PIK[S], 5, STRATA[S]) == pytest.approx(expected[4])
+    assert variance.estimate_balanced(Y[S], PIK[S], PIK[S], 5, STRATA[S]) == pytest.approx(
+        expected[4]
+    )
 
 
 def test_against_simulation_of_the_cube():
@@ -45,7 +55,9 @@ def test_against_simulation_of_the_cube():
     samples = designs.Cube(pik, X, landing="suppression").draw(2500, rng=1)
     true = (samples @ (y / pik)).var()
     assert variance.approximate_balanced(y, pik, X) == pytest.approx(true, rel=0.1)
-    assert np.mean([variance.estimate_balanced(y[s], pik[s], X[s]) for s in samples[:300]]) == pytest.approx(true, rel=0.1)
+    assert np.mean(
+        [variance.estimate_balanced(y[s], pik[s], X[s]) for s in samples[:300]]
+    ) == pytest.approx(true, rel=0.1)
 
 
 def test_too_many_constraints():

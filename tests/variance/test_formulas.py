@@ -13,7 +13,9 @@ S = DESIGN.draw(rng=1)
 
 
 def estimate(method, y=Y, design=DESIGN, sample=S):
-    return variance.estimate(y[sample], design.pik[sample], method, design.pik, design.joint(sample))
+    return variance.estimate(
+        y[sample], design.pik[sample], method, design.pik, design.joint(sample)
+    )
 
 
 def iterated(diagonal):
@@ -50,7 +52,10 @@ def as_in_the_paper():
         "fixed_point": general(iterated(1 - pi)),
         "rosen": n / (n - 1) * (1 - pi) @ (e - logs @ e / logs.sum()) ** 2,
         "berger": general((1 - pi) * n / (n - 1) * (1 - pi).sum() / d.sum()),
-        "tille": (y**2 / pi / beta).sum() * (pi / beta).sum() - (y / beta).sum() ** 2 - n * e @ e + e.sum() ** 2,
+        "tille": (y**2 / pi / beta).sum() * (pi / beta).sum()
+        - (y / beta).sum() ** 2
+        - n * e @ e
+        + e.sum() ** 2,
         "matei_tille1": n * (N - 1) / (N * (n - 1)) * general(fixed[S] / pi),
         "matei_tille2": plain / population,
         "matei_tille3": general(1 - pi) / population,
@@ -59,7 +64,9 @@ def as_in_the_paper():
         "brewer1": brewer((n - 1) / (n - squares / n)),
         "brewer2": brewer((n - 1) / (n - pi)),
         "brewer3": brewer((n - 1) / n / (1 - 2 * pi / n + squares / n**2)),
-        "brewer4": brewer((n - 1) / n / (1 - (2 * n - 1) * pi / (n * (n - 1)) + squares / (n * (n - 1)))),
+        "brewer4": brewer(
+            (n - 1) / n / (1 - (2 * n - 1) * pi / (n * (n - 1)) + squares / (n * (n - 1)))
+        ),
     }
 
 
@@ -92,7 +99,9 @@ def test_certain_and_null_units_add_nothing(method):
 
 @pytest.mark.parametrize("method", variance.APPROXIMATIONS)
 def test_approximations_ignore_certain_and_null_units(method):
-    assert variance.approximate([*Y, 1e6, 7], [*PIK, 1, 0], method) == pytest.approx(variance.approximate(Y, PIK, method))
+    assert variance.approximate([*Y, 1e6, 7], [*PIK, 1, 0], method) == pytest.approx(
+        variance.approximate(Y, PIK, method)
+    )
 
 
 def test_linear_time_methods_run_on_a_million_units():
@@ -100,7 +109,9 @@ def test_linear_time_methods_run_on_a_million_units():
     y = pik * RANDOM.normal(10, 1, pik.size)
     s = designs.Sampford(pik).draw(rng=1)
     for method in "deville2", "fixed_point", "berger", "brewer4":
-        assert variance.estimate(y[s], pik[s], method, pik) == pytest.approx(pik @ (1 - pik), rel=0.03)
+        assert variance.estimate(y[s], pik[s], method, pik) == pytest.approx(
+            pik @ (1 - pik), rel=0.03
+        )
 
 
 def test_messages():
@@ -117,4 +128,6 @@ def test_messages():
 
 
 def test_the_interval_uses_students_t():
-    assert variance.interval(10, 4, 20, 0.9) == pytest.approx((10 - 2 * 1.729133, 10 + 2 * 1.729133))
+    assert variance.interval(10, 4, 20, 0.9) == pytest.approx(
+        (10 - 2 * 1.729133, 10 + 2 * 1.729133)
+    )

@@ -110,7 +110,10 @@ class Cube(Design):
         self._balance = Balance(rows, codes, np.array(whole))
         keys, count = codes, len(whole)
         if self.shuffle:
-            keys, count = codes * CLASSES + weight_classes(rows, self._metric, self._pik), count * CLASSES
+            keys, count = (
+                codes * CLASSES + weight_classes(rows, self._metric, self._pik),
+                count * CLASSES,
+            )
         self._listed = stable_order(keys, count)
         self._runs = np.append(0, np.cumsum(np.bincount(keys)))
 

@@ -1,0 +1,129 @@
+"""The design classes against the compiled peers and svy."""
+
+from __future__ import annotations
+
+import importlib.util
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pysampling import designs
+
+from .harness import Measure, Row, compared, in_r, measure, population
+
+Call = Callable[[np.ndarray, np.ndarray], np.ndarray]
+#: By label: our call, the peer's name for it, N, n, the number of balancing variables, the target.
+RACES: dict[str, tuple[Call, str, int, int, int, float]] = {
+    "MaxEntropy": (lambda pik, X: designs.MaxEntropy(pik).draw(), "cps", 100_000, 2000, 1, 100),
+    "Sampford": (lambda pik, X: designs.Sampford(pik).draw(), "sampford", 100_000, 2000, 1, 200),
+    "Brewer": (lambda pik, X: designs.Brewer(pik).draw(), "brewer", 100_000, 2000, 1, 5),
+    "Cube, p = 10": (lambda pik, X: designs.Cube(pik, X).draw(), "cube", 100_000, 2000, 10, 2),
+    "Cube, p = 40": (lambda pik, X: designs.Cube(pik, X).draw(), "cube", 10_000, 500, 40, 4),
+    "Pivotal": (lambda pik, X: designs.Pivotal(pik).draw(), "pivotal", 10**6, 10_000, 1, 1.5),
+    "Systematic": (
+        lambda pik, X: designs.Systematic(pik).draw(),
+        "systematic",
+        10**6,
+        10_000,
+        1,
+        3,
+    ),
+    "Pareto": (lambda pik, X: designs.Order(pik).draw(), "pareto", 10**6, 10_000, 1, 3),
+    "MaxEntropy, joint": (
+        lambda pik, X: designs.MaxEntropy(pik).joint(),
+        "joint cps",
+        2000,
+        100,
+        1,
+        4,
+    ),
+    "Sampford, joint": (
+        lambda pik, X: designs.Sampford(pik).joint(),
+        "joint sampford",
+        2000,
+        100,
+        1,
+        50,
+    ),
+    "MaxEntropy, 10,000 draws": (
+        lambda pik, X: designs.MaxEntropy(pik).draw(10_000),
+        "cps",
+        2000,
+        100,
+        1,
+        2,
+    ),
+}
+PACKAGES = {"cube": "BalancedSampling", "pivotal": "BalancedSampling", "samplecube": "sampling"}
+
+
+def _installed(name: str) -> bool:
+    return in_r("has", PACKAGES.get(name, "sondage"))
+
+
+def peers() -> Iterator[Row]:
+    """The design classes against the fastest compiled peer"""
+    for label, (call, name, N, n, variables, target) in RACES.items():
+        pik, X = population(N, n, variables)
+        repeats = 10_000 if "draws" in label else 1
+        expected = n**2 if "joint" in name else n * repeats
+        rivals = [
+            rival
+            for rival in ([name, "sondage cube"] if name == "cube" else [name])
+            if _installed(rival)
+        ]
+        timed = {
+            rival: Measure(**in_r("time_compiled", rival, pik, X, repeats)) for rival in rivals
+        }
+        if timed:
+            fastest = min(timed, key=lambda rival: timed[rival].seconds)
+            ours = measure(lambda call=call, pik=pik, X=X: call(pik, X))
+            valid = (
+                math.isclose(ours.result.sum(), expected)
+                and abs(timed[fastest].result - expected) <= 1
+            )
+            row = compared(label, f"{N:,}, {n:,}", ours, timed[fastest], target, valid)
+            yield row | {"package": PACKAGES.get(fastest, "sondage")}
+
+
+def against_svy() -> Iterator[Row]:
+    """The design classes against svy"""
+    if not importlib.util.find_spec("svy"):
+        return
+    import polars
+    import svy
+
+    N, n = 100_000, 2000
+    pik = population(N, n)[0]
+    frame = polars.DataFrame({"size": pik})
+
+    def by_svy(name: str) -> Any:
+        return getattr(svy.Sample(frame, svy.Design(mos="size")).sampling, name)(n=n)
+
+    pairs: dict[str, Callable[[], Any]] = {
+        "srs": lambda: designs.SimpleRandom(n, N).draw(),
+        "pps_sys": lambda: designs.Systematic(pik).draw(),
+        "pps_wr": lambda: designs.Multinomial(pik).draw(),
+        "pps_brewer": lambda: designs.Brewer(pik).draw(),
+    }
+    for name, call in pairs.items():
+        ours, theirs = measure(call), measure(lambda name=name: by_svy(name))
+        valid = ours.result.sum() == n and 0.9 * n < len(theirs.result.data) <= n
+        yield compared(name, f"{N:,}, {n:,}", ours, theirs, 1, valid)
+
+
+def balance() -> Iterator[Row]:
+    """The median relative deviation of the estimated totals, in percent, over 40 samples"""
+    for N, n, variables in (10_000, 500, 10), (10_000, 500, 40), (100_000, 2000, 10):
+        pik, X = population(N, n, variables)
+        found = {
+            "Cube": designs.Cube(pik, X).draw(40, rng=1) / pik @ X[:, 1:] / X[:, 1:].sum(axis=0) - 1
+        }
+        for name in filter(_installed, ("cube", "sondage cube")):
+            found[PACKAGES.get(name, "sondage")] = in_r("deviations", name, pik, X, 40)
+        medians = {
+            name: round(100 * float(np.median(np.abs(errors))), 2) for name, errors in found.items()
+        }
+        yield {"N, n, p": f"{N:,}, {n:,}, {variables}"} | medians

@@ -1,0 +1,58 @@
+# R's side of the benchmark. Calls are timed inside R, so passing the data costs the peers nothing.
+suppressMessages(library(sampling))
+
+has <- function(package) requireNamespace(package, quietly = TRUE)
+
+# The median time of a call, and the most memory that R's heap holds beyond its input.
+measure <- function(call) {
+  now <- function() as.numeric(Sys.time())
+  before <- sum(gc(reset = TRUE)[, 2])
+  start <- now()
+  result <- call()
+  once <- now() - start
+  megabytes <- sum(gc()[, 6]) - before
+  batch <- ceiling(0.02 / max(once, 1e-6))
+  times <- if (once > 2) once else replicate(if (once > 0.3) 3 else 7, {
+    start <- now()
+    for (k in seq_len(batch)) call()
+    (now() - start) / batch
+  })
+  list(seconds = median(times), megabytes = megabytes, result = result)
+}
+
+# One number that depends on every entry of a result and on its place.
+fingerprint <- function(result) {
+  if (is.data.frame(result)) result <- result[[if ("prob_resp" %in% names(result)) "prob_resp" else "ID_unit"]]
+  if (is.list(result)) return(fingerprint(result[[tail(which(names(result) %in% c("2", "npost", "regest", "estvar", "evar", "value")), 1)]]))
+  sum(as.numeric(result) * sqrt(seq_along(result)))
+}
+
+time_function <- function(name, arguments) {
+  call <- as.call(c(as.name(name), arguments))
+  timed <- measure(function() eval(call, globalenv()))
+  replace(timed, "result", fingerprint(timed$result))
+}
+
+compiled <- function(name, pik, X = NULL, repeats = 1) {
+  if (name == "cube") return(BalancedSampling::cube(pik, X))
+  if (name == "pivotal") return(BalancedSampling::spm(pik))
+  if (name == "sondage cube") return(sondage::balanced_wor(pik, X[, -1])$sample)
+  if (name == "samplecube") return(which(samplecube(X, pik, comment = FALSE) > 0.5))
+  drawn <- sondage::unequal_prob_wor(pik, sub("joint ", "", name), repeats)
+  if (startsWith(name, "joint ")) sondage::joint_inclusion_prob(drawn) else drawn$sample
+}
+
+# The result is the number of units drawn, or for a joint matrix its sum, which is n squared.
+time_compiled <- function(name, pik, X, repeats) {
+  timed <- measure(function() compiled(name, pik, X, repeats))
+  replace(timed, "result", if (startsWith(name, "joint ")) sum(timed$result) else length(timed$result))
+}
+
+deviations <- function(name, pik, X, repeats) {
+  replicate(repeats, {
+    units <- compiled(name, pik, X)
+    colSums(X[units, -1] / pik[units]) / colSums(X[, -1]) - 1
+  })
+}
+
+installed_version <- function() as.character(utils::packageVersion("sampling"))
