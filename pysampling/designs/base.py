@@ -16,12 +16,13 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from .. import inputs
 from .._progress import with_progress
 from ..errors import InputError, NotExactError, TooLargeError
+from ..inputs.arrays import all_within
 from .support import all_subsets
 
 if TYPE_CHECKING:
     from .enumerated import Enumerated
 
-#: Draws one sample: the units as positions or as a mask, or their counts with replacement.
+#: Draws one sample, as a new array: the units as positions or as a mask, or their counts with replacement.
 Sampler: TypeAlias = Callable[[State], NDArray[Any]]
 #: Samples, one a row, and their probabilities.
 Support: TypeAlias = tuple[NDArray[Any], Floats]
@@ -95,9 +96,14 @@ class Design(ABC):
             if size is not None or rng is not None or method is not None:
                 raise InputError("prn fixes the sample: leave out size, rng and method")
             return self._from_prn(inputs.as_uniforms(prn, self.N))
-        method = self.methods[0] if method is None else method
-        method = inputs.as_choice(method, "method", self.methods)
-        rows = 1 if size is None else inputs.as_count(size, "size")
+        method = (
+            self.methods[0] if method is None else inputs.as_choice(method, "method", self.methods)
+        )
+        if size is None:
+            sampler = self._sampler(method)
+            with borrow(rng) as state:
+                return self._as_sample(sampler(state))
+        rows = inputs.as_count(size, "size")
         dtype = np.dtype(np.int64 if self.replace else np.bool_)
         inputs.require_memory(
             float(rows) * self.N * dtype.itemsize,
@@ -108,12 +114,15 @@ class Design(ABC):
         samples = np.zeros((rows, self.N), dtype)
         with borrow(rng) as state:
             for row in with_progress(samples, "drawing", rows):
-                drawn = sampler(state)
-                if self.replace or drawn.dtype == np.bool_:
-                    row[:] = drawn
-                else:
-                    row[drawn] = True
-        return samples[0] if size is None else samples
+                row[:] = self._as_sample(sampler(state))
+        return samples
+
+    def _as_sample(self, drawn: NDArray[Any]) -> NDArray[Any]:
+        if self.replace or drawn.dtype.kind == "b":
+            return drawn
+        sample = np.zeros(self.N, dtype=bool)
+        sample[drawn] = True
+        return sample
 
     def joint(self, units: ArrayLike | None = None) -> Floats:
         """The exact joint inclusion probabilities.
@@ -274,12 +283,16 @@ class OpenUnitDesign(Design):
         self._set_aside(self._pik)
 
     def _set_aside(self, pik: Floats) -> None:
+        if all_within(pik, 5e-324, 1 - 2**-53) and 0 < self.n < self.N:
+            self._is_open, self._certain = np.ones(self.N, dtype=bool), np.zeros(0, dtype=np.int64)
+            self._open_pik, self._open_n = pik, self.n
+            return
         is_open = (pik > 0) & (pik < 1)
         if not 0 < self.n - np.count_nonzero(pik == 1) < np.count_nonzero(is_open):
             pik[:], is_open[:] = np.rint(pik), False  # what is open is rounding error
         self._is_open = is_open
         self._certain = np.flatnonzero(pik == 1)
-        self._open_pik = pik if is_open.all() else pik[is_open]
+        self._open_pik = pik[is_open]
         self._open_n = self.n - self._certain.size
 
     @cached_property

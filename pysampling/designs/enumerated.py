@@ -81,7 +81,7 @@ class Enumerated(Design):
     def _sampler(self, method: str) -> Sampler:
         if method == "enumerative":
             cumulative = np.cumsum(self.probabilities)
-            return lambda state: self.samples[pick_many(state, cumulative, 1)[0]]
+            return lambda state: self.samples[pick_many(state, cumulative, 1)[0]].copy()
         if method == "sequential":
             return self._unit_by_unit
         size = self.n
@@ -98,7 +98,7 @@ class Enumerated(Design):
         for unit in range(self.N):
             agrees = samples[:, unit] == pick(state, np.bincount(samples[:, unit], chances))
             samples, chances = samples[agrees], chances[agrees]
-        return samples[0]
+        return samples[0].copy()
 
     def _draw_by_draw(self, state: State, samples: NDArray[Any], size: int) -> NDArray[Any]:
         remaining, chances = samples.astype(np.float64), self.probabilities

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +13,7 @@ from rcompat.jit import kernel
 
 from .. import inputs
 from ..errors import InputError
+from ..inputs.arrays import is_clean
 
 
 @kernel
@@ -49,8 +52,10 @@ def proportional_by_group(sizes: Floats, bounds: Ints, n: Floats) -> Floats:
     return pik
 
 
-def as_sizes(sizes: ArrayLike, name: str) -> Floats:
+def as_sizes(sizes: Any, name: str) -> Floats:
     """Size measures: not negative, and safe to add up."""
+    if is_clean(sizes, 0.0, 1e280):
+        return sizes
     values = inputs.as_vector(sizes, name)
     inputs.require(values >= 0, values, name, "a size measure cannot be negative")
     return values if values.max() < 1e280 else values * 2.0**-100
@@ -58,7 +63,7 @@ def as_sizes(sizes: ArrayLike, name: str) -> Floats:
 
 def checked_proportional(sizes: Floats, n: float, name: str, size_name: str = "n") -> Floats:
     """:func:`proportional`, unless too few units have a positive size."""
-    positive = np.count_nonzero(sizes)
+    positive = np.count_nonzero(sizes > 0)
     if n > positive + 1e-7:
         raise InputError(
             f"{size_name} is {n:.15g}, but {name} has only {positive} positive values: "

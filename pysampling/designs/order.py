@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask
+from rcompat.jit import kernel
 from rcompat.twister import uniforms
 
 from .. import inputs
@@ -15,6 +16,19 @@ from .base import OpenUnitDesign, Sampler
 from .order_integrals import Ranking, fit_ranking
 from .order_shapes import Shape
 from .picking import smallest
+
+
+@kernel
+def _below(numbers: Floats, targets: Floats, reach: float) -> Ints:
+    count = 0
+    for k in range(numbers.size):
+        count += numbers[k] <= reach * targets[k]
+    units, count = np.empty(count, np.int64), 0
+    for k in range(numbers.size):
+        if numbers[k] <= reach * targets[k]:
+            units[count] = k
+            count += 1
+    return units
 
 
 class Order(OpenUnitDesign):
@@ -41,6 +55,7 @@ class Order(OpenUnitDesign):
     """
 
     methods = ("ranking",)
+    _fitted: Floats | None = None
 
     def __init__(self, lambda_: ArrayLike, shape: str | float = "pareto") -> None:
         targets = inputs.as_probabilities(lambda_, "lambda_")
@@ -48,8 +63,6 @@ class Order(OpenUnitDesign):
         self.N, self.shape, self._shape = targets.size, shape, Shape.of(shape)
         self._targets = targets.copy()
         self._set_aside(self._targets)
-        theta = self._shape.quantile(self._open_pik)
-        self._ranking = Ranking(self._shape, theta.clip(min=1e-150, out=theta), self._open_n)
 
     @classmethod
     def from_pik(cls, pik: ArrayLike, shape: str | float = "pareto") -> Order:
@@ -75,9 +88,8 @@ class Order(OpenUnitDesign):
         """
         design = cls(inputs.with_whole_total(inputs.as_probabilities(pik))[0], shape)
         if design._open_n:
-            design._ranking = fit_ranking(
-                design._shape, design._open_pik.clip(min=1e-150), design._open_n
-            )
+            targets = design._open_pik.clip(min=1e-150)
+            design._fitted = fit_ranking(design._shape, targets, design._open_n).theta
             design._targets[design._is_open] = design._ranking.at(0)[0]
         return design
 
@@ -93,17 +105,32 @@ class Order(OpenUnitDesign):
             pik[self._is_open] = self._ranking.inclusion()[0]
         return pik
 
-    def _first(self, numbers: Floats) -> Mask:
-        keys = self._shape.quantile(numbers)
-        keys /= self._ranking.theta
-        return smallest(keys, self._open_n)
+    def _scales(self, units: Ints | slice) -> Floats:
+        if self._fitted is not None:
+            return self._fitted[units]
+        return self._shape.quantile(self._open_pik[units]).clip(min=1e-150)
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        return Ranking(self._shape, self._scales(slice(None)), self._open_n)
+
+    def _first(self, numbers: Floats) -> Ints:
+        """H is concave, so a key of at most t needs a number of at most t λ: few have that."""
+        targets = self._open_pik if self._fitted is None else self._targets[self._is_open]
+        for reach in 1.5 + 30 / self._open_n, np.inf:
+            units = _below(numbers, targets, reach)
+            keys = self._shape.quantile(numbers[units]) / self._scales(units)
+            if np.count_nonzero(keys <= reach) >= self._open_n:
+                break
+        return units[smallest(keys, self._open_n)]
 
     def _open_sampler(self, method: str) -> Sampler:
         return lambda state: self._first(uniforms(state, self._open_pik.size))
 
     def _from_prn(self, prn: Floats) -> Mask:
-        sample = self._targets == 1
-        sample[self._is_open] = self._first(prn[self._is_open])
+        sample = (self._targets == 1) & ~self._is_open
+        if self._open_n:
+            sample[self._open[self._first(prn[self._is_open])]] = True
         return sample
 
     def _open_joint(self, places: Ints) -> Floats:

@@ -13,7 +13,6 @@ from rcompat.arrays import Floats, Mask, State
 from rcompat.indices import distinct_indices
 
 from .. import inputs
-from ..inputs.probabilities import rescaled
 from .base import Design, Sampler, Support
 
 _MOST_ORDERS = 5040
@@ -25,9 +24,7 @@ class ListDesign(Design):
     methods = ("sequential",)
 
     def __init__(self, pik: ArrayLike, shuffle: bool = False) -> None:
-        probabilities = inputs.as_probabilities(pik)
-        size = inputs.whole_total(probabilities)
-        super().__init__(probabilities if size is None else rescaled(probabilities, size), size)
+        super().__init__(*inputs.with_any_total(inputs.as_probabilities(pik)))
         self.shuffle = inputs.as_flag(shuffle, "shuffle")
 
     @abstractmethod

@@ -135,7 +135,8 @@ class Sampford(OpenUnitDesign):
 
     def _attempts_of_r(self, state: State, attempts: int) -> Ints:
         others = self._open_n - 1
-        log_chance = log_distinct_chance(self._odds, others, self._poisson) if others > 4 else 0
+        collisions = others * others * float(self._odds @ self._odds) / float(self._odds.sum()) ** 2
+        log_chance = log_distinct_chance(self._odds, others, self._poisson) if collisions > 10 else 0
         if log_chance + math.log(attempts) > math.log(1e-12):
             first, rest = self._open_pik / self._open_n, self._odds / self._odds.sum()
             for _ in with_progress(range(attempts), "attempts", attempts):

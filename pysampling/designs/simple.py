@@ -24,9 +24,7 @@ def as_population_size(N: Any) -> int:
     """A number of units for which a few vectors fit in memory."""
     size = inputs.as_count(N, "N", 1)
     inputs.require_memory(
-        16.0 * size,
-        f"a population of {size:,} units",
-        "rcompat.sample_int(N, n) gives the positions alone",
+        16.0 * size, "a population of N units", "rcompat.sample_int(N, n) gives the positions alone"
     )
     return size
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 def as_sample(pik: Any, **variables: Any) -> list[Floats]:
     """The weights 1 / ``pik``, then each of the sample's variables."""
     *values, probabilities = inputs.as_vectors(**variables, pik=pik)
-    return [1 / inputs.as_sample_probabilities(probabilities), *values]
+    return [np.reciprocal(inputs.as_sample_probabilities(probabilities)), *values]
 
 
 def as_sample_groups(labels: Any, name: str, sort: bool = False, **others: Any) -> inputs.Groups:

@@ -29,6 +29,7 @@ from .probabilities import (
     as_sample_probabilities,
     as_uniforms,
     whole_total,
+    with_any_total,
     with_whole_total,
 )
 from .scalars import as_choice, as_count, as_flag, as_number
@@ -64,5 +65,6 @@ __all__ = [
     "require_whole",
     "select_columns",
     "whole_total",
+    "with_any_total",
     "with_whole_total",
 ]

@@ -16,10 +16,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, Mask
+from rcompat.jit import kernel
 
 from ..errors import InputError
 
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
+
+
+_FLOAT = np.dtype(np.float64)
+_LARGEST = sys.float_info.max
+
+
+@kernel
+def all_within(values: Floats, low: float, high: float) -> bool:
+    """Whether every value is from ``low`` to ``high``; NaN is not."""
+    count = 0
+    for k in range(values.size):
+        count += (values[k] >= low) & (values[k] <= high)
+    return count == values.size
+
+
+def is_clean(value: Any, low: float = -_LARGEST, high: float = _LARGEST) -> bool:
+    """Whether ``value`` is already a vector as we return them, within the limits."""
+    return (
+        type(value) is np.ndarray
+        and value.dtype is _FLOAT
+        and value.ndim == 1
+        and value.size > 0
+        and value.flags.carray
+        and all_within(value, low, high)
+    )
 
 
 def is_pandas(value: Any) -> bool:
@@ -84,8 +110,9 @@ def as_array(value: Any, name: str, infinite: bool = False) -> Floats:
         raise InputError(f"{name} holds {array.dtype} values, not real numbers")
     if array.dtype != np.float64 or not array.flags.carray:
         array = np.array(array, dtype=np.float64, order="C")
-    valid = ~np.isnan(array) if infinite else np.isfinite(array)
-    require(valid, array, name, "drop that unit or replace the missing or infinite value")
+    if not all_within(array.reshape(-1), -_LARGEST, _LARGEST):
+        valid = ~np.isnan(array) if infinite else np.isfinite(array)
+        require(valid, array, name, "drop that unit or replace the missing or infinite value")
     return array
 
 
@@ -99,6 +126,8 @@ def require_length(values: Sized, name: str, length: int, reference: str) -> Non
 
 def as_vector(value: Any, name: str, empty: bool = False, infinite: bool = False) -> Floats:
     """A vector; a scalar, or a matrix with a single row or column, will do."""
+    if is_clean(value):
+        return value
     array = as_array(value, name, infinite)
     if array.ndim > 1 and sum(extent != 1 for extent in array.shape) > 1:
         raise InputError(f"{name} must be a vector, but has shape {array.shape}: pass one column")
@@ -117,7 +146,11 @@ def as_matrix(value: Any, name: str) -> Floats:
 
 def require_aligned(**arguments: Any) -> None:
     """pandas arguments of equal length are paired by position, so their indexes must agree."""
-    indexed = [(name, value.index) for name, value in arguments.items() if is_pandas(value)]
+    indexed = [
+        (name, value.index)
+        for name, value in arguments.items()
+        if value is not None and type(value) is not np.ndarray and is_pandas(value)
+    ]
     for name, index in indexed[1:]:
         first, expected = indexed[0]
         if len(index) == len(expected) and not index.equals(expected):
@@ -133,11 +166,12 @@ def require_aligned(**arguments: Any) -> None:
 
 def as_vectors(**arguments: Any) -> list[Floats]:
     """Vectors that describe the same units."""
+    vectors: list[Floats] = []
+    for name, value in arguments.items():
+        vectors.append(as_vector(value, name))
+        if vectors[-1].size != vectors[0].size:
+            require_length(vectors[-1], name, vectors[0].size, next(iter(arguments)))
     require_aligned(**arguments)
-    vectors = [as_vector(value, name) for name, value in arguments.items()]
-    first = next(iter(arguments))
-    for name, vector in zip(arguments, vectors, strict=True):
-        require_length(vector, name, len(vectors[0]), first)
     return vectors
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from rcompat import text_order
 from rcompat.arrays import Floats, Ints, Mask
+from rcompat.jit import kernel
 
 from .._lazy import pd
 from ..errors import InputError
@@ -27,13 +28,18 @@ def stable_order(codes: Ints, count: int) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """A partition of units: ``codes[k]`` is the position of unit k's label in ``labels``."""
+    """A partition of units: ``codes[k]`` is the position of unit k's label in ``levels``."""
 
     codes: Ints
-    labels: pd.Index
+    levels: Any
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self.levels)
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """The label of each group."""
+        return self.levels if isinstance(self.levels, pd.Index) else pd.Index(self.levels)
 
     @cached_property
     def sizes(self) -> Ints:
@@ -157,11 +163,47 @@ def _factorize(column: pd.Series, name: str, sort: bool) -> tuple[Ints, pd.Index
     return codes, levels
 
 
+@kernel
+def _number_in_order(values: Ints, span: int, sort: bool) -> tuple[Ints, Ints]:
+    numbers, levels, count = np.full(span, -1), np.empty(span, np.int64), 0
+    for value in values:
+        if numbers[value] < 0:
+            numbers[value], levels[count], count = count, value, count + 1
+    if sort:
+        count = 0
+        for value in range(span):
+            if numbers[value] >= 0:
+                numbers[value], levels[count], count = count, value, count + 1
+    codes = np.empty(values.size, np.int64)
+    for k in range(values.size):
+        codes[k] = numbers[values[k]]
+    return codes, levels[:count]
+
+
+def _of_small_integers(value: Any, sort: bool) -> Groups | None:
+    """The commonest labels need no hash table, nor the overhead of pandas."""
+    if is_pandas(value) and value.ndim == 1 and isinstance(value.dtype, np.dtype):
+        value = value.to_numpy()
+    if (
+        type(value) is not np.ndarray
+        or value.ndim != 1
+        or value.dtype != np.int64
+        or not value.size
+    ):
+        return None
+    span = int(value.view(np.uint64).max()) + 1  # a negative label counts as huge
+    if span > value.size + 1000:
+        return None
+    return Groups(*_number_in_order(value if value.flags.carray else value.copy(), span, sort))
+
+
 def as_groups(value: Any, name: str, sort: bool = False) -> Groups:
     """Group units by one or more columns of labels.
 
     Groups come in order of first appearance or, with ``sort``, in the order of R's ``factor``.
     """
+    if (small := _of_small_integers(value, sort)) is not None:
+        return small
     factors = [_factorize(column, name, sort) for column in columns_of(value, name)]
     if not factors:
         raise InputError(f"{name} has no column of labels")

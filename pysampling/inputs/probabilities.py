@@ -9,7 +9,7 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from ..errors import InputError, InputWarning, warn
-from .arrays import as_matrix, as_vector, require, require_length
+from .arrays import as_matrix, as_vector, is_clean, require, require_length
 
 _ROUNDING_ERROR = 1e-12  # how far arithmetic may push a probability out of [0, 1]
 _SILENT_MISMATCH = 1e-7
@@ -18,6 +18,8 @@ LARGEST_MISMATCH = 1e-3
 
 def as_probabilities(value: Any, name: str = "pik") -> Floats:
     """A vector in [0, 1]."""
+    if is_clean(value, 0.0, 1.0):
+        return value
     pik = as_vector(value, name)
     if pik.min() < 0 or pik.max() > 1:
         require(
@@ -32,6 +34,8 @@ def as_probabilities(value: Any, name: str = "pik") -> Floats:
 
 def as_expected_counts(value: Any, name: str = "pik") -> Floats:
     """The vector of a design with replacement, which may exceed 1."""
+    if is_clean(value, 0.0, 1e9):
+        return value
     counts = as_vector(value, name)
     require((counts >= 0) & (counts <= 1e9), counts, name, "an expected count lies in [0, 1e9]")
     return counts
@@ -39,6 +43,8 @@ def as_expected_counts(value: Any, name: str = "pik") -> Floats:
 
 def as_sample_probabilities(value: Any, name: str = "pik") -> Floats:
     """The probabilities of sampled units, which cannot be 0."""
+    if is_clean(value, 5e-324, 1.0):
+        return value
     pik = as_probabilities(value, name)
     require(pik > 0, pik, name, "a sampled unit has a positive probability; pass the sample's rows")
     return pik
@@ -73,14 +79,17 @@ def as_joint(value: Any, name: str, size: int, reference: str, positive: bool = 
 
 def whole_total(pik: Floats) -> int | None:
     """The sum of ``pik`` if it is a whole number up to rounding errors."""
-    total = float(pik.sum())
-    return round(total) if abs(total - round(total)) <= _SILENT_MISMATCH else None
+    return with_any_total(pik)[1]
+
+
+def _sums_to(found: float, total: int) -> bool:
+    # The last bits decide R's sample, so a sum that is off by those alone is left as it is.
+    return abs(found - total) <= 1e-11 + 4e-16 * total
 
 
 def rescaled(pik: Floats, total: int, capped: bool = True) -> Floats:
     """``pik`` scaled to ``total``; with ``capped``, ones stay and nothing exceeds 1."""
-    # The last bits decide R's sample, so a sum that is off by those alone is left as it is.
-    while abs(pik.sum() - total) > 1e-11 + 4e-16 * total:
+    while not _sums_to(float(pik.sum()), total):
         free = pik < 1 if capped else np.ones(pik.size, dtype=bool)
         scaled = pik * ((total - np.count_nonzero(~free)) / pik[free].sum())
         pik = np.where(free, scaled, pik)
@@ -88,6 +97,14 @@ def rescaled(pik: Floats, total: int, capped: bool = True) -> Floats:
             break
         pik = np.minimum(pik, 1)
     return pik
+
+
+def with_any_total(pik: Floats) -> tuple[Floats, int | None]:
+    """The probabilities and, if their sum is whole up to rounding errors, the size."""
+    total = float(pik.sum())
+    if abs(total - (size := round(total))) > _SILENT_MISMATCH:
+        return pik, None
+    return (pik if _sums_to(total, size) else rescaled(pik, size)), size
 
 
 def with_whole_total(pik: Floats, name: str = "pik", capped: bool = True) -> tuple[Floats, int]:
@@ -101,4 +118,4 @@ def with_whole_total(pik: Floats, name: str = "pik", capped: bool = True) -> tup
         )
     if abs(total - size) > _SILENT_MISMATCH:
         warn(f"{name} sums to {total:.10g} and was rescaled to {size}", InputWarning)
-    return rescaled(pik, size, capped), size
+    return (pik if _sums_to(total, size) else rescaled(pik, size, capped)), size

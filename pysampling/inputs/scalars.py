@@ -27,10 +27,12 @@ def as_number(value: Any, name: str, low: float = -math.inf, high: float = math.
 
 def as_count(value: Any, name: str, low: int = 0, high: float = 2**53) -> int:
     """One whole number; a float such as the sum of probabilities will do."""
+    if type(value) is int and low <= value <= high:
+        return value
     number = as_number(value, name)
     if abs(number - round(number)) > 1e-7:
         raise InputError(f"{name} is {number:.15g}: it must be a whole number")
-    as_number(round(number), name, low)
+    as_number(round(number), name, low)  # this message names the lower limit alone
     return int(as_number(round(number), name, low, high))
 
 

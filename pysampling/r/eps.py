@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,28 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from .. import inputs
+from ..inputs.arrays import all_within
 from ..inputs.probabilities import LARGEST_MISMATCH, rescaled
 
 
-def honoured(pik: Floats, eps: Any) -> float:
-    """``eps``, or 0 where it would settle no unit, or so many that the sample would be biased."""
-    threshold = inputs.as_number(eps, "eps", 0, 0.5)
-    if pik.min() > threshold and pik.max() < 1 - threshold:
+def _mass_within(pik: Floats, threshold: float) -> float:
+    if all_within(pik, math.nextafter(threshold, 1), math.nextafter(1 - threshold, 0)):
         return 0.0
     near = pik[(pik <= threshold) | (pik >= 1 - threshold)]
-    return threshold if 0 < np.minimum(near, 1 - near).sum() <= LARGEST_MISMATCH else 0.0
+    return float(np.minimum(near, 1 - near).sum())
+
+
+def running_eps(pik: Floats, eps: Any) -> float:
+    """``eps`` for a method that also applies it along the way, or 0 where that would bias it."""
+    threshold = inputs.as_number(eps, "eps", 0, 0.5)
+    harmless = threshold <= LARGEST_MISMATCH and threshold * pik.sum() < 0.25
+    return threshold if harmless and _mass_within(pik, threshold) <= LARGEST_MISMATCH else 0.0
 
 
 def settled(pik: Floats, eps: Any) -> Floats:
-    """``pik`` with the units within ``eps`` settled. A whole sum stays whole."""
-    threshold = honoured(pik, eps)
-    if threshold == 0:
+    """``pik`` with the units within ``eps`` settled, unless that would bias the sample."""
+    threshold = inputs.as_number(eps, "eps", 0, 0.5)
+    if not 0 < _mass_within(pik, threshold) <= LARGEST_MISMATCH:
         return pik
     size = inputs.whole_total(pik)
     pik = np.where(pik <= threshold, 0, np.where(pik >= 1 - threshold, 1, pik))

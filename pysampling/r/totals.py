@@ -65,7 +65,7 @@ def HTestimator(y: ArrayLike, pik: ArrayLike) -> float:
     >>> HTestimator([3, 5], [0.5, 0.25])
     26.0
     """
-    if np.size(y) == np.size(pik) == 0:  # a Poisson sample can be empty
+    if hasattr(y, "__len__") and len(y) == 0 == np.size(pik):  # a Poisson sample can be empty
         return 0.0
     weights, values = as_sample(pik, y=y)
     return float(weights @ values)
@@ -317,7 +317,7 @@ def postest(data: Any, y: ArrayLike, pik: ArrayLike, NG: Any, description: bool 
         raise InputError("data has no column 'poststratum': pass poststrata(...).data")
     weights, values = as_sample(pik, y=y)
     inputs.require_aligned(data=data, y=y, pik=pik)
-    groups = as_sample_groups(frame["poststratum"].array, "data", y=y)
+    groups = as_sample_groups(frame["poststratum"].to_numpy(), "data", y=values)
     if np.ndim(NG) == 2 and np.shape(NG)[1] == len(groups):
         NG = inputs.as_matrix(NG, "NG").sum(axis=0)
     parts = _as_counts(NG, groups, "NG", "poststratum") * ratios(values, 1.0, weights, groups)

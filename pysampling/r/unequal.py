@@ -9,7 +9,7 @@ from rcompat import Rng
 from rcompat.arrays import Ints
 
 from .. import designs, inputs
-from .eps import fixed_size, honoured, settled
+from .eps import fixed_size, running_eps, settled
 
 
 def UPbrewer(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
@@ -168,7 +168,7 @@ def UPopips(
 
 def _pivotal(pik: ArrayLike, eps: float, shuffle: bool, rng: Rng) -> Ints:
     design = designs.Pivotal(pik, shuffle)
-    design._eps = max(honoured(design.pik, eps), design._eps)
+    design._eps = max(running_eps(design._pik, eps), design._eps)
     return design.draw(rng=rng).astype(np.int64)
 
 

@@ -25,6 +25,7 @@ R_MANAGES = {
     "UPsampfordpi2": 300,
     "UPsystematicpi2": 1000,
     "UPminimalsupport": 3000,
+"writesample": 600,
 }
 R_MANAGES |= dict.fromkeys(
     [
@@ -87,7 +88,7 @@ def arguments_of(name: str, N: int, n: int) -> dict[str, Any]:
         "srswor srswor1 srswr": lambda: {"n": n, "N": N},
         "writesample": lambda: {"n": 3, "N": round((6 * N) ** (1 / 3))},
         "cleanstrata disjunctive": lambda: {"strata": stratum},
-        "UPopips": lambda: {"lambda_": pik},
+        "UPopips": lambda: {"lambda_": pik, "type": "pareto"},
         "UPMEpiktildefrompik UPmaxentropypi2 UPtillepi2 UPmidzunopi2 UPsampfordpi2": lambda: {
             "pik": ps.inclusionprobabilities(np.minimum(y, 5), n)
         },

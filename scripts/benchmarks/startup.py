@@ -14,7 +14,7 @@ from pathlib import Path
 from .harness import Row, duration
 
 BASELINE = "import numpy, numba\n@numba.njit(cache=True)\ndef total(x): return x.sum()\ntotal(numpy.ones(3))"
-SETUP = "from pysampling import *\nfrom pysampling import designs\npik = inclusionprobabilities(range(1, 51), 5)\nX = [[p, p * p] for p in pik]\n"
+SETUP = "from pysampling import *\nfrom pysampling import designs\npik = inclusionprobabilities(range(1, 51), 5)\nX = [[p**k for k in range(1, 6)] for p in pik]\n"
 FAMILIES = [
     "UPsystematic(pik)", "UPpivotal(pik)", "UPbrewer(pik)", "UPtille(pik)", "UPmaxentropy(pik)", "UPsampford(pik)",
     "UPopips(pik)", "samplecube(X, pik, comment=False)", "designs.Cube(pik, X).draw()",

@@ -32,6 +32,8 @@ for (name in c("UPbrewer", "UPmidzuno", "UPtille", "UPpivotal", "UPrandompivotal
   cases[[name]] <- c(each(vectors, "pik"), with_eps)
 }
 for (name in c("UPsystematic", "UPrandomsystematic")) cases[[name]] <- c(each(c(vectors, any_sum), "pik"), with_eps)
+# A remainder below eps arises along the way.
+cases$UPpivotal$"small remainder" <- list(pik = c(.6, .4 + 5e-7, .3, .45, .5, .75 - 5e-7))
 cases$UPmaxentropy <- each(vectors, "pik")
 cases$UPminimalsupport <- each(vectors, "pik")
 cases$UPpoisson <- each(c(vectors, any_sum), "pik")

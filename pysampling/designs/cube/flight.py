@@ -16,17 +16,26 @@ from rcompat.twister import uniform
 from ..martingale import jump
 
 _NOISE = 1e-10
+_STEPS_BETWEEN_CHECKS = 8
 
 
 @inner_kernel
 def _combine(rows: Floats, weights: Floats, result: Floats) -> None:
     """``weights @ rows``."""
-    for j in range(result.size):
-        result[j] = 0
-    for i in range(weights.size):
-        weight = weights[i]
-        for j in range(result.size):
-            result[j] += weight * rows[i, j]
+    count = weights.size
+    for j in range(0, count - 3, 4):  # four sums at a time stay in registers
+        first = second = third = fourth = 0.0
+        for i in range(count):
+            first += weights[i] * rows[i, j]
+            second += weights[i] * rows[i, j + 1]
+            third += weights[i] * rows[i, j + 2]
+            fourth += weights[i] * rows[i, j + 3]
+        result[j], result[j + 1], result[j + 2], result[j + 3] = first, second, third, fourth
+    for j in range(count - count % 4, count):
+        first = 0.0
+        for i in range(count):
+            first += weights[i] * rows[i, j]
+        result[j] = first
 
 
 @inner_kernel
@@ -83,13 +92,15 @@ def fly(state: State, rows: Floats, values: Floats) -> None:
             row[j] = rows[unit, j] * stretch[p]
         _combine(inverse, row, mix)
         noise = _NOISE * max(_largest(mix), 1.0)
-        _combine(basis, mix, check)
-        for j in range(p):
-            check[j] -= row[j]
         trusted -= 1
-        if trusted < 0 and not _largest(check) < 0.01 * noise:
-            waiting[held], held, worn = unit, held + 1, True
-            continue
+        if trusted < 0:
+            _combine(basis, mix, check)
+            for j in range(p):
+                check[j] -= row[j]
+            if not _largest(check) < 0.01 * noise:
+                waiting[held], held, worn = unit, held + 1, True
+                continue
+            trusted = _STEPS_BETWEEN_CHECKS
         slot, best = -1, noise
         for j in range(p):
             if slots[j] < 0 and abs(mix[j]) > best:
@@ -108,6 +119,8 @@ def fly(state: State, rows: Floats, values: Floats) -> None:
                         slot, best = j, abs(mix[j])
         if slot >= 0 and 0 < moving[p] < 1:
             _exchange(basis, inverse, slot, row, mix)
+            if abs(mix[slot]) < 1e-3 * noise / _NOISE and not held:  # a small pivot costs digits
+                trusted = 0
             slots[slot], moving[slot], stretch[slot] = unit, moving[p], stretch[p]
     for j in range(p):
         if slots[j] >= 0:

@@ -11,7 +11,6 @@ from rcompat.arrays import Floats, Mask
 from ... import inputs
 from ..._lazy import optimize
 from ...errors import ConvergenceError
-from ...inputs.probabilities import rescaled
 from ..base import Support
 from ..support import all_subsets
 from ..systematic import systematic_support
@@ -40,8 +39,7 @@ def cheapest_design(samples: Mask, costs: Floats, values: Floats) -> Support:
 
     ``samples`` must include those of systematic sampling, from which the search starts.
     """
-    size = inputs.whole_total(values)
-    values = values if size is None else rescaled(values, size)
+    values, size = inputs.with_any_total(values)
     if len(samples) <= 2:
         return _two_point_design(samples, values)
     costs = costs / max(costs.max(), 1e-300)

@@ -58,7 +58,8 @@ def _groups(values: Floats, units: Ints, strata: Ints, whole: Mask) -> tuple[Int
 @kernel
 def _fly_groups(
     state: State, values: Floats, units: Ints, groups: Ints, rows: Floats, variables: int
-) -> None:
+) -> Ints:
+    """Fly ``units``; return those still open."""
     first, last = units.size, 0
     for group in groups:
         first, last = min(first, group), max(last, group)
@@ -70,8 +71,11 @@ def _fly_groups(
             block[k, indicators + j] = rows[units[k], j]
         moving[k] = values[units[k]]
     fly(state, block, moving)
+    still_open, count = np.empty(units.size, np.int64), 0
     for k in range(units.size):
-        values[units[k]] = moving[k]
+        values[units[k]], still_open[count] = moving[k], units[k]
+        count += 0 < moving[k] < 1
+    return still_open[:count]
 
 
 @kernel
@@ -81,7 +85,7 @@ def _settle(
     units, groups = _groups(values, units, strata, whole)
     while units.size > 1:
         before = units.size
-        _fly_groups(state, values, units, groups, rows, width)
+        units = _fly_groups(state, values, units, groups, rows, width)
         units, groups = _groups(values, units, strata, whole)
         if units.size == before:
             break
@@ -107,8 +111,7 @@ def pooled_flight(
     for start, end, stop in with_progress(batches, "flight", len(batches)):
         units = np.concatenate((carried, order[start:end]))
         if end < stop:  # more of the stratum follows, so a lone open unit must stay as it is
-            _fly_groups(state, values, units, np.zeros_like(units), balance.rows, variables)
-            carried = units[values[units] % 1 > 0]
+            carried = _fly_groups(state, values, units, np.zeros_like(units), balance.rows, variables)
         else:
             units, carried = settle(state, values, units, balance, variables), order[:0]
             pool = settle(state, values, np.concatenate((pool, units)), balance, variables)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rcompat.arrays import Floats, Ints
+from rcompat.jit import kernel
 
 from ... import inputs
 
@@ -42,6 +43,15 @@ def _independent(gram: Floats) -> list[int]:
     return kept
 
 
+@kernel
+def _scaled(variables: Floats, by_row: Floats, by_column: Floats, columns: Ints) -> Floats:
+    result = np.empty((by_row.size, columns.size))
+    for k in range(by_row.size):
+        for j in range(columns.size):
+            result[k, j] = variables[k, columns[j]] * by_column[columns[j]] * by_row[k]
+    return result
+
+
 def independent_rows(variables: Floats, pik: Floats) -> tuple[Floats, Floats]:
     """The columns of X / pik that add to the sample size and to each other, each of size 1.
 
@@ -52,18 +62,16 @@ def independent_rows(variables: Floats, pik: Floats) -> tuple[Floats, Floats]:
     scales = sum(is_open[block] @ np.abs(variables[block]) for block in blocks)
     scales = np.where(scales > 1e-200, max(is_open @ pik, 1e-50) / np.maximum(scales, 1e-200), 0)
     divisors = is_open / pik.clip(min=_SMALLEST_DIVISOR)
-    rows = np.einsum("kj,k->kj", variables, divisors)
-    rows *= scales
-    gram = np.zeros((rows.shape[1] + 1,) * 2)
+    # A tiny pik would let its unit outweigh all others, and hide the other directions.
+    weights = np.sqrt(pik * (1 - pik) * np.minimum(pik * 1e6, 1))
+    columns, gram = np.arange(scales.size), np.zeros((scales.size + 1,) * 2)
     for block in blocks:
-        # A tiny pik would let its unit outweigh all others, and hide the other directions.
-        weights = np.sqrt(pik[block] * (1 - pik[block]) * np.minimum(pik[block] * 1e6, 1))
-        weighted = np.column_stack([weights, rows[block] * weights[:, None]])
-        gram += weighted.T @ weighted
-    gram[0, 0] = gram[0, 0] or 1.0
+        weighted = _scaled(variables[block], weights[block] * divisors[block], scales, columns)
+        gram[1:, 1:] += weighted.T @ weighted
+        gram[0, 1:] += weights[block] @ weighted
+    gram[1:, 0], gram[0, 0] = gram[0, 1:], weights @ weights or 1.0
     kept = _independent(gram)
-    if len(kept) < len(gram):
-        rows = rows.take(np.array(kept[1:], dtype=int) - 1, axis=1)
+    rows = _scaled(variables, divisors, scales, np.array(kept[1:], dtype=np.int64) - 1)
     return rows, np.linalg.inv(gram[np.ix_(kept, kept)])
 
 
@@ -75,7 +83,10 @@ def weight_classes(rows: Floats, metric: Floats, pik: Floats) -> Ints:
     # The size is kept anyway, so only the distance from the mean row counts.
     mean, root = variances @ rows / variances.sum(), np.linalg.cholesky(metric[1:, 1:])
     for start in range(0, pik.size, _BLOCK):
-        whitened = (rows[start : start + _BLOCK] - mean) @ root
-        imbalance[start : start + _BLOCK] = np.einsum("kj,kj->k", whitened, whitened)
+        whitened = root.T @ rows[start : start + _BLOCK].T
+        whitened -= (mean @ root)[:, None]
+        imbalance[start : start + _BLOCK] = np.einsum("jk,jk->k", whitened, whitened)
     typical = variances @ imbalance / variances.sum()
-    return CLASSES - 1 - np.searchsorted(typical * _CLASS_LIMITS, imbalance)
+    return (
+        (imbalance <= typical * _CLASS_LIMITS[:, None]).sum(axis=0, dtype=np.uint8).astype(np.int64)
+    )
