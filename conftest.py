@@ -13,6 +13,8 @@ import rcompat
 from rcompat.regression import r_available
 
 os.environ["MPLBACKEND"] = "agg"
+if sys.platform == "linux":  # in the plain C locale R would sort text by code point
+    os.environ["LC_ALL"] = "C.UTF-8"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -187,7 +187,9 @@ def simulate(
     --------
     >>> from pysampling.designs import SimpleRandom
     >>> y = np.arange(10.0)
-    >>> study = simulate(SimpleRandom(5, 10), lambda s: 2 * y[s].sum(), 2000, 1, progress=False, truth=45)
+    >>> def total(sample):
+    ...     return 2 * y[sample].sum()
+    >>> study = simulate(SimpleRandom(5, 10), total, 2000, rng=1, progress=False, truth=45)
     >>> bool(abs(study.bias.item()) < 3 * study.mean_error.item())
     True
     """

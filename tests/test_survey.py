@@ -30,9 +30,14 @@ def test_stratified_simple_random_sampling_gives_the_textbook_figures():
 )
 def test_totals_are_unbiased_and_their_errors_honest(strata, balance):
     frame, stream = FRAME.assign(root=FRAME.P75**0.5), RRandom(1)
-    figures = np.array([
-        survey.estimate(survey.select(frame, "root", 80, strata, balance, rng=stream), "SS82", by="large") for _ in range(500)
-    ])  # fmt: skip
+    figures = np.array(
+        [
+            survey.estimate(
+                survey.select(frame, "root", 80, strata, balance, rng=stream), "SS82", by="large"
+            )
+            for _ in range(500)
+        ]
+    )
     true, estimates = FRAME.groupby("large").SS82.sum().to_numpy(), figures[:, :, 0]
     assert_means(estimates, true, estimates.var(axis=0))
     assert (figures[:, :, 1] ** 2).mean(axis=0) == pytest.approx(estimates.var(axis=0), rel=0.2)

@@ -42,11 +42,7 @@ class VarianceModel:
             )
         inputs.require(spreads >= 0, spreads, "variances", "a variance cannot be negative")
         self.size, self.simplified = len(means), inputs.as_flag(simplified, "simplified")
-        self.variables = list(
-            getattr(predicted, "columns", None)
-            if hasattr(predicted, "columns")
-            else range(means.shape[1])
-        )
+        self.variables = list(getattr(predicted, "columns", range(means.shape[1])))
         self.domains = as_domains(domains, "domains", self.size)
         self.planned = (
             self.domains if planned is None else as_domains(planned, "planned", self.size)

@@ -46,7 +46,7 @@ def as_domains(value: Any, name: str, count: int) -> Domains:
     groups = [inputs.as_groups(column, name, sort=True) for column in columns]
     members = np.hstack([group.indicators() for group in groups])
     if len(groups) == 1:
-        return Domains(members, pd.Index(groups[0].labels.tolist(), name=columns[0].name))
+        return Domains(members, pd.Index(groups[0].labels.tolist(), name=columns[0].name or None))
     pairs = [
         (c.name, label) for c, g in zip(columns, groups, strict=True) for label in g.labels.tolist()
     ]

@@ -78,7 +78,7 @@ class Optimiser:
         return pik, float(weights @ (1 / pik) + prices @ pik - ties @ limits)
 
     def run(self, start: Floats, max_iter: int, tolerance: float) -> tuple[Floats, int]:
-        """The optimum and the number of rounds. Anderson's extrapolation in log π speeds them up."""
+        """The optimum and the number of rounds. Anderson's extrapolation saves rounds."""
         best = point = self._feasible(start)
         images: list[Floats] = []
         moves: list[Floats] = []
@@ -113,5 +113,5 @@ class Optimiser:
                 leap *= reach / max(np.abs(leap).max(), reach)
                 point = (image * np.exp(-leap)).clip(SMALLEST_PIK / 100, 1)
         raise ConvergenceError(
-            f"the allocation did not converge in max_iter = {max_iter} rounds: raise max_iter or tolerance"
+            f"no convergence in max_iter = {max_iter} rounds: raise max_iter or tolerance"
         )

@@ -61,7 +61,7 @@ class Allocation(Result):
 
     def __repr__(self) -> str:
         bounds = int(self.binding.to_numpy().sum())
-        return f"<Allocation of {self.size:.8g} units at cost {self.cost:.8g}, {bounds} bounds binding>"
+        return f"<Allocation of {self.size:.8g} units, cost {self.cost:.8g}, {bounds} bounds bind>"
 
     @cached_property
     def design(self) -> Cube:
@@ -285,8 +285,9 @@ def anticipated_variance(
 
     Examples
     --------
-    >>> round(anticipated_variance(np.full(4, 0.5), [1, 2, 3, 6], np.zeros(4), ["a"] * 4).iloc[0, 0].item(), 4)
-    18.6667
+    >>> anticipated_variance(np.full(4, 0.5), [1, 2, 3, 6], np.zeros(4), ["all"] * 4).round(2)
+             0
+    all  18.67
     """
     inputs.require_aligned(pik=pik, predicted=predicted)
     model, probabilities = (

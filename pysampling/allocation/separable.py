@@ -17,7 +17,7 @@ _BLOCK = 2048
 
 @dataclass(frozen=True, eq=False)
 class Separable:
-    """u, v, W, L and the limits, scaled so that an error of 1 in a constraint is its whole bound."""
+    """u, v, W, L and the limits, scaled so that a constraint's whole bound is 1."""
 
     weights: Floats
     prices: Floats
@@ -26,7 +26,7 @@ class Separable:
     limits: Floats
 
     def _at(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
-        """The π that minimise the Lagrangian, its weights of 1 / π, and each constraint's excess."""
+        """The π that minimise the Lagrangian, its weights of 1 / π, and the excesses."""
         weights = self.weights + self.squares @ multipliers
         pik = np.sqrt(weights / np.maximum(self.prices + self.slopes @ multipliers, weights))
         return pik, weights, (1 / pik) @ self.squares + pik @ self.slopes - self.limits

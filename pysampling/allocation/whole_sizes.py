@@ -37,7 +37,9 @@ def with_whole_sizes(model: VarianceModel, pik: Floats, cost: Floats) -> Floats:
     cells, floor = model.cells, pik * (1 - 1e-6)
     indicators = np.column_stack([np.ones(len(cells)), model.cell_domains])
     prices = cells.totals(cost * pik) / cells.totals(pik)
-    sizes = _whole_sizes(indicators, cells.totals(floor), cells.sizes * 1.0, prices / prices.mean())
+    sizes = _whole_sizes(
+        indicators, cells.totals(floor), cells.sizes.astype(np.float64), prices / prices.mean()
+    )
     problem = Calibration(indicators[cells.codes], pik, sizes, np.ones(pik.size))
     g = problem.nearest(truncated(1 - 2e-6, 1 / pik), 1000)
     if not problem.met(g, 1e-10):

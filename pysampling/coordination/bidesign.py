@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from functools import cached_property
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat import Rng, RRandom, borrow
@@ -113,7 +112,10 @@ class Coordination(ABC):
 
     def __repr__(self) -> str:
         verdict = "reaches" if self.bound_reached else "cannot reach"
-        return f"<Coordination by {self.method}: overlap {self.overlap:.6g} {verdict} the bound {self.bound:.6g}>"
+        return (
+            f"<Coordination by {self.method}: overlap {self.overlap:.6g} "
+            f"{verdict} the bound {self.bound:.6g}>"
+        )
 
     @abstractmethod
     def _joint(self, first: Enumerated, second: Enumerated) -> Floats:

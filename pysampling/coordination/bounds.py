@@ -41,14 +41,14 @@ def _count(design: Design) -> float:
         return len(design.samples)
     pik = getattr(design, "lambda_", None)
     pik = design.pik if pik is None else pik
-    free = np.count_nonzero(pik % 1)
+    free = int(np.count_nonzero(pik % 1))
     if (isinstance(design, Systematic) and not design.shuffle) or isinstance(
         design, MinimumSupport
     ):
         return free + 1
     if design.n is None:
         return 2.0 ** min(free, 999)
-    return count_subsets(free, design.n - np.count_nonzero(pik == 1))
+    return count_subsets(free, design.n - int(np.count_nonzero(pik == 1)))
 
 
 def enumerate_pair(first: Design, second: Design) -> tuple[Enumerated, Enumerated]:

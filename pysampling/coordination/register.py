@@ -54,7 +54,8 @@ def _as_ids(ids: Any) -> tuple[list[Any], str | None]:
     types = set(map(type, units))
     if len(types) > 1 or not types <= _KINDS.keys():
         raise InputError(
-            f"ids must be all integers, all text or all dates, not {sorted(t.__name__ for t in types)}"
+            "ids must be all integers, all text or all dates, "
+            f"not {sorted(t.__name__ for t in types)}"
         )
     return units, _KINDS[types.pop()] if types else None
 
@@ -95,7 +96,7 @@ class PermanentNumbers:
         return units, kind or self._kind
 
     def update(self, ids: Any, *, rng: Rng = None) -> Floats:
-        """Give numbers to the new units among ``ids``. Absent units keep theirs, should they return.
+        """Give numbers to the new units among ``ids``. Absent units keep theirs.
 
         Parameters
         ----------

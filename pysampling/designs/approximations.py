@@ -17,7 +17,7 @@ from .base import Design
 
 def hajek_weights(diagonal: Floats, at: Floats | None = None) -> Floats:
     """``diagonal``, or its values ``at``, corrected for one degree of freedom of the open units."""
-    count = np.count_nonzero(diagonal)
+    count = int(np.count_nonzero(diagonal))
     return (diagonal if at is None else at) * (count / max(count - 1, 1))
 
 

@@ -1,4 +1,4 @@
-"""What every design offers, and the two base classes that fill most of it in."""
+"""What every design offers."""
 
 from __future__ import annotations
 
@@ -16,13 +16,11 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from .. import inputs
 from .._progress import with_progress
 from ..errors import InputError, NotExactError, TooLargeError
-from ..inputs.arrays import all_within
-from .support import all_subsets
 
 if TYPE_CHECKING:
     from .enumerated import Enumerated
 
-#: Draws one sample, as a new array: the units as positions or as a mask, or their counts with replacement.
+#: Draws one sample, as a new array: positions or a mask, or counts with replacement.
 Sampler: TypeAlias = Callable[[State], NDArray[Any]]
 #: Samples, one a row, and their probabilities.
 Support: TypeAlias = tuple[NDArray[Any], Floats]
@@ -266,96 +264,3 @@ class Design(ABC):
 
     def _probability(self, samples: Ints) -> Floats:
         return self._by_enumeration("sample probabilities")._probability(samples)
-
-
-class OpenUnitDesign(Design):
-    """A design of fixed size whose algorithms need see only the units with 0 < pik < 1.
-
-    Subclasses work on ``_open_pik`` and select ``_open_n`` of those units, at least one and
-    never all. They fill in ``_open_sampler``, and any of the other ``_open_`` methods for which
-    they have a formula.
-    """
-
-    n: int
-
-    def __init__(self, pik: ArrayLike) -> None:
-        super().__init__(*inputs.with_whole_total(inputs.as_probabilities(pik)))
-        self._set_aside(self._pik)
-
-    def _set_aside(self, pik: Floats) -> None:
-        if all_within(pik, 5e-324, 1 - 2**-53) and 0 < self.n < self.N:
-            self._is_open, self._certain = np.ones(self.N, dtype=bool), np.zeros(0, dtype=np.int64)
-            self._open_pik, self._open_n = pik, self.n
-            return
-        is_open = (pik > 0) & (pik < 1)
-        if not 0 < self.n - np.count_nonzero(pik == 1) < np.count_nonzero(is_open):
-            pik[:], is_open[:] = np.rint(pik), False  # what is open is rounding error
-        self._is_open = is_open
-        self._certain = np.flatnonzero(pik == 1)
-        self._open_pik = pik[is_open]
-        self._open_n = self.n - self._certain.size
-
-    @cached_property
-    def _open(self) -> Ints:
-        return np.flatnonzero(self._is_open)
-
-    def _sampler(self, method: str) -> Sampler:
-        if self._open_n == 0:
-            return lambda state: self._certain
-        sampler = self._open_sampler(method)
-        if self._open_pik.size == self.N:
-            return sampler
-        return lambda state: np.concatenate((self._certain, self._open[sampler(state)]))
-
-    def _joint(self, units: Ints) -> Floats:
-        pik, is_open = self._pik[units], self._is_open[units]
-        if self._open_n < 2:  # two open units never meet
-            joint = np.zeros((units.size, units.size))
-        else:
-            # Settled units borrow a neighbour's place, which spares a second matrix.
-            places = np.searchsorted(self._open, units).clip(max=self._open.size - 1)
-            formula = self._open_joint(places)
-            if formula is None:
-                return super()._joint(units)
-            joint = np.maximum(formula, 0, out=formula)
-        for k in np.flatnonzero(~is_open):
-            joint[k] = joint[:, k] = pik[k] * pik
-        np.fill_diagonal(joint, pik)
-        return joint
-
-    def _probability(self, samples: Ints) -> Floats:
-        settled = ~self._is_open
-        possible = (samples[:, settled] == self._pik[settled]).all(axis=1)
-        result = possible.astype(np.float64)
-        if self._open_n and possible.any():
-            formula = self._open_probability(samples[possible][:, self._is_open] > 0)
-            if formula is None:
-                return super()._probability(samples)
-            result[possible] = formula
-        return result
-
-    def _support(self) -> Support:
-        if self._open_n == 0:
-            return self._pik[None] == 1, np.ones(1)
-        open_samples, probabilities = self._open_support()
-        inputs.require_enumerable(len(open_samples), self.N)
-        samples = np.zeros((len(open_samples), self.N), dtype=bool)
-        samples[:, self._certain] = True
-        samples[:, self._is_open] = open_samples
-        return samples, probabilities
-
-    @abstractmethod
-    def _open_sampler(self, method: str) -> Sampler:
-        """A sampler of the open units."""
-
-    def _open_joint(self, places: Ints) -> Floats | None:
-        """The joint matrix of some open units. Entries that pair a unit with itself are unused."""
-        return None
-
-    def _open_probability(self, samples: Mask) -> Floats | None:
-        return None
-
-    def _open_support(self) -> Support:
-        samples = all_subsets(self._open_pik.size, self._open_n)
-        probabilities = self._open_probability(samples)
-        return Design._support(self) if probabilities is None else (samples, probabilities)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, State
 from rcompat.indices import random_index
@@ -17,11 +18,13 @@ from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import uniform
 
 from .._progress import with_progress
-from .base import OpenUnitDesign, Sampler, Support
+from .base import Sampler, Support
 from .complement import Complement
+from .open_units import OpenUnitDesign
 from .picking import invert, pick
 from .support import as_masks, require_walkable, walk
 
+Units = NDArray[np.uint32]
 _LANES = 128
 _BINS = 64
 _WORK_BETWEEN_INTERRUPTS = 10**8
@@ -36,7 +39,7 @@ def _weight(pik: float, slack: float, remaining: int) -> float:
 def _draw_in_frame_order(
     state: State, grid: Floats, slack: float, size: int, chosen: Ints
 ) -> float:
-    """Make the next ``chosen.size`` of ``size`` draws. Each column of ``grid`` is a run of units."""
+    """Make the next ``chosen.size`` of ``size`` draws. A column of ``grid`` is a run of units."""
     depth = len(grid)
     totals, weights = np.empty(_LANES), np.empty(depth)
     for step in range(chosen.size):
@@ -57,11 +60,11 @@ def _draw_in_frame_order(
 
 
 @kernel
-def _bin_by_odds(pik: Floats) -> tuple[Ints, Ints, Floats]:
-    """Units sorted into bins whose odds differ by a factor of 2, the bounds, each largest pik."""
+def _bin_by_odds(pik: Floats, units: Units) -> tuple[Ints, Floats]:
+    """Sort ``units`` into bins whose odds differ by a factor of 2; their bounds and largest pik."""
     bins = np.empty(pik.size, np.uint8)
     for k in range(pik.size):
-        exponent = (np.float64(pik[k] / (1 - pik[k])).view(np.int64) >> 52) - 1023
+        exponent = int(np.float64(pik[k] / (1 - pik[k])).view(np.int64) >> 52) - 1023
         bins[k] = min(max(exponent + _BINS, 0), 2 * _BINS - 1)
     bounds, tops = np.zeros(2 * _BINS + 1, np.int64), np.zeros(2 * _BINS)
     for k in range(pik.size):
@@ -69,16 +72,16 @@ def _bin_by_odds(pik: Floats) -> tuple[Ints, Ints, Floats]:
         tops[bins[k]] = max(tops[bins[k]], pik[k])
     for b in range(2 * _BINS):
         bounds[b + 1] += bounds[b]
-    units, filled = np.empty(pik.size, np.int64), bounds.copy()
+    filled = bounds.copy()
     for k in range(pik.size):
         units[filled[bins[k]]] = k
         filled[bins[k]] += 1
-    return units, bounds, tops
+    return bounds, tops
 
 
 @kernel
 def _draw_by_rejection(
-    state: State, pik: Floats, size: int, units: Ints, starts: Ints, counts: Ints, tops: Floats
+    state: State, pik: Floats, size: int, units: Units, starts: Ints, counts: Ints, tops: Floats
 ) -> Ints:
     """Propose a unit by the largest weight in its bin, and accept it by its own."""
     chosen, envelope = np.empty(size, np.int64), np.empty(tops.size)
@@ -120,8 +123,9 @@ class Brewer(OpenUnitDesign):
     methods = ("binned", "draw_by_draw")
 
     @cached_property
-    def _bins(self) -> tuple[Ints, Ints, Ints, Floats]:
-        units, bounds, tops = _bin_by_odds(self._open_pik)
+    def _bins(self) -> tuple[Units, Ints, Ints, Floats]:
+        units = np.empty(self._open_pik.size, dtype=np.uint32)
+        bounds, tops = _bin_by_odds(self._open_pik, units)
         used = tops > 0
         return units, bounds[:-1][used], np.diff(bounds)[used], tops[used]
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
 
-from .base import OpenUnitDesign, Sampler, Support
+from .base import Sampler, Support
+from .open_units import OpenUnitDesign
 
 
 class Complement(OpenUnitDesign):

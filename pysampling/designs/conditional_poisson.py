@@ -8,9 +8,10 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, State
 from rcompat.jit import kernel
-from rcompat.twister import uniform, uniforms
+from rcompat.twister import uniform
 
 from ..errors import ConvergenceError
+from .picking import below
 from .poisson_size import PoissonSize
 from .selection_table import selection_table
 
@@ -20,7 +21,8 @@ _SMALLEST_TABLE = 2**19
 
 def chances(odds: Floats) -> Floats:
     """The probabilities that have these odds."""
-    return odds / (1 + odds)
+    total = 1 + odds
+    return np.divide(odds, total, out=total)
 
 
 def centred(odds: Floats, size: int) -> Floats:
@@ -52,24 +54,32 @@ def conditional_probabilities(odds: Floats, size: int) -> tuple[Floats, Floats]:
     return given_in, out
 
 
+@kernel
+def _improve(
+    pik: Floats, odds: Floats, inside: Floats, outside: Floats, variance: float, slack: float
+) -> bool:
+    """Correct ``odds`` by the probabilities that they give, unless those are right already."""
+    right = True
+    for k in range(pik.size):
+        error = outside[k] * pik[k] - inside[k] * (1 - pik[k])
+        right &= abs(error) <= 1e-11 * min(pik[k], 1 - pik[k]) + slack
+    for k in range(0 if right else pik.size):
+        # Both are 0 where a probability underflows, and then the odds stay.
+        ratio = (outside[k] * pik[k] + 1e-300) / (inside[k] * (1 - pik[k]) + 1e-300)
+        # The full step overshoots where a few units hold most of the variance; for N = 2 it cycles.
+        share = min(pik[k] * (1 - pik[k]) / variance, 0.5)
+        odds[k] *= ratio if share < 1e-3 else ratio ** (1 - share)
+    return right
+
+
 def fit_odds(pik: Floats, size: int) -> Floats:
     """The odds that give the inclusion probabilities ``pik`` (Tillé 2006, equation 5.18)."""
-    rest = 1 - pik
-    odds = pik / rest
-    tolerance = 1e-11 * np.minimum(pik, rest) + 2e-15 + 2 * abs(pik.sum() - size)
-    # The full step overshoots where a few units hold most of the variance; for N = 2 it cycles.
-    damping = pik * rest
-    damping = 1 - (damping / damping.sum()).clip(max=0.5)
+    odds = 1 - pik
+    variance, slack = float(np.einsum("k,k", pik, odds)), 2e-15 + 2 * abs(float(pik.sum()) - size)
+    np.divide(pik, odds, out=odds)
     for _ in range(_MOST_ITERATIONS):
-        inside, outside = conditional_probabilities(odds, size)
-        inside *= rest
-        outside *= pik
-        if (np.abs(outside - inside) <= tolerance).all():
+        if _improve(pik, odds, *conditional_probabilities(odds, size), variance, slack):
             return odds
-        # Both are 0 where a probability underflows, and then the odds stay.
-        outside += 1e-300
-        outside /= inside + 1e-300
-        odds *= np.power(outside, damping, out=outside)
     raise ConvergenceError("the maximum entropy design could not be fitted to pik: use Sampford")
 
 
@@ -112,7 +122,8 @@ class HybridSampler:
 
     @staticmethod
     def _choose_tabled(p: Floats, entries: int) -> tuple[Ints, int]:
-        distance = np.abs(p - 0.5)
+        distance = p - 0.5
+        np.abs(distance, out=distance)
         count = min(p.size, 16 * math.isqrt(entries))
         units = np.flatnonzero(distance <= np.partition(distance, count - 1)[count - 1])
         units = units[np.argsort(distance[units], kind="stable")[:count]]
@@ -120,14 +131,14 @@ class HybridSampler:
         counts = np.arange(1, count + 1)
         # More than this many are drawn with a probability below 1e-17.
         most = np.minimum(counts, mean + 9 * np.sqrt(mean) + 18).astype(np.int64)
-        count = np.count_nonzero(counts * most <= entries)
+        count = int(np.count_nonzero(counts * most <= entries))
         return units[:count], int(most[count - 1])
 
     def __call__(self, state: State) -> Ints:
         if self._rest is None:
             return _draw_from_table(state, self._table, self._tabled, self._size)
         while True:
-            first = np.flatnonzero(uniforms(state, self._rest.size) < self._rest)
+            first = below(state, self._rest)[0]
             needed = self._size - first.size
             if 0 <= needed < self._acceptance.size and uniform(state) < self._acceptance[needed]:
                 second = _draw_from_table(state, self._table, self._tabled, needed)

@@ -8,7 +8,8 @@ from rcompat.arrays import Floats, Ints, State
 from rcompat.jit import kernel
 from rcompat.twister import fine_uniform
 
-from .base import OpenUnitDesign, Sampler, Support
+from .base import Sampler, Support
+from .open_units import OpenUnitDesign
 from .pivotal import pivotal_support
 
 

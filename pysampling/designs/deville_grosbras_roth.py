@@ -75,7 +75,7 @@ class DevilleGrosbrasRoth(Design):
     def _swap(self, state: State) -> Ints:
         groups, sample = self._groups, np.zeros(self.N, dtype=bool)
         members = groups.members()
-        changes, before = _rounded_at_random(state, groups.sizes * (self.n / self.N)), np.inf
+        changes, before = _rounded_at_random(state, groups.totals(self._pik)), np.inf
         while True:
             for group in np.flatnonzero(changes):
                 units = members[group][sample[members[group]] == (changes[group] < 0)]

@@ -96,7 +96,9 @@ class Enumerated(Design):
     def _unit_by_unit(self, state: State) -> NDArray[Any]:
         samples, chances = self.samples, self.probabilities
         for unit in range(self.N):
-            agrees = samples[:, unit] == pick(state, np.bincount(samples[:, unit], chances))
+            agrees = samples[:, unit] == pick(
+                state, np.bincount(samples[:, unit], chances).astype(np.float64)
+            )
             samples, chances = samples[agrees], chances[agrees]
         return samples[0].copy()
 

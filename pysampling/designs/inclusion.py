@@ -63,7 +63,7 @@ def as_sizes(sizes: Any, name: str) -> Floats:
 
 def checked_proportional(sizes: Floats, n: float, name: str, size_name: str = "n") -> Floats:
     """:func:`proportional`, unless too few units have a positive size."""
-    positive = np.count_nonzero(sizes > 0)
+    positive = int(np.count_nonzero(sizes > 0))
     if n > positive + 1e-7:
         raise InputError(
             f"{size_name} is {n:.15g}, but {name} has only {positive} positive values: "

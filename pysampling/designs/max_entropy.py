@@ -16,7 +16,7 @@ from .. import inputs
 from .._progress import with_progress
 from ..errors import InputError
 from .banded import BandedSampler
-from .base import OpenUnitDesign, Sampler
+from .base import Sampler
 from .conditional_poisson import (
     HybridSampler,
     centred,
@@ -24,6 +24,7 @@ from .conditional_poisson import (
     conditional_probabilities,
     fit_odds,
 )
+from .open_units import OpenUnitDesign
 from .picking import pick, pick_many, rejective
 from .poisson_size import PoissonSize, real_product
 
@@ -100,7 +101,7 @@ class MaxEntropy(OpenUnitDesign):
         array([0.2, 0.8])
         """
         pik, size = inputs.as_probabilities(p, "p").copy(), inputs.as_count(n, "n")
-        is_open, certain = (pik > 0) & (pik < 1), np.count_nonzero(pik == 1)
+        is_open, certain = (pik > 0) & (pik < 1), int(np.count_nonzero(pik == 1))
         if not certain <= size <= np.count_nonzero(pik):
             raise InputError(
                 f"n is {size}, but p allows only {certain} to {np.count_nonzero(pik)} units"

@@ -12,7 +12,8 @@ from rcompat.twister import uniform
 
 from .. import inputs
 from .._progress import with_progress
-from .base import Design, OpenUnitDesign, Sampler, Support
+from .base import Design, Sampler, Support
+from .open_units import OpenUnitDesign
 from .picking import smallest
 from .splitting import Split, split_toward, support_of_rule
 

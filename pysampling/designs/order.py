@@ -7,28 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rcompat.arrays import Floats, Ints, Mask
-from rcompat.jit import kernel
-from rcompat.twister import uniforms
+from rcompat.arrays import Floats, Ints, Mask, State
 
 from .. import inputs
-from .base import OpenUnitDesign, Sampler
+from .base import Sampler
+from .open_units import OpenUnitDesign
 from .order_integrals import Ranking, fit_ranking
 from .order_shapes import Shape
-from .picking import smallest
-
-
-@kernel
-def _below(numbers: Floats, targets: Floats, reach: float) -> Ints:
-    count = 0
-    for k in range(numbers.size):
-        count += numbers[k] <= reach * targets[k]
-    units, count = np.empty(count, np.int64), 0
-    for k in range(numbers.size):
-        if numbers[k] <= reach * targets[k]:
-            units[count] = k
-            count += 1
-    return units
+from .picking import below, smallest
 
 
 class Order(OpenUnitDesign):
@@ -114,24 +100,28 @@ class Order(OpenUnitDesign):
     def _ranking(self) -> Ranking:
         return Ranking(self._shape, self._scales(slice(None)), self._open_n)
 
-    def _first(self, numbers: Floats) -> Ints:
-        """H is concave, so a key of at most t needs a number of at most t λ: few have that."""
-        targets = self._open_pik if self._fitted is None else self._targets[self._is_open]
-        for reach in 1.5 + 30 / self._open_n, np.inf:
-            units = _below(numbers, targets, reach)
-            keys = self._shape.quantile(numbers[units]) / self._scales(units)
-            if np.count_nonzero(keys <= reach) >= self._open_n:
-                break
-        return units[smallest(keys, self._open_n)]
+    def _keys(self, numbers: Floats, units: Ints | slice) -> Floats:
+        return self._shape.quantile(numbers) / self._scales(units)
 
     def _open_sampler(self, method: str) -> Sampler:
-        return lambda state: self._first(uniforms(state, self._open_pik.size))
+        targets = self._open_pik if self._fitted is None else self._targets[self._is_open]
+
+        def sampler(state: State) -> Ints:
+            """H is concave, so a key below t needs a number below t λ, which few units have."""
+            start = state.copy()
+            for reach in 1.5 + 30 / self._open_n, np.inf:
+                state[:] = start
+                units, numbers = below(state, targets, reach)
+                keys = self._keys(numbers, units)
+                if np.count_nonzero(keys < reach) >= self._open_n:
+                    break
+            return units[smallest(keys, self._open_n)]
+
+        return sampler
 
     def _from_prn(self, prn: Floats) -> Mask:
-        sample = (self._targets == 1) & ~self._is_open
-        if self._open_n:
-            sample[self._open[self._first(prn[self._is_open])]] = True
-        return sample
+        keys = self._keys(prn[self._is_open], slice(None))
+        return self._as_sample(self._in_frame(smallest(keys, self._open_n)))
 
     def _open_joint(self, places: Ints) -> Floats:
         inputs.require_matrix(places.size, copies=2)

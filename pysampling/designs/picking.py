@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.jit import inner_kernel
+from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import fine_uniform, uniforms
 
 from .._progress import with_progress
@@ -19,6 +19,7 @@ from ..errors import TooLargeError
 
 _MOST_REJECTIVE_WORK = 1e9  # units handled for one sample, on average
 _COST_OF_AN_ATTEMPT = 500  # in the same measure
+_CACHED = 2**14
 
 
 @inner_kernel
@@ -48,6 +49,26 @@ def pick_many(state: State, cumulative: Floats, size: int) -> Ints:
     coarse, fine = uniforms(state, 2 * size).reshape(2, size)
     targets = (np.floor(coarse * 2**20) + fine) / 2**20 * cumulative[-1]
     return np.searchsorted(cumulative, targets)
+
+
+@kernel
+def _keep_below(numbers: Floats, limits: Floats, reach: float) -> Ints:
+    units, count = np.empty(numbers.size, np.int64), 0
+    for k in range(numbers.size):
+        units[count] = k
+        count += numbers[k] < reach * limits[k]
+    return units[:count].copy()
+
+
+def below(state: State, limits: Floats, reach: float = 1.0) -> tuple[Ints, Floats]:
+    """Draw a uniform for each unit; return the units below ``reach * limits``, and theirs."""
+    units, kept = [], []
+    for start in range(0, limits.size, _CACHED):  # a block at a time, which spares a long array
+        numbers = uniforms(state, min(_CACHED, limits.size - start))
+        own = _keep_below(numbers, limits[start : start + _CACHED], reach)
+        units.append(own + start)
+        kept.append(numbers[own])
+    return np.concatenate(units), np.concatenate(kept)
 
 
 def smallest(keys: Floats, size: int) -> Mask:

@@ -33,10 +33,9 @@ def _product(p: Floats, versine: Floats, sine: Floats, real: Floats, imaginary: 
 
 @kernel
 def _divide_out(
-    p: Floats, versine: Floats, sine: Floats, terms: Complexes
-) -> tuple[Floats, Floats]:
-    """For each unit, Re Σ terms / factor, and the same with the terms turned by exp(iθ)."""
-    plain, turned = np.zeros(p.size), np.zeros(p.size)
+    p: Floats, versine: Floats, sine: Floats, terms: Complexes, plain: Floats, turned: Floats
+) -> None:
+    """Add for each unit Re Σ terms / factor, and the same with the terms turned by exp(iθ)."""
     for start in range(0, p.size, _BLOCK):
         stop = min(start + _BLOCK, p.size)
         chances, first, second = p[start:stop], plain[start:stop], turned[start:stop]
@@ -48,7 +47,6 @@ def _divide_out(
                 scale = 1 / (real * real + imaginary * imaginary)
                 first[k] += (x * real + y * imaginary) * scale
                 second[k] += (turned_x * real + turned_y * imaginary) * scale
-    return plain, turned
 
 
 class PoissonSize:
@@ -56,7 +54,7 @@ class PoissonSize:
 
     def __init__(self, p: Floats, spread: float = 14.0) -> None:
         self.p, self.mean = p, float(p.sum())
-        variance = max(float((p * (1 - p)).sum()), 0.0)
+        variance = max(self.mean - float(np.einsum("k,k", p, p)), 0.0)
         self.period = min(int(spread * math.sqrt(variance)) + 40, p.size + 1) | 1
         angles = np.arange(self.period // 2 + 1) * (2 * math.pi / self.period)
         versine = 2 * np.sin(angles / 2) ** 2
@@ -86,7 +84,8 @@ class PoissonSize:
         count = min(max(size - lowest + 1, 0), self.period)
         half = self._angles[1:] / 2
         geometric = np.concatenate(([count], np.sin(count * half) / np.sin(half)))
-        return self.terms(lowest) * geometric * np.exp(-0.5j * (count - 1) * self._angles)
+        turn: Complexes = np.exp(-0.5j * (count - 1) * self._angles)
+        return self.terms(lowest) * turn * geometric.astype(np.complex128)
 
     def probability(self, size: int) -> float:
         """P(S = size)."""
@@ -94,7 +93,9 @@ class PoissonSize:
 
     def leave_one_out(self, terms: Complexes) -> tuple[Floats, Floats]:
         """The probability of the event of ``terms``, given that unit k is out, and is in."""
-        return _divide_out(self.p, self._versine, self._sine, terms)
+        plain, turned = np.zeros(self.p.size), np.zeros(self.p.size)
+        _divide_out(self.p, self._versine, self._sine, terms, plain, turned)
+        return plain, turned
 
     def shares(self, p: Floats) -> Complexes:
         """The factor by which a unit's indicator enters the terms: a row for each of ``p``."""

@@ -11,8 +11,9 @@ from rcompat.normal import normals
 from rcompat.twister import uniform
 
 from .._progress import with_progress
-from .base import OpenUnitDesign, Sampler
+from .base import Sampler
 from .martingale import jump
+from .open_units import OpenUnitDesign
 
 
 def random_flight(state: State, values: Floats, project: Callable[[Ints, Floats], Floats]) -> None:

@@ -10,13 +10,14 @@ import numpy as np
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.binomial import multinomial
-from rcompat.twister import uniform, uniforms
+from rcompat.twister import uniform
 
 from .._progress import with_progress
-from .base import OpenUnitDesign, Sampler
+from .base import Sampler
 from .conditional_poisson import HybridSampler
 from .max_entropy import log_distinct_chance, log_poisson_probability
-from .picking import pick_many, rejective
+from .open_units import OpenUnitDesign
+from .picking import below, pick_many, rejective
 from .poisson_size import PoissonSize, real_product
 
 
@@ -68,6 +69,7 @@ class Sampford(OpenUnitDesign):
         if method == "reweighted":
             return self._reweighted
         others, units = self._open_n - 1, self._odds.size
+        rest: Sampler
         if method == "cps_rejective":
             rest, log_chance, cost = self._all_but_one, 0.0, units
         elif method == "poisson_rejective":
@@ -85,7 +87,7 @@ class Sampford(OpenUnitDesign):
         return rejective(attempt, log_chance + math.log(first_is_new), cost, method)
 
     def _by_poisson(self, state: State) -> Ints:
-        return np.flatnonzero(uniforms(state, self._odds.size) < self._open_pik)
+        return below(state, self._open_pik)[0]
 
     def _by_draws(self) -> Sampler:
         cumulative = np.cumsum(self._odds)
@@ -130,13 +132,15 @@ class Sampford(OpenUnitDesign):
         sample = self._pik == 1
         if self._open_n:
             with borrow(rng) as state:
-                sample[self._open[self._attempts_of_r(state, attempts)]] = True
+                sample[self._in_frame(self._attempts_of_r(state, attempts))] = True
         return sample
 
     def _attempts_of_r(self, state: State, attempts: int) -> Ints:
         others = self._open_n - 1
         collisions = others * others * float(self._odds @ self._odds) / float(self._odds.sum()) ** 2
-        log_chance = log_distinct_chance(self._odds, others, self._poisson) if collisions > 10 else 0
+        log_chance = (
+            log_distinct_chance(self._odds, others, self._poisson) if collisions > 10 else 0
+        )
         if log_chance + math.log(attempts) > math.log(1e-12):
             first, rest = self._open_pik / self._open_n, self._odds / self._odds.sum()
             for _ in with_progress(range(attempts), "attempts", attempts):

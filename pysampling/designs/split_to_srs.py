@@ -16,7 +16,8 @@ from rcompat.indices import distinct_indices
 from rcompat.jit import kernel
 
 from .._lazy import special
-from .base import OpenUnitDesign, Sampler
+from .base import Sampler
+from .open_units import OpenUnitDesign
 from .picking import pick
 
 

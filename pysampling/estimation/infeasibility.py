@@ -25,7 +25,8 @@ def _each_alone(problem: Calibration, distance: Distance, names: list[Any]) -> l
     least = _extreme(positive, distance.low) + _extreme(negative, distance.high)
     most = _extreme(positive, distance.high) + _extreme(negative, distance.low)
     return [
-        f"the total of column {name!r} is {total:.8g}, but the weights reach only {low:.8g} to {high:.8g}"
+        f"the total of column {name!r} is {total:.8g}, "
+        f"but the weights reach only {low:.8g} to {high:.8g}"
         for name, total, low, high in zip(names, problem.totals, least, most, strict=True)
         if not low <= total <= high
     ]
@@ -68,8 +69,8 @@ def explain(problem: Calibration, distance: Distance, names: list[Any], max_iter
     ]
     if not worst:
         return (
-            f"weights that meet the totals exist, but this method found none in max_iter = {max_iter} "
-            "steps: raise max_iter, widen the bounds, or check q and the instruments"
+            "weights that meet the totals exist, but this method found none in "
+            f"max_iter = {max_iter} steps: raise max_iter, widen the bounds, or check q and the instruments"
         )
     listed = ", ".join(f"column {names[j]!r} by {misses[j]:.4g}" for j in worst[:5])
     return f"{cause}; the nearest weights miss {listed}"

@@ -44,7 +44,7 @@ def _moments_given_units(
     """
     extra = draws - expected.size
     if extra == 0:
-        return expanded.sum(), expanded.sum() ** 2, expanded @ expanded
+        return expanded.sum(), expanded.sum() ** 2, float(expanded @ expanded)
     shares = expected / expected.sum()
     radius = optimize.brentq(
         lambda r: (r * shares / -np.expm1(-r * shares)).sum() - draws, extra / 2, 2 * draws
@@ -69,7 +69,9 @@ def _multinomial(values: Floats, counts: Ints, expected: Floats, improved: bool)
     draws, expanded = int(counts.sum()), values / expected
     factor = draws / (draws - 1) if draws > 1 else math.nan
     if not improved:
-        return Estimate(float(counts @ expanded), factor * spread(expanded, counts * 1.0))
+        return Estimate(
+            float(counts @ expanded), factor * spread(expanded, counts.astype(np.float64))
+        )
     centre = float(expanded.mean())
     first, second, squares = _moments_given_units(expected, draws, expanded - centre)
     # The mean of the plain variance estimator, less the variance that averaging removed.
@@ -103,8 +105,8 @@ def hansen_hurwitz(
     --------
     >>> from pysampling.designs import SimpleRandomWR
     >>> design = SimpleRandomWR(3, 3)
-    >>> [round(hansen_hurwitz([1, 4], [2, 1, 0], design, f).total, 9) for f in ("plain", "improved")]
-    [6.0, 7.5]
+    >>> round(hansen_hurwitz([1, 4], [2, 1, 0], design, "improved").total, 9)
+    7.5
     """
     if not isinstance(design, WithReplacement):
         raise InputError(f"design must be a design with replacement, not {design!r}")

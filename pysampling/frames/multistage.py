@@ -13,7 +13,7 @@ from rcompat.arrays import Floats, Ints, State
 from .. import inputs
 from .._lazy import pd
 from ..designs.inclusion import as_sizes
-from ..errors import InputError, InputWarning, warn
+from ..errors import InputWarning, warn
 from ..inputs.labels import by_label, is_keyed
 from .arguments import as_measure
 from .methods import EQUAL

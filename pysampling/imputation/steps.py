@@ -45,8 +45,8 @@ def calibrated_totals(possible: Mask, x: Floats, weights: Floats) -> Floats:
     g = problem.solve(Distance(_inflated, low=1), 200)
     if g is None:
         raise InfeasibleError(
-            "no weights of the respondents reproduce the sample's totals of X: the missing rows lie "
-            "outside the respondents' range. Merge levels or drop columns of X, or pass totals"
+            "no weights of the respondents reproduce the sample's totals of X: the missing rows "
+            "lie outside the respondents' range. Merge levels or drop columns of X, or pass totals"
         )
     return np.bincount(items, weights[units] * g * stacked[:, -1], categories).astype(np.float64)
 

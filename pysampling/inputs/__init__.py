@@ -16,8 +16,8 @@ from .labels import (
     as_frame,
     as_groups,
     as_numeric_columns,
-    holds_labels,
     columns_of,
+    holds_labels,
     per_group,
     select_columns,
 )

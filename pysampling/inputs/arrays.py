@@ -40,7 +40,7 @@ def is_clean(value: Any, low: float = -_LARGEST, high: float = _LARGEST) -> bool
     """Whether ``value`` is already a vector as we return them, within the limits."""
     return (
         type(value) is np.ndarray
-        and value.dtype is _FLOAT
+        and value.dtype == _FLOAT
         and value.ndim == 1
         and value.size > 0
         and value.flags.carray

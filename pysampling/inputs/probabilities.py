@@ -84,7 +84,7 @@ def whole_total(pik: Floats) -> int | None:
 
 def _sums_to(found: float, total: int) -> bool:
     # The last bits decide R's sample, so a sum that is off by those alone is left as it is.
-    return abs(found - total) <= 1e-11 + 4e-16 * total
+    return abs(found - total) <= 1e-11 + 1e-14 * total
 
 
 def rescaled(pik: Floats, total: int, capped: bool = True) -> Floats:

@@ -100,9 +100,8 @@ def strata(
     )
     with borrow(rng) as state:
         chosen = stage.elements(state, Selection.of_all(len(frame)).stratified(groups))
-    rows, pik, numbers = (
-        np.repeat(part, chosen.counts) for part in (chosen.rows, chosen.pik, chosen.groups)
-    )
+    drawn = np.repeat(np.arange(chosen.rows.size), chosen.counts)
+    rows, pik, numbers = chosen.rows[drawn], chosen.pik[drawn], chosen.groups[drawn]
     if description:
         selected = np.bincount(numbers, minlength=len(groups))
         print_table(

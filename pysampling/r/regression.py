@@ -53,7 +53,7 @@ def regest(
     pikl : array_like
         The joint inclusion probabilities of the sampled units.
     n : int
-        The sample size; as in R, the p-values have n - 1 degrees of freedom, or n with an intercept.
+        The sample size. As in R, p-values have n - 1 degrees of freedom, or n with an intercept.
     sigma : array_like, optional
         The relative standard deviation of each unit under the model.
     data : DataFrame or mapping, optional

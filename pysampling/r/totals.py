@@ -65,7 +65,7 @@ def HTestimator(y: ArrayLike, pik: ArrayLike) -> float:
     >>> HTestimator([3, 5], [0.5, 0.25])
     26.0
     """
-    if hasattr(y, "__len__") and len(y) == 0 == np.size(pik):  # a Poisson sample can be empty
+    if np.size(y) == 0 == np.size(pik):  # a Poisson sample can be empty
         return 0.0
     weights, values = as_sample(pik, y=y)
     return float(weights @ values)

@@ -22,8 +22,8 @@ def _collapsed(strata: Ints) -> Ints:
     if not (lone := sizes == 1).any() or strata.size == 1:
         return strata
     warn(
-        f"{lone.sum()} strata have one unit below probability 1: they were merged for the variance, "
-        "which tends to overstate it",
+        f"{lone.sum()} strata have one unit below probability 1: they were merged for the "
+        "variance, which tends to overstate it",
         ApproximationWarning,
     )
     target = lone.argmax() if lone.sum() > 1 else np.where(sizes > 1, sizes, strata.size).argmin()
@@ -92,8 +92,8 @@ def estimate(
     design = frame.attrs.get(DESIGN, {"rows": len(frame), "balance": [], "imbalance": []})
     if design["rows"] != len(frame):
         raise InputError(
-            f"sample has {len(frame)} of the {design['rows']} rows that were selected: pass them all, "
-            "and name domains in by"
+            f"sample has {len(frame)} of the {design['rows']} rows that were selected: "
+            "pass them all, and name domains in by"
         )
     pik = inputs.as_sample_probabilities(frame["pik"], "sample['pik']")
     y = inputs.as_vector(

@@ -59,7 +59,7 @@ def _probabilities(measure: Floats, n: Any, groups: inputs.Groups) -> Floats:
     )[1]
     if not pik.all():
         warn(
-            f"{np.count_nonzero(pik == 0)} units can never be selected, so estimates leave them out",
+            f"{np.count_nonzero(pik == 0)} units cannot be selected, so estimates leave them out",
             InputWarning,
         )
     return pik

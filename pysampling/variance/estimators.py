@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -119,7 +120,10 @@ _FORMULAS: dict[str, Callable[[_Sample], float]] = {
     "brewer3": lambda s: s.brewer(2 * s.pik - s.squares / s.n),
     "brewer4": lambda s: s.brewer(((2 * s.n - 1) * s.pik - s.squares) / (s.n - 1)),
 }
-_WITH_JOINT = {"horvitz_thompson": horvitz_thompson_form, "sen_yates_grundy": sen_yates_grundy_form}
+_WITH_JOINT: dict[str, Callable[[Floats, Floats, Floats], Any]] = {
+    "horvitz_thompson": horvitz_thompson_form,
+    "sen_yates_grundy": sen_yates_grundy_form,
+}
 #: The methods of :func:`estimate`.
 ESTIMATORS = (*_WITH_JOINT, *_FORMULAS)
 

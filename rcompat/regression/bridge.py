@@ -77,9 +77,9 @@ def _vector_to_r(kind: str, values: list[Any]) -> Any:
     if kind == "character":
         return r.StrSexpVector([r.NA_Character if text is None else text for text in values])
     if kind in ("double", "Date"):
-        return r.FloatSexpVector.from_memoryview(memoryview(np.array(values, dtype=np.float64)))
+        return r.FloatSexpVector.from_memoryview(np.array(values, dtype=np.float64).data)
     whole = np.array([_MISSING_INTEGER if item is None else item for item in values], np.int32)
-    integers = r.IntSexpVector.from_memoryview(memoryview(whole))
+    integers = r.IntSexpVector.from_memoryview(whole.data)
     return r.baseenv["as.logical"](integers) if kind == "logical" else integers
 
 

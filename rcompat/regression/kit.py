@@ -104,7 +104,8 @@ def _stored_case(
         changed.append("arguments")
     if changed:
         raise ReferenceFileError(
-            f"case {name!r} of {file.path} was recorded with other {' and '.join(changed)}. {advice}"
+            f"case {name!r} of {file.path} was recorded with other {' and '.join(changed)}. "
+            f"{advice}"
         )
     return case
 

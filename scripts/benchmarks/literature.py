@@ -39,7 +39,7 @@ def _order() -> Iterator[Row]:
     ours = measure(lambda: designs.Order(targets).pik)
     gap, ratio = np.abs(ours.result - theirs.result).max(), theirs.seconds / ours.seconds
     assert gap < 1e-6
-    note = f"{ratio:.0f} times faster (target 50) than unit by unit on 201 nodes; they differ by {gap:.0e}"
+    note = f"{ratio:.0f} times faster than unit by unit (target 50); they differ by {gap:.0e}"
     yield _row("Order.pik, N = 1,000, n = 25", ours, note)
     targets = population(100_000, 2000)[0]
     for shape in "pareto", "exponential":
@@ -70,7 +70,7 @@ def speed() -> Iterator[Row]:
             )
         )
         plan = timed.result
-        note = f"n = {plan.size:g} in {plan.iterations} rounds; the largest CV is {plan.cv.max(axis=None):.4f}"
+        note = f"n = {plan.size:g} in {plan.iterations} rounds; CVs ≤ {plan.cv.max(axis=None):.4f}"
         yield _row(f"allocation, N = {N:,}, 44 domains, 2 variables", timed, note)
     X = pd.DataFrame(
         {"age": random.uniform(18, 90, 300_000), "region": random.choice(list("abc"), 300_000)}
@@ -88,12 +88,19 @@ def speed() -> Iterator[Row]:
     )
 
 
-def swiss_allocation() -> Iterator[Row]:
-    """Swiss municipalities by region and size class: expected and simulated CVs in percent"""
-    swiss, variables = data("swissmunicipalities"), ["Airbat", "Pop65P"]
+def _swiss() -> tuple[pd.DataFrame, allocation.Prediction]:
+    swiss = data("swissmunicipalities")
     swiss["size"] = pd.qcut(swiss.POPTOT, 4, labels=False) + 1
-    formulas = [f"{variable} ~ POPTOT * factor(size)" for variable in variables]
-    fit = allocation.predict(formulas, swiss, variance_scale="POPTOT", variance_by=["REG", "size"])
+    formulas = [f"{variable} ~ POPTOT * factor(size)" for variable in ("Airbat", "Pop65P")]
+    return swiss, allocation.predict(
+        formulas, swiss, variance_scale="POPTOT", variance_by=["REG", "size"]
+    )
+
+
+def swiss_precision() -> Iterator[Row]:
+    """Swiss municipalities by region and size class: expected and simulated CVs in percent"""
+    swiss, fit = _swiss()
+    variables = list(fit.predicted)
     model, y = (
         (fit.predicted, fit.variances, swiss[["REG", "size"]]),
         swiss[variables].to_numpy(float),
@@ -109,13 +116,19 @@ def swiss_allocation() -> Iterator[Row]:
             for name, e, f in zip(variables, expected, found, strict=True)
         }
         yield {"domain": f"{partition} {label}", "n": size} | pairs
-    cells = swiss.REG * 10 + swiss["size"]
-    for cv in 0.05, 0.1, 0.2:
-        sizes = [
-            allocation.optimal_probabilities(*model, *options, cv=cv, min_size=least).size
-            for *options, least in ((1,), (cells, 2))
-        ]
+
+
+def swiss_sizes() -> Iterator[Row]:
+    """Swiss sample sizes: planning the margins, against crossed strata of two units or more"""
+    swiss, fit = _swiss()
+    for area, cv in ("REG", 0.05), ("REG", 0.1), ("REG", 0.2), ("CT", 0.1), ("CT", 0.2):
+        model, cells = (
+            (fit.predicted, fit.variances, swiss[[area, "size"]]),
+            swiss[area] * 10 + swiss["size"],
+        )
         yield {
-            "domain": f"all, for CVs of {cv:.0%}",
-            "n": f"{sizes[0]:g}; {sizes[1]:g} with crossed strata of two units",
-        } | dict.fromkeys(variables, "")
+            "size class by": f"{area} ({cells.nunique()} cells)",
+            "CV": f"{cv:.0%}",
+            "margins": allocation.optimal_probabilities(*model, cv=cv).size,
+            "crossed strata": allocation.optimal_probabilities(*model, cells, cv, min_size=2).size,
+        }

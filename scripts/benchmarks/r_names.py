@@ -25,7 +25,7 @@ R_MANAGES = {
     "UPsampfordpi2": 300,
     "UPsystematicpi2": 1000,
     "UPminimalsupport": 3000,
-"writesample": 600,
+    "writesample": 600,
 }
 R_MANAGES |= dict.fromkeys(
     [
@@ -49,9 +49,8 @@ def fingerprint(result: Any) -> float:
     if isinstance(result, pd.DataFrame):
         result = result["prob_resp" if "prob_resp" in result else "ID_unit"]
     elif hasattr(result, "keys"):
-        known = [
-            k for k in result.keys() if k in ("2", "npost", "regest", "estvar", "evar", "value")
-        ]  # noqa: SIM118
+        keys = result.keys()
+        known = [k for k in ("2", "npost", "regest", "estvar", "evar", "value") if k in keys]
         return fingerprint(result[known[-1]])
     values = np.asarray(result, dtype=float).ravel(order="F")
     return float(values @ np.sqrt(np.arange(1, values.size + 1)))
@@ -192,10 +191,16 @@ def race(name: str, arguments: dict[str, Any], size: str, target: float) -> Row:
 def targets() -> Iterator[Row]:
     """The R names against R's `sampling`"""
     for name, N, n, target in [
-        ("UPtille", 10_000, 500, 1000), ("UPmidzuno", 10_000, 500, 1000), ("UPmaxentropy", 2000, 100, 200),
-        ("UPpivotal", 100_000, 2000, 100), ("UPbrewer", 10_000, 500, 25), ("samplecube", 10_000, 500, 20),
-        ("UPmaxentropypi2", 2000, 100, 100), ("UPsystematicpi2", 2000, 100, 100), ("UPtillepi2", 2000, 100, 100),
-    ]:  # fmt: skip
+        ("UPtille", 10_000, 500, 1000),
+        ("UPmidzuno", 10_000, 500, 1000),
+        ("UPmaxentropy", 2000, 100, 200),
+        ("UPpivotal", 100_000, 2000, 100),
+        ("UPbrewer", 10_000, 500, 25),
+        ("samplecube", 10_000, 500, 20),
+        ("UPmaxentropypi2", 2000, 100, 100),
+        ("UPsystematicpi2", 2000, 100, 100),
+        ("UPtillepi2", 2000, 100, 100),
+    ]:
         yield race(name, arguments_of(name, N, n), f"{N:,}, {n:,}", target)
     pik, X = population(100_000, 2000, 20)
     frame = pd.DataFrame({"h": np.arange(100_000) // 1000, "y": pik})

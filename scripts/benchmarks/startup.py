@@ -13,12 +13,29 @@ from pathlib import Path
 
 from .harness import Row, duration
 
-BASELINE = "import numpy, numba\n@numba.njit(cache=True)\ndef total(x): return x.sum()\ntotal(numpy.ones(3))"
-SETUP = "from pysampling import *\nfrom pysampling import designs\npik = inclusionprobabilities(range(1, 51), 5)\nX = [[p**k for k in range(1, 6)] for p in pik]\n"
+BASELINE = """
+import numpy, numba
+@numba.njit(cache=True)
+def total(x): return x.sum()
+total(numpy.ones(3))
+"""
+SETUP = """
+from pysampling import *
+from pysampling import designs
+pik = inclusionprobabilities(range(1, 51), 5)
+X = [[p**k for k in range(1, 6)] for p in pik]
+"""
 FAMILIES = [
-    "UPsystematic(pik)", "UPpivotal(pik)", "UPbrewer(pik)", "UPtille(pik)", "UPmaxentropy(pik)", "UPsampford(pik)",
-    "UPopips(pik)", "samplecube(X, pik, comment=False)", "designs.Cube(pik, X).draw()",
-]  # fmt: skip
+    "UPsystematic(pik)",
+    "UPpivotal(pik)",
+    "UPbrewer(pik)",
+    "UPtille(pik)",
+    "UPmaxentropy(pik)",
+    "UPsampford(pik)",
+    "UPopips(pik)",
+    "samplecube(X, pik, comment=False)",
+    "designs.Cube(pik, X).draw()",
+]
 
 
 def _cold_and_warm(code: str) -> tuple[float, float]:

@@ -86,11 +86,16 @@ def test_prob_is_the_frequency(name):
 @pytest.mark.parametrize(
     "labels",
     [
-        ["Zürich", "Genève"], [True, False], [datetime.date(2020, 1, 2), datetime.date(2019, 1, 1)],
-        pd.to_datetime(["2021-03-01", "2020-03-01"]), pd.Categorical(["b", "a"], ["a", "unused", "b"]),
-        pd.array([7, 3], "Int64"), pd.array(["x", "y"], "string[pyarrow]"), [0.5, -1.5],
+        ["Zürich", "Genève"],
+        [True, False],
+        [datetime.date(2020, 1, 2), datetime.date(2019, 1, 1)],
+        pd.to_datetime(["2021-03-01", "2020-03-01"]),
+        pd.Categorical(["b", "a"], ["a", "unused", "b"]),
+        pd.array([7, 3], "Int64"),
+        pd.array(["x", "y"], "string[pyarrow]"),
+        [0.5, -1.5],
     ],
-)  # fmt: skip
+)
 def test_labels_of_any_kind(labels):
     frame = pd.DataFrame({"my label": pd.Series(labels).repeat([4, 5]).reset_index(drop=True)})
     plain = strata({"h": [1] * 4 + [2] * 5}, "h", [1, 3], "srswor", rng=1)

@@ -26,7 +26,25 @@ SAMPLE = {"y": Y, "pik": PIK}
 SELECTIONS = [
     name for name in ps.__all__ if name.startswith("UP") and name[2] != "M" and name != "UPopips"
 ]
-TAKING_PIK = ["Poisson", "MaxEntropy", "Sampford", "Brewer", "Eliminatory", "Tille", "Midzuno", "Chao", "Sunter", "Pivotal", "MinimumSupport", "SplitToSRS", "RandomDirection", "Systematic", "DevilleSystematic", "Multinomial", "PoissonWR"]  # fmt: skip
+TAKING_PIK = [
+    "Poisson",
+    "MaxEntropy",
+    "Sampford",
+    "Brewer",
+    "Eliminatory",
+    "Tille",
+    "Midzuno",
+    "Chao",
+    "Sunter",
+    "Pivotal",
+    "MinimumSupport",
+    "SplitToSRS",
+    "RandomDirection",
+    "Systematic",
+    "DevilleSystematic",
+    "Multinomial",
+    "PoissonWR",
+]
 
 CALLS = [
     *((getattr(ps, name), {"pik": PIK}) for name in [*SELECTIONS, "UPMEpiktildefrompik"]),

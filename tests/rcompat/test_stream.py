@@ -109,7 +109,7 @@ def test_every_kind_of_rng():
     )
 
 
-@pytest.mark.parametrize("rng", [1.5, 2**31, "1", True, np.random.RandomState(1)])  # noqa: NPY002
+@pytest.mark.parametrize("rng", [1.5, 2**31, "1", True, np.random.RandomState(1)])
 def test_other_things_are_no_rng(rng):
     with pytest.raises(ValueError, match=r"rng|seed"):
         runif(1, rng=rng)

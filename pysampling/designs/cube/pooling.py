@@ -111,7 +111,9 @@ def pooled_flight(
     for start, end, stop in with_progress(batches, "flight", len(batches)):
         units = np.concatenate((carried, order[start:end]))
         if end < stop:  # more of the stratum follows, so a lone open unit must stay as it is
-            carried = _fly_groups(state, values, units, np.zeros_like(units), balance.rows, variables)
+            carried = _fly_groups(
+                state, values, units, np.zeros_like(units), balance.rows, variables
+            )
         else:
             units, carried = settle(state, values, units, balance, variables), order[:0]
             pool = settle(state, values, np.concatenate((pool, units)), balance, variables)

@@ -72,7 +72,7 @@ def independent_rows(variables: Floats, pik: Floats) -> tuple[Floats, Floats]:
     gram[1:, 0], gram[0, 0] = gram[0, 1:], weights @ weights or 1.0
     kept = _independent(gram)
     rows = _scaled(variables, divisors, scales, np.array(kept[1:], dtype=np.int64) - 1)
-    return rows, np.linalg.inv(gram[np.ix_(kept, kept)])
+    return rows, np.linalg.inv(gram[np.ix_(kept, kept)]).astype(np.float64)
 
 
 def weight_classes(rows: Floats, metric: Floats, pik: Floats) -> Ints:
