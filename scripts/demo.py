@@ -17,7 +17,8 @@ def report(s: np.ndarray, estimated_variance: float, r_call: str) -> None:
     total = ps.HTestimator(y[s], pik[s])
     print("Units:", *MU284.LABEL[s])
     print(
-        f"Tax revenue: {total:,.0f}, standard error {estimated_variance**0.5:,.0f}; truly {y.sum():,}"
+        f"Tax revenue: {total:,.0f}, standard error {estimated_variance**0.5:,.0f}; "
+        f"truly {y.sum():,}"
     )
     print(f"The same in R (sampling 2.11):\n  {R_START}\n  which({r_call} > 0.5)")
 

@@ -84,8 +84,9 @@ class PoissonSize:
         count = min(max(size - lowest + 1, 0), self.period)
         half = self._angles[1:] / 2
         geometric = np.concatenate(([count], np.sin(count * half) / np.sin(half)))
-        turn: Complexes = np.exp(-0.5j * (count - 1) * self._angles)
-        return self.terms(lowest) * turn * geometric.astype(np.complex128)
+        terms = self.terms(lowest)
+        terms *= geometric * np.exp(-0.5j * (count - 1) * self._angles)
+        return terms
 
     def probability(self, size: int) -> float:
         """P(S = size)."""

@@ -36,7 +36,7 @@ def print_balance(variables: Floats, pik: Floats, values: Any, names: list[Any])
         values[units] @ expanded(variables[units], pik[units]),
     )
     deviations = [
-        f"{100 * (estimate - total) / total:.3f}" if total else "-"
+        f"{round(100 * (estimate - total) / total, 3) + 0.0:.3f}" if total else "-"
         for total, estimate in zip(totals, estimates, strict=True)
     ]
     header = "variable", "total", "estimate", "deviation %"

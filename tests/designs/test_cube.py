@@ -58,13 +58,16 @@ def test_balancing_removes_most_of_the_error():
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("landing", ["auto", "suppression"])
 def test_thousands_of_strata_keep_their_sizes(whole, landing):
-    strata, X = RANDOM.permutation(np.arange(24_000) % 2000), RANDOM.lognormal(size=(24_000, 3))
-    pik = RANDOM.uniform(0.1, 0.3, 24_000)
+    random = np.random.default_rng(2)
+    strata, X = random.permutation(np.arange(24_000) % 2000), random.lognormal(size=(24_000, 3))
+    pik = random.uniform(0.1, 0.3, 24_000)
     pik *= 2 / np.bincount(strata, pik)[strata] if whole else 4800 / pik.sum()
-    sample = designs.Cube(pik, X, strata, landing).draw(rng=4)
-    assert np.abs(np.bincount(strata, sample - pik)).max() < (1e-9 if whole else 1)
-    assert sample.sum() == round(pik.sum())
-    assert sample / pik @ X == pytest.approx(X.sum(axis=0), rel=0.005)
+    samples = designs.Cube(pik, X, strata, landing).draw(10, rng=4)
+    for sample in samples:
+        assert np.abs(np.bincount(strata, sample - pik)).max() < (1e-9 if whole else 1)
+        assert sample.sum() == round(pik.sum())
+    # Without balancing, the median error would be about 1.1%.
+    assert np.median(np.abs(samples / pik @ X / X.sum(axis=0) - 1)) < 0.002
 
 
 def test_a_stratum_longer_than_one_batch_keeps_its_probabilities():
@@ -74,7 +77,8 @@ def test_a_stratum_longer_than_one_batch_keeps_its_probabilities():
 
 
 def test_the_linear_program_finds_the_optimum_among_all_samples():
-    pik, X = lognormal_pik(13, 4, seed=2), RANDOM.lognormal(size=(13, 4))
+    random = np.random.default_rng(2)
+    pik, X = lognormal_pik(13, 4, seed=2), random.lognormal(size=(13, 4))
     samples = subsets(13, 4)
     costs = ((samples / pik @ X / X.sum(axis=0) - 1) ** 2).sum(axis=1)
     best = optimize.linprog(costs, A_eq=samples.T, b_eq=pik).fun
@@ -86,12 +90,14 @@ def test_the_linear_program_finds_the_optimum_among_all_samples():
 
 
 def test_a_landing_that_drops_variables_says_so():
+    random = np.random.default_rng(2)
     with pytest.warns(LandingWarning, match="dropped"):
-        assert designs.Cube(PIK, RANDOM.random((3000, 25)), landing="lp").draw(rng=6).sum() == 150
+        assert designs.Cube(PIK, random.random((3000, 25)), landing="lp").draw(rng=6).sum() == 150
 
 
 def test_deville_grosbras_roth_balances_and_is_only_approximate():
-    X = RANDOM.normal(size=(400, 3))
+    random = np.random.default_rng(2)
+    X = random.normal(size=(400, 3))
     design = designs.DevilleGrosbrasRoth(60, X)
     draws = design.draw(500, rng=7)
     assert (draws.sum(axis=1) == 60).all()
