@@ -23,6 +23,8 @@ from .anticipated import VarianceModel
 from .loops import Optimiser
 from .whole_sizes import with_whole_sizes
 
+_MOST_REPAIRS = 5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation(Result):
@@ -242,6 +244,12 @@ def optimal_probabilities(
         first, *limits
     )
     pik = with_whole_sizes(model, optimum, prices) if rounding else optimum.copy()
+    for _ in range(_MOST_REPAIRS if rounding else 0):
+        if (model.correction * model.at(pik)[0] <= bounds * (1 + 1e-4)).all():
+            break
+        # Raising some probabilities can spoil their proportions: optimise within the new sizes.
+        repaired = Optimiser(model, bounds, (pik @ members).round(), prices).run(pik, *limits)[0]
+        pik = with_whole_sizes(model, repaired, prices)
     with np.errstate(divide="ignore", invalid="ignore"):
         expected = np.sqrt(model.correction * model.at(pik)[0].clip(min=0)) / np.abs(
             model.means.sum(axis=0)

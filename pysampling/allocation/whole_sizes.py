@@ -33,7 +33,7 @@ def _whole_sizes(indicators: Floats, least: Floats, most: Floats, prices: Floats
 
 
 def with_whole_sizes(model: VarianceModel, pik: Floats, cost: Floats) -> Floats:
-    """No probability falls by more than rounding error, so that the bounds go on holding."""
+    """No probability falls by more than rounding error."""
     cells, floor = model.cells, pik * (1 - 1e-6)
     indicators = np.column_stack([np.ones(len(cells)), model.cell_domains])
     prices = cells.totals(cost * pik) / cells.totals(pik)

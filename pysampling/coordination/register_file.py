@@ -13,6 +13,7 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -63,41 +64,54 @@ def _diagnosis(unit: str, number: float, check: str) -> str:
     )
 
 
-def _entry(row: list[str], kind: str) -> tuple[Any, float]:
-    if len(row) < 3 or any(row[3:]) or not re.fullmatch(r"c[0-9a-f]{8}", row[2].strip()):
-        raise ValueError(f"{row} is not an id, a number and a check")
+def _entry(text: str, digits: str, check: str, kind: str) -> tuple[Any, float]:
+    if not re.fullmatch(r"c[0-9a-f]{8}", check):
+        raise ValueError(f"{[text, digits, check]} is not an id, a number and a check")
     try:
-        unit, number = _PARSERS[kind](row[0]), float(row[1].replace(",", "."))
+        number = float(digits.replace(",", "."))
+        # The check tells which spelling of the id was saved.
+        spellings = text, unicodedata.normalize("NFC", text.strip())
+        units = [_PARSERS[kind](spelling) for spelling in spellings]
     except ValueError:
-        raise ValueError(f"{row[:2]} is not an id of type {kind} and a number") from None
-    if _check(unit, number) != row[2].strip():
-        raise ValueError(_diagnosis(row[0], number, row[2].strip()))
-    return unit, number
+        raise ValueError(f"{[text, digits]} is not an id of type {kind} and a number") from None
+    for unit in units:
+        if _check(unit, number) == check:
+            return unit, number
+    raise ValueError(_diagnosis(text, number, check))
+
+
+def _heading(line: str) -> tuple[str, int]:
+    """The type of the ids and their number."""
+    mark, version, kind, count = [*re.findall(r"[#\w-]+", line), "", "", "", ""][:4]
+    if mark != MARK:
+        raise ValueError(f"it does not start with {MARK}")
+    if version != VERSION:
+        raise ValueError(f"it has format version {version!r}, and this release reads {VERSION}")
+    if kind not in _PARSERS or not count.isdigit():
+        raise ValueError("its first line is damaged")
+    return kind, int(count)
 
 
 def _parse(text: str) -> tuple[dict[Any, float], str]:
-    start = re.match(rf'(?:"?sep=."?(?:\r\n|\r|\n))?\s*("?{MARK}"?([,;\t|]))', text)
-    if start is None:
-        raise ValueError(f"it does not start with {MARK}")
-    reader = csv.reader(
-        io.StringIO(text[start.start(1) :], newline=""), delimiter=start[2], strict=True
-    )
-    _, version, kind, count = [*next(reader), "", ""][:4]
-    if version != VERSION:
-        raise ValueError(f"it has format version {version!r}, and this release reads {VERSION}")
-    rows = (row for row in reader if any(cell.strip() for cell in row))
-    if kind not in _PARSERS or not count.strip().isdigit() or next(rows, [])[:3] != _COLUMNS:
-        raise ValueError("its first two lines are damaged")
+    lines = io.StringIO(re.sub(r'\A("?sep=."?)?\s*', "", text), newline="")
+    kind, count = _heading(lines.readline())
+    header = next((line for line in lines if re.search(r"\w", line)), "")
+    delimiter = max(",;\t|", key=header.count)
+    names = [name.strip(' "\r\n').lower() for name in header.split(delimiter)]
+    if not set(_COLUMNS) <= set(names):
+        raise ValueError(f"its second line is {header.strip()!r}, not the columns {_COLUMNS}")
+    reader = csv.reader(lines, delimiter=delimiter, strict=True)
     numbers: dict[Any, float] = {}
     try:
-        for row in rows:
-            unit, number = _entry(row, kind)
+        for row in (row + [""] * len(names) for row in reader if any(map(str.strip, row))):
+            label, digits, check = (row[names.index(name)] for name in _COLUMNS)
+            unit, number = _entry(label, digits, check.strip(), kind)
             if unit in numbers:
                 raise ValueError(f"the id {unit!r} stands twice")
             numbers[unit] = number
     except (ValueError, csv.Error) as error:
-        raise ValueError(f"on line {reader.line_num}, {error}") from None
-    if len(numbers) != int(count):
+        raise ValueError(f"on line {reader.line_num + 2}, {error}") from None
+    if len(numbers) != count:
         raise ValueError(f"it was saved with {count} units, but holds {len(numbers)}")
     return numbers, kind
 

@@ -108,19 +108,24 @@ class Design(ABC):
             f"an array of {rows:,} samples",
             "draw them in batches, or use simulation.simulate",
         )
-        sampler = self._sampler(method)
         samples = np.zeros((rows, self.N), dtype)
         with borrow(rng) as state:
-            for row in with_progress(samples, "drawing", rows):
-                row[:] = self._as_sample(sampler(state))
+            self._fill(state, samples, method)
         return samples
 
-    def _as_sample(self, drawn: NDArray[Any]) -> NDArray[Any]:
-        if self.replace or drawn.dtype.kind == "b":
-            return drawn
-        sample = np.zeros(self.N, dtype=bool)
-        sample[drawn] = True
-        return sample
+    def _fill(self, state: State, samples: NDArray[Any], method: str) -> None:
+        sampler = self._sampler(method)
+        for row in with_progress(samples, "drawing", len(samples)):
+            self._as_sample(sampler(state), row)
+
+    def _as_sample(self, drawn: NDArray[Any], row: NDArray[Any] | None = None) -> NDArray[Any]:
+        """The mask or the counts of what a sampler has drawn; in ``row``, if that is given."""
+        if not self.replace and drawn.dtype.kind != "b":
+            row = np.zeros(self.N, dtype=bool) if row is None else row
+            row[drawn] = True
+        elif row is not None:
+            row[:] = drawn
+        return drawn if row is None else row
 
     def joint(self, units: ArrayLike | None = None) -> Floats:
         """The exact joint inclusion probabilities.

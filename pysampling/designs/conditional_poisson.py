@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from rcompat.arrays import Floats, Ints, State
+from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
@@ -90,13 +90,20 @@ def _draw_from_table(state: State, table: Floats, units: Ints, size: int) -> Int
     k = 0
     for z in range(size - 1, -1, -1):
         u = uniform(state)
-        survival = 1 - table[k, z]
+        survival = 1 - table[z, k]
         while survival >= u:
             k += 1
-            survival *= 1 - table[k, z]
+            survival *= 1 - table[z, k]
         chosen[z] = units[k]
         k += 1
     return chosen
+
+
+@kernel
+def _fill_from_table(state: State, table: Floats, units: Ints, samples: Mask) -> None:
+    for sample in samples:
+        for unit in _draw_from_table(state, table, units, len(table)):
+            sample[unit] = True
 
 
 class HybridSampler:
@@ -116,7 +123,8 @@ class HybridSampler:
             self._rest = chances(odds)
             self._tabled, most = self._choose_tabled(self._rest, entries)
             self._rest[self._tabled] = 0
-        self._table, ratios = selection_table(odds[self._tabled], min(most, size))
+        table, ratios = selection_table(odds[self._tabled], min(most, size))
+        self._table = table.T.copy() if self._rest is None else table.T  # draws read along a column
         log_mass = np.concatenate(([0], np.cumsum(np.log(ratios.clip(min=1e-300)))))
         self._acceptance = np.exp(log_mass - log_mass.max())
 
@@ -133,6 +141,12 @@ class HybridSampler:
         most = np.minimum(counts, mean + 9 * np.sqrt(mean) + 18).astype(np.int64)
         count = int(np.count_nonzero(counts * most <= entries))
         return units[:count], int(most[count - 1])
+
+    def fill(self, state: State, samples: Mask, is_open: Mask) -> bool:
+        """Draw every row in one kernel, and say so, if the table covers all units."""
+        if self._rest is None:
+            _fill_from_table(state, self._table, np.flatnonzero(is_open), samples)
+        return self._rest is None
 
     def __call__(self, state: State) -> Ints:
         if self._rest is None:

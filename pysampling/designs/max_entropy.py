@@ -169,6 +169,13 @@ class MaxEntropy(OpenUnitDesign):
             return rejective(by_draws, log_acceptance, 4 * size, method)
         return rejective(by_binomials, log_acceptance, odds.size, method)
 
+    def _fill(self, state: State, samples: Mask, method: str) -> None:
+        samples[:, self._certain] = True
+        if not (
+            method == "hybrid" and self._open_n and self._hybrid.fill(state, samples, self._is_open)
+        ):
+            super()._fill(state, samples, method)
+
     def _draw_by_draw(self, state: State) -> Mask:
         """Each step's probabilities are computed afresh: recursion (5.32) fails near ties."""
         sample = np.zeros(self._odds.size, dtype=bool)

@@ -31,6 +31,23 @@ def _mark_open(pik: Floats, is_open: Mask) -> Ints:
     return settled
 
 
+@kernel
+def _with_settled(places: Ints, settled: Ints, certain: Ints) -> Ints:
+    """The positions in the frame of the open units at ``places``, and then ``certain``."""
+    units = np.empty(places.size + certain.size, np.int64)
+    for k in range(places.size):
+        low, high = 0, settled.size  # bisect for the number of settled units before this one
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (
+                (middle + 1, high) if settled[middle] - middle <= places[k] else (low, middle)
+            )
+        units[k] = places[k] + low
+    for k in range(certain.size):
+        units[places.size + k] = certain[k]
+    return units
+
+
 class OpenUnitDesign(Design):
     """A design of fixed size whose algorithms need see only the units with 0 < pik < 1.
 
@@ -58,8 +75,7 @@ class OpenUnitDesign(Design):
     def _in_frame(self, drawn: NDArray[Any]) -> Ints:
         """The whole sample, from a mask or the places of its open units."""
         places = np.flatnonzero(drawn) if drawn.dtype.kind == "b" else drawn
-        open_before = self._settled - np.arange(self._settled.size)
-        return np.append(self._certain, places + np.searchsorted(open_before, places, side="right"))
+        return _with_settled(places, self._settled, self._certain)
 
     def _sampler(self, method: str) -> Sampler:
         if self._open_n == 0:

@@ -74,7 +74,8 @@ class PoissonSize:
 
     def terms(self, size: int) -> Complexes:
         """Node by node, the terms whose real parts sum to P(S = size)."""
-        return self._weighted * np.exp(-1j * size * self._angles)
+        turn: Complexes = np.exp(-1j * size * self._angles)
+        return self._weighted * turn
 
     def terms_up_to(self, size: int) -> Complexes:
         """The terms of P(S <= size), over the window of ``period`` sizes around the mean."""

@@ -134,7 +134,7 @@ def test_whole_sizes_minimums_and_bounds_hold_on_random_problems(seed):
     plan = optimal_probabilities(predicted, variances, labels.astype(str), cv=cv, min_size=least)
     assert 0 < plan.pik.min() <= plan.pik.max() <= 1
     assert (plan.planned_sizes >= np.minimum(least, plan.planned.sum(axis=0))).all()
-    assert plan.cv.max(axis=None) <= cv * 1.01
+    assert plan.cv.max(axis=None) <= cv * 1.0001
     assert not plan.deviations(plan.draw(rng=seed)).any()
 
 

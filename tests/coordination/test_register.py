@@ -96,6 +96,13 @@ def test_a_spreadsheets_copy_loads_the_same(path, encoding, dialect):
     assert PermanentNumbers.load(path) == original
 
 
+def test_columns_may_be_moved_added_and_padded(path):
+    original, (first, *lines) = PermanentNumbers.load(path), path.read_text("utf-8").splitlines()
+    rows = ["| ".join([*line.split(",")[::-1], "note"]) for line in lines]
+    path.write_text("\n".join([first, rows[0].upper(), *rows[1:]]), "utf-8")
+    assert PermanentNumbers.load(path) == original
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

@@ -7,6 +7,7 @@ import pytest
 
 from pysampling import designs
 from pysampling.errors import NotExactError
+from rcompat import RRandom
 from tests.checks import UNEVEN, assert_fits, assert_means, joint_of, lognormal_pik
 from tests.designs.catalogue import DESIGNS, ENUMERABLE
 
@@ -88,6 +89,12 @@ def test_poisson_counts():
         counts = np.arange(400)[:, None]
         assert design.probability(counts) == pytest.approx(stats.poisson.pmf(counts.ravel(), mean))
         assert_fits(design.draw(20_000, rng=4), counts, stats.poisson.pmf(counts.ravel(), mean))
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_many_draws_equal_single_draws_in_turn(name):
+    design, stream = DESIGNS[name](SMALL), RRandom(6)
+    assert (design.draw(5, rng=6) == [design.draw(rng=stream) for _ in range(5)]).all()
 
 
 @pytest.mark.parametrize("name", DESIGNS)

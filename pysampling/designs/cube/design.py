@@ -106,12 +106,12 @@ class Cube(Design):
             inputs.require_length(groups.codes, "strata", self.N, "pik")
             codes, self._bounds, sizes = groups.codes, groups.bounds, groups.totals(self._pik)
             whole = (np.abs(sizes - np.rint(sizes)) <= 1e-7).tolist()
-        rows, self._metric = independent_rows(variables, self._pik)
+        rows, self._gram = independent_rows(variables, self._pik)
         self._balance = Balance(rows, codes, np.array(whole))
         keys, count = codes, len(whole)
         if self.shuffle:
             keys, count = (
-                codes * CLASSES + weight_classes(rows, self._metric, self._pik),
+                codes * CLASSES + weight_classes(rows, self._gram),
                 count * CLASSES,
             )
         self._listed = stable_order(keys, count)
@@ -151,6 +151,6 @@ class Cube(Design):
         members = strata[:, None] == np.unique(strata)
         samples = samples[(np.abs((samples - values) @ members) < 1 - 1e-7).all(axis=1)]
         rows = np.column_stack([np.ones(units.size), self._balance.rows[units]])
-        costs = imbalance(samples, values, rows @ self._metric @ rows.T)
+        costs = imbalance(samples, values, rows @ np.linalg.solve(self._gram, rows.T))
         samples, chances = cheapest_design(samples, costs, values)
         return samples[pick(state, chances)]

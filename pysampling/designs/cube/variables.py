@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -52,41 +53,57 @@ def _scaled(variables: Floats, by_row: Floats, by_column: Floats, columns: Ints)
     return result
 
 
+@kernel
+def _scales(variables: Floats, pik: Floats) -> tuple[Floats, Floats, Floats]:
+    """A factor for each column, 1 / pik for each open unit, and its weight in the covariance."""
+    scales, divisors, weights = np.zeros(variables.shape[1]), np.zeros(pik.size), np.zeros(pik.size)
+    size = 1e-50
+    for k in range(pik.size):
+        if 0 < pik[k] < 1:
+            size += pik[k]
+            divisors[k] = 1 / max(pik[k], _SMALLEST_DIVISOR)
+            # A tiny pik would let its unit outweigh all others, and hide the other directions.
+            weights[k] = math.sqrt(pik[k] * (1 - pik[k]) * min(pik[k] * 1e6, 1.0))
+            for j in range(scales.size):
+                scales[j] += abs(variables[k, j])
+    for j in range(scales.size):
+        scales[j] = size / scales[j] if scales[j] > 1e-200 else 0.0
+    return scales, divisors, weights
+
+
 def independent_rows(variables: Floats, pik: Floats) -> tuple[Floats, Floats]:
     """The columns of X / pik that add to the sample size and to each other, each of size 1.
 
-    Also the inverse of their covariance under Poisson sampling, with the size as column 0.
+    Also their covariance under Poisson sampling, with the size as column 0.
     """
     blocks = [slice(start, start + _BLOCK) for start in range(0, pik.size, _BLOCK)]
-    is_open = ((pik > 0) & (pik < 1)).astype(np.float64)
-    scales = sum(is_open[block] @ np.abs(variables[block]) for block in blocks)
-    scales = np.where(scales > 1e-200, max(is_open @ pik, 1e-50) / np.maximum(scales, 1e-200), 0)
-    divisors = is_open / pik.clip(min=_SMALLEST_DIVISOR)
-    # A tiny pik would let its unit outweigh all others, and hide the other directions.
-    weights = np.sqrt(pik * (1 - pik) * np.minimum(pik * 1e6, 1))
+    scales, divisors, weights = _scales(variables, pik)
     columns, gram = np.arange(scales.size), np.zeros((scales.size + 1,) * 2)
     for block in blocks:
         weighted = _scaled(variables[block], weights[block] * divisors[block], scales, columns)
         gram[1:, 1:] += weighted.T @ weighted
         gram[0, 1:] += weights[block] @ weighted
-    gram[1:, 0], gram[0, 0] = gram[0, 1:], weights @ weights or 1.0
+    gram[1:, 0], gram[0, 0] = gram[0, 1:], np.einsum("k,k", weights, weights) or 1.0
     kept = _independent(gram)
     rows = _scaled(variables, divisors, scales, np.array(kept[1:], dtype=np.int64) - 1)
-    return rows, np.linalg.inv(gram[np.ix_(kept, kept)]).astype(np.float64)
+    return rows, gram[np.ix_(kept, kept)]
 
 
-def weight_classes(rows: Floats, metric: Floats, pik: Floats) -> Ints:
+@kernel
+def _distances(rows: Floats, mean: Floats, precisions: Floats) -> Floats:
+    distances = np.empty(len(rows))
+    for k in range(len(rows)):
+        total = 0.0
+        for j in range(mean.size):
+            total += (rows[k, j] - mean[j]) ** 2 * precisions[j]
+        distances[k] = total
+    return distances
+
+
+def weight_classes(rows: Floats, gram: Floats) -> Ints:
     """Classes, the heaviest first, by the imbalance that rounding a unit would cause."""
-    variances, imbalance = pik * (1 - pik), np.empty(pik.size)
-    if not rows.shape[1]:
-        return np.zeros(pik.size, dtype=np.int64)
     # The size is kept anyway, so only the distance from the mean row counts.
-    mean, root = variances @ rows / variances.sum(), np.linalg.cholesky(metric[1:, 1:])
-    for start in range(0, pik.size, _BLOCK):
-        whitened = root.T @ rows[start : start + _BLOCK].T
-        whitened -= (mean @ root)[:, None]
-        imbalance[start : start + _BLOCK] = np.einsum("jk,jk->k", whitened, whitened)
-    typical = variances @ imbalance / variances.sum()
-    return (
-        (imbalance <= typical * _CLASS_LIMITS[:, None]).sum(axis=0, dtype=np.uint8).astype(np.int64)
-    )
+    mean = gram[0, 1:] / gram[0, 0]
+    distances = _distances(rows, mean, 1 / (gram.diagonal()[1:] / gram[0, 0] - mean**2))
+    limits = rows.shape[1] * _CLASS_LIMITS[:, None]
+    return (distances <= limits).sum(axis=0, dtype=np.uint8).astype(np.int64)
