@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..errors import InputWarning, warn
 from ..inputs.labels import by_label, is_keyed
 from .arguments import as_measure
 from .methods import EQUAL
+from .plans import Plan
 from .stages import Selection, Stage, table
 
 
@@ -32,17 +33,6 @@ class Stages(list[Any]):
     def keys(self) -> list[str]:
         """R's names of the stages."""
         return list(self._asdict())
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """The arguments of one stage. ``kind`` is ``"stratified"``, ``"cluster"`` or ``""``."""
-
-    kind: str
-    labels: pd.DataFrame | None
-    method: str
-    size: Any
-    pik: Any
 
 
 def _nested(outer: inputs.Groups | None, inner: inputs.Groups, sort: bool) -> inputs.Groups:
@@ -104,41 +94,22 @@ def _sizes(size: Any, labels: list[Any], name: str, certain: bool) -> Floats:
     return np.append(sizes, np.ones(len(labels)))[: len(labels)]
 
 
-def _ignores_strata(plan: Plan, before: Selection, split: Selection, name: str) -> bool:
-    """R takes one size for each selected cluster, and then does not stratify."""
-    if (
-        is_keyed(plan.size)
-        or not before.bounds.size - 1 == np.size(plan.size) < split.bounds.size - 1
-    ):
-        return False
-    warn(
-        f"{name} has one value for each group of the stage before, so as in R the rows are not "
-        f"stratified: give {split.bounds.size - 1} values, one for each stratum within them",
-        InputWarning,
-    )
-    return True
-
-
 def select_in_stages(state: State, data: pd.DataFrame, plans: list[Plan]) -> Iterator[pd.DataFrame]:
     """R's table of each stage."""
     selection, overall = Selection.of_all(len(data)), np.ones(len(data))
     population: inputs.Groups | None = None  # the groups that the stages so far cut it into
     certain = True
     for position, plan in enumerate(plans):
-        name, labels, clustered = f"size[{position}]", plan.labels, plan.kind == "cluster"
+        name, clustered = f"size[{position}]", plan.kind == "cluster"
         outer = sized = population
-        if labels is not None:
-            own = inputs.as_groups(labels, f"varnames[{position}]", sort=clustered)
+        if plan.labels is not None:
+            own = inputs.as_groups(plan.labels, f"varnames[{position}]", sort=clustered)
             population = _nested(outer, own, sort=clustered)
         if population is None and position and np.size(plan.pik) == selection.rows.size:
             plan = _spread_over_frame(plan, selection, len(data), f"pik[{position}]")
         measure = _measure(plan, data, outer, population, f"pik[{position}]")
         if plan.kind == "stratified":
-            split = selection.stratified(own)
-            if position and _ignores_strata(plan, selection, split, name):
-                labels, population = None, outer
-            else:
-                selection, sized = split, population
+            selection, sized = selection.stratified(own), population
         firsts: Ints = selection.rows[selection.bounds[:-1]]
         groups = (
             ["all"] * firsts.size if sized is None else sized.labels[sized.codes[firsts]].tolist()
@@ -154,18 +125,17 @@ def select_in_stages(state: State, data: pd.DataFrame, plans: list[Plan]) -> Ite
         )
         certain = False
         overall[selection.rows] *= selection.pik
-        yield _stage_table(data, plan, labels, selection, position, overall)
+        yield _stage_table(data, plan, selection, position, overall)
 
 
 def _stage_table(
     data: pd.DataFrame,
     plan: Plan,
-    labels: Any,
     selection: Selection,
     position: int,
     overall: Floats,
 ) -> pd.DataFrame:
-    stratified = plan.kind == "stratified" and labels is not None
+    stratified = plan.kind == "stratified"
     columns: dict[str, Any] = {}
     if plan.method == "srswr" and not stratified:
         columns["Replicates"] = selection.counts
@@ -177,4 +147,6 @@ def _stage_table(
     kept = np.arange(selection.rows.size)
     if plan.method == "srswr" and stratified:
         kept = np.repeat(kept, selection.counts)
-    return table(data, labels, selection.rows[kept], {name: v[kept] for name, v in columns.items()})
+    return table(
+        data, plan.labels, selection.rows[kept], {name: v[kept] for name, v in columns.items()}
+    )

@@ -10,10 +10,10 @@ from rcompat import Rng, borrow
 
 from .. import inputs
 from .._lazy import pd
-from ..errors import InputError, InputWarning, warn
 from ..frames.arguments import as_measure, as_method, as_population, label_columns
 from ..frames.extraction import extract
-from ..frames.multistage import Plan, Stages, select_in_stages
+from ..frames.multistage import Stages, select_in_stages
+from ..frames.plans import as_plans
 from ..frames.stages import Selection, Stage, table
 from .printing import print_table
 
@@ -175,20 +175,6 @@ def cluster(
     return _describe(result, frame, description) if len(result) else None
 
 
-def _by_stage(value: Any, name: str, count: int) -> list[Any]:
-    """An entry for each stage; None where the list stops short."""
-    if value is None or isinstance(value, str):
-        value = [value]
-    entries = (
-        list(value.values() if isinstance(value, dict) else value) if np.iterable(value) else None
-    )
-    if entries is None or len(entries) > count:
-        raise InputError(
-            f"{name} must be a list with an entry for each stage, and size has {count}"
-        )
-    return entries + [None] * (count - len(entries))
-
-
 def mstage(
     data: Any,
     stage: Any = None,
@@ -237,28 +223,7 @@ def mstage(
     5        6        0.500000  0.333333
     """
     frame, description = as_population(data), inputs.as_flag(description, "description")
-    if not isinstance(size, (list, tuple, dict)) or not size:
-        raise InputError(f"size must be a list with an entry for each stage, not {size!r}")
-    if method is None and stage is not None and len(size) == 2:
-        method = ["srswor", "srswr"]
-        warn(f"method is not given, so as in R it is {method}", InputWarning)
-    arguments = {"stage": stage, "varnames": varnames, "size": size, "method": method, "pik": pik}
-    columns = [_by_stage(value, name, len(size)) for name, value in arguments.items()]
-    plans = []
-    for k, (kind, names, sizes, way, measure) in enumerate(zip(*columns, strict=True)):
-        kind = inputs.as_choice(kind or "", f"stage[{k}]", ("stratified", "cluster", ""))
-        labels = label_columns(frame, names, f"varnames[{k}]") if kind else None
-        way = as_method("srswor" if way == "" else way, f"method[{k}]")
-        if k == 0 and kind == "stratified" and way != "srswor":
-            warn(
-                f"method[0] is {way!r}, but as in R a stratified first stage uses 'srswor': for "
-                "another method, draw that stage with strata()",
-                InputWarning,
-            )
-            way = "srswor"
-        if kind != "cluster":
-            inputs.require_aligned(**{"data": data, f"pik[{k}]": measure})
-        plans.append(Plan(kind, labels, way, sizes, measure))
+    plans = as_plans(data, frame, stage=stage, varnames=varnames, size=size, method=method, pik=pik)
     with borrow(rng) as state:
         stages = Stages(select_in_stages(state, frame, plans))
     if description:

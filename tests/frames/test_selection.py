@@ -55,7 +55,11 @@ SELECTIONS = {
         [None, {"s": [1, 3, 4], "n": [2, 5]}],
     ),
     "cluster, stratified": stages(
-        ["cluster", "stratified"], ["town", "sex"], [2, [1] * 4], ["systematic", "srswor"], [TOWNS]
+        ["cluster", "stratified"],
+        ["town", "sex"],
+        [2, {"m": 1, "f": 1}],
+        ["systematic", "srswor"],
+        [TOWNS],
     ),
     "cluster, rows, rows": stages(["cluster", "", ""], ["region"], [1, [5], [2]], ["srswor"] * 3),
     "cluster, rows by size": stages(
@@ -137,6 +141,7 @@ def test_getdata_keeps_the_row_labels():
             (["cluster", "stratified"], ["region", "sex"], [1, [2]], ["srswor"] * 2),
             "not stratified",
         ),
+        ((["", ""], ["town"], [2, [1, 1]], ["srswor"] * 2), "selects clusters"),
         ((["cluster", ""], ["town"], [2, [1]], ["srswor"] * 2), "the rest get 1"),
     ],
 )

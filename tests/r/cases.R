@@ -179,6 +179,7 @@ cases$mstage <- list(
   "cluster, cluster, rows" = staged(c(twice, ""), c("REG", "CT"), list(3, rep(1, 3), rep(2, 3)), rep("srswor", 3)),
   "cluster thrice" = staged(c(twice, "cluster"), c("REG", "CT", "COM"), list(3, rep(1, 3), rep(2, 3)), rep("srswor", 3)),
   "factor, rows" = list(data = towns, stage = list("cluster", ""), varnames = list("district"), size = list(3, 1:3), method = list("srswor", "srswor")),
+  "unnamed kind" = staged(c("", ""), "CT", list(3, rep(2, 3)), c("srswor", "srswor")),
   "no method" = list(data = sorted, stage = as.list(twice), varnames = list("REG", "CT"), size = list(3, rep(2, 3))),
   "rows thrice" = list(data = towns, size = list(20, 12, 3), method = list("srswor", "srswr", "srswor")),
   "rows by size" = list(data = towns, size = list(10, 6), method = list("systematic", "poisson"), pik = list(towns$income, 1:10))

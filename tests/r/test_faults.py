@@ -90,7 +90,8 @@ def test_systematic_joint_for_a_sum_that_is_not_whole():
     assert ps.UPsystematicpi2(pik) == pytest.approx(joint_of(samples, np.full(1000, 1e-3)))
 
 
-def test_small_calls_on_which_r_stops():
+def test_small_calls_on_which_r_fails():
+    assert ps.UPmultinomial([0.5, 0.5 - 1e-16 * 2]).sum() == 1
     assert ps.srswr(0, 3).tolist() == [0, 0, 0]
     assert ps.UPMEqfromw([1, 3], 1).ravel() == pytest.approx([0.25, 1])
     assert ps.inclusionprobastrata([10, 10, 30], [1, 1]).tolist() == [0.5, 0.5, 1]
