@@ -118,8 +118,10 @@ def balance() -> Iterator[Row]:
     """The median relative deviation of the estimated totals, in percent, over 40 samples"""
     for N, n, variables in (10_000, 500, 10), (10_000, 500, 40), (100_000, 2000, 10):
         pik, X = population(N, n, variables)
+        shares = X[:, 1:] / X[:, 1:].sum(axis=0) / pik[:, None]
         found = {
-            "Cube": designs.Cube(pik, X).draw(40, rng=1) / pik @ X[:, 1:] / X[:, 1:].sum(axis=0) - 1
+            f"Cube, {order}": designs.Cube(pik, X, order=order).draw(40, rng=1) @ shares - 1
+            for order in ("random", "heavy_first")
         }
         for name in filter(_installed, ("cube", "sondage cube")):
             found[PACKAGES.get(name, "sondage")] = in_r("deviations", name, pik, X, 40)

@@ -56,10 +56,12 @@ DESIGNS = ENUMERABLE | {
     "Splitting, random rule": partial(designs.Splitting, rule=toward_random_sample, random=True),
     "Cube": lambda pik: designs.Cube(pik, auxiliary(pik)),
     "Cube, suppression": lambda pik: designs.Cube(pik, auxiliary(pik), landing="suppression"),
+    "Cube, heavy first": lambda pik: designs.Cube(pik, auxiliary(pik), order="heavy_first"),
+    "Cube, frame order": lambda pik: designs.Cube(pik, auxiliary(pik), order="frame"),
     "Cube, general": lambda pik: designs.Cube(
         pik, auxiliary(pik), None, "suppression", flight="general"
     ),
     "Cube, strata": lambda pik: designs.Cube(
-        pik, auxiliary(pik), np.arange(len(pik)) % 3, "lp", shuffle=False
+        pik, auxiliary(pik), np.arange(len(pik)) % 3, "lp", order="frame"
     ),
 }

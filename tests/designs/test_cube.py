@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from pysampling import designs, fastflightcube
+from pysampling import designs, fastflightcube, samplecube
 from pysampling.designs.cube.flight import fly
 from pysampling.errors import ApproximationWarning, LandingWarning, TooLargeError
 from rcompat import borrow
@@ -45,14 +45,24 @@ def test_the_landing_moves_no_more_than_p_units(name, landing):
         assert (np.abs((sample - PIK) @ rows) <= limit).all()
 
 
-def test_balancing_removes_most_of_the_error():
+def test_heavy_units_first_removes_most_of_the_error():
     pik = np.full(3000, 0.1)
     balanced, plain = (
-        designs.Cube(pik, SMOOTH).draw(100, rng=3),
+        designs.Cube(pik, SMOOTH, order="heavy_first").draw(100, rng=3),
         designs.SimpleRandom(300, 3000).draw(100, rng=3),
     )
     typical = [np.median(np.abs((draws - pik) @ SMOOTH), axis=0) for draws in (balanced, plain)]
     assert (typical[0] < 0.1 * typical[1]).all()
+
+
+def test_the_default_order_balances_no_worse_than_the_route_of_r():
+    X = np.column_stack([PIK, SMOOTH])
+    as_r = np.array([samplecube(X, PIK, comment=False, rng=seed) for seed in range(200)])
+    ours, theirs = (
+        np.mean(((draws / PIK - 1) @ SMOOTH) ** 2)
+        for draws in (designs.Cube(PIK, X).draw(200, rng=3), as_r)
+    )
+    assert ours < theirs
 
 
 @pytest.mark.parametrize("whole", [True, False])
@@ -72,7 +82,7 @@ def test_thousands_of_strata_keep_their_sizes(whole, landing):
 
 def test_a_stratum_longer_than_one_batch_keeps_its_probabilities():
     pik = np.full(5000, 0.3)
-    draws = designs.Cube(pik, np.zeros(5000), shuffle=False).draw(1000, rng=5)
+    draws = designs.Cube(pik, np.zeros(5000), order="frame").draw(1000, rng=5)
     assert_means(draws[:, 2040:2056], pik[:16])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysampling import designs, variance
+from pysampling import data, designs, variance
 from pysampling.errors import InputError
 
 SIZES, TAKEN = np.array([8, 12, 20]), np.array([3, 4, 10])
@@ -58,6 +58,16 @@ def test_against_simulation_of_the_cube():
     assert np.mean(
         [variance.estimate_balanced(y[s], pik[s], X[s]) for s in samples[:300]]
     ) == pytest.approx(true, rel=0.1)
+
+
+def test_the_default_order_of_the_cube_hides_no_stratification():
+    swiss = data("swissmunicipalities")
+    pik = designs.inclusion_probabilities(swiss.POPTOT**0.5, 400)
+    X = np.column_stack([pik, np.ones(pik.size), swiss.HApoly, swiss.POPTOT])
+    samples = designs.Cube(pik, X).draw(3000, rng=1)
+    for y in swiss.POPTOT < 300, swiss.Airbat * (swiss.POPTOT > 1000), swiss.Surfacesbois:
+        true = (samples @ (y / pik)).var()
+        assert variance.approximate_balanced(y, pik, X) == pytest.approx(true, rel=0.15)
 
 
 def test_too_many_constraints():

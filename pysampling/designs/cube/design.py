@@ -19,9 +19,11 @@ from ..picking import pick
 from ..random_direction import random_flight
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .pooling import Balance, pooled_flight, suppress
-from .variables import CLASSES, as_balancing, independent_rows, weight_classes
+from .variables import as_balancing, independent_rows, weight_classes
 
 _OPEN_UNITS = {"auto": 10, "lp": MOST_OPEN_UNITS, "suppression": 1}
+# Each order is random within classes of weight, whose limits are multiples of the typical weight.
+_CLASS_LIMITS = {"random": [64, 16], "heavy_first": [64, 16, 4, 1, 1 / 4, 1 / 16], "frame": []}
 
 
 def warn_of_suppression(open_units: int) -> None:
@@ -66,10 +68,11 @@ class Cube(Design):
         up to 20 open units. ``"auto"`` drops variables until 10 are open, then solves it.
     flight : {"fast", "general"}
         Algorithm 8.4, or Algorithm 8.3 with normal directions, which takes O(N² p²).
-    shuffle : bool
-        Whether the fast flight takes the units in frame order or, by default, in random order
-        within a few classes. Those that weigh most in the balance come first, so that light ones
-        are left for the landing.
+    order : {"random", "heavy_first", "frame"}
+        The order in which the fast flight takes the units. ``"random"`` only brings outliers of
+        ``X / pik`` to the front, and gives the high entropy that the variance formulas assume.
+        ``"heavy_first"`` leaves the lightest units for the landing, which balances best. It also
+        stratifies implicitly, as ``"frame"`` does, and the formulas then tend to overstate.
 
     Examples
     --------
@@ -89,14 +92,14 @@ class Cube(Design):
         landing: str = "auto",
         *,
         flight: str = "fast",
-        shuffle: bool = True,
+        order: str = "random",
     ) -> None:
         inputs.require_aligned(pik=pik, X=X, strata=strata)
         variables, probabilities = as_balancing(X, pik)
         super().__init__(probabilities, inputs.whole_total(probabilities))
         self.landing = inputs.as_choice(landing, "landing", _OPEN_UNITS)
         self.flight = inputs.as_choice(flight, "flight", ("fast", "general"))
-        self.shuffle = inputs.as_flag(shuffle, "shuffle")
+        self.order = inputs.as_choice(order, "order", _CLASS_LIMITS)
         codes, whole = np.zeros(self.N, dtype=np.int64), [self.n is not None]
         self._bounds = np.array([0, self.N])
         if strata is not None:
@@ -108,13 +111,9 @@ class Cube(Design):
             whole = (np.abs(sizes - np.rint(sizes)) <= 1e-7).tolist()
         rows, self._gram = independent_rows(variables, self._pik)
         self._balance = Balance(rows, codes, np.array(whole))
-        keys, count = codes, len(whole)
-        if self.shuffle:
-            keys, count = (
-                codes * CLASSES + weight_classes(rows, self._gram),
-                count * CLASSES,
-            )
-        self._listed = stable_order(keys, count)
+        limits = np.array(_CLASS_LIMITS[self.order])
+        keys = codes * (limits.size + 1) + weight_classes(rows, self._gram, limits)
+        self._listed = stable_order(keys, len(whole) * (limits.size + 1))
         self._runs = np.append(0, np.cumsum(np.bincount(keys)))
 
     def _sampler(self, method: str) -> Sampler:
@@ -127,8 +126,9 @@ class Cube(Design):
             order = np.flatnonzero(values % 1)
             bounds = np.array([0, order.size])
         else:
-            order = _shuffled(state, self._listed, self._runs) if self.shuffle else self._listed
-            bounds = self._bounds
+            order, bounds = self._listed, self._bounds
+            if self.order != "frame":
+                order = _shuffled(state, order, self._runs)
         units = pooled_flight(state, values, order, bounds, self._balance)
         if self.landing == "lp" and units.size > MOST_OPEN_UNITS:
             warn_of_suppression(units.size)

@@ -12,8 +12,6 @@ from rcompat.jit import kernel
 
 from ... import inputs
 
-_CLASS_LIMITS = 4.0 ** np.arange(-2, 4)
-CLASSES = _CLASS_LIMITS.size + 1
 _BLOCK = 8192
 _SMALLEST_DIVISOR = 1e-100
 
@@ -100,10 +98,10 @@ def _distances(rows: Floats, mean: Floats, precisions: Floats) -> Floats:
     return distances
 
 
-def weight_classes(rows: Floats, gram: Floats) -> Ints:
+def weight_classes(rows: Floats, gram: Floats, limits: Floats) -> Ints:
     """Classes, the heaviest first, by the imbalance that rounding a unit would cause."""
     # The size is kept anyway, so only the distance from the mean row counts.
     mean = gram[0, 1:] / gram[0, 0]
     distances = _distances(rows, mean, 1 / (gram.diagonal()[1:] / gram[0, 0] - mean**2))
-    limits = rows.shape[1] * _CLASS_LIMITS[:, None]
-    return (distances <= limits).sum(axis=0, dtype=np.uint8).astype(np.int64)
+    is_lighter = distances <= rows.shape[1] * limits[:, None]
+    return is_lighter.sum(axis=0, dtype=np.uint8).astype(np.int64)
