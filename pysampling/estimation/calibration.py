@@ -5,6 +5,7 @@ It works in an orthonormal basis of the variables, so neither their units nor co
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -97,24 +98,25 @@ class _Newton:
     def __iter__(self) -> Iterator[Floats]:
         u = np.zeros(self._d.size)
         g, slopes, misses = self._at(u)
-        while np.linalg.norm(misses) > self._noise:
-            jacobian = self._x.T @ (self._z * (self._d * self._q * slopes)[:, None])
+        identity, weights = np.eye(misses.size), self._d * self._q
+        while math.hypot(*misses.tolist()) > self._noise:
+            jacobian = self._x.T @ (self._z * (weights * slopes)[:, None])
             if self._symmetric:  # the ridge moves λ on where all weights sit at their bounds
                 step = -np.linalg.solve(
-                    jacobian + 1e-12 * (1 + jacobian.trace()) * np.eye(misses.size), misses
+                    jacobian + 1e-12 * (1 + jacobian.trace()) * identity, misses
                 )
             else:
                 step = -np.linalg.lstsq(jacobian, misses, rcond=1e-13)[0]
             change = self._q * (self._z @ step)
             length, before = 1.0, misses
             for _ in range(80):
-                g_new, slopes, misses = self._at(u + length * change)
+                g_new, slopes, misses = self._at(u_new := u + length * change)
                 if not self._damped or self._improves(step, before, misses):
                     break
                 length /= 2
             else:
                 break
-            u, g = u + length * change, g_new
+            u, g = u_new, g_new
             if length * np.abs(change).max() < 1e-13 or np.abs(u).max() > 1e15 or g.max() > 1e60:
                 break
             yield g

@@ -21,7 +21,7 @@ class Distance:
 
 
 def _raked(u: Floats) -> tuple[Floats, Floats]:
-    g = np.exp(u.clip(max=200))
+    g = np.exp(np.minimum(u, 200.0))
     return g, g
 
 

@@ -21,8 +21,6 @@ from rcompat.jit import kernel
 from ..errors import InputError
 
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
-
-
 _FLOAT = np.dtype(np.float64)
 _LARGEST = sys.float_info.max
 
@@ -36,15 +34,15 @@ def all_within(values: Floats, low: float, high: float) -> bool:
     return count == values.size
 
 
-def is_clean(value: Any, low: float = -_LARGEST, high: float = _LARGEST) -> bool:
-    """Whether ``value`` is already a vector as we return them, within the limits."""
+def is_clean(value: Any, low: float = -_LARGEST, high: float = _LARGEST, ndim: int = 1) -> bool:
+    """Whether ``value`` is already an array as we return them, within the limits."""
     return (
         type(value) is np.ndarray
-        and value.dtype == _FLOAT
-        and value.ndim == 1
+        and value.dtype is _FLOAT
+        and value.ndim == ndim
         and value.size > 0
         and value.flags.carray
-        and all_within(value, low, high)
+        and all_within(value if ndim == 1 else value.ravel(), low, high)
     )
 
 
@@ -60,7 +58,7 @@ def _place(name: str, position: tuple[Any, ...]) -> str:
 
 def require(valid: Mask, values: NDArray[Any], name: str, rule: str) -> None:
     """Raise an error that names the first element of ``values`` that is not ``valid``."""
-    if not valid.all():
+    if np.count_nonzero(valid) < valid.size:  # a third of the time of .all() on small arrays
         position = np.unravel_index(np.argmin(valid), valid.shape)
         raise InputError(f"{_place(name, position)} is {values.item(position)!r}: {rule}")
 
@@ -138,6 +136,8 @@ def as_vector(value: Any, name: str, empty: bool = False, infinite: bool = False
 
 def as_matrix(value: Any, name: str) -> Floats:
     """A matrix with a row for each unit; a vector becomes one column."""
+    if is_clean(value, ndim=2):
+        return value
     array = as_array(value, name)
     if array.ndim not in (1, 2) or len(array) == 0:
         raise InputError(f"{name} must be a matrix with a row for each unit, not {array.shape}")
@@ -146,14 +146,14 @@ def as_matrix(value: Any, name: str) -> Floats:
 
 def require_aligned(**arguments: Any) -> None:
     """pandas arguments of equal length are paired by position, so their indexes must agree."""
-    indexed = [
-        (name, value.index)
-        for name, value in arguments.items()
-        if value is not None and type(value) is not np.ndarray and is_pandas(value)
-    ]
-    for name, index in indexed[1:]:
-        first, expected = indexed[0]
-        if len(index) == len(expected) and not index.equals(expected):
+    expected = None
+    for name, value in arguments.items():
+        if value is None or type(value) is np.ndarray or not is_pandas(value):
+            continue
+        index = value.index
+        if expected is None:
+            first, expected = name, index
+        elif len(index) == len(expected) and not index.equals(expected):
             pairs = enumerate(zip(index.tolist(), expected.tolist(), strict=True))
             for position, (label, other) in pairs:
                 if repr(label) != repr(other):

@@ -68,7 +68,7 @@ def HTestimator(y: ArrayLike, pik: ArrayLike) -> float:
     if np.size(y) == 0 == np.size(pik):  # a Poisson sample can be empty
         return 0.0
     weights, values = as_sample(pik, y=y)
-    return float(weights @ values)
+    return float(weights.dot(values))
 
 
 def HTstrata(y: ArrayLike, pik: ArrayLike, strata: Any, description: bool = False) -> float:

@@ -62,7 +62,8 @@ class _Sample:
         return spread(self.expanded, weights, np.ones(self.n))
 
     def deville_weights(self) -> Floats:
-        return self.rest / (1 - self.rest @ self.rest / self.rest.sum() ** 2)
+        rest = self.rest
+        return rest / (1 - rest.dot(rest) / rest.sum() ** 2)
 
     def population_weights(self) -> Floats:
         return self.rest / (1 - self.diagonal @ (1 - self.population) / self.diagonal.sum() ** 2)

@@ -14,7 +14,7 @@ _ENTRIES_AT_ONCE = 2**17
 def spread(values: Floats, weights: Floats, centring: Floats | None = None) -> float:
     """Σ weights (values - mean)², the mean being weighted by ``centring``, or else ``weights``."""
     centring = weights if centring is None else centring
-    return float(weights @ (values - centring @ values / centring.sum()) ** 2)
+    return float(weights.dot(np.square(values - centring.dot(values) / centring.sum())))
 
 
 def _dependence(pik: Floats, joint: Floats) -> Iterator[tuple[slice, Floats]]:

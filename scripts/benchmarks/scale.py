@@ -12,6 +12,18 @@ from .compiled import RACES
 from .harness import Row, duration, measure, population
 
 
+def _growth(label: str, seconds: list[float], memory: float) -> Row:
+    growth = seconds[1] / seconds[0]
+    return {
+        "design": label,
+        "1 million": duration(seconds[0]),
+        "10 million": duration(seconds[1]),
+        "growth (at most 20)": round(growth, 1),
+        "memory over input (at most 10)": round(memory, 1),
+        "met": "yes" if growth <= 20 and memory <= 10 else "NO",
+    }
+
+
 def tenfold() -> Iterator[Row]:
     """From N = 1,000,000 and n = 10,000 to ten times both"""
     calls = {
@@ -29,15 +41,10 @@ def tenfold() -> Iterator[Row]:
             assert timed.result.sum() == N // 100, label
             seconds.append(timed.seconds)
         memory = timed.megabytes * 2**20 / (pik.nbytes + X.nbytes * (variables > 1))
-        growth = seconds[1] / seconds[0]
-        yield {
-            "design": label,
-            "1 million": duration(seconds[0]),
-            "10 million": duration(seconds[1]),
-            "growth (at most 20)": round(growth, 1),
-            "memory over input (at most 10)": round(memory, 1),
-            "met": "yes" if growth <= 20 and memory <= 10 else "NO",
-        }
+        yield _growth(label, seconds, memory)
+    # Every design keeps its own copy of pik, so it shares what the machine does to this call.
+    copies = [measure(np.ones(N).copy).seconds for N in (10**6, 10**7)]
+    yield _growth("a bare copy of pik", copies, 1) | {"met": ""}
 
 
 def large_cases() -> Iterator[Row]:

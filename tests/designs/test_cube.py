@@ -4,6 +4,7 @@ from scipy import optimize
 
 from pysampling import designs, fastflightcube, samplecube
 from pysampling.designs.cube.flight import fly
+from pysampling.designs.cube.simplex import only_optimum
 from pysampling.errors import ApproximationWarning, LandingWarning, TooLargeError
 from rcompat import borrow
 from tests.checks import assert_means, lognormal_pik, subsets
@@ -97,6 +98,26 @@ def test_the_linear_program_finds_the_optimum_among_all_samples():
         assert design.costs @ design.probabilities == pytest.approx(best, rel=1e-7)
     with pytest.raises(TooLargeError, match="use Cube"):
         designs.BalancedByLP(PIK, SMOOTH)
+
+
+@pytest.mark.parametrize("units", range(3, 13))
+def test_the_small_simplex_agrees_with_highs_and_declines_ties(units):
+    random = np.random.default_rng(units)
+    samples = subsets(units, units // 2)
+    for _ in range(20):
+        # A mixture of few samples makes the program degenerate.
+        mixed = random.choice(len(samples), random.integers(1, 2 * units))
+        margins, costs = (
+            random.dirichlet([1] * mixed.size) @ samples[mixed],
+            random.random(len(samples)),
+        )
+        expected = optimize.linprog(costs, A_eq=samples.T, b_eq=margins).x
+        assert only_optimum(samples, costs, margins) == pytest.approx(expected, abs=1e-9)
+    twice = np.vstack([samples, samples])
+    assert only_optimum(twice, np.tile(costs, 2), margins) is None
+    assert (
+        only_optimum(samples[~samples[:, 0]], costs[~samples[:, 0]], samples.mean(axis=0)) is None
+    )
 
 
 def test_a_landing_that_drops_variables_says_so():

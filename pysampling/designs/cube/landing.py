@@ -14,9 +14,11 @@ from ...errors import ConvergenceError
 from ..base import Support
 from ..support import all_subsets
 from ..systematic import systematic_support
+from .simplex import only_optimum
 
 #: With this many open units there are some 350,000 samples to choose from.
 MOST_OPEN_UNITS = 20
+_FEW_SAMPLES = 5000
 _COLUMNS_AT_ONCE = 300
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
@@ -46,10 +48,19 @@ def cheapest_design(samples: Mask, costs: Floats, values: Floats) -> Support:
     # With a whole sum, the total of 1 follows from the margins.
     columns = samples if size else np.column_stack([samples, np.ones(len(samples), dtype=bool)])
     margins = values if size else np.append(values, 1)
-    powers = 1 << np.arange(values.size)
-    used = np.isin(samples @ powers, systematic_support(values)[0] @ powers)
+    chances = only_optimum(columns, costs, margins) if costs.size <= _FEW_SAMPLES else None
+    if chances is None:
+        powers = 1 << np.arange(values.size)
+        start = np.isin(samples @ powers, systematic_support(values)[0] @ powers)
+        chances = _by_column_generation(columns, costs, margins, start)
+    chosen = chances > 0
+    return samples[chosen], chances[chosen] / chances[chosen].sum()
+
+
+def _by_column_generation(columns: Mask, costs: Floats, margins: Floats, used: Mask) -> Floats:
+    """From the feasible columns ``used``, show the solver only those that can lower the cost."""
     used[np.argsort(costs)[:_COLUMNS_AT_ONCE]] = True
-    while True:  # column generation: the solver sees only samples that can lower the cost
+    while True:
         program = {"c": costs[used], "A_eq": columns[used].T, "b_eq": margins}
         solution = optimize.linprog(**program, options=_TOLERANCES | {"presolve": False})
         if not solution.success:  # the margins' own rounding error can exceed the tolerance
@@ -59,8 +70,9 @@ def cheapest_design(samples: Mask, costs: Floats, values: Floats) -> Support:
         gains = np.where(used, 0, costs - columns @ solution.eqlin.marginals)
         best = np.argsort(gains)[:_COLUMNS_AT_ONCE]
         if gains[best[0]] > -1e-11:
-            chosen = solution.x > 0
-            return samples[used][chosen], solution.x[chosen] / solution.x[chosen].sum()
+            chances = np.zeros(costs.size)
+            chances[used] = solution.x
+            return chances
         used[best] = True
 
 
