@@ -38,6 +38,7 @@ CASES = {
         for design in (designs.SimpleRandom(4, 9), designs.SimpleRandomWR(4, 9))
         for method in design.methods
     },
+    "tied optima": lambda: designs.BalancedByLP([0.5] * 16, range(16)).draw(30, rng=1),
     "NumPy generator": lambda: PAIR[0].draw(6, rng=np.random.default_rng(1)),
     "register": lambda: np.rint(
         coordination.PermanentNumbers(["a", "b"], rng=1)[["a", "b"]] * 1e12

@@ -18,7 +18,7 @@ from .simplex import only_optimum
 
 #: With this many open units there are some 350,000 samples to choose from.
 MOST_OPEN_UNITS = 20
-_FEW_SAMPLES = 5000
+_TIE = 1e-12
 _COLUMNS_AT_ONCE = 300
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
@@ -48,17 +48,30 @@ def cheapest_design(samples: Mask, costs: Floats, values: Floats) -> Support:
     # With a whole sum, the total of 1 follows from the margins.
     columns = samples if size else np.column_stack([samples, np.ones(len(samples), dtype=bool)])
     margins = values if size else np.append(values, 1)
-    chances = only_optimum(columns, costs, margins) if costs.size <= _FEW_SAMPLES else None
+    chances = only_optimum(columns, costs, margins)
     if chances is None:
         powers = 1 << np.arange(values.size)
         start = np.isin(samples @ powers, systematic_support(values)[0] @ powers)
-        chances = _by_column_generation(columns, costs, margins, start)
-    chosen = chances > 0
+        chances = _settle_ties(columns, margins, *_by_generation(columns, costs, margins, start))
+    chosen = chances > 1e-14  # less is the rounding error of a degenerate optimum
     return samples[chosen], chances[chosen] / chances[chosen].sum()
 
 
-def _by_column_generation(columns: Mask, costs: Floats, margins: Floats, used: Mask) -> Floats:
-    """From the feasible columns ``used``, show the solver only those that can lower the cost."""
+def _settle_ties(columns: Mask, margins: Floats, chances: Floats, losses: Floats) -> Floats:
+    """Choose among equal optima by a second cost, so that no solver has a say in the sample."""
+    tied = np.flatnonzero((losses < _TIE) | (chances > 0))
+    costs = np.sin(tied + 1.0) ** 2  # no whole multiples of these cancel
+    settled = only_optimum(columns[tied], costs, margins)
+    if settled is None:
+        settled = _by_generation(columns[tied], costs, margins, chances[tied] > 0)[0]
+    chances[tied] = settled
+    return chances
+
+
+def _by_generation(
+    columns: Mask, costs: Floats, margins: Floats, used: Mask
+) -> tuple[Floats, Floats]:
+    """An optimum and the reduced costs. The solver sees ``used``, then what lowers the cost."""
     used[np.argsort(costs)[:_COLUMNS_AT_ONCE]] = True
     while True:
         program = {"c": costs[used], "A_eq": columns[used].T, "b_eq": margins}
@@ -67,12 +80,13 @@ def _by_column_generation(columns: Mask, costs: Floats, margins: Floats, used: M
             solution = optimize.linprog(**program)
         if not solution.success:
             raise ConvergenceError(f"the landing's linear program failed: {solution.message}")
-        gains = np.where(used, 0, costs - columns @ solution.eqlin.marginals)
+        losses = costs - columns @ solution.eqlin.marginals
+        gains = np.where(used, 0, losses)
         best = np.argsort(gains)[:_COLUMNS_AT_ONCE]
         if gains[best[0]] > -1e-11:
             chances = np.zeros(costs.size)
             chances[used] = solution.x
-            return chances
+            return chances, losses
         used[best] = True
 
 

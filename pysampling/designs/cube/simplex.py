@@ -12,6 +12,7 @@ from rcompat.arrays import Floats, Ints, Mask
 from rcompat.jit import inner_kernel, kernel
 
 _ARTIFICIAL_COST = 1e3  # against costs in [0, 1]
+_MOST_COLUMNS = 5000
 _MOST_PIVOTS = 500
 _LEAST_PIVOT = 1e-9
 _LEAST_LOSS = 1e-8
@@ -81,6 +82,8 @@ def _optimal_basis(columns: Mask, costs: Floats, levels: Floats, basis: Ints) ->
 
 def only_optimum(columns: Mask, costs: Floats, margins: Floats) -> Floats | None:
     """The x ≥ 0 of least ``costs @ x`` with ``x @ columns = margins``; None if in any doubt."""
+    if costs.size > _MOST_COLUMNS:
+        return None
     levels, basis = margins.copy(), np.full(margins.size, -1)
     if not _optimal_basis(np.ascontiguousarray(columns), costs, levels, basis):
         return None
