@@ -38,7 +38,7 @@ def is_clean(value: Any, low: float = -_LARGEST, high: float = _LARGEST, ndim: i
     """Whether ``value`` is already an array as we return them, within the limits."""
     return (
         type(value) is np.ndarray
-        and value.dtype is _FLOAT
+        and value.dtype == _FLOAT
         and value.ndim == ndim
         and value.size > 0
         and value.flags.carray
