@@ -117,7 +117,7 @@ class Chao(OpenUnitDesign):
         ) -> Iterator[tuple[float, tuple[int, frozenset[int]]]]:
             seen, held = node
             if seen < pik.size:
-                risks = 1 - so_far[seen + 1] / np.append(so_far[seen], 1)
+                risks = 1 - so_far[seen + 1] / np.append(so_far[seen], 1).clip(min=1e-300)
                 yield from ((risks[k], (seen + 1, (held | {seen}) - {k})) for k in held | {seen})
 
         leaves, probabilities = walk((size, frozenset(range(size))), branches)

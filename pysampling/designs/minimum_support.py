@@ -15,7 +15,6 @@ from .._progress import with_progress
 from .base import Design, Sampler, Support
 from .open_units import OpenUnitDesign
 from .picking import smallest
-from .splitting import Split, split_toward, support_of_rule
 
 
 @kernel
@@ -93,13 +92,21 @@ class MinimumSupport(OpenUnitDesign):
     def _open_support(self) -> Support:
         if self.subset == "random":
             return Design._support(self)
-        return support_of_rule(self._open_pik, self._split)
-
-    def _split(self, values: Floats) -> Split:
-        target = _largest(values, self._open_n).astype(np.float64)
-        if np.abs(target - values).max() < 1e-9:
-            return np.ones(1), target[None]
-        return split_toward(values, target)
+        # Unlike a draw, this never rescales what is left: that would blow up the rounding errors.
+        left, mass = self._open_pik.copy(), 1.0
+        inputs.require_enumerable(left.size, left.size)
+        samples, chances = [], []
+        for _ in with_progress(range(left.size), "splitting", left.size):
+            sample = _largest(left / mass, self._open_n)
+            chance = min(left[sample].min(), mass - left[~sample].max())
+            if chance <= 1e-15:
+                break
+            samples.append(sample)
+            chances.append(chance)
+            left[sample] -= chance
+            if (mass := mass - chance) <= 1e-15:
+                break
+        return np.array(samples), np.array(chances)
 
 
 def _largest(values: Floats, count: int) -> Mask:

@@ -68,19 +68,22 @@ class Ranking:
         return np.unique([*self._side(-1), *self._side(1)])
 
     @functools.cached_property
-    def kinks(self) -> Floats:
+    def _ends(self) -> Floats:
         """Where a bounded shape reaches 1 for some unit."""
-        if self.shape.b <= 0:
-            return np.zeros(0)
-        kinks = np.unique(-np.log(self.shape.b * self.theta))
-        return kinks[(kinks > self.smooth_edges[0]) & (kinks < self.smooth_edges[-1])]
+        return np.unique(-np.log(self.shape.b * self.theta)) if self.shape.b > 0 else np.zeros(0)
+
+    @property
+    def kinks(self) -> Floats:
+        """The ends that lie within the panels."""
+        ends = self._ends
+        return ends[(ends > self.smooth_edges[0]) & (ends < self.smooth_edges[-1])]
 
     def nodes(self) -> Iterator[tuple[float, float]]:
         """Each x of the quadrature, with its weight."""
         smooth, rules = self.smooth_edges, []
         edges = np.union1d(smooth, self.kinks)
         shares = np.diff(edges) / np.diff(smooth)[np.searchsorted(smooth, edges[1:]) - 1]
-        ahead = np.append(self.kinks, np.inf)[np.searchsorted(self.kinks, edges[1:])] - edges[1:]
+        ahead = np.append(self._ends, np.inf)[np.searchsorted(self._ends, edges[1:])] - edges[1:]
         singular = (ahead < np.diff(edges)) & (self.shape.b < 1)
         for start, stop, share, is_singular in zip(
             edges, edges[1:], shares, singular, strict=False

@@ -93,7 +93,7 @@ def split_toward(pik: ArrayLike, target: ArrayLike) -> Split:
     return np.array([backward, 1]) / (1 + backward), _snapped(parts)
 
 
-def support_of_rule(pik: Floats, rule: Callable[[Floats], Split]) -> Support:
+def _support_of_rule(pik: Floats, rule: Callable[[Floats], Split]) -> Support:
     """The samples that a rule without randomness leads to, and their probabilities."""
 
     def branches(node: bytes) -> Iterator[tuple[float, bytes]]:
@@ -183,4 +183,4 @@ class Splitting(Design):
         raise ConvergenceError(f"rule reached no sample in {most} splits: it must settle units")
 
     def _support(self) -> Support:
-        return super()._support() if self._random else support_of_rule(self._pik, self._split)
+        return super()._support() if self._random else _support_of_rule(self._pik, self._split)

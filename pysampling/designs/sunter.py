@@ -94,7 +94,7 @@ class Sunter(OpenUnitDesign):
         def branches(node: tuple[int, bytes]) -> Iterator[tuple[float, tuple[int, bytes]]]:
             values = np.frombuffer(node[1])
             free, needed = np.flatnonzero(values % 1), self._open_n - int((values == 1).sum())
-            if needed == 0:
+            if not 0 < needed < free.size:  # what is still open is rounding error
                 return
             unit = free[np.searchsorted(free, node[0]) % free.size]
             largest = values[free[free != unit]].max(initial=0)
@@ -106,4 +106,4 @@ class Sunter(OpenUnitDesign):
                 yield reach, (unit + 1, np.where(child >= _NEARLY_ONE, 1, child).tobytes())
 
         leaves, probabilities = walk((0, self._open_pik.tobytes()), branches)
-        return np.array([np.frombuffer(leaf[1]) == 1 for leaf in leaves]), probabilities
+        return np.array([np.frombuffer(leaf[1]) > 0.5 for leaf in leaves]), probabilities

@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import pysampling
 from pysampling.errors import SamplingError, TooLargeError
-from tests.designs.catalogue import DESIGNS
+from tests.checks import lognormal_pik
+from tests.designs.catalogue import DESIGNS, ENUMERABLE
 
 HARSH = st.sampled_from([0.0, 1.0, 1e-12, 1 - 1e-12, 1e-300, 1e-7, 1 - 1e-7, 0.5, 0.25, 1 / 3])
 RUNS = st.lists(st.tuples(HARSH | st.floats(0, 1), st.integers(1, 4)), min_size=1, max_size=4)
+SKEWED = pysampling.inclusionprobabilities(10.0 ** np.array([1, 7, -5, 5, 3]), 1)
 
 
 @st.composite
@@ -57,6 +59,29 @@ def test_joint_matrices_stay_consistent(name, pik, seed):
     joint = DESIGNS[name](pik).joint()
     assert joint.min() >= 0
     assert joint.sum(axis=1) == pytest.approx(round(sum(pik)) * np.array(pik), abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ENUMERABLE)
+@settings(max_examples=25)
+@example(pik=SKEWED, seed=1)
+@example(pik=[2e-16, 1 - 2e-16], seed=1)
+@example(pik=[1e-12, 1e-150, 1 - 1e-12], seed=1)
+@edge_examples
+def test_enumerations_keep_the_probabilities(name, pik, seed):
+    assume(len(pik) <= 7)
+    design = ENUMERABLE[name](pik)
+    listed = design.enumerate()
+    assert listed.n == design.n or name == "Poisson"
+    assert listed.pik == pytest.approx(design.pik, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["MinimumSupport", "Systematic"])
+def test_rounding_errors_do_not_grow_along_a_long_support(name):
+    pik = lognormal_pik(1000, 100)
+    listed = DESIGNS[name](pik).enumerate()
+    assert listed.n == 100
+    assert len(listed.samples) <= 1000
+    assert listed.pik == pytest.approx(pik, abs=1e-11)
 
 
 SELECTIONS = [
