@@ -55,6 +55,7 @@ def split_along(pik: ArrayLike, direction: ArrayLike) -> Split:
     inputs.require(movable, step, "direction", "it must be 0 where pik is 0 or 1")
     if not step.any():
         raise InputError("direction is all 0: it must move at least one unit")
+    step = step / np.abs(step).max()
     forward, backward = reach(current, step)
     parts = np.array([current + forward * step, current - backward * step])
     return np.array([backward, forward]) / (forward + backward), _snapped(parts)
@@ -88,7 +89,7 @@ def split_toward(pik: ArrayLike, target: ArrayLike) -> Split:
     inputs.require(movable, goal, "target", "it must equal pik where that is 0 or 1")
     if not step.any():
         raise InputError("target equals pik: it must differ for at least one unit")
-    backward = reach(current, step)[1]
+    backward = min(reach(current, step)[1], 1e300)  # infinite for a step that underflows
     parts = np.array([goal, current - backward * step])
     return np.array([backward, 1]) / (1 + backward), _snapped(parts)
 

@@ -46,6 +46,16 @@ def test_the_landing_moves_no_more_than_p_units(name, landing):
         assert (np.abs((sample - PIK) @ rows) <= limit).all()
 
 
+@pytest.mark.parametrize("name", HARD)
+def test_the_general_flight_moves_no_more_than_p_units(name):
+    pik, X = designs.inclusion_probabilities(PIK[:200], 30), HARD[name][:200]
+    rows = X / pik[:, None]
+    limit = np.sort(np.abs(rows), axis=0)[-X.shape[1] - 1 :].sum(axis=0)
+    for sample in designs.Cube(pik, X, flight="general").draw(5, rng=2):
+        assert sample.sum() == 30
+        assert (np.abs((sample - pik) @ rows) <= limit).all()
+
+
 def test_heavy_units_first_removes_most_of_the_error():
     pik = np.full(3000, 0.1)
     balanced, plain = (

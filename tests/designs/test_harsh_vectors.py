@@ -36,6 +36,10 @@ def assert_valid(sample, pik, fixed, replace):
 
 @pytest.mark.parametrize("name", DESIGNS)
 @settings(max_examples=40)
+@example(pik=[8e-158] * 3 + [1.0], seed=1)
+@example(pik=[5e-324, 5e-324, 1.0], seed=0)
+@example(pik=[0.5, 2e-15, 0.5 - 2e-15], seed=0)
+@example(pik=[1e-12, 1 - 1e-7, 0.0, 1 - 1e-7, 1.9999900002787285e-07], seed=0)
 @edge_examples
 def test_every_design_draws(name, pik, seed):
     pik = np.array(pik)

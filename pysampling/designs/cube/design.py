@@ -141,15 +141,19 @@ class Cube(Design):
 
     def _project(self, units: Ints, normal: Floats) -> Floats:
         """The part of ``normal`` that keeps the size and the balance."""
-        rows = np.column_stack([np.ones(units.size), self._balance.rows[units]])
+        # Centring keeps the size even where one huge row makes the fit lose a direction.
+        rows = self._balance.rows[units] - self._balance.rows[units[0]]
+        rows -= rows.mean(axis=0)
         fit, _, rank, _ = np.linalg.lstsq(rows, normal, rcond=1e-13)
-        return normal - rows @ fit if rank < units.size else np.zeros(units.size)
+        rest = normal - rows @ fit
+        return rest - rest.mean() if rank < units.size - 1 else np.zeros(units.size)
 
     def _land(self, state: State, values: Floats, units: Ints) -> Mask:
+        values = inputs.with_any_total(values)[0]
         samples = candidates(values)
         strata = self._balance.strata[units]
         members = strata[:, None] == np.unique(strata)
-        samples = samples[(np.abs((samples - values) @ members) < 1 - 1e-7).all(axis=1)]
+        samples = samples[(np.abs((samples - values) @ members) < 1 - 1e-12).all(axis=1)]
         rows = np.column_stack([np.ones(units.size), self._balance.rows[units]])
         costs = imbalance(samples, values, rows @ np.linalg.solve(self._gram, rows.T))
         samples, chances = cheapest_design(samples, costs, values)

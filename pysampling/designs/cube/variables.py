@@ -61,7 +61,8 @@ def _scales(variables: Floats, pik: Floats) -> tuple[Floats, Floats, Floats]:
             size += pik[k]
             divisors[k] = 1 / max(pik[k], _SMALLEST_DIVISOR)
             # A tiny pik would let its unit outweigh all others, and hide the other directions.
-            weights[k] = math.sqrt(pik[k] * (1 - pik[k]) * min(pik[k] * 1e6, 1.0))
+            variance = pik[k] * (1 - pik[k]) * min(pik[k] * 1e6, 1.0)
+            weights[k] = math.sqrt(max(variance, 1e-250))  # so that the inverse stays finite
             for j in range(scales.size):
                 scales[j] += abs(variables[k, j])
     for j in range(scales.size):
