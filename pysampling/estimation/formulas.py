@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ast
+import functools
 import re
 import sys
 from collections import ChainMap
@@ -15,15 +17,18 @@ from rcompat.arrays import Floats
 
 from .. import inputs
 from .._lazy import pd
-from ..errors import InputError
+from ..errors import InputError, InputWarning, warn
 from ..inputs.arrays import is_pandas
+from .expressions import compute, factor, is_logical
 
 # Quoted text, or a name that is not called or assigned to, with any $columns after it.
 _TOKEN = re.compile(
     r"""("[^"]*"|'[^']*')"""
-    r"|(?<![\w.])((?:`[^`]+`|[^\W\d][\w.]*)(?:\$(?:`[^`]+`|[\w.]+))*)(?![\w.$]|\s*(?:\(|=[^=]))"
+    r"|(?<![\w.])(?!in%)((?:`[^`]+`|[^\W\d][\w.]*)(?:\$(?:`[^`]+`|[\w.]+))*)(?![\w.$]|\s*(?:\(|=[^=]))"
 )
 _CONSTANTS = {"TRUE": "True", "FALSE": "False", "True": "True", "False": "False"}
+_ALIAS = re.compile(r"\bv\d+_")
+_START_OF_CALL = re.compile(r"[^\W\d][\w.]*\s*[(\[]|\{")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +70,6 @@ def _look_up(name: str, scope: Mapping[str, Any]) -> Any:
     return value
 
 
-def factor(value: Any, name: str = "a factor in formula") -> Any:
-    """A categorical with R's order of levels, and only those in use."""
-    groups = inputs.as_groups(value, name, sort=True)
-    return pd.Series(pd.Categorical.from_codes(groups.codes, groups.labels.tolist()))
-
-
 def _as_variable(value: Any, name: str) -> Any:
     if np.ndim(value) == 0:
         return value
@@ -82,64 +81,119 @@ def _as_variable(value: Any, name: str) -> Any:
     return matrix[:, 0] if matrix.shape[1] == 1 else matrix
 
 
-def _powers_in_calls(text: str) -> str:
-    """Inside a call, R's ^ is Python's **."""
-    calls: list[bool] = []
-    characters = []
-    for position, character in enumerate(text):
-        if character == "(":
-            calls.append(position > 0 and text[position - 1].isalnum())
-        elif character == ")" and calls:
-            calls.pop()
-        characters.append("**" if character == "^" and any(calls) else character)
-    return "".join(characters)
+class _Aliases:
+    """Plain names that stand for a formula's variables, quoted texts and calls."""
+
+    def __init__(self) -> None:
+        self._of: dict[str, str] = {}
+        self.values: dict[str, Any] = {}
+
+    def add(self, text: str, value: Any) -> str:
+        alias = self._of.setdefault(text, f"v{len(self._of)}_")
+        self.values[alias] = value
+        return alias
+
+    def spelled_out(self, text: str) -> str:
+        originals = {alias: original for original, alias in self._of.items()}
+        return _ALIAS.sub(lambda alias: originals.get(alias[0], alias[0]), text)
+
+    def for_names(
+        self, formula: str, scope: Mapping[str, Any], rows: int, aligned: dict[str, Any]
+    ) -> str:
+        """``formula`` with an alias for each variable, which is checked, and each quoted text."""
+        names = [name for _, name in _TOKEN.findall(formula) if name and name not in _CONSTANTS]
+        found = {name: _look_up(name, scope) for name in names}
+        inputs.require_aligned(**(aligned | {k: v for k, v in found.items() if is_pandas(v)}))
+        variables = {name: _as_variable(value, name) for name, value in found.items()}
+        for name, value in variables.items():
+            if np.ndim(value) and "[" not in formula:
+                inputs.require_length(value, name, rows, next(iter(aligned)))
+
+        def replace(token: re.Match[str]) -> str:
+            if token[1]:
+                return self.add(token[1], ast.literal_eval(token[1]))
+            return _CONSTANTS.get(token[2]) or self.add(token[2], variables[token[2]])
+
+        return _TOKEN.sub(replace, formula)
+
+    def for_expression(self, text: str) -> str:
+        """The alias of an expression, which is computed. Spaces do not make it another one."""
+        return self.add(self.spelled_out("".join(text.split())), compute(text, self.values))
+
+    def for_calls(self, text: str) -> str:
+        """``text`` with an alias for each call and subscript, in which signs are arithmetic."""
+        while start := _START_OF_CALL.search(text):
+            end, depth = start.end(), 1
+            while end < len(text) and (depth or text[end] == "["):
+                depth += (text[end] in "([{") - (text[end] in ")]}")
+                end += 1
+            before, call, after = text[: start.start()], text[start.start() : end], text[end:]
+            text = f"{before}{self.for_expression(call)} {after}"
+        return text
 
 
-def _evaluate(
-    formula: Any, scope: Mapping[str, Any], rows: int, **aligned: Any
-) -> tuple[Any, Any, list[str]]:
-    from formulaic import model_matrix
+def _response(value: Any, rows: int, reference: str) -> Floats:
+    name = "the response of formula"
+    if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
+        levels = pd.Categorical(value)
+        if (count := len(levels.categories)) > 2:
+            raise InputError(f"{name} has {count} levels: it must hold numbers, or two levels")
+        value = levels.codes == count - 1  # as in R, the second level counts as 1
+    response = inputs.as_vector(value, name)
+    inputs.require_length(response, name, rows, reference)
+    return response.copy()
 
-    if not isinstance(formula, str) or formula.count("~") != 1:
-        raise InputError(f"formula must be text such as 'y ~ x', not {formula!r}")
-    names: list[str] = []
 
-    def alias(match: re.Match[str]) -> str:
-        if match[1] or match[2] in _CONSTANTS:
-            return match[1] or _CONSTANTS[match[2]]
-        if match[2] not in names:
-            names.append(match[2])
-        return f"v{names.index(match[2])}_"
+@functools.lru_cache(maxsize=256)
+def _terms(text: str) -> Any:
+    from formulaic import Formula
 
-    text = _powers_in_calls(_TOKEN.sub(alias, formula)).replace("as.factor(", "factor(")
-    found = {name: _look_up(name, scope) for name in names}
-    inputs.require_aligned(**(aligned | {k: v for k, v in found.items() if is_pandas(v)}))
-    context = {f"v{k}_": _as_variable(found[name], name) for k, name in enumerate(names)}
-    for name, value in zip(names, context.values(), strict=True):
-        if np.ndim(value) and "[" not in text:
-            inputs.require_length(value, name, rows, next(iter(aligned)))
-    context |= {"factor": factor, "sqrt": np.sqrt, "abs": np.abs, "np": np}
-    try:
-        with np.errstate(all="ignore"):
-            table = pd.DataFrame(index=range(rows))
-            y, x = model_matrix(text, table, context=context, na_action="ignore", output="numpy")
-    except Exception as error:  # the formula is the user's own code
-        raise InputError(f"formula {formula!r} could not be evaluated: {error}") from error
-    return y, x, names
+    if re.search(r"(?<![\w.])\.(?![\w.])", text):
+        raise ValueError("a dot stands for no variables here: name each of them")
+    if "%in%" in text:
+        raise ValueError("write a %in% b as a:b")
+    if sign := re.search(r"[|&<>=!]+", text):
+        raise ValueError(f"{sign[0]} does not join terms: put the condition inside I()")
+    return Formula(text)
+
+
+def _as_term(value: Any) -> Any:
+    """In R a logical is a factor, so it gives two columns where no intercept stands for one."""
+    if type(value) in (np.ndarray, pd.Series) and is_logical(value) and value.ndim == 1:
+        return pd.Series(pd.Categorical.from_codes(np.asarray(value, np.int8), [False, True]))
+    return value
+
+
+def _model_matrix(right: str, response: str, aliases: _Aliases, rows: int) -> Any:
+    right = aliases.for_calls(right)
+    terms = _terms(right)
+    if response in map(str, terms):
+        warn("formula has its response on the right side too, where it is dropped", InputWarning)
+        terms = _terms(f"{right} - {response}")
+    context = {alias: _as_term(aliases.values[alias]) for alias in _ALIAS.findall(right)}
+    table = pd.DataFrame(index=range(rows))
+    with np.errstate(all="ignore"):
+        return terms.get_model_matrix(table, context=context, na_action="ignore", output="numpy")
 
 
 def evaluate(formula: Any, scope: Mapping[str, Any], rows: int, **aligned: Any) -> Model:
     """The response and the model matrix, for ``rows`` units that ``aligned`` also describe."""
-    y, x, variables = _evaluate(formula, scope, rows, **aligned)
-    names = [
-        re.sub(r"v(\d+)_", lambda match: variables[int(match[1])], column)
-        for column in x.model_spec.column_names
-    ]
+    if not isinstance(formula, str) or not re.fullmatch(r"\s*[^~\s][^~]*~[^~]*", formula):
+        raise InputError(f"formula must be text such as 'y ~ x', not {formula!r}")
+    aliases = _Aliases()
+    try:
+        left, right = aliases.for_names(formula, scope, rows, aligned).split("~")
+        response = aliases.for_expression(left)
+        x = _model_matrix(right, response, aliases, rows)
+    except InputError:
+        raise
+    except Exception as error:  # the formula is the user's own code
+        cause = aliases.spelled_out(str(error).partition("\n")[0])
+        raise InputError(f"formula {formula!r} could not be evaluated: {cause}") from error
+    names = [aliases.spelled_out(column) for column in x.model_spec.column_names]
     if not names:
         raise InputError(f"formula {formula!r} has nothing on its right side")
-    response = inputs.as_matrix(np.asarray(y), "the response of formula")
-    if response.shape[1] > 2 or (response.shape[1] == 2 and len(y.model_spec.terms) > 1):
-        raise InputError(f"formula {formula!r} must have one response, of numbers")
+    y = _response(aliases.values[response], rows, next(iter(aligned)))
     matrix = inputs.as_matrix(np.asarray(x), "the model matrix of formula")
-    # A response of two levels comes as two indicators; as in R, the second level counts as 1.
-    return Model(formula, response[:, -1].copy(), matrix, names, names[0] == "Intercept")
+    inputs.require_length(matrix, "the model matrix of formula", rows, next(iter(aligned)))
+    return Model(formula, y, matrix, names, names[0] == "Intercept")

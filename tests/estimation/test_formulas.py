@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 from pysampling import regest
-from pysampling.errors import InputError
+from pysampling.errors import InputError, InputWarning
 from pysampling.estimation.formulas import evaluate
+from rcompat.regression import Formula, call_r
 
 x, y = np.array([1.0, 2, 3, 5]), np.array([2.0, 3, 7, 8])
 FRAME = pd.DataFrame(
@@ -22,12 +23,57 @@ FRAME = pd.DataFrame(
         ("y ~ kind", [x**0, [0, 1, 0, 0], [1, 0, 0, 1]]),  # R's levels are a, A, b
         ("y ~ as.factor(x > 2)", [x**0, x > 2]),
         ("y ~ I(kind == 'b') + log(x)", [x**0, [1, 0, 0, 1], np.log(x)]),
+        ("y ~ I(x > 2) - 1", [[1, 1, 0, 0], [0, 0, 1, 1]]),
+        ("y ~ I((x > 1) + (x > 2)) - 1", [[0, 1, 2, 2]]),
+        ("y ~ np.log(x) + {x**2} + I(x / x[0]) + x[::-1] - 1", [np.log(x), x**2, x, x[::-1]]),
     ],
 )
 def test_r_syntax(formula, columns):
     model = evaluate(formula, {**FRAME, "frame": FRAME}, 4, weights=None)
     assert model.y.tolist() == y.tolist()
     assert model.x == pytest.approx(np.column_stack(columns))
+
+
+# fmt: off
+AS_IN_R = [
+    "y ~ (x + z + k)^2", "y ~ x^2", "y ~ f/x", "y ~ x*z - x:z", "y ~ x:z + k", "y ~ x - 1 + 1", "y ~ f*g*x",
+    "y ~ f:g - 1", "y ~ f + g - 1", "y ~ f*factor(k)", "y ~ (x + z)*(f + g)", "y ~ poly(x, 2)*f", "y ~ scale(x)",
+    "y ~ b", "y ~ b - 1", "y ~ b:x", "y ~ b*c", "y ~ b + f - 1", "y ~ I(f == 'a') - 1", "y ~ I(x > 0) + z",
+    "y ~ I(b + c)", "y ~ I(-b)", "y ~ exp(b)", "y ~ I(b & c == FALSE)", "y ~ I(!b & c | x > 3)",
+    "y ~ I(f != 'a' & g == 'u')", "y ~ I(f == 'a^!') + x", "y ~ I(-x^2) + I(2^-1*z)", "y ~ I (x^2^.5)",
+    "y ~ log(x, 2) + log(x, z)", "y ~ log(x) - log( x ) + z", "y ~ I(x / sum(b))", "y ~ x[x > 0]",
+    "x - z ~ k", "x / z ~ k", "x^2 ~ k", "1 - b ~ z", "-x ~ z", "x > 2 ~ z", "f == 'a' ~ z",
+]
+# fmt: on
+
+
+@pytest.mark.live_r
+@pytest.mark.parametrize("formula", AS_IN_R)
+def test_response_and_columns_are_rs(formula, tmp_path):
+    random = np.random.default_rng(1)
+    scope = {name: random.uniform(1, 5, 60) for name in "xyz"}
+    scope |= {name: random.random(60) < 0.5 for name in "bc"}
+    scope |= {name: random.choice(list(levels), 60) for name, levels in [("f", "abc"), ("g", "uv")]}
+    scope["k"] = random.integers(1, 5, 60)
+    source = tmp_path / "model.R"
+    source.write_text("model <- function(f) unname(cbind(model.frame(f)[[1]], model.matrix(f)))")
+    expected = call_r("model", [Formula(formula, scope)], source=source)
+    model = evaluate(formula, scope, 60, weights=None)
+    assert np.column_stack([model.y, model.x]) == pytest.approx(expected, rel=1e-10, abs=1e-12)
+
+
+def test_the_response_is_no_predictor():
+    with pytest.warns(InputWarning, match="response on the right side"):
+        assert evaluate("y ~ x + y", FRAME, 4, weights=None).names == ["Intercept", "x"]
+
+
+def test_a_second_argument_is_not_overwritten():
+    base = np.full(4, 2.0)
+    model = evaluate("y ~ log(x, base) - 1", {**FRAME, "base": base}, 4, weights=None)
+    assert model.x[:, 0] == pytest.approx(np.log2(x))
+    with pytest.raises(InputError, match="could not be evaluated"):
+        evaluate("y ~ sqrt(x, base)", {**FRAME, "base": base}, 4, weights=None)
+    assert base.tolist() == [2, 2, 2, 2]
 
 
 def test_names_come_from_data_or_else_from_the_caller():
@@ -47,9 +93,20 @@ def test_names_come_from_data_or_else_from_the_caller():
         ("y ~ text", "the text '1,5'"),
         ("y ~ log(x - 1)", "model matrix"),
         ("y ~ nothing(x)", "could not be evaluated"),
+        ("~ x", "such as"),
+        ("y ~ .", "name each of them"),
+        ("y ~ x + .", "name each of them"),
+        ("y ~ x | kind", r"inside I\(\)"),
+        ("y ~ x %in% kind", "as a:b"),
+        ("y ~ I(x / x[1])", "counts positions from 1"),
+        ("y ~ x[1:4]", "counts positions from 1"),
+        ("kind ~ x", "has 3 levels"),
+        ("pair ~ x", "response of formula must be a vector"),
+        ("sum(y) ~ x", "response of formula has length 1"),
     ],
 )
 def test_errors(formula, message):
     scope = {**FRAME, "short": [1, 2], "gaps": [1, np.nan, 2, 3], "text": ["1,5", "2", "3", "4"]}
+    scope["pair"] = np.column_stack([x, y])
     with pytest.raises(InputError, match=message):
         evaluate(formula, scope, 4, weights=None)
