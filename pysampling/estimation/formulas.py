@@ -75,8 +75,9 @@ def _as_variable(value: Any, name: str) -> Any:
         return value
     if inputs.holds_labels(value):
         return factor(value, name)
-    if (array := np.asarray(value)).dtype.kind == "b":
-        return array
+    array = np.asarray(value)
+    if is_logical(array) or all(isinstance(item, (bool, np.bool_)) for item in array.flat):
+        return array.astype(bool)
     matrix = inputs.as_matrix(value, name)
     return matrix[:, 0] if matrix.shape[1] == 1 else matrix
 

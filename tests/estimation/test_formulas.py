@@ -62,6 +62,15 @@ def test_response_and_columns_are_rs(formula, tmp_path):
     assert np.column_stack([model.y, model.x]) == pytest.approx(expected, rel=1e-10, abs=1e-12)
 
 
+@pytest.mark.parametrize("dtype", [bool, object, "boolean"])
+def test_a_logical_of_any_dtype_is_a_factor(dtype):
+    scope = {**FRAME, "big": pd.Series(x > 2, dtype=dtype)}
+    assert evaluate("y ~ big:x - 1", scope, 4, weights=None).x.T.tolist() == [
+        [1, 2, 0, 0],
+        [0, 0, 3, 5],
+    ]
+
+
 def test_the_response_is_no_predictor():
     with pytest.warns(InputWarning, match="response on the right side"):
         assert evaluate("y ~ x + y", FRAME, 4, weights=None).names == ["Intercept", "x"]
