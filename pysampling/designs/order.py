@@ -94,7 +94,7 @@ class Order(OpenUnitDesign):
     def _scales(self, units: Ints | slice) -> Floats:
         if self._fitted is not None:
             return self._fitted[units]
-        return self._shape.quantile(self._open_pik[units]).clip(min=1e-150)
+        return np.maximum(self._shape.quantile(self._open_pik[units]), 1e-150)
 
     @cached_property
     def _ranking(self) -> Ranking:

@@ -62,12 +62,15 @@ def _keep_below(numbers: Floats, limits: Floats, reach: float) -> Ints:
 
 def below(state: State, limits: Floats, reach: float = 1.0) -> tuple[Ints, Floats]:
     """Draw a uniform for each unit; return the units below ``reach * limits``, and theirs."""
+    if limits.size <= _CACHED:
+        numbers = uniforms(state, limits.size)
+        own = _keep_below(numbers, limits, reach)
+        return own, numbers[own]
     units, kept = [], []
     for start in range(0, limits.size, _CACHED):  # a block at a time, which spares a long array
-        numbers = uniforms(state, min(_CACHED, limits.size - start))
-        own = _keep_below(numbers, limits[start : start + _CACHED], reach)
+        own, numbers = below(state, limits[start : start + _CACHED], reach)
         units.append(own + start)
-        kept.append(numbers[own])
+        kept.append(numbers)
     return np.concatenate(units), np.concatenate(kept)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from rcompat.arrays import Floats
@@ -26,28 +28,26 @@ def fit_logit(x: Floats, shares: Floats, weights: Floats) -> Floats:
     weights = weights / weights.sum()
     transform = whitener(x, weights)
     basis, others = x @ transform, shares.shape[1] - 1
-    beta = np.zeros((basis.shape[1], others + 1))
+    beta, counts = np.zeros((basis.shape[1], others + 1)), weights[:, None] * shares
 
-    def loss(coefficients: Floats) -> float:
-        fitted = softmax(basis @ coefficients).clip(min=1e-300)
-        return float(-weights @ (shares * np.log(fitted)).sum(axis=1))
+    def fit(coefficients: Floats) -> tuple[Floats, float]:
+        """The probabilities of all categories but the first, and the loss."""
+        fitted = softmax(basis @ coefficients)
+        return fitted[:, 1:], -float(np.vdot(counts, np.log(np.maximum(fitted, 1e-300))))
 
-    current = loss(beta)
+    fitted, current = fit(beta)
+    hessian = np.empty((others, len(beta), others, len(beta)))
     for _ in range(_MOST_ITERATIONS if beta[:, 1:].size else 0):
-        fitted = softmax(basis @ beta)[:, 1:]
-        gradient = (basis.T @ (weights[:, None] * (shares[:, 1:] - fitted))).T.ravel()
-        blocks = [
-            [
-                (basis.T * (weights * fitted[:, i] * ((i == j) - fitted[:, j]))) @ basis
-                for j in range(others)
-            ]
-            for i in range(others)
-        ]
-        direction = np.linalg.solve(np.block(blocks) + 1e-13 * np.eye(gradient.size), gradient)
+        gradient = ((shares[:, 1:] - fitted).T * weights @ basis).ravel()
+        for i, j in itertools.product(range(others), repeat=2):
+            slopes = weights * fitted[:, i] * ((i == j) - fitted[:, j])
+            hessian[i, :, j] = basis.T * slopes @ basis
+        ridged = hessian.reshape(gradient.size, -1) + 1e-13 * np.eye(gradient.size)
+        direction = np.linalg.solve(ridged, gradient)
         step = np.column_stack([beta[:, 0], direction.reshape(others, -1).T])
-        while (trial := loss(beta + step)) > current + 1e-14:
+        while (trial := fit(beta + step))[1] > current + 1e-14:
             step /= 2
-        beta, current = beta + step, trial
+        beta, (fitted, current) = beta + step, trial
         if gradient @ direction < 1e-12:
             break
     return transform @ beta

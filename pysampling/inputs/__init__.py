@@ -2,6 +2,7 @@
 
 from .arrays import (
     as_matrix,
+    as_nonnegative,
     as_units,
     as_vector,
     as_vectors,
@@ -44,6 +45,7 @@ __all__ = [
     "as_groups",
     "as_joint",
     "as_matrix",
+    "as_nonnegative",
     "as_number",
     "as_numeric_columns",
     "as_probabilities",

@@ -134,6 +134,15 @@ def as_vector(value: Any, name: str, empty: bool = False, infinite: bool = False
     return array.reshape(-1)
 
 
+def as_nonnegative(value: Any, name: str) -> Floats:
+    """A vector of weights or the like."""
+    if is_clean(value, 0.0):
+        return value
+    values = as_vector(value, name)
+    require(values >= 0, values, name, "it cannot be negative")
+    return values
+
+
 def as_matrix(value: Any, name: str) -> Floats:
     """A matrix with a row for each unit; a vector becomes one column."""
     if is_clean(value, ndim=2):

@@ -28,14 +28,12 @@ def _problem(
     Xs: Any, d: Any, total: Any, q: Any = None, Zs: Any = None, **others: Any
 ) -> Calibration:
     inputs.require_aligned(Xs=Xs, d=d, q=q, Zs=Zs, **others)
-    x, weights = inputs.as_matrix(Xs, "Xs"), inputs.as_vector(d, "d")
-    factors = np.ones(weights.size) if q is None else inputs.as_vector(q, "q")
-    for name, values in ("d", weights), ("q", factors):
-        inputs.require_length(values, name, len(x), "Xs")
-        inputs.require(values >= 0, values, name, "it cannot be negative")
-    columns = list(getattr(Xs, "columns", ()))
-    if hasattr(total, "keys") and columns and set(total.keys()) == set(columns):
-        total = [total[column] for column in columns]
+    x, weights = inputs.as_matrix(Xs, "Xs"), inputs.as_nonnegative(d, "d")
+    inputs.require_length(weights, "d", len(x), "Xs")
+    factors = np.ones(weights.size) if q is None else inputs.as_nonnegative(q, "q")
+    inputs.require_length(factors, "q", len(x), "Xs")
+    if hasattr(total, "keys") and hasattr(Xs, "columns") and set(total.keys()) == set(Xs.columns):
+        total = [total[column] for column in Xs.columns]
     totals = inputs.as_vector(total, "total")
     inputs.require_length(totals, "total", x.shape[1], "the list of columns of Xs")
     z = None if Zs is None else inputs.as_matrix(Zs, "Zs")

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from .. import inputs, variance
+from .. import inputs
 from .._linear import residuals
 from .._results import Result
-from ..estimation.totals import as_sample, ratio
+from ..estimation.totals import ratio
+from ..variance.estimators import without_joint
 from ..variance.forms import horvitz_thompson_form, sen_yates_grundy_form
 
 
@@ -71,15 +72,16 @@ def varest(
     >>> varest([1, 3], pik=[0.5, 0.5])
     8.0
     """
-    weights, values = as_sample(pik, Ys=Ys)
+    values, probabilities = inputs.as_vectors(Ys=Ys, pik=pik)
+    probabilities = inputs.as_sample_probabilities(probabilities)
     if Xs is not None:
         inputs.require_aligned(Ys=Ys, Xs=Xs, pik=pik, w=w)
         variables = inputs.as_matrix(Xs, "Xs")
         inputs.require_length(variables, "Xs", values.size, "Ys")
         values = residuals(
-            values, variables, weights if w is None else inputs.as_vectors(Ys=Ys, w=w)[1]
+            values, variables, 1 / probabilities if w is None else inputs.as_vectors(Ys=Ys, w=w)[1]
         )
-    return variance.estimate(values, inputs.as_vector(pik, "pik"), "deville2")
+    return without_joint(values / probabilities, probabilities, "deville2", None)
 
 
 @dataclass(frozen=True, eq=False)

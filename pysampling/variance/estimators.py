@@ -179,13 +179,19 @@ def estimate(
         agrees = np.isclose(matrix.diagonal(), probabilities, rtol=1e-4, atol=0)
         inputs.require(agrees, probabilities, "pik", "the diagonal of joint must hold the same")
         return float(_WITH_JOINT[method](expanded, probabilities, matrix))
-    is_open = probabilities < 1
+    population = None
+    if population_pik is not None:
+        population = inputs.as_probabilities(population_pik, "population_pik")
+    return without_joint(expanded, probabilities, method, population)
+
+
+def without_joint(expanded: Floats, pik: Floats, method: str, population: Floats | None) -> float:
+    """:func:`estimate` on checked arguments; ``expanded`` is y / pik."""
+    is_open = pik < 1
     if (count := np.count_nonzero(is_open)) == 1:
         raise InputError(
             "pik has one value below 1: a variance needs two units that were not certain"
         )
-    population = None
-    if population_pik is not None:
-        population = inputs.as_probabilities(population_pik, "population_pik")
-    sample = _Sample(expanded[is_open], probabilities[is_open], method, population)
-    return float(_FORMULAS[method](sample)) if count else 0.0
+    if count < pik.size:
+        expanded, pik = expanded[is_open], pik[is_open]
+    return float(_FORMULAS[method](_Sample(expanded, pik, method, population))) if count else 0.0
