@@ -13,10 +13,11 @@ def draw(rows: list[Row], path: str) -> None:
     axes, places = figure.subplots(), range(len(rows))
     labels = [f"{row['call']} ({row.get('package', 'sampling')})" for row in rows]
     colours = ["#1f4e79" if row["met"] == "yes" else "#c0392b" for row in rows]
-    bars = axes.barh(
-        places, [row["ratio"] - 1 for row in rows], left=1, color=colours, tick_label=labels
-    )
-    axes.bar_label(bars, [f"{row['ratio']:,g}×" for row in rows], padding=4, fontsize=8)
+    axes.barh(places, [row["ratio"] - 1 for row in rows], left=1, color=colours, tick_label=labels)
+    for place, row in enumerate(rows):
+        # Beyond the target too, whose mark would cover the label of a near miss.
+        end = max(row["ratio"], row["target"])
+        axes.text(1.12 * end, place, f"{row['ratio']:,g}×", va="center", fontsize=8)
     axes.plot(
         [row["target"] for row in rows],
         places,
