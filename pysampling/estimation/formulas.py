@@ -20,6 +20,7 @@ from .._lazy import pd
 from ..errors import InputError, InputWarning, warn
 from ..inputs.arrays import is_pandas
 from .expressions import compute, factor, is_logical
+from .model_matrix import Column, model_columns
 
 # Quoted text, or a name that is not called or assigned to, with any $columns after it.
 _TOKEN = re.compile(
@@ -33,13 +34,17 @@ _START_OF_CALL = re.compile(r"[^\W\d][\w.]*\s*[(\[]|\{")
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A formula, evaluated. The intercept, if any, is the first column of ``x``."""
+    """A formula, evaluated. The intercept, if any, is the first column of ``x``.
+
+    ``levels`` has the level that each column indicates, or None.
+    """
 
     formula: str
     y: Floats
     x: Floats
     names: list[str]
     intercept: bool
+    levels: list[Any]
 
 
 def callers_variables() -> Mapping[str, Any]:
@@ -158,23 +163,20 @@ def _terms(text: str) -> Any:
     return Formula(text)
 
 
-def _as_term(value: Any) -> Any:
-    """In R a logical is a factor, so it gives two columns where no intercept stands for one."""
-    if type(value) in (np.ndarray, pd.Series) and is_logical(value) and value.ndim == 1:
-        return pd.Series(pd.Categorical.from_codes(np.asarray(value, np.int8), [False, True]))
-    return value
-
-
-def _model_matrix(right: str, response: str, aliases: _Aliases, rows: int) -> Any:
+def _model_columns(right: str, response: str, aliases: _Aliases, rows: int) -> list[Column]:
     right = aliases.for_calls(right)
     terms = _terms(right)
     if response in map(str, terms):
         warn("formula has its response on the right side too, where it is dropped", InputWarning)
         terms = _terms(f"{right} - {response}")
-    context = {alias: _as_term(aliases.values[alias]) for alias in _ALIAS.findall(right)}
-    table = pd.DataFrame(index=range(rows))
-    with np.errstate(all="ignore"):
-        return terms.get_model_matrix(table, context=context, na_action="ignore", output="numpy")
+    # R orders the variables of a term as they first appear in the formula.
+    variables = {alias: aliases.values[alias] for alias in [response, *_ALIAS.findall(right)]}
+    listed = [[part.expr for part in term.factors] for term in terms]
+    for part in {part for term in listed for part in term} - {*variables, "1"}:
+        raise ValueError(f"{part} is no term: put arithmetic inside I()")
+    return model_columns(
+        [[part for part in term if part != "1"] for term in listed], variables, rows
+    )
 
 
 def evaluate(formula: Any, scope: Mapping[str, Any], rows: int, **aligned: Any) -> Model:
@@ -185,16 +187,20 @@ def evaluate(formula: Any, scope: Mapping[str, Any], rows: int, **aligned: Any) 
     try:
         left, right = aliases.for_names(formula, scope, rows, aligned).split("~")
         response = aliases.for_expression(left)
-        x = _model_matrix(right, response, aliases, rows)
+        columns = _model_columns(right, response, aliases, rows)
     except InputError:
         raise
     except Exception as error:  # the formula is the user's own code
         cause = aliases.spelled_out(str(error).partition("\n")[0])
         raise InputError(f"formula {formula!r} could not be evaluated: {cause}") from error
-    names = [aliases.spelled_out(column) for column in x.model_spec.column_names]
+    names = [column.name(aliases.spelled_out) for column in columns]
     if not names:
         raise InputError(f"formula {formula!r} has nothing on its right side")
     y = _response(aliases.values[response], rows, next(iter(aligned)))
-    matrix = inputs.as_matrix(np.asarray(x), "the model matrix of formula")
+    matrix = inputs.as_matrix(
+        np.column_stack([column.values for column in columns]), "the model matrix of formula"
+    )
     inputs.require_length(matrix, "the model matrix of formula", rows, next(iter(aligned)))
-    return Model(formula, y, matrix, names, names[0] == "Intercept")
+    return Model(
+        formula, y, matrix, names, not columns[0].parts, [column.level for column in columns]
+    )

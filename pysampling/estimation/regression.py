@@ -51,14 +51,24 @@ class RegressionEstimate(Result):
         return self.cov_matrix
 
 
+def _population_size(x: Floats, totals: Floats, weights: Floats) -> float:
+    """What the totals imply, as those of all cells of a table do; else the sum of the weights."""
+    cells = ((x == 0) | (x == 1)).all(axis=0)
+    if cells.any():
+        mix = influence(x[:, cells], np.ones(len(x))).sum(axis=1)
+        if np.abs(x[:, cells] @ mix - 1).max() < 1e-9:
+            return float(totals[cells] @ mix)
+    return float(weights.sum())
+
+
 def regression_estimate(
     model: Model, totals: Floats, weights: Floats, sigma: Floats, joint: Floats, n: int, name: str
 ) -> RegressionEstimate:
-    """Without a total for the intercept, the population size is the sum of the weights."""
+    """The total of the intercept may be left out."""
     x, y = model.x, model.y
     estimated = weights @ x
     if model.intercept and totals.size == estimated.size - 1:
-        totals = np.append(estimated[0], totals)
+        totals = np.append(_population_size(x[:, 1:], totals, weights), totals)
     if totals.size != estimated.size:
         raise InputError(
             f"{name} has {totals.size} totals, but the model has the columns {model.names}: give "

@@ -1,6 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from pysampling import regest
 from pysampling.errors import InputError, InputWarning
@@ -119,3 +123,52 @@ def test_errors(formula, message):
     scope["pair"] = np.column_stack([x, y])
     with pytest.raises(InputError, match=message):
         evaluate(formula, scope, 4, weights=None)
+
+
+TERMS = st.recursive(
+    st.sampled_from(["a", "b", "c", "x", "z", "flag"]),
+    lambda inner: (
+        st.builds("({} {} {})".format, inner, st.sampled_from("++::*/"), inner)
+        | st.builds("({} + {})^2".format, inner, inner)
+    ),
+    max_leaves=5,
+)
+
+
+@pytest.mark.live_r
+@settings(max_examples=400)
+@given(
+    right=st.lists(TERMS, min_size=1, max_size=3).map(" + ".join),
+    tail=st.sampled_from(["", " - 1", " - a:b"]),
+)
+@example(right="a + b + b:a", tail="")
+@example(right="a + b:a", tail="")
+@example(right="a:b", tail="")
+def test_generated_formulas_give_rs_columns_in_rs_order(right, tail):
+    random = np.random.default_rng(1)
+    scope = {name: random.uniform(1, 5, 40) for name in "xyz"} | {"flag": random.random(40) < 0.5}
+    scope |= {
+        name: random.choice(list(levels), 40)
+        for name, levels in zip("abc", ["pqr", "uv", "lmn"], strict=True)
+    }
+    formula = f"y ~ {right}{tail}"
+    expected = call_r(
+        "model_matrix", [Formula(formula, scope)], source=Path(__file__).with_name("model.R")
+    )
+    model = evaluate(formula, scope, 40, weights=None)
+    assert model.names == [name.replace("(Intercept)", "Intercept") for name in expected["names"]]
+    assert model.x == pytest.approx(np.reshape(expected["x"], model.x.shape))
+
+
+def test_the_counts_of_all_cells_give_the_poststratified_total():
+    frame = pd.DataFrame(
+        {"a": list("ppqqppqq"), "b": list("uuuuvvvv"), "y": [1, 3, 2, 8, 5, 7, 4, 4]}
+    )
+    arguments = np.full(8, 2), np.full((8, 8), 0.2) + 0.3 * np.eye(8), 8
+    for totals in (
+        [10, 20, 30, 40],
+        [100, 10, 20, 30, 40],
+        {"aq:bv": 40, "ap:bu": 10, "aq:bu": 20, "ap:bv": 30},
+    ):
+        found = regest("y ~ a:b", totals, *arguments, data=frame).regest
+        assert found == pytest.approx(10 * 2 + 20 * 5 + 30 * 6 + 40 * 4)
