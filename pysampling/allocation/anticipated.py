@@ -23,6 +23,16 @@ from ..errors import InputError
 from .domains import as_domains, cells_of
 
 
+def _columns_like(variances: Any, variables: list[Any]) -> Any:
+    """Where ``variances`` has the column of each variable. Other names cannot be told apart."""
+    names = inputs.names_of_columns(variances)
+    if names is None or names == variables or set(names).isdisjoint(variables):
+        return slice(None)
+    if set(names) != set(variables):
+        raise InputError(f"variances has the columns {names}, but predicted has {variables}")
+    return [names.index(variable) for variable in variables]
+
+
 class VarianceModel:
     """The checked model. Totals are numbered domain by domain, and within one by variable."""
 
@@ -42,7 +52,8 @@ class VarianceModel:
             )
         inputs.require(spreads >= 0, spreads, "variances", "a variance cannot be negative")
         self.size, self.simplified = len(means), inputs.as_flag(simplified, "simplified")
-        self.variables = list(getattr(predicted, "columns", range(means.shape[1])))
+        self.variables = inputs.names_of_columns(predicted) or list(range(means.shape[1]))
+        spreads = spreads[:, _columns_like(variances, self.variables)]
         self.domains = as_domains(domains, "domains", self.size)
         self.planned = (
             self.domains if planned is None else as_domains(planned, "planned", self.size)

@@ -20,10 +20,19 @@ class Domains:
 
     members: Mask
     labels: pd.Index
+    #: Whether they are the levels of one column, in R's order.
+    sorted: bool = False
 
     def label(self, domain: int) -> Any:
         """A domain's label as a plain value, for messages."""
         return self.labels[[domain]].tolist()[0]
+
+    def entries(self, value: Any, name: str, noun: str, rows: bool = False) -> list[Any] | None:
+        """The entry of ``value`` for each domain, or None if it is to be read by position."""
+        groups = inputs.Groups(
+            np.zeros(0, np.int64), self.labels, tuple(self.labels.names), self.sorted
+        )
+        return inputs.entries_by_label(value, groups, name, noun, rows=rows)
 
 
 def _is_indicator(column: pd.Series) -> bool:
@@ -46,7 +55,9 @@ def as_domains(value: Any, name: str, count: int) -> Domains:
     groups = [inputs.as_groups(column, name, sort=True) for column in columns]
     members = np.hstack([group.indicators() for group in groups])
     if len(groups) == 1:
-        return Domains(members, pd.Index(groups[0].labels.tolist(), name=columns[0].name or None))
+        return Domains(
+            members, pd.Index(groups[0].labels.tolist(), name=columns[0].name or None), True
+        )
     pairs = [
         (c.name, label) for c, g in zip(columns, groups, strict=True) for label in g.labels.tolist()
     ]

@@ -18,7 +18,6 @@ from .._results import Result
 from ..designs.cube.design import Cube
 from ..errors import InputError, LandingWarning, warn
 from ..inputs.arrays import as_array, is_pandas
-from ..inputs.labels import by_label, is_keyed
 from .anticipated import VarianceModel
 from .loops import Optimiser
 from .whole_sizes import with_whole_sizes
@@ -121,15 +120,36 @@ class Allocation(Result):
         return mask @ self.planned - self.planned_sizes
 
 
+def _by_variable(row: Any, name: str, model: VarianceModel) -> Any:
+    """One domain's bounds: one number, or one for each variable."""
+    if not inputs.is_keyed(row) or (is_pandas(row) and row.size == 1):
+        return np.atleast_1d(row)
+    variables = inputs.Groups(np.zeros(0, np.int64), model.variables)
+    entries = inputs.entries_by_label(row, variables, name, "variable")
+    return np.asarray(row if entries is None else entries)
+
+
+def _by_domain(column: Any, name: str, model: VarianceModel) -> Any:
+    """One variable's bounds: one number, or one for each domain."""
+    entries = model.domains.entries(column, name, "domain")
+    if entries is None and np.ndim(column) == 0:
+        return [column] * len(model.domains.labels)
+    return column if entries is None else entries
+
+
 def _by_total(value: Any, name: str, model: VarianceModel) -> Floats:
     """A positive bound for each total, from one number, one for each variable, or a table."""
     shape = len(model.domains.labels), len(model.variables)
-    if is_pandas(value) and value.ndim == 2 and set(value.index) == set(model.domains.labels):
-        value = value.reindex(index=model.domains.labels)
-    if hasattr(value, "keys") and set(value.keys()) == set(model.variables):
-        value = np.transpose([value[variable] for variable in model.variables])
-    elif is_keyed(value):
-        value = np.array(by_label(value, model.domains.labels.tolist(), name, "domain"))[:, None]
+    if inputs.names_of_columns(value) is not None:
+        table = inputs.as_frame(value, name)
+        rows = model.domains.entries(table, name, "domain", rows=True)
+        rows = [row for _, row in table.iterrows()] if rows is None else rows
+        value = [_by_variable(row, name, model) for row in rows]
+    elif hasattr(value, "keys") and set(value.keys()) == set(model.variables):
+        columns = [_by_domain(value[variable], name, model) for variable in model.variables]
+        value = np.transpose(columns)
+    elif (entries := model.domains.entries(value, name, "domain")) is not None:
+        value = [_by_variable(entry, name, model) for entry in entries]
     bounds = as_array(value, name, infinite=True)
     inputs.require(bounds > 0, bounds, name, "it must be positive, or infinite for no bound")
     if bounds.ndim == 1 and bounds.size == shape[0] != shape[1]:
@@ -223,13 +243,20 @@ def optimal_probabilities(
     >>> optimal_probabilities(np.full(1000, 10.0), spread, region, cv=0.1).planned_sizes.to_dict()
     {'north': 16.0, 'south': 57.0}
     """
-    inputs.require_aligned(predicted=predicted, cost=cost)
+    inputs.require_aligned(
+        predicted=predicted,
+        variances=variances,
+        domains=domains,
+        planned=planned,
+        cost=cost,
+        start=start,
+    )
     model = VarianceModel(predicted, variances, domains, planned, simplified)
     bounds, members = _variance_bounds(model, cv, max_variance), model.planned.members
     prices = _for_each(1 if cost is None else cost, "cost", model.size, "predicted")
     inputs.require(prices > 0, prices, "cost", "it must be positive")
-    if is_keyed(min_size):
-        min_size = by_label(min_size, model.planned.labels.tolist(), "min_size", "planned domain")
+    if (entries := model.planned.entries(min_size, "min_size", "planned domain")) is not None:
+        min_size = entries
     minimum = _for_each(min_size, "min_size", members.shape[1], "the list of planned domains")
     inputs.require(minimum >= 0, minimum, "min_size", "it cannot be negative")
     first = _for_each(start, "start", model.size, "predicted")
@@ -297,7 +324,9 @@ def anticipated_variance(
              0
     all  18.67
     """
-    inputs.require_aligned(pik=pik, predicted=predicted)
+    inputs.require_aligned(
+        pik=pik, predicted=predicted, variances=variances, domains=domains, planned=planned
+    )
     model, probabilities = (
         VarianceModel(predicted, variances, domains, planned, simplified),
         inputs.as_probabilities(pik),

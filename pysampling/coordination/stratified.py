@@ -11,10 +11,8 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from .. import inputs
-from .._lazy import pd
 from ..designs.base import Design
 from ..errors import InputError
-from ..inputs.labels import is_keyed
 
 
 class Selected:
@@ -48,7 +46,7 @@ class Wave:
         inputs.require_aligned(prn=prn, strata=strata, **others)
         self.prn = inputs.as_uniforms(prn, np.size(prn))
         if strata is None:
-            self.strata = inputs.Groups(np.zeros(self.prn.size, dtype=np.int64), pd.Index(["all"]))
+            self.strata = inputs.Groups.single(self.prn.size)
         else:
             self.strata = inputs.as_groups(strata, "strata")
             inputs.require_length(self.strata.codes, "strata", self.prn.size, "prn")
@@ -60,8 +58,8 @@ class Wave:
 
     def by_stratum(self, value: Any, name: str) -> Floats:
         """One number for all strata, or one for each."""
-        if np.ndim(value) == 0 and not is_keyed(value):
-            return np.full(len(self.strata), inputs.as_number(value, name))
+        if np.ndim(value) == 0:
+            return inputs.one_or_per_group(value, self.strata, name, extra=True)
         return inputs.per_group(value, self.strata, name, extra=True)
 
     def each(self, action: Callable[[int, Ints], Any]) -> list[Any]:

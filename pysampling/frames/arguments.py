@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from .. import inputs
 from .._lazy import pd
 from ..designs.inclusion import as_sizes
 from ..errors import InputError, InputWarning, warn
-from ..inputs.labels import is_keyed
+from ..inputs.arrays import is_pandas
+from ..inputs.pairing import warn_of_two_readings
 from .methods import EQUAL, UNEQUAL
 
 _RESERVED = ("ID_unit", "Prob", "Stratum", "Replicates")
@@ -43,6 +45,10 @@ def as_method(method: Any, name: str = "method") -> str:
     return inputs.as_choice(method, name, EQUAL + UNEQUAL)
 
 
+def _is_vector(value: Any) -> bool:
+    return not isinstance(value, Mapping) and len(value) == np.size(value)
+
+
 def as_measure(
     pik: Any, method: str, data: pd.DataFrame, clusters: inputs.Groups | None, name: str = "pik"
 ) -> Floats | None:
@@ -51,7 +57,9 @@ def as_measure(
         return None
     if pik is None:
         raise InputError(f"{name} is required for method {method!r}: give probabilities or sizes")
-    for_each_row = clusters is None or (np.size(pik) == len(data) != len(clusters))
+    for_each_row = clusters is None or (
+        np.size(pik) == len(data) != len(clusters) and _is_vector(pik)
+    )
     if for_each_row:
         measure = as_sizes(pik, name)
         inputs.require_length(measure, name, len(data), "data")
@@ -61,9 +69,14 @@ def as_measure(
         return measure
     assert clusters is not None
     if (
-        is_keyed(pik)
-        and len(clusters) == len(data)
-        and data.index.equals(getattr(pik, "index", None))
-    ):
-        pik = np.asarray(pik)  # a column of the frame, whose index holds no cluster labels
+        len(clusters) == len(data)
+        and is_pandas(pik)
+        and data.index.equals(pik.index)
+        and (pik.index.name is None or pik.index.name not in clusters.names)
+    ):  # a column of a frame with one row for each cluster
+        by_row = as_sizes(pik, name)
+        labels = clusters.labels.tolist()
+        in_order = "in the sorted order of the clusters", by_row
+        warn_of_two_readings(name, labels, in_order, ("row by row", by_row[clusters.order]))
+        return by_row[clusters.codes]
     return as_sizes(inputs.per_group(pik, clusters, name, "cluster"), name)[clusters.codes]

@@ -59,7 +59,12 @@ def probabilities(
         require(sizes <= available + 1e-7, lambda run: f"only {available[run]} {noun}")
     if measure is not None:
         return sizes, proportional_by_group(measure, bounds, np.minimum(sizes, available))
-    require(np.abs(sizes - np.rint(sizes)) < 1e-7, lambda run: f"{method} needs a whole number")
+    require(
+        np.abs(sizes - np.rint(sizes)) < 1e-7,
+        lambda run: (
+            f"{method} needs a whole number. R truncates it, so np.floor of it gives R's sample"
+        ),
+    )
     sizes = np.rint(sizes)
     shares = sizes / lengths if method == "srswor" else 1 - (1 - 1 / lengths) ** sizes
     return sizes, np.repeat(shares, lengths)

@@ -14,7 +14,6 @@ from .. import inputs
 from .._lazy import pd
 from ..designs.inclusion import as_sizes
 from ..errors import InputWarning, warn
-from ..inputs.labels import by_label, is_keyed
 from .arguments import as_measure
 from .methods import EQUAL
 from .plans import Plan
@@ -41,7 +40,22 @@ def _nested(outer: inputs.Groups | None, inner: inputs.Groups, sort: bool) -> in
         return inner
     codes, keys = pd.factorize(outer.codes * len(inner) + inner.codes, sort=sort)
     order = np.argsort(keys // len(inner), kind="stable")
-    return inputs.Groups(np.argsort(order)[codes], inner.labels[keys[order] % len(inner)])
+    return inputs.Groups(
+        np.argsort(order)[codes], inner.labels[keys[order] % len(inner)], inner.names
+    )
+
+
+def _in_order(
+    entry: Any, data: pd.DataFrame, units: Ints, clusters: inputs.Groups | None, name: str
+) -> Any:
+    """The sizes of one group's rows or clusters, which may have labels."""
+    if not inputs.is_keyed(entry):
+        return entry
+    if clusters is None:
+        inputs.require_aligned(**{"data": data.iloc[units, :0], name: entry})
+        return entry
+    own = np.unique(clusters.codes[units])
+    return inputs.per_group(entry, inputs.Groups(own, clusters.labels[own]), name, "cluster")
 
 
 def _measure(
@@ -54,13 +68,18 @@ def _measure(
     """A size for each row. It may come as one vector for each group of the population."""
     pik, clusters = plan.pik, own if plan.kind == "cluster" else None
     entries = list(pik.values()) if isinstance(pik, Mapping) else pik
-    nested = isinstance(entries, (list, tuple)) and any(np.ndim(entry) for entry in entries)
+    nested = isinstance(entries, (list, tuple)) and any(
+        np.ndim(entry) or isinstance(entry, Mapping) for entry in entries
+    )
     if plan.method in EQUAL or outer is None or not nested:
         return as_measure(pik, plan.method, data, clusters, name)
     if isinstance(pik, Mapping):
-        entries = by_label(pik, outer.labels.tolist(), name, "group")
+        entries = inputs.entries_by_label(pik, outer, name, "group", extra=True)
     inputs.require_length(entries, name, len(outer), "the population's list of groups")
-    parts = [as_sizes(entry, f"{name}[{group}]") for group, entry in enumerate(entries)]
+    parts = [
+        as_sizes(_in_order(entry, data, units, clusters, f"{name}[{group}]"), f"{name}[{group}]")
+        for group, (entry, units) in enumerate(zip(entries, outer.members(), strict=True))
+    ]
     lengths = outer.sizes
     if clusters is not None:
         lengths = np.bincount(outer.codes[clusters.order[clusters.bounds[:-1]]])
@@ -80,10 +99,13 @@ def _spread_over_frame(plan: Plan, selection: Selection, count: int, name: str) 
     return replace(plan, pik=measure)
 
 
-def _sizes(size: Any, labels: list[Any], name: str, certain: bool) -> Floats:
+def _sizes(size: Any, groups: inputs.Groups, name: str, certain: bool) -> Floats:
     """One size for each group. Unless their number is ``certain``, R's leniency applies."""
-    if is_keyed(size):
-        return inputs.as_vector(by_label(size, labels, name, "group"), name, empty=True)
+    labels = groups.labels.tolist()
+    # After the first stage, some groups have not been selected.
+    entries = inputs.entries_by_label(size, groups, name, "group", extra=not certain)
+    if entries is not None:
+        return inputs.as_vector(entries, name, empty=True)
     sizes = inputs.as_vector(size, name)
     if certain:
         inputs.require_length(sizes, name, len(labels), f"the list of groups {labels[:10]}")
@@ -111,14 +133,14 @@ def select_in_stages(state: State, data: pd.DataFrame, plans: list[Plan]) -> Ite
         if plan.kind == "stratified":
             selection, sized = selection.stratified(own), population
         firsts: Ints = selection.rows[selection.bounds[:-1]]
-        groups = (
-            ["all"] * firsts.size if sized is None else sized.labels[sized.codes[firsts]].tolist()
-        )
+        runs = inputs.Groups(firsts, ["all"] * firsts.size)
+        if sized is not None:
+            runs = inputs.Groups(firsts, sized.labels[sized.codes[firsts]], sized.names)
         stage = Stage(
             plan.method,
-            _sizes(plan.size, groups, name, certain),
+            _sizes(plan.size, runs, name, certain),
             measure,
-            lambda run, name=name, groups=groups: f"{name} for group {groups[run]!r}",  # type: ignore[misc]
+            lambda run, name=name, runs=runs: f"{name} for group {runs.label(run)!r}",  # type: ignore[misc]
         )
         selection = (
             stage.clusters(state, selection, own) if clustered else stage.elements(state, selection)

@@ -10,7 +10,6 @@ import numpy as np
 from .. import inputs
 from .._lazy import pd
 from ..errors import InputError, InputWarning, warn
-from ..inputs.labels import is_keyed
 from .arguments import as_method, label_columns
 
 
@@ -48,7 +47,12 @@ def _as_in_r(kind: str, method: str, named: bool, size: Any, before: list[Plan])
         )
     elif not before and not kind and named:
         kind, change = "cluster", "a first stage that has varnames selects clusters"
-    elif before and before[-1].kind == "cluster" and kind == "stratified" and not is_keyed(size):
+    elif (
+        before
+        and before[-1].kind == "cluster"
+        and kind == "stratified"
+        and not inputs.is_keyed(size)
+    ):
         kind, change = (
             "",
             "the rows of a cluster are not stratified: for that, key size by stratum label",

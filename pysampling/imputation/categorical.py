@@ -15,7 +15,6 @@ from .. import inputs
 from .._lazy import pd
 from .._results import Result
 from ..errors import InputError
-from ..inputs.labels import by_label, is_keyed
 from . import steps
 from .cycles import cancel_cycles, cancel_paths
 from .rounding import as_weights
@@ -59,7 +58,7 @@ def _categories(y: pd.Series, missing: Mask, allowed: Any) -> tuple[list[Any], I
         raise InputError("y has no observed value to learn from")
     groups = inputs.as_groups(y[~missing], "y", sort=True)
     labels = groups.labels.tolist()
-    declared = list(getattr(allowed, "columns", ()))
+    declared = inputs.names_of_columns(allowed) or []
     declared += y.cat.categories.tolist() if y.dtype == "category" else []
     for label in declared:
         if label not in labels:
@@ -74,7 +73,7 @@ def _edit_rules(allowed: Any, labels: list[Any], missing: Mask, index: pd.Index)
     """What each missing row may become."""
     if allowed is None:
         return np.ones((np.count_nonzero(missing), len(labels)), dtype=bool)
-    if hasattr(allowed, "columns"):  # a category without a column is open to all
+    if inputs.names_of_columns(allowed) is not None:  # a category without a column is open to all
         frame = inputs.as_frame(allowed, "allowed")
         if len(frame) < len(index) and isinstance(allowed, pd.DataFrame):
             inputs.require_aligned(y=pd.Series(0, index[missing]), allowed=allowed)
@@ -94,10 +93,8 @@ def _edit_rules(allowed: Any, labels: list[Any], missing: Mask, index: pd.Index)
 
 
 def _given_totals(totals: Any, labels: list[Any], weight: float) -> Floats:
-    given = inputs.as_vector(
-        by_label(totals, labels, "totals", "category") if is_keyed(totals) else totals, "totals"
-    )
-    inputs.require_length(given, "totals", len(labels), "the list of categories")
+    categories = inputs.Groups(np.arange(len(labels)), labels)
+    given = inputs.per_group(totals, categories, "totals", "category")
     if abs(given.sum() - weight) > 1e-4 * weight:
         raise InputError(f"totals sum to {given.sum():.8g}, but the weights to {weight:.8g}")
     return given * (weight / given.sum())

@@ -6,23 +6,15 @@ from .arrays import (
     as_units,
     as_vector,
     as_vectors,
-    column_names,
     require,
     require_aligned,
     require_length,
     require_whole,
 )
-from .labels import (
-    Groups,
-    as_frame,
-    as_groups,
-    as_numeric_columns,
-    columns_of,
-    holds_labels,
-    per_group,
-    select_columns,
-)
+from .columns import per_column, totals_of_columns
+from .labels import Groups, as_groups, as_numeric_columns, holds_labels
 from .limits import require_enumerable, require_matrix, require_memory
+from .pairing import entries_by_label, is_keyed, one_or_per_group, per_group
 from .probabilities import (
     as_expected_counts,
     as_joint,
@@ -34,6 +26,7 @@ from .probabilities import (
     with_whole_total,
 )
 from .scalars import as_choice, as_count, as_flag, as_number
+from .tables import as_frame, column_names, columns_of, names_of_columns, select_columns
 
 __all__ = [
     "Groups",
@@ -56,7 +49,12 @@ __all__ = [
     "as_vectors",
     "column_names",
     "columns_of",
+    "entries_by_label",
     "holds_labels",
+    "is_keyed",
+    "names_of_columns",
+    "one_or_per_group",
+    "per_column",
     "per_group",
     "require",
     "require_aligned",
@@ -66,6 +64,7 @@ __all__ = [
     "require_memory",
     "require_whole",
     "select_columns",
+    "totals_of_columns",
     "whole_total",
     "with_any_total",
     "with_whole_total",

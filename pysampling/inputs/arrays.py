@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import decimal
 import numbers
+import re
 import sys
 from collections.abc import Mapping, Sized
 from typing import Any
@@ -19,8 +20,10 @@ from rcompat.arrays import Floats, Ints, Mask
 from rcompat.jit import kernel
 
 from ..errors import InputError
+from .tables import as_frame, is_foreign
 
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
+_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _FLOAT = np.dtype(np.float64)
 _LARGEST = sys.float_info.max
 
@@ -71,17 +74,23 @@ def require_whole(values: Floats, name: str) -> Ints:
     return rounded.astype(np.int64)
 
 
+def spells_number(text: Any) -> bool:
+    """Whether ``text`` is a number written out."""
+    return isinstance(text, str) and _NUMBER.fullmatch(text) is not None
+
+
 def _objects_to_floats(array: NDArray[Any], name: str) -> Floats:
     if all(issubclass(kind, _NUMBERS) for kind in set(map(type, array.flat))):
         return array.astype(np.float64)
-    position, item = next(
-        (at, item) for at, item in np.ndenumerate(array) if not isinstance(item, _NUMBERS)
-    )
+    others = [(at, item) for at, item in np.ndenumerate(array) if not isinstance(item, _NUMBERS)]
+    # One stray cell makes a reader take the whole column as text: name that cell.
+    position, item = next((pair for pair in others if not spells_number(pair[1])), others[0])
     place = _place(name, position)
     if isinstance(item, (str, bytes)):
         raise InputError(
             f"{place} is the text {item!r}, not a number: convert it first, for instance with "
-            "pandas.to_numeric, or with decimal=',' when reading the file"
+            "pandas.to_numeric, or with decimal= or na_values= when reading the file. Where labels "
+            "are allowed, pass them as a categorical"
         )
     if item is None or type(item).__name__ in ("NAType", "NaTType"):
         raise InputError(f"{place} is missing: drop that unit or fill in a value")
@@ -98,6 +107,8 @@ def as_array(value: Any, name: str, infinite: bool = False) -> Floats:
         value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
     elif type(value).__module__.startswith("scipy.sparse"):
         value = value.toarray()
+    elif is_foreign(value) and hasattr(value, "column_names"):
+        value = as_frame(value, name)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -173,6 +184,15 @@ def require_aligned(**arguments: Any) -> None:
                     )
 
 
+def labelled(matrix: Any) -> Any:
+    """A square matrix as far as it has labels to align: a frame that only wraps one has none."""
+    if not is_pandas(matrix) or matrix.ndim != 2:
+        return None
+    if set(matrix.index) == set(matrix.columns) and not matrix.index.equals(matrix.columns):
+        raise InputError("the rows and columns of the joint matrix stand in different orders")
+    return None if matrix.index.tolist() == list(range(len(matrix))) else matrix
+
+
 def as_vectors(**arguments: Any) -> list[Floats]:
     """Vectors that describe the same units."""
     vectors: list[Floats] = []
@@ -199,8 +219,3 @@ def as_units(units: Any, population_size: int, name: str = "units") -> Ints:
             f"{name} looks like a 0/1 sample: pass a boolean mask, such as {name} == 1"
         )
     return positions
-
-
-def column_names(value: Any, count: int) -> list[Any]:
-    """The names of a frame's columns, or their numbers from 1."""
-    return list(getattr(value, "columns", range(1, count + 1)))

@@ -1,9 +1,9 @@
-"""Data frames, the labels that group their rows, and values given for each group."""
+"""The labels that group units."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,8 +16,26 @@ from rcompat.jit import kernel
 
 from .._lazy import pd
 from ..errors import InputError
-from .arrays import as_vector, is_pandas
+from .arrays import as_vector, is_pandas, spells_number
 from .limits import require_memory
+from .tables import columns_of, is_categorical
+
+_MARKS_OF_A_GAP = {
+    "",
+    ".",
+    "..",
+    "...",
+    "-",
+    "–",
+    "?",
+    ":",
+    "*",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+}
 
 
 def stable_order(codes: Ints, count: int) -> Ints:
@@ -28,10 +46,21 @@ def stable_order(codes: Ints, count: int) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """A partition of units: ``codes[k]`` is the position of unit k's label in ``levels``."""
+    """A partition of units: ``codes[k]`` is the position of unit k's label in ``levels``.
+
+    ``names`` are those of the columns that the labels came from. ``sorted`` says that the groups
+    stand in R's order of levels, and not in order of first appearance.
+    """
 
     codes: Ints
     levels: Any
+    names: tuple[Any, ...] = ()
+    sorted: bool = False
+
+    @classmethod
+    def single(cls, count: int, label: Any = "all") -> Groups:
+        """All of ``count`` units in one group."""
+        return cls(np.zeros(count, dtype=np.int64), [label])
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -78,61 +107,6 @@ class Groups:
     def label(self, group: int) -> Any:
         """A group's label as a plain value, for messages."""
         return self.labels[[group]].tolist()[0]
-
-
-def as_frame(value: Any, name: str) -> pd.DataFrame:
-    """A pandas frame from a pandas or polars frame, a Series, a mapping or a matrix."""
-    if isinstance(value, pd.DataFrame):
-        return value
-    if type(value).__module__.startswith("polars"):
-        if hasattr(value, "collect"):
-            raise InputError(f"{name} is a lazy frame: call .collect() first")
-        columns = value.get_columns() if hasattr(value, "get_columns") else [value]
-        return pd.DataFrame({column.name: _from_polars(column) for column in columns})
-    if value is None or isinstance(value, (str, bytes)):
-        raise InputError(f"{name} must be a data frame, not {value!r}")
-    if isinstance(value, np.ndarray) and not value.dtype.isnative:
-        value = value.astype(value.dtype.newbyteorder("="))
-    try:
-        return pd.DataFrame(value)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{name} cannot be read as a table: {error}") from error
-
-
-def _from_polars(column: Any) -> Any:
-    """Column by column, because polars' own conversion needs pyarrow."""
-    if type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
-    return column.to_numpy()
-
-
-def select_columns(data: pd.DataFrame, names: Any, argument: str) -> pd.DataFrame:
-    """The columns of ``data`` that ``argument`` names: one name or several."""
-    wanted = list(names) if pd.api.types.is_list_like(names) else [names]
-    if not wanted:
-        raise InputError(f"{argument} is empty: name at least one column")
-    available = list(data.columns)
-    for name in wanted:
-        if available.count(name) != 1:
-            problem = "stands twice in" if name in available else "is not a column of"
-            raise InputError(
-                f"{argument} names {name!r}, which {problem} the data; its columns are "
-                f"{available[:30]}"
-            )
-    return data.iloc[:, [available.index(name) for name in wanted]]
-
-
-def columns_of(value: Any, name: str) -> list[pd.Series]:
-    """The columns of a frame of labels; a vector is one column."""
-    if isinstance(value, pd.Series):
-        return [value]
-    if isinstance(value, (list, tuple)) and value and isinstance(value[0], tuple):
-        value = list(value)
-    elif isinstance(value, (list, tuple, range)) and not (value and isinstance(value[0], list)):
-        return [pd.Series(value)]
-    elif np.isscalar(value):
-        return [pd.Series([value])]
-    return [column for _, column in as_frame(value, name).items()]
 
 
 def _level_order(levels: pd.Index) -> Ints:
@@ -182,6 +156,7 @@ def _number_in_order(values: Ints, span: int, sort: bool) -> tuple[Ints, Ints]:
 
 def _of_small_integers(value: Any, sort: bool) -> Groups | None:
     """The commonest labels need no hash table, nor the overhead of pandas."""
+    name = getattr(value, "name", None)
     if is_pandas(value) and value.ndim == 1 and isinstance(value.dtype, np.dtype):
         value = value.to_numpy()
     if (
@@ -194,7 +169,8 @@ def _of_small_integers(value: Any, sort: bool) -> Groups | None:
     span = int(value.view(np.uint64).max()) + 1  # a negative label counts as huge
     if span > value.size + 1000:
         return None
-    return Groups(*_number_in_order(value if value.flags.carray else value.copy(), span, sort))
+    codes, levels = _number_in_order(value if value.flags.carray else value.copy(), span, sort)
+    return Groups(codes, levels, (name,), sort)
 
 
 def as_groups(value: Any, name: str, sort: bool = False) -> Groups:
@@ -204,27 +180,45 @@ def as_groups(value: Any, name: str, sort: bool = False) -> Groups:
     """
     if (small := _of_small_integers(value, sort)) is not None:
         return small
-    factors = [_factorize(column, name, sort) for column in columns_of(value, name)]
+    columns = columns_of(value, name)
+    names = tuple(column.name for column in columns)
+    factors = [_factorize(column, name, sort) for column in columns]
     if not factors:
         raise InputError(f"{name} has no column of labels")
     if len(factors) == 1:
-        return Groups(*factors[0])
+        return Groups(*factors[0], names, sort)
     codes = factors[0][0]
     for more, levels in factors[1:]:
         codes = pd.factorize(codes * len(levels) + more, sort=sort)[0]
     example = np.empty(codes.max(initial=-1) + 1, dtype=np.int64)
     example[codes] = np.arange(codes.size)
-    return Groups(codes, pd.MultiIndex.from_arrays([lv[own[example]] for own, lv in factors]))
+    crossed = pd.MultiIndex.from_arrays([levels[own[example]] for own, levels in factors])
+    return Groups(codes, crossed, names, sort)
 
 
 def holds_labels(column: Any) -> bool:
-    """Whether a column is categorical or text. Numbers with a decimal comma are neither."""
-    if getattr(getattr(column, "dtype", None), "name", "") == "category":
+    """Whether a column is categorical or text, and not numbers that were read as text."""
+    if is_categorical(column):
         return True
     array = np.asarray(column)
     if array.dtype.kind not in "OUT" or not any(isinstance(item, str) for item in array.flat):
         return False
-    return not any(re.fullmatch(r"-?\d+,\d+", str(text)) for text in set(array.flat))
+    return not _are_misread_numbers(Counter(map(str, array.flat)))
+
+
+def _are_misread_numbers(counts: Counter[str]) -> bool:
+    """Whether cells, counted by their text, are numbers with a decimal comma or a few strays."""
+    if any(re.fullmatch(r"-?\d+,\d+", text) for text in counts):
+        return True
+    numbers = [text for text in counts if spells_number(text)]
+    strays = counts.keys() - numbers
+    if not numbers or any(re.match(r"0\d", text) for text in numbers):  # codes such as 01 and 2A
+        return False
+    if not strays:
+        return len(numbers) > max(10, counts.total() / 2)
+    if all(text.strip().lower() in _MARKS_OF_A_GAP for text in strays):
+        return True
+    return len(numbers) > max(5, 4 * len(strays))
 
 
 def as_numeric_columns(value: Any, name: str) -> Floats:
@@ -240,54 +234,3 @@ def as_numeric_columns(value: Any, name: str) -> Floats:
     if not parts:
         raise InputError(f"{name} has no column")
     return np.column_stack(parts).astype(np.float64, copy=False)
-
-
-def is_keyed(value: Any) -> bool:
-    """Whether ``value`` is keyed by label. A Series with the default index is a plain vector."""
-    if is_pandas(value) and value.ndim == 1:
-        index = value.index
-        return not (
-            isinstance(index, pd.RangeIndex)
-            and (index.start, index.step, index.name) == (0, 1, None)
-        )
-    return isinstance(value, Mapping)
-
-
-def by_label(value: Any, labels: list[Any], name: str, noun: str) -> list[Any]:
-    """The entry of a mapping or Series for each of ``labels``."""
-    entries = dict(value.items())
-    if len(entries) != len(value):
-        raise InputError(f"{name} has a label twice in its index: give each {noun} one value")
-    for label in labels:
-        if label not in entries:
-            raise InputError(
-                f"{name} has no value for {noun} {label!r}; its labels are {list(entries)[:10]}. "
-                "Pass a plain list to match by position"
-            )
-    return [entries[label] for label in labels]
-
-
-def per_group(
-    value: Any, groups: Groups, name: str, noun: str = "stratum", extra: bool = False
-) -> Floats:
-    """One number for each group: a vector in the groups' order, or keyed by label.
-
-    Unless ``extra``, a label that no unit has is an error, except with the value 0.
-    """
-    # value_counts() of labels 0, 1, ... can look like a plain vector, yet mean labels.
-    counted = is_pandas(value) and value.ndim == 1 and set(value.index) == set(groups.labels)
-    if is_keyed(value) or counted:
-        labels = groups.labels.tolist()
-        values = as_vector(by_label(value, labels, name, noun), name)
-        known = set(labels)
-        for label, entry in () if extra else value.items():
-            if label not in known and entry != 0:
-                raise InputError(f"{name} has a value for {noun} {label!r}, which no unit is in")
-        return values
-    values = as_vector(value, name)
-    if values.size != len(groups):
-        raise InputError(
-            f"{name} has {values.size} values for {len(groups)} groups: give one for each {noun}, "
-            f"in the order {groups.labels[:10].tolist()}, or a dictionary keyed by label"
-        )
-    return values

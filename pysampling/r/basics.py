@@ -16,6 +16,7 @@ from ..designs.replacement import SimpleRandomWR
 from ..designs.simple import SimpleRandom, as_sample_size
 from ..designs.support import all_subsets
 from ..errors import InputWarning, warn
+from ..inputs.columns import Indicators
 from .version import lists_in_reverse
 
 
@@ -200,7 +201,8 @@ def disjunctive(strata: Any) -> Ints:
     Returns
     -------
     ndarray of int
-        A row for each unit, and a column for each label in sorted order.
+        A row for each unit, and a column for each label in sorted order. The matrix and any
+        selection of its rows remember the labels, so that :func:`calib` can pair totals with them.
 
     Examples
     --------
@@ -209,4 +211,7 @@ def disjunctive(strata: Any) -> Ints:
            [1, 0],
            [0, 1]])
     """
-    return inputs.as_groups(strata, "strata", sort=True).indicators().astype(np.int64)
+    groups = inputs.as_groups(strata, "strata", sort=True)
+    indicators = groups.indicators().astype(np.int64).view(Indicators)
+    indicators.levels = groups.labels.tolist()
+    return indicators

@@ -18,6 +18,7 @@ from ..errors import CalibrationWarning, InputError, InputWarning, warn
 from ..estimation import distances
 from ..estimation.calibration import Calibration
 from ..estimation.infeasibility import explain
+from ..inputs.arrays import labelled
 from ..variance.forms import horvitz_thompson_form
 from .printing import print_table
 
@@ -32,9 +33,7 @@ def _problem(
     inputs.require_length(weights, "d", len(x), "Xs")
     factors = np.ones(weights.size) if q is None else inputs.as_nonnegative(q, "q")
     inputs.require_length(factors, "q", len(x), "Xs")
-    if hasattr(total, "keys") and hasattr(Xs, "columns") and set(total.keys()) == set(Xs.columns):
-        total = [total[column] for column in Xs.columns]
-    totals = inputs.as_vector(total, "total")
+    totals = inputs.totals_of_columns(total, Xs, x, "total", "Xs")
     inputs.require_length(totals, "total", x.shape[1], "the list of columns of Xs")
     z = None if Zs is None else inputs.as_matrix(Zs, "Zs")
     if z is not None and z.shape != x.shape:
@@ -119,7 +118,8 @@ def calib(
     d : array_like
         The initial weights.
     total : array_like or mapping
-        The total of each column, in order or keyed by the names of a frame's columns.
+        The total of each column, in order or keyed by the names of a frame's columns. The
+        indicators of :func:`disjunctive` and ``get_dummies`` also answer to their labels.
     q : array_like, optional
         How freely each unit's weight may move.
     method : {"linear", "raking", "truncated", "logit"}
@@ -295,7 +295,7 @@ def calibev(
     >>> round(calibev([1, 3], [1, 1], 5, pikl, [2, 2], [1.25, 1.25]).evar, 9)
     6.25
     """
-    problem = _problem(Xs, d, total, q, Ys=Ys, g=g)
+    problem = _problem(Xs, d, total, q, Ys=Ys, g=g, pikl=labelled(pikl))
     if not (check := _check(problem, g, EPS)).result:
         raise InputError(
             f"g misses total by {check.value:.3g}, which is more than EPS: calibrate first"

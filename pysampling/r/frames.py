@@ -258,6 +258,6 @@ def getdata(data: Any, m: Any) -> Any:
     2        3      30
     """
     m = list(m.values()) if isinstance(m, dict) else m
-    if isinstance(m, (list, tuple)) and m and hasattr(m[0], "columns"):
+    if isinstance(m, (list, tuple)) and m and inputs.names_of_columns(m[0]) is not None:
         return Stages(extract(data, stage) for stage in m)
     return extract(data, m)

@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from rcompat.arrays import Floats
 
 from .. import inputs
-from ..errors import InputError
 from ..estimation.formulas import Model, as_scope, callers_variables, evaluate
 from ..estimation.regression import RegressionEstimate, regression_estimate
 from ..estimation.totals import as_sample_groups
-from ..inputs.labels import by_label, is_keyed
+from ..inputs.arrays import is_pandas, labelled
 from .printing import print_table
 
 
@@ -26,13 +25,31 @@ def _arguments(
         weights=weights, sigma=np.ones(np.size(weights)) if sigma is None else sigma
     )
     inputs.require(spread > 0, spread, "sigma", "it must be positive")
+    inputs.require_aligned(weights=weights, pikl=labelled(pikl))
     joint = inputs.as_joint(pikl, "pikl", given.size, "weights")
     return evaluate(formula, scope, given.size, weights=weights), given, spread, joint
 
 
+def _totals(value: Any, model: Model, name: str) -> Floats:
+    return inputs.per_column(value, model.names, name, "the model", model.levels, "Intercept")
+
+
+def _totals_by_stratum(value: Any, model: Model, groups: inputs.Groups) -> list[Floats]:
+    rows = inputs.entries_by_label(value, groups, "Tx_strata", "stratum", rows=True)
+    if rows is None and inputs.names_of_columns(value) is not None:
+        rows = [row for _, row in inputs.as_frame(value, "Tx_strata").iterrows()]
+    elif rows is None:
+        matrix = inputs.as_matrix(np.atleast_1d(value), "Tx_strata")
+        rows = list(matrix.reshape(1, -1) if len(groups) == 1 else matrix)
+    inputs.require_length(rows, "Tx_strata", len(groups), "the list of strata")
+    if len(model.names) - model.intercept == 1:  # the name of a lone column need not be the term's
+        rows = [np.asarray(row) if is_pandas(row) and row.size == 1 else row for row in rows]
+    return [_totals(row, model, "Tx_strata") for row in rows]
+
+
 def regest(
     formula: str,
-    Tx: ArrayLike,
+    Tx: Any,
     weights: ArrayLike,
     pikl: ArrayLike,
     n: int,
@@ -46,8 +63,9 @@ def regest(
     ----------
     formula : str
         The model, such as ``"y ~ x1 + x2 - 1"``.
-    Tx : array_like
-        The population total of each column of the model. That of an intercept, N, may be left out.
+    Tx : array_like or mapping
+        The population total of each column of the model, in R's order or by name. That of an
+        intercept, N, may be left out.
     weights : array_like
         The weights of the sampled units.
     pikl : array_like
@@ -72,7 +90,7 @@ def regest(
     """
     scope = callers_variables() if data is None else as_scope(data)
     model, given, spread, joint = _arguments(formula, scope, weights, sigma, pikl)
-    totals, size = inputs.as_vector(Tx, "Tx", empty=True), inputs.as_number(n, "n", 1)
+    totals, size = _totals(Tx, model, "Tx"), inputs.as_number(n, "n", 1)
     return regression_estimate(model, totals, given, spread, joint, round(size), "Tx")
 
 
@@ -123,14 +141,7 @@ def regest_strata(
     scope = callers_variables() if data is None else as_scope(data)
     model, given, spread, joint = _arguments(formula, scope, weights, sigma, pikl)
     groups = as_sample_groups(strata, "strata", sort=True, weights=weights)
-    if is_keyed(Tx_strata):
-        rows = by_label(Tx_strata, groups.labels.tolist(), "Tx_strata", "stratum")
-        if len(rows) < len(Tx_strata):
-            raise InputError("Tx_strata has a value for a stratum that no sampled unit is in")
-        Tx_strata = rows
-    totals = inputs.as_matrix(np.atleast_1d(Tx_strata), "Tx_strata")
-    totals = totals.reshape(1, -1) if len(groups) == 1 else totals
-    inputs.require_length(totals, "Tx_strata", len(groups), "the list of strata")
+    totals = _totals_by_stratum(Tx_strata, model, groups)
     fits = [
         regression_estimate(
             replace(model, x=model.x[units], y=model.y[units]),

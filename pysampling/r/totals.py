@@ -15,6 +15,7 @@ from .._lazy import pd
 from .._results import Result
 from ..errors import InputError, InputWarning, warn
 from ..estimation.totals import as_sample, as_sample_groups, ratio, ratios
+from ..inputs.arrays import is_pandas
 from .printing import print_table
 
 
@@ -317,8 +318,8 @@ def postest(data: Any, y: ArrayLike, pik: ArrayLike, NG: Any, description: bool 
         raise InputError("data has no column 'poststratum': pass poststrata(...).data")
     weights, values = as_sample(pik, y=y)
     inputs.require_aligned(data=data, y=y, pik=pik)
-    groups = as_sample_groups(frame["poststratum"].to_numpy(), "data", y=values)
+    groups = as_sample_groups(frame["poststratum"], "data", y=values)
     if np.ndim(NG) == 2 and np.shape(NG)[1] == len(groups):
-        NG = inputs.as_matrix(NG, "NG").sum(axis=0)
+        NG = NG.sum() if is_pandas(NG) else inputs.as_matrix(NG, "NG").sum(axis=0)
     parts = _as_counts(NG, groups, "NG", "poststratum") * ratios(values, 1.0, weights, groups)
     return _sum_over(groups, parts, description, "poststratum")

@@ -10,6 +10,7 @@ from .. import inputs
 from .._linear import residuals
 from .._results import Result
 from ..estimation.totals import ratio
+from ..inputs.arrays import labelled
 from ..variance.estimators import without_joint
 from ..variance.forms import horvitz_thompson_form, sen_yates_grundy_form
 
@@ -36,6 +37,7 @@ def varHT(y: ArrayLike, pikl: ArrayLike, method: int = 1) -> float:
     >>> varHT([1, 3], [[0.5, 0.125], [0.125, 0.5]], 2)
     16.0
     """
+    inputs.require_aligned(y=y, pikl=labelled(pikl))
     values = inputs.as_vector(y, "y")
     joint = inputs.as_joint(pikl, "pikl", values.size, "y")
     first = inputs.as_choice(method, "method", (1, 2)) == 1
@@ -118,6 +120,7 @@ def vartaylor_ratio(Ys: ArrayLike, Xs: ArrayLike, pikls: ArrayLike) -> RatioVari
     >>> vartaylor_ratio([1, 3], [1, 1], [[0.5, 0.25], [0.25, 0.5]])
     RatioVariance(ratio=2.0, estvar=0.25)
     """
+    inputs.require_aligned(Ys=Ys, pikls=labelled(pikls))
     y, x = inputs.as_vectors(Ys=Ys, Xs=Xs)
     joint = inputs.as_joint(pikls, "pikls", y.size, "Ys")
     pik = joint.diagonal()

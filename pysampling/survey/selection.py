@@ -16,7 +16,6 @@ from ..designs.inclusion import as_sizes
 from ..errors import InputError, InputWarning, warn
 from ..frames import methods
 from ..frames.arguments import as_population
-from ..inputs.labels import is_keyed
 
 #: The key of ``DataFrame.attrs`` under which a sample describes its design.
 DESIGN = "pysampling"
@@ -43,7 +42,7 @@ def _allocate(n: int, totals: Floats, available: Floats) -> Floats:
 
 
 def _probabilities(measure: Floats, n: Any, groups: inputs.Groups) -> Floats:
-    if np.ndim(n) == 0 and not is_keyed(n):
+    if np.ndim(n) == 0 and not inputs.is_keyed(n):
         sizes = _allocate(
             inputs.as_count(n, "n", 1), groups.totals(measure), groups.totals(np.sign(measure))
         )

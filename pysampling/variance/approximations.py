@@ -13,6 +13,7 @@ from rcompat.arrays import Floats
 from .. import inputs
 from ..designs.approximations import fixed_point_weights, hajek_weights
 from ..designs.base import Design
+from ..inputs.arrays import labelled
 from .forms import spread
 
 
@@ -102,6 +103,7 @@ def exact(y: ArrayLike, design: Any) -> float:
         inputs.require_length(values, "y", design.N, "the design")
         joint, pik, fixed = design.joint(), design.pik, design.n is not None
     else:
+        inputs.require_aligned(y=y, design=labelled(design))
         joint = inputs.as_joint(design, "design", values.size, "y", positive=False)
         pik, fixed = joint.diagonal(), False
     expanded = values / np.where(pik > 0, pik, np.inf)

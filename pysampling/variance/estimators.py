@@ -15,6 +15,7 @@ from rcompat.arrays import Floats
 from .. import inputs
 from ..designs.approximations import fixed_point_weights, hajek_weights
 from ..errors import InputError
+from ..inputs.arrays import labelled
 from .forms import horvitz_thompson_form, sen_yates_grundy_form, spread
 
 
@@ -175,6 +176,7 @@ def estimate(
     if method in _WITH_JOINT:
         if joint is None:
             raise InputError(f"method={method!r} needs joint, as from design.joint(sample)")
+        inputs.require_aligned(y=y, pik=pik, joint=labelled(joint))
         matrix = inputs.as_joint(joint, "joint", values.size, "y")
         agrees = np.isclose(matrix.diagonal(), probabilities, rtol=1e-4, atol=0)
         inputs.require(agrees, probabilities, "pik", "the diagonal of joint must hold the same")
