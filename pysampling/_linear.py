@@ -35,3 +35,13 @@ def influence(columns: Floats, weights: Floats) -> Floats:
 def residuals(y: Floats, columns: Floats, weights: Floats) -> Floats:
     """What the regression on ``columns`` leaves of ``y``."""
     return y - columns @ (influence(columns, weights) @ y)
+
+
+def independent_columns(gram: Floats, tolerance: float = 1e-13) -> list[int]:
+    """The columns that are no combination of earlier ones, given their inner products."""
+    rest, kept = gram.copy(), []
+    for j in range(len(gram)):
+        if rest[j, j] > tolerance * gram[j, j]:
+            kept.append(j)
+            rest -= np.outer(rest[j], rest[j] / rest[j, j])
+    return kept

@@ -4,21 +4,22 @@ With the a, b and c of Falorsi and Righi (2015, Section 4), it is N / (N - H) ti
 
     Σ (1 / π - 1) (ỹ² + σ²) γ - AAV3,    AAV3 = Σ (1 - π) [a (2 ỹ γ - π a) + 2 b - π c].
 
-a and c are alike for all units that are in the same planned domains, so no matrix grows beyond N
-times the number of totals.
+A unit lies in few domains, so all tables of units are sparse. The regression behind a, b and c is
+kept as matrices over the planned domains, and is never spread over the units.
 """
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from .. import inputs
 from .._lazy import pd, sparse
-from .._linear import whitener
+from .._linear import independent_columns
 from ..errors import InputError
 from .domains import as_domains, cells_of
 
@@ -31,6 +32,45 @@ def _columns_like(variances: Any, variables: list[Any]) -> Any:
     if set(names) != set(variables):
         raise InputError(f"variances has the columns {names}, but predicted has {variables}")
     return [names.index(variable) for variable in variables]
+
+
+def _by_total(members: Any, values: Floats) -> Any:
+    """Units by totals: a unit's values stand under each of its domains, zeros included."""
+    width = values.shape[1]
+    units = np.repeat(np.arange(len(values)), np.diff(members.indptr))
+    totals = members.indices[:, None] * width + np.arange(width)
+    return sparse.csr_matrix(
+        (values[units].ravel(), totals.ravel(), members.indptr * width),
+        (len(values), members.shape[1] * width),
+    )
+
+
+def _independent_columns(indicators: Any) -> Ints:
+    """A basis among the columns. The narrowest are kept, which conditions it best."""
+    gram = (indicators.T @ indicators).toarray()
+    order = np.argsort(gram.diagonal(), kind="stable")
+    return np.sort(order[independent_columns(gram[np.ix_(order, order)], 1e-9)])
+
+
+def _pairs(indicators: Any) -> Any:
+    """For each row δ, the entries of δ δ' as one sparse row."""
+    counts, width = np.diff(indicators.indptr).astype(np.int64), indicators.shape[1]
+    inputs.require_memory(
+        40.0 * counts @ counts, "so many overlapping domains", "plan fewer domains for each unit"
+    )
+    partners = indicators[np.repeat(np.arange(counts.size), counts)]
+    firsts = np.repeat(indicators.indices.astype(np.int64), np.diff(partners.indptr))
+    starts = np.append(0, np.cumsum(counts**2))
+    return sparse.csr_matrix(
+        (partners.data, firsts * width + partners.indices, starts), (counts.size, width**2)
+    )
+
+
+def _inverse(gram: Floats) -> Floats:
+    roots = np.sqrt(gram.diagonal())
+    scales = 1 / np.outer(roots, roots)
+    values, axes = np.linalg.eigh(gram * scales)
+    return scales * (axes / values.clip(min=1e-14) @ axes.T)
 
 
 class VarianceModel:
@@ -58,25 +98,19 @@ class VarianceModel:
         self.planned = (
             self.domains if planned is None else as_domains(planned, "planned", self.size)
         )
-        inputs.require_memory(
-            80.0
-            * self.size
-            * (len(self.domains.labels) * means.shape[1] + len(self.planned.labels)),
-            "a table of units by domains and variables",
-            "allocate separate parts of the population apart",
+        self.means, self.spreads = (
+            _by_total(self.domains.matrix, values) for values in (means, spreads)
         )
-        members = self.domains.members[:, :, None]
-        self.means = (members * means[:, None, :]).reshape(self.size, -1)
-        self.spreads = (members * spreads[:, None, :]).reshape(self.size, -1)
-        self.squares = self.means**2 + self.spreads
-        self.cells, self.cell_domains = cells_of(self.planned.members)
-        self._sum_by_cell = sparse.csr_matrix(
-            (np.ones(self.size), self.cells.order, self.cells.bounds)
-        )
-        # The sample size itself is planned too.
-        indicators = np.column_stack([np.ones(len(self.cells)), self.cell_domains])
-        self._basis = indicators @ whitener(indicators, np.ones(len(self.cells)))
-        rank = self._basis.shape[1]
+        self.squares = _by_total(self.domains.matrix, means**2 + spreads)
+        self.totals = self.means.T @ np.ones(self.size)
+        self.cells, cell_domains = cells_of(self.planned)
+        #: For each cell, a 1 for the sample size, which is planned too, and its planned domains.
+        self.cell_sizes = sparse.hstack([np.ones((len(self.cells), 1)), cell_domains]).tocsr()
+        #: The columns of ``cell_sizes`` whose sizes fix all others.
+        self.independent = _independent_columns(self.cell_sizes)
+        basis = self.cell_sizes[:, self.independent]
+        self._basis, self._pairs = basis[self.cells.codes], _pairs(basis)
+        rank = basis.shape[1]
         if rank >= self.size:
             raise InputError(
                 f"planned fixes {rank} sizes for only {self.size} units: plan fewer domains"
@@ -94,31 +128,82 @@ class VarianceModel:
         domain, variable = divmod(total, len(self.variables))
         return f"variable {self.variables[variable]!r} in domain {self.domains.label(domain)!r}"
 
-    def _by_cell(self, weights: Floats, values: Floats) -> Floats:
-        return self._sum_by_cell.multiply(weights).tocsr() @ values
+    def gram(self, weights: Floats) -> Floats:
+        """Σ weights δ δ' over the units."""
+        rank = self.independent.size
+        return (self._pairs.T @ self.cells.totals(weights)).reshape(rank, rank)
 
-    def at(self, pik: Floats, with_slopes: bool = False) -> tuple[Floats, Floats]:
-        """The variances without N / (N - H) and, if asked, the slope of -AAV3 in each π."""
-        rest = (1 - pik).clip(min=1e-9)  # a domain that is taken whole keeps its regression
-        basis = self._basis @ whitener(self._basis, self.cells.totals(pik * rest))
-        leverages = (basis**2).sum(axis=1)[self.cells.codes]
-        a = basis @ (basis.T @ self._by_cell(rest, self.means))
-        a_by_unit = a[self.cells.codes]
-        work = self.means - pik[:, None] * a_by_unit
-        own = 1 / pik - 1 - (0 if self.simplified else (1 - pik) ** 2 * leverages)
-        variances = (1 / pik - 1) @ np.square(work, out=work) + own @ self.spreads
-        if not with_slopes:
-            return variances, np.zeros(0)
-        quadratic, slopes = a**2, np.multiply(self.means, a_by_unit, out=a_by_unit)
-        if not self.simplified:
-            slopes += np.multiply(self.spreads, (rest * leverages)[:, None], out=work)
-            for total, sums in enumerate(self._by_cell(rest**2, self.spreads).T):
-                used = np.flatnonzero(sums)
-                quadratic[:, total] += (
-                    (basis @ (basis[used].T * sums[used] @ basis[used])) * basis
-                ).sum(axis=1)
-        np.take(quadratic, self.cells.codes, axis=0, out=work, mode="clip")
-        work *= (0.5 - pik)[:, None]
-        slopes += work
-        slopes *= 2
-        return variances, slopes
+    def form(self, matrix: Floats) -> Floats:
+        """δ' ``matrix`` δ for each unit."""
+        return (self._pairs @ matrix.ravel())[self.cells.codes]
+
+    def projected(self, weights: Floats) -> Floats:
+        """Σ weights δ ỹ γ over the units: a column for each total."""
+        return (self._basis.T @ sparse.diags(weights) @ self.means).toarray()
+
+    def fitted(self, coefficients: Floats) -> Floats:
+        """δ' ``coefficients`` for each stored entry of ``means``."""
+        units = np.repeat(np.arange(self.size), np.diff(self.means.indptr))
+        rows = self._basis[units]
+        totals = np.repeat(self.means.indices, np.diff(rows.indptr))
+        rows.data = coefficients[rows.indices, totals]
+        return rows @ np.ones(rows.shape[1])
+
+    def variances(self, pik: Floats) -> Floats:
+        """The anticipated variance of each total."""
+        return self.correction * Anticipated(self, pik).variances.clip(min=0)
+
+
+class Anticipated:
+    """The variances at one π, without N / (N - H), and the slopes of -AAV3 there.
+
+    The slopes form a dense table of units by totals, so only products with it are offered.
+    """
+
+    def __init__(self, model: VarianceModel, pik: Floats) -> None:
+        self._model, self._pik = model, pik
+        self._rest = (1 - pik).clip(min=1e-9)  # a domain that is taken whole keeps its regression
+        self._inverse = _inverse(model.gram(pik * self._rest))
+        #: a is δ' times these.
+        self._coefficients = beta = self._inverse @ model.projected(self._rest)
+        self._leverages = np.zeros(pik.size) if model.simplified else model.form(self._inverse)
+        explained = 2 * model.projected(1 - pik) - model.gram(pik * (1 - pik)) @ beta
+        self.variances = (
+            model.squares.T @ (1 / pik - 1)
+            - np.einsum("ht,ht->t", beta, explained)
+            - model.spreads.T @ ((1 - pik) ** 2 * self._leverages)
+        )
+
+    @cached_property
+    def _linear(self) -> Any:
+        """The slopes of the terms 2 a ỹ γ + 2 b, which only the units of a domain have."""
+        model = self._model
+        slopes = model.means.copy()
+        slopes.data = slopes.data * model.fitted(self._coefficients)
+        return 2 * (slopes + sparse.diags(self._rest * self._leverages) @ model.spreads)
+
+    @cached_property
+    def main_slopes(self) -> Any:
+        """The slopes of the units within each domain, c aside: enough to steer Newton's method."""
+        squares = self._model.means.copy()
+        squares.data = self._model.fitted(self._coefficients) ** 2
+        return self._linear + sparse.diags(1 - 2 * self._pik) @ squares
+
+    def slopes_by_unit(self, multipliers: Floats) -> Floats:
+        """The slopes times a multiplier for each total."""
+        model, beta = self._model, self._coefficients
+        quadratic = (beta * multipliers) @ beta.T  # for a²
+        if not model.simplified:  # for c
+            middle = model.gram(self._rest**2 * (model.spreads @ multipliers))
+            quadratic += self._inverse @ middle @ self._inverse
+        return self._linear @ multipliers + (1 - 2 * self._pik) * model.form(quadratic)
+
+    def slopes_by_total(self, values: Floats) -> Floats:
+        """A value for each unit times the slopes."""
+        model, beta = self._model, self._coefficients
+        gram = model.gram(values * (1 - 2 * self._pik))
+        result = self._linear.T @ values + np.einsum("ht,ht->t", beta, gram @ beta)
+        if not model.simplified:
+            outer = model.form(self._inverse @ gram @ self._inverse)
+            result += model.spreads.T @ (self._rest**2 * outer)
+        return result

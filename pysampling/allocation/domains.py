@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Mask
+from rcompat.arrays import Floats, Mask
 
 from .. import inputs
-from .._lazy import pd
+from .._lazy import pd, sparse
 from ..errors import InputError
 
 
@@ -22,6 +23,15 @@ class Domains:
     labels: pd.Index
     #: Whether they are the levels of one column, in R's order.
     sorted: bool = False
+
+    @cached_property
+    def matrix(self) -> Any:
+        """``members`` as a sparse matrix of numbers."""
+        return sparse.csr_matrix(self.members).astype(np.float64)
+
+    def totals(self, values: Floats) -> Floats:
+        """The sum of ``values`` in each domain."""
+        return self.matrix.T @ values
 
     def label(self, domain: int) -> Any:
         """A domain's label as a plain value, for messages."""
@@ -64,8 +74,8 @@ def as_domains(value: Any, name: str, count: int) -> Domains:
     return Domains(members, pd.MultiIndex.from_tuples(pairs, names=["partition", "domain"]))
 
 
-def cells_of(members: Mask) -> tuple[inputs.Groups, Mask]:
-    """The groups of units that are in the same domains, and the domains of each group."""
-    packed = np.packbits(members, axis=1)
-    cells = inputs.as_groups(packed, "planned")
-    return cells, members[cells.order[cells.bounds[:-1]]]
+def cells_of(domains: Domains) -> tuple[inputs.Groups, Any]:
+    """The groups of units that are in the same domains, and a sparse row for each group."""
+    packed = np.ascontiguousarray(np.packbits(domains.members, axis=1))
+    cells = inputs.as_groups(np.unique(packed, axis=0, return_inverse=True)[1].ravel(), "planned")
+    return cells, domains.matrix[cells.order[cells.bounds[:-1]]]

@@ -11,12 +11,16 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
+from .. import inputs
+from .._lazy import sparse
 from .._progress import with_progress
 from ..errors import ConvergenceError
-from .anticipated import VarianceModel
-from .separable import Separable
+from .anticipated import Anticipated, VarianceModel
+from .separable import Separable, Slopes
 
 _MEMORY = 8
+#: A table of units by bounds with fewer entries than this is formed in full.
+_SMALL_TABLE = 200_000
 #: The probability of a unit that adds to no variance.
 SMALLEST_PIK = 1e-6
 #: A whole variance bound counts as this many units' cost, which breaks ties in favour of precision.
@@ -32,47 +36,64 @@ class Optimiser:
         self._model, self._cost = model, cost / cost.mean()
         self._bounded = np.flatnonzero(np.isfinite(bounds))
         self._bounds = bounds[self._bounded] / model.correction
-        members = model.planned.members
         # Just short of a census, so that the bound has an inside; rounding up restores it.
-        self._minimum = np.minimum(minimum, members.sum(axis=0) - 1e-3)
-        self._squares = np.hstack(
-            [model.squares[:, self._bounded] / self._bounds, np.zeros(members.shape)]
+        self._minimum = np.minimum(minimum, model.planned.totals(np.ones(model.size)) - 1e-3)
+        #: Turns a table of all totals into one of the bounded totals, in shares of their bounds.
+        self._shares = sparse.csr_matrix(
+            (1 / self._bounds, (self._bounded, np.arange(self._bounded.size))),
+            (bounds.size, self._bounded.size),
         )
-        self._slopes = np.hstack([self._squares[:, : self._bounds.size], members / -self._minimum])
+        self._sizes = model.planned.matrix @ sparse.diags(-1 / self._minimum)
+        self._squares = sparse.hstack([model.squares @ self._shares, 0 * self._sizes]).tocsr()
+        self._squares.eliminate_zeros()
         self._multipliers: Floats | None = None
+        self._steers_exactly = np.prod(self._squares.shape) < _SMALL_TABLE
 
     def _feasible(self, pik: Floats) -> Floats:
         """``pik``, raised until it meets every bound."""
         while pik.min() < 1 and not (
-            (self._model.at(pik)[0][self._bounded] <= self._bounds).all()
-            and (pik @ self._model.planned.members >= self._minimum).all()
+            (Anticipated(self._model, pik).variances[self._bounded] <= self._bounds).all()
+            and (self._model.planned.totals(pik) >= self._minimum).all()
         ):
             pik = np.minimum(1.5 * pik, 1)
         return pik
 
-    def _round(self, pik: Floats) -> tuple[Floats, float]:
-        """The next π and its objective, which is infinite where the inner problem has no answer."""
-        variances, slopes = self._model.at(pik, with_slopes=True)
-        count = self._bounds.size
-        np.divide(
-            slopes if count == variances.size else slopes[:, self._bounded],
-            self._bounds,
-            out=self._slopes[:, :count],
+    def _slopes(self, at: Anticipated) -> Slopes:
+        """Those of the bounds on variances, then those of the bounds on sizes."""
+        count, shares, sizes = self._bounds.size, self._shares, self._sizes
+        if self._steers_exactly:
+            main = np.column_stack([*map(at.slopes_by_unit, shares.T.toarray()), sizes.toarray()])
+            return Slopes(main.dot, main.T.dot, main)
+        return Slopes(
+            lambda factors: at.slopes_by_unit(shares @ factors[:count]) + sizes @ factors[count:],
+            lambda pik: np.append(shares.T @ at.slopes_by_total(pik), sizes.T @ pik),
+            sparse.hstack([at.main_slopes @ shares, sizes]).tocsr(),
         )
-        limits = (1 / pik) @ self._squares + pik @ self._slopes
-        limits[:count] += 1 - variances[self._bounded] / self._bounds
+
+    def _round(self, pik: Floats, is_feasible: bool) -> tuple[Floats, float]:
+        """The next π and its objective, which is infinite where the inner problem has no answer."""
+        at, count = Anticipated(self._model, pik), self._bounds.size
+        slopes = self._slopes(at)
+        limits = self._squares.T @ (1 / pik) + slopes.by_constraint(pik)
+        limits[:count] += 1 - at.variances[self._bounded] / self._bounds
         limits[count:] = -1
         if self._multipliers is None:
             self._multipliers = np.full(limits.size, 1e-3 * pik.sum() / limits.size)
         ties = _TIE_BREAK * (np.arange(limits.size) < count)
         weights, prices = (
             self._cost * SMALLEST_PIK**2 + self._squares @ ties,
-            self._cost + self._slopes @ ties,
+            self._cost + slopes.by_unit(ties),
         )
-        inner = Separable(
-            weights + _PULL * pik**2, prices + _PULL, self._squares, self._slopes, limits
-        )
-        if (solution := inner.solve(self._multipliers)) is None:
+        inner = Separable(weights + _PULL * pik**2, prices + _PULL, self._squares, slopes, limits)
+        solution = inner.solve(self._multipliers, 500 if self._steers_exactly else 100)
+        if solution is None and is_feasible and not self._steers_exactly:
+            # Near a census, the slopes outside a domain count as much as those within.
+            inputs.require_memory(
+                32.0 * np.prod(self._squares.shape), "an allocation so near a census", "loosen cv"
+            )
+            self._steers_exactly = True
+            return self._round(pik, is_feasible)
+        if solution is None:
             return pik, np.inf
         pik, self._multipliers = solution
         return pik, float(weights @ (1 / pik) + prices @ pik - ties @ limits)
@@ -85,7 +106,7 @@ class Optimiser:
         objectives: list[float] = []
         reach = 1.0
         for rounds in with_progress(range(1, max_iter + 1), "optimising"):
-            image, objective = self._round(point)
+            image, objective = self._round(point, point is best)
             if point is not best and objective > objectives[-1] * (1 + 1e-9):
                 point, images, moves, reach = best, images[-1:], moves[-1:], reach / 4
                 continue

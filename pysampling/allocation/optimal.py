@@ -166,8 +166,8 @@ def _by_total(value: Any, name: str, model: VarianceModel) -> Floats:
 def _variance_bounds(model: VarianceModel, cv: Any, max_variance: Any) -> Floats:
     if max_variance is not None:
         return _by_total(max_variance, "max_variance", model)
-    limits, totals = _by_total(cv, "cv", model), model.means.sum(axis=0)
-    zero = np.abs(totals) <= 1e-12 * np.abs(model.means).sum(axis=0)
+    limits, totals = _by_total(cv, "cv", model), model.totals
+    zero = np.abs(totals) <= 1e-12 * (abs(model.means).T @ np.ones(model.size))
     for total in np.flatnonzero(zero & np.isfinite(limits))[:1]:
         raise InputError(
             f"predicted has the total 0 for {model.describe(int(total))}, which so has no CV: set "
@@ -272,23 +272,23 @@ def optimal_probabilities(
     )
     pik = with_whole_sizes(model, optimum, prices) if rounding else optimum.copy()
     for _ in range(_MOST_REPAIRS if rounding else 0):
-        if (model.correction * model.at(pik)[0] <= bounds * (1 + 1e-4)).all():
+        if (model.variances(pik) <= bounds * (1 + 1e-4)).all():
             break
         # Raising some probabilities can spoil their proportions: optimise within the new sizes.
-        repaired = Optimiser(model, bounds, (pik @ members).round(), prices).run(pik, *limits)[0]
+        repaired = Optimiser(model, bounds, model.planned.totals(pik).round(), prices).run(
+            pik, *limits
+        )[0]
         pik = with_whole_sizes(model, repaired, prices)
     with np.errstate(divide="ignore", invalid="ignore"):
-        expected = np.sqrt(model.correction * model.at(pik)[0].clip(min=0)) / np.abs(
-            model.means.sum(axis=0)
-        )
+        expected = np.sqrt(model.variances(pik)) / np.abs(model.totals)
     return Allocation(
         pik=pik,
         size=round(float(pik.sum()), 6),
         cost=float(prices @ pik),
         cv=model.table(expected),
-        binding=model.table(model.correction * model.at(optimum)[0] >= bounds * (1 - 1e-4)),
-        domain_sizes=pd.Series((pik @ model.domains.members).round(6), model.domains.labels),
-        planned_sizes=pd.Series((pik @ members).round(6), model.planned.labels),
+        binding=model.table(model.variances(optimum) >= bounds * (1 - 1e-4)),
+        domain_sizes=pd.Series(model.domains.totals(pik).round(6), model.domains.labels),
+        planned_sizes=pd.Series(model.planned.totals(pik).round(6), model.planned.labels),
         optimal_pik=optimum,
         iterations=iterations,
         planned=members,
@@ -333,4 +333,4 @@ def anticipated_variance(
     )
     inputs.require_length(probabilities, "pik", model.size, "predicted")
     inputs.require(probabilities > 0, probabilities, "pik", "every unit needs a chance")
-    return model.table(model.correction * model.at(probabilities)[0].clip(min=0))
+    return model.table(model.variances(probabilities))

@@ -5,55 +5,64 @@ Given multipliers, each π is a square root, as in Chromy (1987). Newton's metho
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rcompat.arrays import Floats
 
-_MOST_STEPS = 500
-_BLOCK = 2048
+from .._lazy import sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """L, by its products from either side, and a matrix to steer by: L, or a sparse one near it."""
+
+    by_unit: Callable[[Floats], Floats]
+    by_constraint: Callable[[Floats], Floats]
+    main: Any
 
 
 @dataclass(frozen=True, eq=False)
 class Separable:
-    """u, v, W, L and the limits, scaled so that a constraint's whole bound is 1."""
+    """u, v, the sparse W, L and the limits, scaled so that a constraint's whole bound is 1."""
 
     weights: Floats
     prices: Floats
-    squares: Floats
-    slopes: Floats
+    squares: Any
+    slopes: Slopes
     limits: Floats
 
     def _at(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
         """The π that minimise the Lagrangian, its weights of 1 / π, and the excesses."""
         weights = self.weights + self.squares @ multipliers
-        pik = np.sqrt(weights / np.maximum(self.prices + self.slopes @ multipliers, weights))
-        return pik, weights, (1 / pik) @ self.squares + pik @ self.slopes - self.limits
+        pik = np.sqrt(weights / np.maximum(self.prices + self.slopes.by_unit(multipliers), weights))
+        excess = self.squares.T @ (1 / pik) + self.slopes.by_constraint(pik) - self.limits
+        return pik, weights, excess
 
-    def _curvature(self, pik: Floats, weights: Floats) -> Floats:
-        hessian = np.zeros((self.limits.size,) * 2)
+    def _step(self, pik: Floats, weights: Floats, excess: Floats, multipliers: Floats) -> Floats:
         roots = np.sqrt(pik**3 / (2 * weights)) * (pik < 1)
-        for start in range(0, pik.size, _BLOCK):
-            units = slice(start, start + _BLOCK)
-            rows = self.slopes[units] - self.squares[units] / pik[units, None] ** 2
-            rows *= roots[units, None]
-            hessian += rows.T @ rows
-        return hessian
+        rows = sparse.diags(roots) @ self.slopes.main - sparse.diags(roots / pik**2) @ self.squares
+        hessian = (rows.T @ rows).toarray() if sparse.issparse(rows) else np.asarray(rows.T @ rows)
+        # This term sends a slack constraint's multiplier to 0, and lets others grow tenfold.
+        damping = np.where(excess < 0, -excess, excess / 10) / multipliers
+        coupled = np.flatnonzero(damping < 1e6 * hessian.diagonal())
+        diagonal = hessian.diagonal() * (1 + 1e-12) + damping + 1e-300
+        np.fill_diagonal(hessian, diagonal)
+        step, scale = excess / diagonal, 1 / np.sqrt(diagonal[coupled])
+        block = hessian[np.ix_(coupled, coupled)] * scale * scale[:, None]
+        step[coupled] = scale * np.linalg.solve(block, scale * excess[coupled])
+        return step
 
-    def solve(self, multipliers: Floats) -> tuple[Floats, Floats] | None:
+    def solve(self, multipliers: Floats, most_steps: int) -> tuple[Floats, Floats] | None:
         """The best π and their multipliers, or None if the constraints cannot be met."""
         pik, weights, excess = self._at(multipliers)
-        for _ in range(_MOST_STEPS):
+        for _ in range(most_steps):
             if excess.max() < 1e-9 and np.abs(excess) @ multipliers < 1e-10 * pik.sum():
                 break
-            hessian = self._curvature(pik, weights)
-            # This term sends a slack constraint's multiplier to 0, and lets others grow tenfold.
-            damping = np.where(excess < 0, -excess, excess / 10) / multipliers
-            diagonal = hessian.diagonal() * (1 + 1e-12) + damping + 1e-300
-            np.fill_diagonal(hessian, diagonal)
-            scale = 1 / np.sqrt(diagonal)
-            step = scale * np.linalg.solve(hessian * scale * scale[:, None], scale * excess)
+            step = self._step(pik, weights, excess, multipliers)
             for _ in range(60):
                 trial = np.maximum(multipliers + step, np.maximum(multipliers / 1000, 1e-14))
                 outcome, move = self._at(trial), trial - multipliers

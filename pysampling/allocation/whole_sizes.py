@@ -35,7 +35,7 @@ def _whole_sizes(indicators: Floats, least: Floats, most: Floats, prices: Floats
 def with_whole_sizes(model: VarianceModel, pik: Floats, cost: Floats) -> Floats:
     """No probability falls by more than rounding error."""
     cells, floor = model.cells, pik * (1 - 1e-6)
-    indicators = np.column_stack([np.ones(len(cells)), model.cell_domains])
+    indicators = model.cell_sizes.toarray()
     prices = cells.totals(cost * pik) / cells.totals(pik)
     sizes = _whole_sizes(
         indicators, cells.totals(floor), cells.sizes.astype(np.float64), prices / prices.mean()

@@ -11,6 +11,7 @@ from rcompat.arrays import Floats, Ints
 from rcompat.jit import kernel
 
 from ... import inputs
+from ..._linear import independent_columns
 
 _BLOCK = 8192
 _SMALLEST_DIVISOR = 1e-100
@@ -30,16 +31,6 @@ def as_balancing(X: Any, pik: Any) -> tuple[Floats, Floats]:
 def expanded(variables: Floats, pik: Floats) -> Floats:
     """X / pik; 0 for a unit that is never drawn."""
     return variables / np.where(pik > 0, pik.clip(min=_SMALLEST_DIVISOR), np.inf)[:, None]
-
-
-def _independent(gram: Floats) -> list[int]:
-    """The columns that are no combination of earlier ones."""
-    rest, kept = gram.copy(), []
-    for j in range(len(gram)):
-        if rest[j, j] > 1e-13 * gram[j, j]:
-            kept.append(j)
-            rest -= np.outer(rest[j], rest[j] / rest[j, j])
-    return kept
 
 
 @kernel
@@ -83,7 +74,7 @@ def independent_rows(variables: Floats, pik: Floats) -> tuple[Floats, Floats]:
         gram[1:, 1:] += weighted.T @ weighted
         gram[0, 1:] += weights[block] @ weighted
     gram[1:, 0], gram[0, 0] = gram[0, 1:], np.einsum("k,k", weights, weights) or 1.0
-    kept = _independent(gram)
+    kept = independent_columns(gram)
     rows = _scaled(variables, divisors, scales, np.array(kept[1:], dtype=np.int64) - 1)
     return rows, gram[np.ix_(kept, kept)]
 
