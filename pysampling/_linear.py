@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from rcompat.arrays import Floats
+
+from ._lazy import linalg, sparse
 
 
 def whitener(columns: Floats, weights: Floats) -> Floats:
@@ -22,6 +26,46 @@ def whitener(columns: Floats, weights: Floats) -> Floats:
     _, values, axes = np.linalg.svd(np.linalg.qr(weighted / sizes, mode="r"), full_matrices=False)
     kept = values > 1e-11 * values.max(initial=0)
     return axes[kept].T / values[kept] / sizes[:, None]
+
+
+def _sparse_whitener(columns: Any, weights: Floats) -> Floats:
+    """As :func:`whitener`, from the inner products, by a pivoted Cholesky decomposition."""
+    peaks = abs(columns).max(axis=0).toarray().ravel().clip(min=1e-300)
+    scaled = columns @ sparse.diags(1 / peaks)
+    gram = (scaled.T @ sparse.diags(np.abs(weights)) @ scaled).toarray()
+    sizes = np.sqrt(gram.diagonal()).clip(min=1e-150)
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram / np.outer(sizes, sizes), tol=1e-11)
+    kept, transform = pivots[:rank] - 1, np.zeros((len(gram), rank))
+    if rank:
+        inverse = linalg.lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
+        transform[kept] = inverse / (sizes * peaks)[kept, None]
+    return transform
+
+
+class Basis:
+    """An orthonormal basis of a matrix's columns. For a sparse matrix it is never formed."""
+
+    def __init__(self, columns: Any, weights: Floats) -> None:
+        self._is_dense = isinstance(columns, np.ndarray)
+        #: The basis is ``columns @ transform``.
+        self.transform = (whitener if self._is_dense else _sparse_whitener)(columns, weights)
+        self._rows = columns @ self.transform if self._is_dense else columns
+
+    def sums(self, values: Any) -> Floats:
+        """Σ basis row × value, for a vector or for each column of a matrix."""
+        sums = self._rows.T @ values
+        sums = sums if isinstance(sums, np.ndarray) else sums.toarray()
+        return sums if self._is_dense else self.transform.T @ sums
+
+    def combined(self, coefficients: Floats) -> Floats:
+        """The basis times ``coefficients``."""
+        return self._rows @ (coefficients if self._is_dense else self.transform @ coefficients)
+
+    def inner_products(self, other: Basis, weights: Floats) -> Floats:
+        """Σ weights × basis row × the other's row."""
+        if other._is_dense:
+            return self.sums(other._rows * weights[:, None])
+        return self.sums(sparse.diags(weights) @ other._rows) @ other.transform
 
 
 def influence(columns: Floats, weights: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats, Mask
+from rcompat.arrays import Floats, Ints, Mask
 
 from .. import inputs
 from .._lazy import pd, sparse
@@ -28,6 +28,17 @@ class Domains:
     def matrix(self) -> Any:
         """``members`` as a sparse matrix of numbers."""
         return sparse.csr_matrix(self.members).astype(np.float64)
+
+    @cached_property
+    def partitions(self) -> list[Ints]:
+        """The runs of domains that each cover every unit once; none unless all are in such runs."""
+        runs, start, covered = [], 0, np.zeros(len(self.members), dtype=np.int64)
+        for domain, column in enumerate(self.matrix.T.tocsr()):
+            covered[column.indices] += 1
+            if covered.min() == 1 == covered.max():
+                runs.append(np.arange(start, domain + 1))
+                start, covered[:] = domain + 1, 0
+        return runs if start == len(self.labels) else []
 
     def totals(self, values: Floats) -> Floats:
         """The sum of ``values`` in each domain."""

@@ -16,13 +16,11 @@ from .. import inputs
 from .._lazy import pd
 from .._results import Result
 from ..designs.cube.design import Cube
-from ..errors import InputError, LandingWarning, warn
+from ..errors import ConvergenceError, InputError, LandingWarning, warn
 from ..inputs.arrays import as_array, is_pandas
 from .anticipated import VarianceModel
 from .loops import Optimiser
-from .whole_sizes import with_whole_sizes
-
-_MOST_REPAIRS = 5
+from .rounding import SLACK, Rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,7 +219,7 @@ def optimal_probabilities(
     simplified : bool
         Leave out the terms b and c, as in the paper's Remark 4.1.
     whole_sizes : bool
-        Round the planned sizes up, by raising probabilities.
+        Make the planned sizes whole numbers, within the bounds.
     start : float or array_like
         Where the iteration starts.
     max_iter, tolerance
@@ -267,20 +265,20 @@ def optimal_probabilities(
     )
     rounding = inputs.as_flag(whole_sizes, "whole_sizes")
 
-    optimum, iterations = Optimiser(model, bounds, minimum.clip(min=0.01), prices).run(
-        first, *limits
-    )
-    pik = with_whole_sizes(model, optimum, prices) if rounding else optimum.copy()
-    for _ in range(_MOST_REPAIRS if rounding else 0):
-        if (model.variances(pik) <= bounds * (1 + 1e-4)).all():
-            break
-        # Raising some probabilities can spoil their proportions: optimise within the new sizes.
-        repaired = Optimiser(model, bounds, model.planned.totals(pik).round(), prices).run(
-            pik, *limits
-        )[0]
-        pik = with_whole_sizes(model, repaired, prices)
+    def optimise(least_sizes: Floats, start: Floats) -> tuple[Floats, int]:
+        return Optimiser(model, bounds, least_sizes.clip(min=0.01), prices).run(start, *limits)
+
+    optimum, iterations = optimise(minimum, first)
+    pik = optimum.copy()
+    if rounding:
+        pik = Rounding(model, bounds, minimum, prices, lambda *at: optimise(*at)[0]).run(optimum)
+    variances_found = model.variances(pik)
+    for total in np.flatnonzero(variances_found > bounds * (1 + SLACK))[:1]:
+        raise ConvergenceError(
+            f"the bound for {model.describe(int(total))} was not met: lower tolerance"
+        )
     with np.errstate(divide="ignore", invalid="ignore"):
-        expected = np.sqrt(model.variances(pik)) / np.abs(model.totals)
+        expected = np.sqrt(variances_found) / np.abs(model.totals)
     return Allocation(
         pik=pik,
         size=round(float(pik.sum()), 6),

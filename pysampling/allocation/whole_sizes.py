@@ -1,47 +1,129 @@
-"""Raise inclusion probabilities until every planned domain has a whole sample size."""
+"""Adjust inclusion probabilities until every planned domain has a whole sample size."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Mask
 
 from .._lazy import optimize, sparse
-from ..errors import ConvergenceError
+from .._quiet import muted
 from ..estimation.calibration import Calibration
-from ..estimation.distances import truncated
+from ..estimation.distances import Distance, capped_raking, truncated
 from .anticipated import VarianceModel
 
-
-def _whole_sizes(indicators: Floats, least: Floats, most: Floats, prices: Floats) -> Floats:
-    """The cheapest whole domain sizes that cell sizes between two limits can give."""
-    cells, domains = indicators.shape
-    solution = optimize.milp(
-        np.append(prices, np.zeros(domains)),
-        integrality=np.arange(cells + domains) >= cells,
-        bounds=optimize.Bounds(
-            np.append(least, np.ceil(least @ indicators - 1e-7)), np.append(most, most @ indicators)
-        ),
-        constraints=optimize.LinearConstraint(
-            sparse.hstack([indicators.T, -sparse.eye(domains)]), 0, 0
-        ),
-        options={"mip_rel_gap": 1e-3, "node_limit": 2000},
-    )
-    if solution.x is None:
-        raise ConvergenceError("no whole sizes were found for planned: pass whole_sizes=False")
-    return np.rint(solution.x[cells:])
+#: Where probabilities may fall, a cell keeps at least this share of its size.
+_LEAST_SHARE = 0.5
+_MOST_CELLS_RAISED = 3000
 
 
-def with_whole_sizes(model: VarianceModel, pik: Floats, cost: Floats) -> Floats:
-    """No probability falls by more than rounding error."""
-    cells, floor = model.cells, pik * (1 - 1e-6)
-    indicators = model.cell_sizes.toarray()
+def _cheapest_sizes(
+    model: VarianceModel, floors: Floats, least: Floats, cell_prices: Floats, size_prices: Floats
+) -> Floats | None:
+    """Whole sizes of at least ``least``, from cells between their ``floors`` and a census."""
+    indicators, most = model.cell_sizes, model.cells.sizes.astype(np.float64)
+    cells, sizes = indicators.shape
+    with muted():
+        solution = optimize.milp(
+            np.append(cell_prices, size_prices),
+            integrality=np.arange(cells + sizes) >= cells,
+            bounds=optimize.Bounds(np.append(floors, least), np.append(most, indicators.T @ most)),
+            constraints=optimize.LinearConstraint(
+                sparse.hstack([indicators.T, -sparse.eye(sizes)]), 0, 0
+            ),
+            options={"mip_rel_gap": 1e-3, "node_limit": 2000},
+        )
+    return None if solution.x is None else np.rint(solution.x[cells:])
+
+
+def _fitted(
+    model: VarianceModel,
+    pik: Floats,
+    sizes: Floats,
+    distance: Distance,
+    movable: Mask,
+    which: Any = slice(None),
+) -> Floats | None:
+    """``pik`` calibrated to some of the sizes."""
+    columns = model.cell_sizes[:, which][model.cells.codes]
+    problem = Calibration(columns, pik, sizes[which], movable * 1.0)
+    g = problem.nearest(distance, 100)
+    return np.where(pik * g > 1 - 1e-12, 1, pik * g) if problem.met(g, 1e-10) else None
+
+
+def _sizes_of(model: VarianceModel, pik: Floats) -> Floats:
+    """The sample size, then that of each planned domain."""
+    return np.append(pik.sum(), model.planned.totals(pik))
+
+
+def raised(model: VarianceModel, pik: Floats, cost: Floats) -> Floats | None:
+    """The cheapest whole sizes for which no probability falls by more than rounding error."""
+    cells, floors = model.cells, pik * (1 - 1e-6)
+    if len(cells) > _MOST_CELLS_RAISED:
+        return None
     prices = cells.totals(cost * pik) / cells.totals(pik)
-    sizes = _whole_sizes(
-        indicators, cells.totals(floor), cells.sizes.astype(np.float64), prices / prices.mean()
+    least = np.ceil(_sizes_of(model, floors) - 1e-7)
+    sizes = _cheapest_sizes(model, cells.totals(floors), least, prices / prices.mean(), 0 * least)
+    return (
+        None if sizes is None else _fitted(model, pik, sizes, truncated(1 - 2e-6, 1 / pik), pik > 0)
     )
-    problem = Calibration(indicators[cells.codes], pik, sizes, np.ones(pik.size))
-    g = problem.nearest(truncated(1 - 2e-6, 1 / pik), 1000)
-    if not problem.met(g, 1e-10):
-        raise ConvergenceError("pik could not be calibrated to whole sizes: pass whole_sizes=False")
-    return np.where(pik * g > 1 - 1e-12, 1, pik * g)
+
+
+def _apportioned(wanted: Floats, least: Floats, most: Floats, total: float) -> Floats:
+    """Whole sizes near ``wanted`` with the sum ``total``, from ``least`` upwards."""
+    sizes = np.maximum(np.floor(wanted + 1e-6), least)
+    while (gap := total - sizes.sum()) != 0:
+        step = np.sign(gap)
+        possible = sizes < most if step > 0 else sizes > least
+        loss = ((sizes + step - wanted) ** 2 - (sizes - wanted) ** 2) / wanted
+        sizes[np.where(possible, loss, np.inf).argmin()] += step
+    return sizes
+
+
+def _partition_by_partition(
+    model: VarianceModel, pik: Floats, least: Floats, later: Floats, movable: Mask
+) -> Floats | None:
+    """The partition that needs most units sets the sample size, and the others follow the raking.
+
+    The first one's sizes are at least ``least``, and those of the others at least ``later``.
+    """
+    sizes, most = least.copy(), _sizes_of(model, np.ones(pik.size))
+    partitions = sorted(
+        (1 + run for run in model.planned.partitions), key=lambda run: -least[run].sum()
+    )
+    sizes[0] = max(least[0], least[partitions[0]].sum())
+    fixed, distance = np.zeros(1, np.int64), capped_raking(1 / pik)
+    result = _fitted(model, pik, sizes, distance, movable, fixed)
+    for place, run in enumerate(partitions):
+        if result is None:
+            break
+        lowest = (later if place else least)[run]
+        sizes[run] = _apportioned(_sizes_of(model, result)[run], lowest, most[run], sizes[0])
+        fixed = np.append(fixed, run)
+        result = _fitted(model, pik, sizes, distance, movable, fixed)
+    return result
+
+
+def raked(model: VarianceModel, pik: Floats, minimum: Floats, upward: bool) -> Iterator[Floats]:
+    """Ways to rake ``pik`` to whole sizes: each rounded up, or else only the sample size."""
+    wanted, lowest = _sizes_of(model, pik), np.append(1, minimum.clip(min=1))
+    least = np.ceil(wanted * (1 - 1e-6) - 1e-7)
+    if not upward:
+        least[1:] = np.floor(wanted[1:] + 1e-4)
+    least, found = np.maximum(least, lowest), False
+    # A certain unit is a large one, so it is mostly best left certain.
+    ways = [(lowest, pik < 1), (least, pik < 1), (least, pik > 0)]
+    for later, movable in ways if model.planned.partitions else ():
+        if (result := _partition_by_partition(model, pik, least, later, movable)) is not None:
+            found = True
+            yield result
+    if not found:  # empty cells tie the sizes together, or the domains are no partitions
+        floors = model.cells.totals(np.where(pik < 1, _LEAST_SHARE * pik, 1))
+        prices = np.append(1, 0.1 * wanted[1:].min() / wanted[1:] / len(wanted) ** 0.5)
+        sizes = _cheapest_sizes(model, floors, least, 0 * floors, prices)
+        if sizes is not None:
+            result = _fitted(model, pik, sizes, capped_raking(1 / pik), pik < 1)
+            yield from () if result is None else (result,)

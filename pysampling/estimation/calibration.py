@@ -1,6 +1,7 @@
 """One solver for every calibration: find λ with Σ d F(q z'λ) x = total.
 
 It works in an orthonormal basis of the variables, so neither their units nor collinearity matter.
+Variables may be a sparse matrix, which then stays sparse.
 """
 
 from __future__ import annotations
@@ -11,12 +12,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from rcompat.arrays import Floats
 
-from .._linear import whitener
+from .._linear import Basis
 from .._progress import with_progress
 from .distances import LINEAR, Distance
 
@@ -28,7 +30,7 @@ TOLERANCE = 1e-6
 class Calibration:
     """Variables ``x``, weights ``d``, ``totals``, unit factors ``q`` and instruments ``z``."""
 
-    x: Floats
+    x: Any
     d: Floats
     totals: Floats
     q: Floats
@@ -37,7 +39,7 @@ class Calibration:
     @cached_property
     def scales(self) -> Floats:
         """The size of each total's terms, against which rounding errors are judged."""
-        return (self.d @ np.abs(self.x) + np.abs(self.totals)).clip(min=1e-300)
+        return (self.d @ abs(self.x) + np.abs(self.totals)).clip(min=1e-300)
 
     def misses(self, g: Floats) -> Floats:
         """By how much the calibrated weights miss each total."""
@@ -86,28 +88,29 @@ class _Newton:
         self._distance, self._damped, self._symmetric = distance, damped, problem.z is None
         self._d, self._q = problem.d, problem.q
         weights = problem.d * problem.q
-        transform = whitener(problem.x, weights)
-        self._x, self._totals = problem.x @ transform, problem.totals @ transform
-        self._z = self._x if problem.z is None else problem.z @ whitener(problem.z, weights)
+        self._x = Basis(problem.x, weights)
+        self._z = self._x if problem.z is None else Basis(problem.z, weights)
+        transform = self._x.transform
+        self._totals = problem.totals @ transform
         self._noise = 1e-15 * np.linalg.norm(problem.scales @ np.abs(transform))
 
     def _at(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         g, slopes = self._distance.weights(u)
-        return g, slopes, (self._d * g) @ self._x - self._totals
+        return g, slopes, self._x.sums(self._d * g) - self._totals
 
     def __iter__(self) -> Iterator[Floats]:
         u = np.zeros(self._d.size)
         g, slopes, misses = self._at(u)
         identity, weights = np.eye(misses.size), self._d * self._q
         while math.hypot(*misses.tolist()) > self._noise:
-            jacobian = self._x.T @ (self._z * (weights * slopes)[:, None])
+            jacobian = self._x.inner_products(self._z, weights * slopes)
             if self._symmetric:  # the ridge moves λ on where all weights sit at their bounds
                 step = -np.linalg.solve(
                     jacobian + 1e-12 * (1 + jacobian.trace()) * identity, misses
                 )
             else:
                 step = -np.linalg.lstsq(jacobian, misses, rcond=1e-13)[0]
-            change = self._q * (self._z @ step)
+            change = self._q * self._z.combined(step)
             length, before = 1.0, misses
             for _ in range(80):
                 g_new, slopes, misses = self._at(u_new := u + length * change)

@@ -29,6 +29,16 @@ LINEAR = Distance(lambda u: (1 + u, np.ones(u.size)))
 RAKING = Distance(_raked, low=0)
 
 
+def capped_raking(high: Floats) -> Distance:
+    """The exponential function, cut off at a bound for each unit."""
+
+    def weights(u: Floats) -> tuple[Floats, Floats]:
+        g = _raked(u)[0]
+        return np.minimum(g, high), g * (g < high)
+
+    return Distance(weights, 0, float(high.max()))
+
+
 def truncated(low: float, high: float | Floats) -> Distance:
     """The linear function, cut off at two bounds; the upper one may differ from unit to unit."""
 
