@@ -56,7 +56,13 @@ def conditional_probabilities(odds: Floats, size: int) -> tuple[Floats, Floats]:
 
 @kernel
 def _improve(
-    pik: Floats, odds: Floats, inside: Floats, outside: Floats, variance: float, slack: float
+    pik: Floats,
+    odds: Floats,
+    inside: Floats,
+    outside: Floats,
+    variance: float,
+    slack: float,
+    damping: float,
 ) -> bool:
     """Correct ``odds`` by the probabilities that they give, unless those are right already."""
     right = True
@@ -67,7 +73,7 @@ def _improve(
         # Both are 0 where a probability underflows, and then the odds stay.
         ratio = (outside[k] * pik[k] + 1e-300) / (inside[k] * (1 - pik[k]) + 1e-300)
         # The full step overshoots where a few units hold most of the variance; for N = 2 it cycles.
-        share = min(pik[k] * (1 - pik[k]) / variance, 0.5)
+        share = max(min(pik[k] * (1 - pik[k]) / variance, 0.5), damping)
         odds[k] *= ratio if share < 1e-3 else ratio ** (1 - share)
     return right
 
@@ -77,8 +83,11 @@ def fit_odds(pik: Floats, size: int) -> Floats:
     odds = 1 - pik
     variance, slack = float(np.einsum("k,k", pik, odds)), 2e-15 + 2 * abs(float(pik.sum()) - size)
     np.divide(pik, odds, out=odds)
-    for _ in range(_MOST_ITERATIONS):
-        if _improve(pik, odds, *conditional_probabilities(odds, size), variance, slack):
+    for step in range(2 * _MOST_ITERATIONS):
+        # Where all units are nearly in or nearly out, each side corrects the whole error, and full
+        # steps cycle.
+        damping = 0.0 if step < _MOST_ITERATIONS else 0.5
+        if _improve(pik, odds, *conditional_probabilities(odds, size), variance, slack, damping):
             return odds
     raise ConvergenceError("the maximum entropy design could not be fitted to pik: use Sampford")
 

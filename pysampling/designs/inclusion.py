@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,11 @@ def proportional(sizes: Floats, n: float) -> Floats:
         capped, certain = certain, 0
         for k in range(pik.size):
             free[k] = pik[k] if pik[k] < 1 else 0.0
+        underflows = False
+        for k in range(pik.size):
+            underflows |= (free[k] < 1e-290) & (pik[k] < 1) & (sizes[k] > 0)
+        for k in range(pik.size if underflows else 0):  # the sizes still have the proportions
+            free[k] = sizes[k] if pik[k] < 1 else 0.0
         total = max(extended_sum(free), 5e-324)
         for k in range(pik.size):
             pik[k] = max(n - capped, 0.0) * (free[k] / total) if pik[k] < 1 else 1.0
@@ -58,7 +64,11 @@ def as_sizes(sizes: Any, name: str) -> Floats:
         return sizes
     values = inputs.as_vector(sizes, name)
     inputs.require(values >= 0, values, name, "a size measure cannot be negative")
-    return values if values.max() < 1e280 else values * 2.0**-100
+    # A power of two changes no bit of a probability. The least that will do spares tiny sizes.
+    excess = math.frexp(values.max())[1] + values.size.bit_length() - 1022
+    if excess <= 0:
+        return values
+    return np.where(values > 0, (values * 2.0**-excess).clip(min=5e-324), 0)
 
 
 def checked_proportional(sizes: Floats, n: float, name: str, size_name: str = "n") -> Floats:

@@ -28,6 +28,7 @@ def selection_table(odds: Floats, size: int) -> tuple[Floats, Floats]:
         if weight == 0:
             row[reachable - 1] = odds.size - k <= size  # R's table has a 1 there, never reached
             continue
+        weight = max(weight, 1e-280)  # the reciprocal of less can overflow
         after = passed[1:]
         for z in range(reachable):
             scale = 1 / (ratios[z] + weight)

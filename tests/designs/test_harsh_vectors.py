@@ -114,3 +114,22 @@ def test_every_r_name_draws(name, pik, seed):
 def test_nonsense_is_refused(name, pik):
     with pytest.raises(SamplingError, match=r"pik|lambda_|X"):
         DESIGNS[name](pik)
+
+
+@pytest.mark.parametrize("name", ["MaxEntropy", "Sampford"])
+@pytest.mark.parametrize(
+    "pik",
+    [
+        [1 - 1e-16] * 2 + [1e-300, 1e-310, 1e-310],
+        [1 - 1e-10] * 14 + [1e-12] * 44,
+        [1e-310] * 3 + [1 - 1e-16] * 3,
+    ],
+)
+def test_all_but_certain_units_are_drawn(name, pik):
+    assert (DESIGNS[name](pik).draw(200, rng=1) == np.rint(pik)).all()
+
+
+@pytest.mark.parametrize("largest", [1e300, 1.7e308, 1e20])
+def test_sizes_that_span_the_range_of_doubles(largest):
+    found = pysampling.inclusionprobabilities([largest, 1e-300, 1e-300, 2e-300], 2)
+    assert found == pytest.approx([1, 0.25, 0.25, 0.5], rel=1e-12)
