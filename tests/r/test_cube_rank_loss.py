@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pysampling as ps
-from rcompat.regression import call_r
+from rcompat.regression import call_r, compare_with_r
 from tests.checks import assert_means
 from tests.r import parity
 
@@ -49,3 +49,35 @@ def test_balance_is_no_worse_than_in_r(label):
         )
     ours = errors([getattr(ps, name)(*arguments, rng=seed) for seed in range(120)])
     assert ours.mean() < theirs.mean() + 3 * (ours - theirs).std() / 120**0.5 + 1e-12
+
+
+@pytest.mark.live_r
+def test_flights_on_tied_rows_differ_from_r_on_the_listed_seeds_alone():
+    X, pik = np.column_stack([np.ones(9), np.arange(1, 10)]), np.full(9, 1 / 3)
+    differing = []
+    for seed in range(1, 301):
+        ours = ps.fastflightcube(X, pik, comment=False, rng=seed)
+        assert ours.min() >= 0 and ours.max() <= 1 and ours @ X == pytest.approx([3, 15])
+        if not compare_with_r(
+            "sampling::fastflightcube", ps.fastflightcube, [X, pik, 1, False], seed=seed, atol=1e-7
+        ):
+            differing.append(seed)
+    assert differing == [
+        34,
+        43,
+        66,
+        76,
+        78,
+        94,
+        98,
+        110,
+        142,
+        153,
+        170,
+        224,
+        249,
+        274,
+        278,
+        279,
+        283,
+    ]
