@@ -14,7 +14,7 @@ from rcompat.arrays import Floats, Ints, Mask
 from .. import inputs
 from .._lazy import pd
 from .._results import Result
-from ..errors import InputError
+from ..errors import ApproximationWarning, ConvergenceError, InfeasibleError, InputError, warn
 from . import steps
 from .cycles import cancel_cycles, cancel_paths
 from .rounding import as_weights
@@ -70,9 +70,10 @@ def _categories(y: pd.Series, missing: Mask, allowed: Any) -> tuple[list[Any], I
 
 
 def _edit_rules(allowed: Any, labels: list[Any], missing: Mask, index: pd.Index) -> Mask:
-    """What each missing row may become."""
+    """What each row may be. A respondent without a row in ``allowed`` may be anything."""
+    everyone = np.ones((missing.size, len(labels)), dtype=bool)
     if allowed is None:
-        return np.ones((np.count_nonzero(missing), len(labels)), dtype=bool)
+        return everyone
     if inputs.names_of_columns(allowed) is not None:  # a category without a column is open to all
         frame = inputs.as_frame(allowed, "allowed")
         if len(frame) < len(index) and isinstance(allowed, pd.DataFrame):
@@ -85,11 +86,11 @@ def _edit_rules(allowed: Any, labels: list[Any], missing: Mask, index: pd.Index)
             f"value, and a column for each of {labels}"
         )
     inputs.require((rules == 0) | (rules == 1), rules, "allowed", "it must be true or false")
-    rules = rules[missing] if len(rules) == missing.size else rules
-    if not rules.any(axis=1).all():
-        row = index[missing][[rules.any(axis=1).argmin()]].tolist()[0]
+    everyone[missing if len(rules) < missing.size else slice(None)] = rules == 1
+    for position in np.flatnonzero(missing & ~everyone.any(axis=1))[:1]:
+        row = index[[position]].tolist()[0]
         raise InputError(f"allowed leaves row {row!r} no category: relax its edit rules")
-    return rules == 1
+    return everyone
 
 
 def _given_totals(totals: Any, labels: list[Any], weight: float) -> Floats:
@@ -98,6 +99,32 @@ def _given_totals(totals: Any, labels: list[Any], weight: float) -> Floats:
     if abs(given.sum() - weight) > 1e-4 * weight:
         raise InputError(f"totals sum to {given.sum():.8g}, but the weights to {weight:.8g}")
     return given * (weight / given.sum())
+
+
+def _calibrated(
+    possible: Mask, rules: Mask, missing: Mask, x: Floats, weights: Floats, labels: list[Any]
+) -> Floats:
+    """Step 2, so that a unit whose category the rules tell does not count as one that answered."""
+    restricted, nothing = ~rules.all(axis=1), np.zeros_like(rules)
+    if restricted[~missing].any():
+        # An answer that breaks a rule stands as it is.
+        return steps.calibrated_totals(possible, x, weights, steps.decided_by(rules | possible))
+    if missing.mean() ** restricted.sum() > 0.01:  # so few that they are all missing by chance
+        return steps.calibrated_totals(possible, x, weights, nothing)
+    # Nobody knows which respondents the rules apply to, so this step must do without them.
+    totals = steps.calibrated_totals(possible | missing[:, None], x, weights, nothing)
+    even = possible[missing] / possible[missing].sum(axis=1, keepdims=True)
+    try:
+        rest = totals - weights[~missing] @ possible[~missing]
+        steps.raked_probabilities(even, weights[missing], rest, labels)
+    except (InfeasibleError, ConvergenceError):
+        warn(
+            "allowed has rules for the missing rows alone, and the respondents' totals contradict "
+            "them, so the totals may be biased: give allowed a row for every unit",
+            ApproximationWarning,
+        )
+        return steps.calibrated_totals(possible, x, weights, nothing)
+    return totals
 
 
 def impute_categorical(
@@ -149,16 +176,19 @@ def impute_categorical(
     inputs.require_length(x, "X", missing.size, "y")
     possible = np.zeros((missing.size, len(labels)), dtype=bool)
     possible[np.flatnonzero(~missing), codes] = True
-    possible[missing] = _edit_rules(allowed, labels, missing, series.index)
+    rules = _edit_rules(allowed, labels, missing, series.index)
+    possible[missing] = rules[missing]
 
     targets = (
-        steps.calibrated_totals(possible, x, w)
+        _calibrated(possible, rules, missing, x, w, labels)
         if totals is None
         else _given_totals(totals, labels, w.sum())
     )
     fitted = raked = nearly = rounded = np.zeros((0, len(labels)))
     if missing.any():
-        fitted = steps.logit_probabilities(possible, missing, x, w)
+        informative = ~rules[~missing].all(axis=0)
+        covariates = np.column_stack([x, rules[:, informative]])
+        fitted = steps.logit_probabilities(possible, missing, covariates, w)
         raked = steps.raked_probabilities(
             fitted, w[missing], targets - w[~missing] @ possible[~missing], labels
         )
@@ -170,11 +200,11 @@ def impute_categorical(
     donors, sources = np.empty(len(labels), dtype=np.int64), np.arange(missing.size)
     donors[codes] = np.flatnonzero(~missing)
     sources[missing] = donors[rounded.argmax(axis=1)]
-    rules, *tables = (
+    allowed_table, *tables = (
         pd.DataFrame(t, series.index[missing], labels)
         for t in (possible[missing], fitted, raked, nearly)
     )
     values = series.take(sources).set_axis(series.index)
     return Imputation(
-        values, pd.Series(missing, series.index), rules, pd.Series(targets, labels), *tables
+        values, pd.Series(missing, series.index), allowed_table, pd.Series(targets, labels), *tables
     )

@@ -21,17 +21,21 @@ def _inflated(u: Floats) -> tuple[Floats, Floats]:
     return 1 + odds, slopes
 
 
-def calibrated_totals(possible: Mask, x: Floats, weights: Floats) -> Floats:
+def calibrated_totals(possible: Mask, x: Floats, weights: Floats, decided: Mask) -> Floats:
     """The totals of system (6.1), with response probabilities 1 / (1 + exp(λ_j'x + γ y)).
 
-    A unit responds for a category if it is known whether the unit is in it.
+    A unit responds for a category if it is known whether the unit is in it. Where the edit rules
+    have ``decided`` that, it responds for certain: it stands for itself alone, and no other unit
+    stands for it.
     """
     settled = possible.sum(axis=1) == 1
     indicators = possible & settled[:, None]
-    if settled.all():
+    known = settled[:, None] | ~possible
+    exact = decided | known.all(axis=0)
+    if exact.all():
         return weights @ indicators
     width, categories = x.shape[1], possible.shape[1]
-    units, items = np.nonzero(settled[:, None] | ~possible)
+    units, items = np.nonzero(known & ~exact)
     inputs.require_memory(
         40.0 * units.size * (width * categories + 1),
         "calibrating every category on X",
@@ -40,7 +44,8 @@ def calibrated_totals(possible: Mask, x: Floats, weights: Floats) -> Floats:
     stacked = np.zeros((units.size, width * categories + 1))
     stacked[np.arange(units.size)[:, None], items[:, None] * width + np.arange(width)] = x[units]
     stacked[:, -1] = indicators[units, items]
-    targets = np.append(np.tile(weights @ x, categories), weights.sum())
+    certain = weights @ (indicators & exact)
+    targets = np.append(((weights * ~exact.T) @ x).ravel(), weights.sum() - certain.sum())
     problem = Calibration(stacked, weights[units], targets, np.ones(units.size))
     g = problem.solve(Distance(_inflated, low=1), 200)
     if g is None:
@@ -48,7 +53,12 @@ def calibrated_totals(possible: Mask, x: Floats, weights: Floats) -> Floats:
             "no weights of the respondents reproduce the sample's totals of X: the missing rows "
             "lie outside the respondents' range. Merge levels or drop columns of X, or pass totals"
         )
-    return np.bincount(items, weights[units] * g * stacked[:, -1], categories).astype(np.float64)
+    return certain + np.bincount(items, weights[units] * g * stacked[:, -1], categories)
+
+
+def decided_by(rules: Mask) -> Mask:
+    """For each unit and category, whether the rules alone say if the unit is in it."""
+    return ~rules | (rules.sum(axis=1) == 1)[:, None]
 
 
 def logit_probabilities(possible: Mask, missing: Mask, x: Floats, weights: Floats) -> Floats:

@@ -130,3 +130,61 @@ def test_messages(changes, error, message):
         impute_categorical(
             **{"y": STATUS, "X": AGE, "weights": WEIGHTS, "allowed": ALLOWED} | changes
         )
+
+
+@pytest.mark.parametrize("rules", ["for all", "for the missing", "partial"])
+def test_edit_rules_do_not_bias_the_totals(rules):
+    errors = []
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        X, weights = (
+            pd.DataFrame({"one": 1, "age": random.uniform(10, 90, 500)}),
+            random.uniform(50, 150, 500),
+        )
+        status, adult = (
+            pd.Series(random.choice(["single", "married", "widowed"], 500, p=[0.35, 0.55, 0.1])),
+            X.age >= 18,
+        )
+        allowed = pd.DataFrame(
+            {"married": adult, "widowed": X.age >= 40 if rules == "partial" else adult}
+        )
+        status[~adult | ((status == "widowed") & ~allowed.widowed)] = "single"
+        missing = random.random(500) < 0.2
+        result = impute_categorical(
+            status.mask(missing),
+            X,
+            weights,
+            allowed[missing] if "missing" in rules else allowed,
+            rng=seed,
+        )
+        errors.append(weights @ (pd.get_dummies(result.values) * 1 - pd.get_dummies(status)))
+    assert_means(errors, np.zeros(3), np.var(errors, axis=0))
+    assert abs(np.mean(errors, axis=0)[1]) < 0.006 * weights @ (status == "single")
+
+
+def test_the_last_step_keeps_totals_under_very_unequal_weights():
+    random = np.random.default_rng(1)
+    y, weights = (
+        pd.Series(random.choice(LABELS, 4000)).mask(random.random(4000) < 0.5),
+        random.choice([1, 30], 4000),
+    )
+    for seed in range(5):
+        result = impute_categorical(y, np.ones(4000), weights, rng=seed)
+        assert (weights @ pd.get_dummies(result.values) - result.totals).abs().max() < 30
+
+
+def test_the_last_step_uses_the_weights():
+    y, weights = ["a", "b", "c", None, None], np.array([100, 200, 300, 1, 90])
+    allowed = [[True, True, False], [False, True, True]]
+    # A path step that keeps the middle total moves the heavy row by 1/180 only, so the two rows
+    # end all but independent. With unit weights they would go into "b" by turns.
+    middle = [
+        (
+            impute_categorical(
+                y, [1] * 5, weights, allowed, seed, totals=[100.5, 245.5, 345]
+            ).values[3:]
+            == "b"
+        ).sum()
+        for seed in range(200)
+    ]
+    assert 0.38 < np.mean(np.equal(middle, 1)) < 0.63
