@@ -1,0 +1,51 @@
+"""Faults of the cache cost only a compilation, and Ctrl-C stays Ctrl-C."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+DRAW = "from rcompat import runif; print(runif(10**6, rng=42)[0].round(6))"
+FULL_DISK = """
+import errno, numba.core.caching as caching
+def full(*_): raise OSError(errno.ENOSPC, "No space left on device")
+caching.IndexDataCacheFile._open_for_write = full
+"""
+INTERRUPTED = """
+import signal, numpy as np, pysampling
+pik = np.full(200_000, 0.01)
+pysampling.UPtille(pik)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for k in range(1, 80):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, k / 10_000)
+        while True:
+            pysampling.UPtille(pik)
+    except KeyboardInterrupt:
+        pass
+print("stopped")
+"""
+
+
+def run(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
+    return done.stdout.strip() or done.stderr
+
+
+def test_a_full_or_damaged_cache(tmp_path):
+    assert run(FULL_DISK + DRAW, NUMBA_CACHE_DIR=str(tmp_path)) == "0.914806"
+    assert run(DRAW, NUMBA_CACHE_DIR=str(tmp_path)) == "0.914806"
+    for pattern in "*.nbc", "*.nbi":
+        files = list(tmp_path.rglob(pattern))
+        for file in files:
+            file.write_bytes(b"")
+        assert run(DRAW, NUMBA_CACHE_DIR=str(tmp_path)) == "0.914806"
+        assert any(file.stat().st_size for file in files)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs setitimer")
+def test_ctrl_c_is_a_keyboard_interrupt():
+    assert run(INTERRUPTED) == "stopped"
