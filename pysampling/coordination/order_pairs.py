@@ -14,7 +14,7 @@ from .._results import Result
 from ..designs.inclusion import checked_proportional
 from ..designs.order import Order
 from ..designs.order_integrals import NODES, Ranking, gauss_legendre
-from ..errors import InputError
+from ..errors import ApproximationWarning, InputError, warn
 from .bounds import require_pair
 
 _PIECES = 32
@@ -79,11 +79,28 @@ def _in_both(first: Ranking, second: Ranking, in_first: Mask, in_second: Mask) -
     return total
 
 
+def _warn_of_excess(first: Order, second: Order, overlap: float) -> None:
+    draws = int(np.clip(min(40_000 / max(overlap, 1), 3e7 / first.N), 10, 4000))
+    generator = np.random.default_rng(0)
+    numbers = (generator.random(first.N) for _ in range(draws))
+    common = [np.count_nonzero(first._from_prn(u) & second._from_prn(u)) for u in numbers]
+    mean, error = float(np.mean(common)), float(np.std(common)) / draws**0.5
+    if mean > 0 and overlap - mean > max(0.03 * mean, 3 * error):
+        warn(
+            f"the overlap of {overlap:.4g} is {overlap / mean - 1:.0%} too high: {draws} simulated "
+            f"pairs of samples share {mean:.4g} ± {error:.2g} units. Pass n12={mean:.4g} to scale "
+            "to that",
+            ApproximationWarning,
+        )
+
+
 def order_overlap(first: Order, second: Order, n12: float | None = None) -> Overlap:
     """Approximate the overlap of two order samples drawn on the same permanent random numbers.
 
     This is the thesis's Algorithm 2.3.2. It treats the moments at which the two samples fill up
-    as perfectly dependent, so it tends to overstate the overlap, by a few percent in small samples.
+    as perfectly dependent, so it overstates the overlap: by a tenth for samples of 10 from a frame
+    of which a third has turned over. A simulation with a fixed seed measures the error, and a
+    warning gives it where it exceeds 3%.
 
     Parameters
     ----------
@@ -113,6 +130,8 @@ def order_overlap(first: Order, second: Order, n12: float | None = None) -> Over
         both[is_open] = _in_both(
             first._ranking, second._ranking, is_open[first._is_open], is_open[second._is_open]
         )
+        if n12 is None:
+            _warn_of_excess(first, second, float(both.sum()))
     if n12 is not None:
         both = checked_proportional(
             both, inputs.as_number(n12, "n12", 0, min(first.n, second.n)), "the overlap", "n12"

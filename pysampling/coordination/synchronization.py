@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rcompat.arrays import Ints, Mask
+from rcompat.arrays import Floats, Ints, Mask
 
 from .. import inputs
 from .._lazy import pd
 from ..designs.simple import as_sample_size
+from ..errors import ApproximationWarning, warn
 from .stratified import Selected, Wave
+
+_MEMBERS = "pysampling.members"
 
 
 class Synchronized(Selected):
@@ -28,13 +31,38 @@ class Synchronized(Selected):
     end: pd.Series
 
 
+def _changed(wave: Wave, start: Any, starts: Floats, members: Floats) -> Mask:
+    """The strata whose start was set on a unit while they had other members, as far as is known."""
+    before = getattr(start, "attrs", {}).get(_MEMBERS)
+    if before is None:
+        return wave.strata.totals(1.0 * (wave.prn == starts[wave.strata.codes])) > 0
+    earlier = [before.get(label, np.nan) for label in wave.strata.labels]
+    return ~np.isclose(earlier, members, rtol=1e-13, atol=0)
+
+
+def _warn_of_newcomers(wave: Wave, counts: Floats, affected: Mask) -> None:
+    if affected.any():
+        worst = int(np.where(affected, counts, np.inf).argmin())
+        n, N = counts[worst], wave.strata.sizes[worst]
+        warn(
+            f"pik = n / N is approximate in the {affected.sum()} strata whose units may have "
+            f"changed since start was set. In stratum {wave.strata.label(worst)!r} it is "
+            f"{n / N:.3g}, but a unit that joined has a chance of as little as "
+            f"{(n - 1) / (N - 1):.3g} ({1 - (n - 1) / (N - 1) * N / n:.0%} less), and the others "
+            "more. For exact probabilities, use simple_random on shift(prn, start) with a start "
+            "of your own",
+            ApproximationWarning,
+        )
+
+
 def synchronized(
     prn: ArrayLike, n: Any, strata: Any = None, start: Any = 0.0, rotate: Any = 0
 ) -> Synchronized:
     """The n units next to a start, which then moves up to the first of them.
 
-    From a fixed start this is simple random sampling. Once the start sits on a unit, a birth is a
-    little less likely to be selected than the others, so ``pik`` = n / N is only approximate.
+    From a fixed start this is simple random sampling. Once the start sits on a unit, ``pik`` = n /
+    N holds only while the stratum keeps its units. A unit that joins it, by birth or from another
+    stratum, has a chance of as little as (n - 1) / (N - 1), and the others more. A warning says so.
 
     Parameters
     ----------
@@ -77,5 +105,12 @@ def synchronized(
     result = Synchronized(
         wave.joined(list(samples)), (counts / wave.strata.sizes)[wave.strata.codes].copy
     )
-    result.start, result.end = (pd.Series(limits, wave.strata.labels) for limits in (firsts, ends))
+    labels = wave.strata.labels
+    result.start, result.end = (pd.Series(limits, labels) for limits in (firsts, ends))
+    members = wave.strata.totals(wave.prn)  # all but surely differs for other units
+    changed = _changed(wave, start, starts, members)
+    result.start.attrs[_MEMBERS] = dict(
+        zip(labels, np.where(changed, np.nan, members).tolist(), strict=True)
+    )
+    _warn_of_newcomers(wave, counts, changed & (counts > 0) & (counts < wave.strata.sizes))
     return result

@@ -1,10 +1,13 @@
 """Tables 2.3 to 2.7 of Matei (2005)."""
 
+import re
+
 import numpy as np
 import pytest
 
 from pysampling.coordination import order_overlap
 from pysampling.designs import Order
+from pysampling.errors import ApproximationWarning
 from tests.checks import UNEVEN, lognormal_pik
 
 # fmt: off
@@ -39,3 +42,15 @@ def test_near_the_simulated_overlap_with_births_and_deaths():
     numbers = np.random.default_rng(1).random((2000, 301))
     simulated = np.mean([(one.draw(prn=u) & other.draw(prn=u)).sum() for u in numbers])
     assert order_overlap(one, other).overlap == pytest.approx(simulated, rel=0.02)
+
+
+def test_a_turnover_in_small_samples_gets_a_warning_with_the_true_overlap():
+    one, other = Order([1 / 15] * 150 + [0] * 50), Order([0] * 50 + [1 / 15] * 150)
+    ranks = np.random.default_rng(1).random((20_000, 200))
+    limit = np.minimum(np.sort(ranks[:, :150])[:, 9], np.sort(ranks[:, 50:])[:, 9])
+    true = (ranks[:, 50:150] <= limit[:, None]).sum(axis=1).mean()
+    with pytest.warns(ApproximationWarning, match="too high") as caught:
+        order_overlap(one, other)
+    assert float(re.search(r"n12=([\d.]+)", str(caught[0].message))[1]) == pytest.approx(
+        true, rel=0.015
+    )

@@ -1,8 +1,10 @@
+import warnings
+
 import numpy as np
 import pytest
 
 from pysampling import coordination as co
-from pysampling.errors import InputError
+from pysampling.errors import ApproximationWarning, InputError
 from tests.checks import assert_means
 
 STRATA = np.array(list("ababbabb"))
@@ -74,3 +76,23 @@ def test_the_synchronized_interval_follows_births_and_deaths():
 def test_an_error_names_the_stratum():
     with pytest.raises(InputError, match=r"in stratum 'a', a is 0\.4"):
         co.pomix(NUMBERS[0], SIZES, N, 0.4, STRATA)
+
+
+def test_synchronized_warns_only_once_a_stratum_has_changed():
+    strata, moved = np.repeat(["a", "b"], 20), np.roll(np.repeat(["a", "b"], 20), 5)
+    selected = []
+    with warnings.catch_warnings():
+        for numbers in np.random.default_rng(1).random((1500, 40)):
+            warnings.simplefilter("error")
+            start = co.synchronized(numbers, 2, strata).start
+            start = co.synchronized(numbers, 2, strata, start).start
+            with pytest.warns(ApproximationWarning, match=r"0\.1, but .* as little as 0\.0526"):
+                selected.append(co.synchronized(numbers, 2, moved, start).sample)
+    assert 0.0526 < np.array(selected)[:, strata != moved].mean() < 0.08
+
+
+def test_ohlsson_keeps_the_unit_with_the_smallest_number_where_sizes_are_equal():
+    assert co.ohlsson([0.6, 0.1, 0.9], [2, 2, 2]).sample.tolist() == [False, True, False]
+    # -log(1 - u) / p is 0.42 against 0.48, and then against 0.38.
+    assert co.ohlsson([0.1, 0.3], [1, 3]).sample.tolist() == [True, False]
+    assert co.ohlsson([0.1, 0.25], [1, 3]).sample.tolist() == [False, True]
