@@ -194,3 +194,13 @@ def test_messages():
         optimal_probabilities(predicted, variances, np.tile([1, 0], (60, 1)))
     with pytest.raises(InputError, match=r"total 0 for variable 0 in domain \('by 0', 2\)"):
         optimal_probabilities(predicted * (labels[["by 0"]].to_numpy() < 2), variances, labels)
+
+
+def test_predictions_follow_the_weights_of_the_survey():
+    earlier, weights = data("MU284"), 1.0 + np.arange(284) % 7 * 5
+    fit = predict("RMT85 ~ P75", earlier, weights=weights)
+    line = np.polyfit(earlier.P75, earlier.RMT85, 1, w=weights**0.5)
+    assert fit.predicted.RMT85.tolist() == pytest.approx(np.polyval(line, earlier.P75))
+    # For a mean, the weighted variance with its correction for unequal weights.
+    found = predict("SS82 ~ 1", earlier, weights=weights).variances.SS82
+    assert found[0] == pytest.approx(np.cov(earlier.SS82, aweights=weights))

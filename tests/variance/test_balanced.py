@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pysampling import data, designs, variance
-from pysampling.errors import InputError
+from pysampling.errors import ApproximationWarning, InputError
 
 SIZES, TAKEN = np.array([8, 12, 20]), np.array([3, 4, 10])
 STRATA = np.repeat([0, 1, 2], SIZES)
@@ -73,3 +73,12 @@ def test_the_default_order_of_the_cube_hides_no_stratification():
 def test_too_many_constraints():
     with pytest.raises(InputError, match="degrees of freedom"):
         variance.estimate_balanced([1, 2], [0.5, 0.5], np.eye(2))
+
+
+def test_the_fallback_is_one_step_from_the_second_estimator():
+    y, pik = np.array([3.0, 8, 1, 9]), np.array([0.05, 0.9, 0.92, 0.95])
+    c = 1 - pik
+    weights = c + (4 / 3 * c) * c / c.sum()
+    expected = weights @ (y / pik - np.average(y / pik, weights=weights)) ** 2
+    with pytest.warns(ApproximationWarning):
+        assert variance.estimate_balanced(y, pik, pik, 5) == pytest.approx(expected)
