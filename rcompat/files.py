@@ -5,16 +5,17 @@ from __future__ import annotations
 import os
 import shutil
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Write UTF-8 text beside ``path``, then move it into place."""
+def write_atomically(path: Path, content: str | Iterable[bytes]) -> None:
+    """Write UTF-8 text, or pieces of bytes, beside ``path``; then move the file into place."""
     path = path.resolve()
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
+        with draft.open("wb") as file:
+            file.writelines([content.encode()] if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 from rcompat.twister import uniforms
 
 from .. import inputs
@@ -21,7 +21,6 @@ from .._lazy import pd
 from ..errors import InputError
 from . import register_file
 
-# Fourteen decimals survive a spreadsheet that keeps fifteen digits.
 _STEPS = 10**14
 _KINDS = {int: "integer", str: "text", datetime.date: "date"}
 
@@ -36,12 +35,15 @@ def _plain(unit: Any) -> Any:
     return unit
 
 
-def _as_ids(ids: Any) -> tuple[list[Any], str | None]:
+def _as_ids(ids: Any) -> tuple[pd.Index, str | None]:
     """Distinct ids of one type, and the name of that type."""
     columns = inputs.columns_of(ids, "ids")
     if len(columns) != 1:
         raise InputError(f"ids has {len(columns)} columns: join them into one text")
-    groups = inputs.as_groups(columns[0], "ids")
+    column = columns[0]
+    if column.dtype == np.int64 and column.size and column.is_unique:
+        return register_file.as_index(column.to_numpy(copy=True), "integer"), "integer"
+    groups = inputs.as_groups(column, "ids")
     if len(groups) < groups.codes.size:
         twice = int(groups.sizes.argmax())
         places = np.flatnonzero(groups.codes == twice)[:2].tolist()
@@ -57,7 +59,16 @@ def _as_ids(ids: Any) -> tuple[list[Any], str | None]:
             "ids must be all integers, all text or all dates, "
             f"not {sorted(t.__name__ for t in types)}"
         )
-    return units, _KINDS[types.pop()] if types else None
+    kind = _KINDS[types.pop()] if types else None
+    return register_file.as_index(units, kind), kind
+
+
+def _hashed(key: bytes, units: pd.Index) -> Floats:
+    """A number in (0, 1) for each unit, which depends on the key and on its id alone."""
+    digests = bytearray()
+    for unit in units:
+        digests += hashlib.blake2b(key + str(unit).encode(), digest_size=8).digest()
+    return (np.frombuffer(digests, "<u8") % np.uint64(_STEPS - 1) + 1) / _STEPS
 
 
 class PermanentNumbers:
@@ -82,13 +93,19 @@ class PermanentNumbers:
     """
 
     def __init__(self, ids: Any = (), *, rng: Rng = None) -> None:
-        self._numbers: dict[Any, float] = {}
+        self._ids, self._numbers = register_file.as_index([], None), np.zeros(0)
         self._kind: str | None = None
         self.update(ids, rng=rng)
 
-    def _checked(self, ids: Any) -> tuple[list[Any], str | None]:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if isinstance(by_id := state["_numbers"], dict):  # a pickle from release 0.1
+            self._ids = register_file.as_index(list(by_id), self._kind)
+            self._numbers = np.array(list(by_id.values()), dtype=np.float64)
+
+    def _checked(self, ids: Any) -> tuple[pd.Index, str | None]:
         units, kind = _as_ids(ids)
-        if self._numbers and kind not in (None, self._kind):
+        if len(self) and kind not in (None, self._kind):
             raise InputError(
                 f"ids are of type {kind}, but the register holds {self._kind}: convert them, and "
                 "read ids with leading zeros as text"
@@ -116,40 +133,45 @@ class PermanentNumbers:
         array([0.3568, 0.9512])
         """
         units, kind = self._checked(ids)
-        if births := [unit for unit in units if unit not in self._numbers]:
+        places = self._ids.get_indexer(units)
+        if len(births := units[places < 0]):
             with borrow(rng) as state:
                 key = uniforms(state, 4).astype("<f8").tobytes()
-            digests = b"".join(
-                hashlib.blake2b(key + str(unit).encode(), digest_size=8).digest() for unit in births
-            )
-            numbers = (np.frombuffer(digests, "<u8") % np.uint64(_STEPS - 1) + 1) / _STEPS
-            self._numbers.update(zip(births, numbers.tolist(), strict=True))
+            places[places < 0] = len(self) + np.arange(len(births))
+            known = [self._ids.to_numpy()] if len(self) else []
+            self._numbers = np.append(self._numbers, _hashed(key, births))
+            self._ids = register_file.as_index(np.concatenate([*known, births.to_numpy()]), kind)
             self._kind = kind
-        return np.array([self._numbers[unit] for unit in units])
+        return self._numbers[places]
+
+    def _places(self, ids: Any) -> Ints:
+        units = self._checked(ids)[0]
+        places = self._ids.get_indexer(units)
+        for unit in units[places < 0][:1]:
+            raise InputError(f"ids has {unit!r}, which is not in the register: call update first")
+        return places
 
     def __getitem__(self, ids: Any) -> Any:
-        single = np.ndim(ids) == 0
-        units = self._checked([ids] if single else ids)[0]
-        for unit in units:
-            if unit not in self._numbers:
-                raise InputError(
-                    f"ids has {unit!r}, which is not in the register: call update first"
-                )
-        return (
-            self._numbers[units[0]] if single else np.array([self._numbers[unit] for unit in units])
-        )
+        if np.ndim(ids) > 0:
+            return self._numbers[self._places(ids)]
+        if _KINDS.get(type(ids)) == self._kind and ids in self._ids:
+            return float(self._numbers[self._ids.get_loc(ids)])
+        return float(self._numbers[self._places([ids])[0]])
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return self._numbers.size
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._numbers)
+        return iter(self._ids)
 
     def __contains__(self, unit: object) -> bool:
-        return _plain(unit) in self._numbers
+        return _plain(unit) in self._ids
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, PermanentNumbers) and self._numbers == other._numbers
+        if not isinstance(other, PermanentNumbers) or len(self) != len(other):
+            return False
+        places = other._ids.get_indexer(self._ids)
+        return bool((places >= 0).all() and (other._numbers[places] == self._numbers).all())
 
     def __repr__(self) -> str:
         return f"<PermanentNumbers of {len(self)} units>"
@@ -169,10 +191,8 @@ class PermanentNumbers:
         >>> list(register)
         [1, 3]
         """
-        units = self._checked(ids)[0]
-        self[units]  # refuses an unknown id before anything changes
-        for unit in units:
-            del self._numbers[unit]
+        places = self._places(ids)
+        self._ids, self._numbers = self._ids.delete(places), np.delete(self._numbers, places)
 
     def to_series(self) -> pd.Series:
         """The whole register.
@@ -187,7 +207,7 @@ class PermanentNumbers:
         >>> PermanentNumbers.from_numbers(["a"], [0.25]).to_series().to_dict()
         {'a': 0.25}
         """
-        return pd.Series(self._numbers, dtype=float, name="prn").rename_axis("id")
+        return pd.Series(self._numbers.copy(), pd.Index(self._ids.tolist(), name="id"), name="prn")
 
     @classmethod
     def from_numbers(cls, ids: Any, numbers: ArrayLike) -> PermanentNumbers:
@@ -210,9 +230,8 @@ class PermanentNumbers:
         """
         inputs.require_aligned(ids=ids, numbers=numbers)
         register = cls()
-        units, register._kind = _as_ids(ids)
-        values = inputs.as_uniforms(numbers, len(units), "numbers") + 0.0
-        register._numbers = dict(zip(units, values.tolist(), strict=True))
+        register._ids, register._kind = _as_ids(ids)
+        register._numbers = inputs.as_uniforms(numbers, len(register._ids), "numbers") + 0.0
         return register
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -229,11 +248,11 @@ class PermanentNumbers:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     PermanentNumbers.from_numbers(["007"], [0.25]).save(f"{folder}/prn.csv")
         ...     print(Path(folder, "prn.csv").read_text().strip())
-        #pysampling-prn,1,text,1
+        #pysampling-prn,2,text,1
         id,prn,check
-        007,0.25,c92bf709d
+        _007,p0.25000000000000,c70041595
         """
-        register_file.write(Path(path), self._numbers, self._kind or "text")
+        register_file.write(Path(path), self._ids, self._numbers, self._kind or "text")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> PermanentNumbers:
@@ -258,5 +277,5 @@ class PermanentNumbers:
         ['007']
         """
         register = cls()
-        register._numbers, register._kind = register_file.read(Path(path))
+        register._ids, register._numbers, register._kind = register_file.read(Path(path))
         return register

@@ -1,6 +1,7 @@
 import csv
 import datetime
 import io
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,47 @@ from pysampling.errors import InputError
 IDS = ["007", "Zürich", "12", "a;b"]
 
 
-@pytest.fixture
-def path(tmp_path):
-    PermanentNumbers(IDS, rng=1).save(tmp_path / "prn.csv")
-    return tmp_path / "prn.csv"
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture(params=[1, 2])
+def path(tmp_path, request):
+    register, file = PermanentNumbers(IDS, rng=1), tmp_path / "prn.csv"
+    register.save(file)
+    if request.param == 1:
+        rows = [
+            f"{unit},{u!r},c{zlib.crc32(f'{unit},{u.hex()}'.encode()):08x}"
+            for unit, u in register.to_series().items()
+        ]
+        file.write_bytes(
+            "\r\n".join(["#pysampling-prn,1,text,4", "id,prn,check", *rows, ""]).encode()
+        )
+    return file
+
+
+def as_a_spreadsheet_saves(cell):
+    """It evaluates formulas, and writes numbers as it shows them."""
+    try:
+        return f"{float(cell):.9G}"
+    except ValueError:
+        return "#NAME?" if cell.startswith(("=", "+", "-", "@")) else cell
+
+
+def test_every_cell_stays_text_in_a_spreadsheet(tmp_path):
+    ids, numbers = (
+        ["=1+1", "+4179", "007", "1E5", "-3", "@a", "1-2"],
+        [1.2345678901e-5, 1 / 3, 0, 1, 1e-300, 0.1, 0.2],
+    )
+    register = PermanentNumbers.from_numbers(ids, numbers)
+    register.save(file := tmp_path / "prn.csv")
+    resave(file, lambda row: [*map(as_a_spreadsheet_saves, row)], delimiter=";")
+    assert PermanentNumbers.load(file) == register
+
+
+def test_a_plain_table_points_to_from_numbers(tmp_path):
+    (tmp_path / "plain.csv").write_text("id,prn\n1,0.5\n")
+    with pytest.raises(InputError, match="from_numbers"):
+        PermanentNumbers.load(tmp_path / "plain.csv")
 
 
 def test_numbers_last_through_births_deaths_and_reordering():
@@ -59,8 +97,9 @@ def test_saving_and_loading_is_exact(tmp_path_factory, ids, data):
     assert [(type(unit), unit) for unit in loaded] == [(type(unit), unit) for unit in ids]
 
 
-def test_version_1_keeps_opening():
-    loaded = PermanentNumbers.load(Path(__file__).parent / "stored" / "register-version-1.csv")
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_keeps_opening(version):
+    loaded = PermanentNumbers.load(STORED / f"register-version-{version}.csv")
     assert loaded.to_series().to_dict() == {"007": 0.1, "Zürich, 1": 1 / 3, "12": 1e-7}
 
 
@@ -89,7 +128,11 @@ def test_a_spreadsheets_copy_loads_the_same(path, encoding, dialect):
     original = PermanentNumbers.load(path)
     resave(
         path,
-        lambda row: [row[0], f"{float(row[1]):.14E}".replace(".", ","), row[2]],
+        lambda row: [
+            row[0],
+            (row[1] if row[1][0] == "p" else f"{float(row[1]):.14E}").replace(".", ","),
+            row[2],
+        ],
         encoding,
         **dialect,
     )
@@ -110,7 +153,8 @@ def test_columns_may_be_moved_added_and_padded(path):
         (lambda row: [row[0], row[1][:11], row[2]], "line 3.*rounds numbers"),
     ],
 )
-def test_what_a_spreadsheet_destroys_is_named(path, change, cause):
+@pytest.mark.parametrize("path", [1], indirect=True)
+def test_what_a_spreadsheet_destroys_in_version_1_is_named(path, change, cause):
     resave(path, change)
     with pytest.raises(InputError, match=cause):
         PermanentNumbers.load(path)
@@ -124,7 +168,11 @@ def test_what_a_spreadsheet_destroys_is_named(path, change, cause):
         (lambda lines: [*lines[:-1], lines[-1][:-9]], "line 6"),
         (lambda lines: lines[1:], "does not start with"),
         (lambda lines: [], "does not start with"),
-        (lambda lines: [lines[0].replace(b",1,", b",2,"), *lines[1:]], "version '2'"),
+        (lambda lines: [b"#pysampling-prn,3,text,4\n", *lines[1:]], "version '3'"),
+        (
+            lambda lines: [line.replace(b"007", b"008") for line in lines],
+            "line 3.*not what was saved",
+        ),
         (lambda lines: [b"\x81\xff\x00PK"], "not a sound register"),
     ],
 )
