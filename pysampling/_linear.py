@@ -28,13 +28,31 @@ def whitener(columns: Floats, weights: Floats) -> Floats:
     return axes[kept].T / values[kept] / sizes[:, None]
 
 
-def _sparse_whitener(columns: Any, weights: Floats) -> Floats:
+def scale_rows(matrix: Any, factors: Floats) -> Any:
+    """A sparse matrix with each row multiplied by its factor."""
+    rows = matrix.tocsr()
+    values = rows.data * np.repeat(factors, np.diff(rows.indptr))
+    return sparse.csr_matrix((values, rows.indices, rows.indptr), rows.shape)
+
+
+def dense(matrix: Any) -> Floats:
+    """An array, whether or not ``matrix`` is sparse."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def sparse_whitener(columns: Any, weights: Floats) -> Any:
     """As :func:`whitener`, from the inner products, by a pivoted Cholesky decomposition."""
-    peaks = abs(columns).max(axis=0).toarray().ravel().clip(min=1e-300)
-    scaled = columns @ sparse.diags(1 / peaks)
-    gram = (scaled.T @ sparse.diags(np.abs(weights)) @ scaled).toarray()
+    columns = columns.tocsr()
+    peaks = np.full(columns.shape[1], 1e-300)
+    np.maximum.at(peaks, columns.indices, np.abs(columns.data))
+    scaled = columns.copy()
+    scaled.data /= peaks[columns.indices]
+    gram = scaled.T @ scale_rows(scaled, np.abs(weights))
     sizes = np.sqrt(gram.diagonal()).clip(min=1e-150)
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram / np.outer(sizes, sizes), tol=1e-11)
+    if np.diff(columns.indptr).max(initial=0) <= 1:  # indicators of groups are orthogonal already
+        return sparse.diags(1 / (sizes * peaks.clip(min=1e-150))).tocsc()[:, sizes > 1e-150]
+    gram = gram.toarray()
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram / np.outer(sizes, sizes), tol=1e-10)
     kept, transform = pivots[:rank] - 1, np.zeros((len(gram), rank))
     if rank:
         inverse = linalg.lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
@@ -48,13 +66,12 @@ class Basis:
     def __init__(self, columns: Any, weights: Floats) -> None:
         self._is_dense = isinstance(columns, np.ndarray)
         #: The basis is ``columns @ transform``.
-        self.transform = (whitener if self._is_dense else _sparse_whitener)(columns, weights)
+        self.transform = dense((whitener if self._is_dense else sparse_whitener)(columns, weights))
         self._rows = columns @ self.transform if self._is_dense else columns
 
     def sums(self, values: Any) -> Floats:
         """Σ basis row × value, for a vector or for each column of a matrix."""
-        sums = self._rows.T @ values
-        sums = sums if isinstance(sums, np.ndarray) else sums.toarray()
+        sums = dense(self._rows.T @ values)
         return sums if self._is_dense else self.transform.T @ sums
 
     def combined(self, coefficients: Floats) -> Floats:
@@ -65,7 +82,7 @@ class Basis:
         """Σ weights × basis row × the other's row."""
         if other._is_dense:
             return self.sums(other._rows * weights[:, None])
-        return self.sums(sparse.diags(weights) @ other._rows) @ other.transform
+        return self.sums(scale_rows(other._rows, weights)) @ other.transform
 
 
 def influence(columns: Floats, weights: Floats) -> Floats:

@@ -24,6 +24,7 @@ from .distances import LINEAR, Distance
 
 #: R accepts weights that meet each total this closely.
 TOLERANCE = 1e-6
+_LARGEST_DENSE = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,17 @@ class Calibration:
         if self.z is not None and self.met(g := self.nearest(distance, min(max_iter, 50), False)):
             return g
         g = self.nearest(distance, max_iter)
-        return g if self.met(g) else None
+        if self.met(g):
+            return g
+        # Inner products lose what tells nearly collinear columns apart; the dense route keeps it.
+        if not isinstance(self.x, np.ndarray) and np.prod(self.x.shape) < _LARGEST_DENSE:
+            return replace(self, x=self.x.toarray()).solve(distance, max_iter)
+        return None
+
+    def solve_as_r(self, method: str, distance: Distance, max_iter: int) -> Floats | None:
+        """As :meth:`solve`, but with R's weights for its method ``"truncated"``."""
+        g = self.solve_by_fixing(distance.low, distance.high) if method == "truncated" else None
+        return self.solve(distance, max_iter) if g is None else g
 
     def solve_by_fixing(self, low: float, high: float) -> Floats | None:
         """R's truncated method: calibrate linearly, fix what passes a bound there, and repeat.

@@ -5,10 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rcompat.arrays import Floats
+
+from .. import inputs
+from ..errors import InputError, InputWarning, warn
+
+#: R's default bounds.
+BOUNDS = (0, 10)
 
 
 @dataclass(frozen=True)
@@ -59,3 +66,29 @@ def logit(low: float, high: float, centre: float) -> Distance:
         return low + (high - low) * share, (high - low) * steepness * share * (1 - share)
 
     return Distance(weights, low, high)
+
+
+def named(method: Any, bounds: Any, centre: float = 1) -> Distance:
+    """One of R's four methods, with checked bounds."""
+    method = inputs.as_choice(method, "method", ("linear", "raking", "truncated", "logit"))
+    if hasattr(bounds, "keys") and set(bounds.keys()) == {"low", "upp"}:
+        bounds = bounds["low"], bounds["upp"]
+    limits = tuple(
+        inputs.as_vector(BOUNDS if bounds is None else bounds, "bounds", infinite=True).tolist()
+    )
+    if method in ("linear", "raking"):
+        if limits != BOUNDS:
+            raise InputError(f"method={method!r} takes no bounds: use 'truncated' or 'logit'")
+        return LINEAR if method == "linear" else RAKING
+    if len(limits) != 2 or limits[0] >= limits[1]:
+        raise InputError(f"bounds is {limits}: give the lowest g-weight, then the highest")
+    low, high = limits
+    if method == "logit":
+        if not -np.inf < low < centre < high < np.inf:
+            raise InputError(
+                f"bounds is {limits}: for 'logit' both are finite, with {centre:g} between"
+            )
+        return logit(low, high, centre)
+    if not low < 1 < high:
+        warn(f"bounds is {limits}, which does not have 1 inside", InputWarning)
+    return truncated(low, high)

@@ -10,6 +10,7 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from .._lazy import optimize
+from .._linear import dense
 from .calibration import Calibration
 from .distances import LINEAR, Distance
 
@@ -21,7 +22,8 @@ def _extreme(sums: Floats, bound: float) -> Floats:
 
 
 def _each_alone(problem: Calibration, distance: Distance, names: list[Any]) -> list[str]:
-    positive, negative = problem.d @ problem.x.clip(min=0), problem.d @ problem.x.clip(max=0)
+    positive = problem.d @ ((abs(problem.x) + problem.x) / 2)
+    negative = problem.d @ ((problem.x - abs(problem.x)) / 2)
     least = _extreme(positive, distance.low) + _extreme(negative, distance.high)
     most = _extreme(positive, distance.high) + _extreme(negative, distance.low)
     return [
@@ -35,7 +37,7 @@ def _each_alone(problem: Calibration, distance: Distance, names: list[Any]) -> l
 def _nearest_misses(problem: Calibration, distance: Distance) -> Floats:
     """The least relative misses that weights within the range allow, by linear programming."""
     count, columns = problem.x.shape
-    terms = (problem.x * problem.d[:, None] / problem.scales).T * count
+    terms = (dense(problem.x) * problem.d[:, None] / problem.scales).T * count
     solution = optimize.linprog(
         np.append(np.zeros(count), np.ones(2 * columns)),
         A_eq=np.hstack([terms, -np.eye(columns), np.eye(columns)]),
@@ -52,9 +54,9 @@ def explain(problem: Calibration, distance: Distance, names: list[Any], max_iter
         return f"no {span} exist: " + "; ".join(reasons[:5])
     plain = Calibration(problem.x, problem.d, problem.totals, np.ones(problem.d.size))
     if plain.solve(LINEAR, 3) is None:
-        cause = "the columns of Xs are collinear in the sample, but their totals disagree"
+        cause = "the columns are collinear in the sample, but their totals disagree"
         misses = plain.misses(plain.nearest(LINEAR, 3))
-    elif problem.x.size <= _LARGEST_PROGRAM:
+    elif np.prod(problem.x.shape) <= _LARGEST_PROGRAM:
         cause, misses = (
             f"the totals cannot all be met by {span}",
             _nearest_misses(problem, distance),

@@ -1,6 +1,7 @@
 """The one layer through which every public function takes its arguments."""
 
 from .arrays import (
+    as_lean_matrix,
     as_matrix,
     as_nonnegative,
     as_units,
@@ -37,6 +38,7 @@ __all__ = [
     "as_frame",
     "as_groups",
     "as_joint",
+    "as_lean_matrix",
     "as_matrix",
     "as_nonnegative",
     "as_number",

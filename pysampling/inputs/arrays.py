@@ -19,11 +19,13 @@ from numpy.typing import NDArray
 from rcompat.arrays import Floats, Ints, Mask
 from rcompat.jit import kernel
 
+from .._lazy import sparse
 from ..errors import InputError
 from .tables import as_frame, is_foreign
 
 _NUMBERS = (numbers.Real, decimal.Decimal, np.bool_)
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+_MANY_COLUMNS = 40
 _FLOAT = np.dtype(np.float64)
 _LARGEST = sys.float_info.max
 
@@ -162,6 +164,23 @@ def as_matrix(value: Any, name: str) -> Floats:
     if array.ndim not in (1, 2) or len(array) == 0:
         raise InputError(f"{name} must be a matrix with a row for each unit, not {array.shape}")
     return array.reshape(len(array), 1) if array.ndim == 1 else array
+
+
+def as_lean_matrix(value: Any, name: str) -> Any:
+    """As :func:`as_matrix`, but sparse if it is large and mostly 0, as indicators are."""
+    if type(value).__module__.startswith("scipy.sparse"):
+        matrix = sparse.csr_matrix(value, dtype=np.float64)
+        if matrix.shape[1] < _MANY_COLUMNS or not np.isfinite(matrix.data).all():
+            return as_matrix(value, name)
+        return matrix
+    matrix = as_matrix(value, name)
+    if matrix.shape[1] < _MANY_COLUMNS or matrix.size < 200_000:
+        return matrix
+    filled = matrix != 0
+    if np.count_nonzero(filled) > matrix.size / 10:
+        return matrix
+    rows, columns = np.divmod(np.flatnonzero(filled), matrix.shape[1])
+    return sparse.csr_matrix((matrix[rows, columns], (rows, columns)), matrix.shape)
 
 
 def require_aligned(**arguments: Any) -> None:

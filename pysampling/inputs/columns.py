@@ -134,7 +134,7 @@ def _are_rows(keyed: Keyed, columns: list[Any], levels: list[Any] | None) -> boo
     return not set(map(str, keyed.keys)) <= named
 
 
-def totals_of_columns(total: Any, matrix: Any, values: Floats, name: str, owner: str) -> Floats:
+def totals_of_columns(total: Any, matrix: Any, values: Any, name: str, owner: str) -> Floats:
     """The totals of ``matrix``, whose numbers are ``values`` and whose columns may have names."""
     if type(total) in (np.ndarray, list, tuple):
         return as_vector(total, name)
@@ -158,9 +158,12 @@ def totals_of_columns(total: Any, matrix: Any, values: Floats, name: str, owner:
     return as_vector(keyed.entries, name)
 
 
-def _is_sorted_partition(keys: list[Any], values: Floats) -> bool:
+def _is_sorted_partition(keys: list[Any], values: Any) -> bool:
     """Whether position and sorted order are one reading, as for the indicators of one variable."""
-    if not (((values == 0) | (values == 1)).all() and (values.sum(axis=1) == 1).all()):
+    if not (
+        (values.sum(axis=1) == 1).all()
+        and (values == 1).sum() == values.shape[0] == (values != 0).sum()
+    ):
         return False
     if all(isinstance(key, str) for key in keys):
         return keys == sorted(keys) and text_order(keys) == list(range(len(keys)))

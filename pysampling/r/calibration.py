@@ -14,7 +14,7 @@ from rcompat.arrays import Floats
 from .. import inputs
 from .._linear import residuals
 from .._results import Result
-from ..errors import CalibrationWarning, InputError, InputWarning, warn
+from ..errors import CalibrationWarning, InputError, warn
 from ..estimation import distances
 from ..estimation.calibration import Calibration
 from ..estimation.infeasibility import explain
@@ -22,48 +22,24 @@ from ..inputs.arrays import labelled
 from ..variance.forms import horvitz_thompson_form
 from .printing import print_table
 
-_BOUNDS = (0, 10)
+_BOUNDS = distances.BOUNDS
 
 
 def _problem(
     Xs: Any, d: Any, total: Any, q: Any = None, Zs: Any = None, **others: Any
 ) -> Calibration:
     inputs.require_aligned(Xs=Xs, d=d, q=q, Zs=Zs, **others)
-    x, weights = inputs.as_matrix(Xs, "Xs"), inputs.as_nonnegative(d, "d")
-    inputs.require_length(weights, "d", len(x), "Xs")
+    x = inputs.as_matrix(Xs, "Xs") if Zs is not None else inputs.as_lean_matrix(Xs, "Xs")
+    weights = inputs.as_nonnegative(d, "d")
+    inputs.require_length(weights, "d", x.shape[0], "Xs")
     factors = np.ones(weights.size) if q is None else inputs.as_nonnegative(q, "q")
-    inputs.require_length(factors, "q", len(x), "Xs")
+    inputs.require_length(factors, "q", x.shape[0], "Xs")
     totals = inputs.totals_of_columns(total, Xs, x, "total", "Xs")
     inputs.require_length(totals, "total", x.shape[1], "the list of columns of Xs")
     z = None if Zs is None else inputs.as_matrix(Zs, "Zs")
     if z is not None and z.shape != x.shape:
         raise InputError(f"Zs has shape {z.shape}, but Xs has {x.shape}: they must match")
     return Calibration(x, weights, totals, factors, z)
-
-
-def _distance(method: Any, bounds: Any, centre: float) -> distances.Distance:
-    method = inputs.as_choice(method, "method", ("linear", "raking", "truncated", "logit"))
-    if hasattr(bounds, "keys") and set(bounds.keys()) == {"low", "upp"}:
-        bounds = bounds["low"], bounds["upp"]
-    limits = tuple(
-        inputs.as_vector(_BOUNDS if bounds is None else bounds, "bounds", infinite=True).tolist()
-    )
-    if method in ("linear", "raking"):
-        if limits != _BOUNDS:
-            raise InputError(f"method={method!r} takes no bounds: use 'truncated' or 'logit'")
-        return distances.LINEAR if method == "linear" else distances.RAKING
-    if len(limits) != 2 or limits[0] >= limits[1]:
-        raise InputError(f"bounds is {limits}: give the lowest g-weight, then the highest")
-    low, high = limits
-    if method == "logit":
-        if not -np.inf < low < centre < high < np.inf:
-            raise InputError(
-                f"bounds is {limits}: for 'logit' both are finite, with {centre:g} between"
-            )
-        return distances.logit(low, high, centre)
-    if not low < 1 < high:
-        warn(f"bounds is {limits}, which does not have 1 inside", InputWarning)
-    return distances.truncated(low, high)
 
 
 def _describe(d: Floats, g: Floats) -> None:
@@ -87,10 +63,12 @@ def _calibrate(
     description: bool,
     max_iter: int,
 ) -> Floats | None:
-    distance, steps = _distance(method, bounds, centre), inputs.as_count(max_iter, "max_iter", 1)
+    distance, steps = (
+        distances.named(method, bounds, centre),
+        inputs.as_count(max_iter, "max_iter", 1),
+    )
     description = inputs.as_flag(description, "description")
-    g = problem.solve_by_fixing(distance.low, distance.high) if method == "truncated" else None
-    g = problem.solve(distance, steps) if g is None else g
+    g = problem.solve_as_r(method, distance, steps)
     if g is None:
         names = inputs.column_names(Xs, problem.totals.size)
         warn(explain(problem, distance, names, steps), CalibrationWarning)
@@ -114,7 +92,8 @@ def calib(
     Parameters
     ----------
     Xs : array_like
-        The calibration variables, a row for each sampled unit. They may be collinear.
+        The calibration variables, a row for each sampled unit. They may be collinear, and a
+        SciPy sparse matrix stays sparse.
     d : array_like
         The initial weights.
     total : array_like or mapping

@@ -3,10 +3,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, sparse
 
+import pysampling as ps
 from pysampling import calib, checkcalibration, gencalib
 from pysampling.errors import CalibrationWarning, InputError
+from pysampling.estimation.calibration import Calibration
+from pysampling.estimation.distances import named
 
 METHODS = ["linear", "raking", "truncated", "logit"]
 
@@ -114,3 +117,24 @@ def test_the_description_prints_and_plots(capsys):
     solve("linear", *problem(5), description=True)
     assert "g-weights" in capsys.readouterr().out
     assert pyplot.gcf().axes[0].get_xlabel() == "g-weight"
+
+
+@pytest.mark.parametrize("method", ["linear", "raking", "truncated", "logit"])
+def test_sparse_margins_give_the_weights_of_dense_ones(method):
+    random = np.random.default_rng(1)
+    X = np.hstack(
+        [np.eye(40)[random.integers(40, size=3000)] for _ in range(2)]
+        + [random.lognormal(9, 1, (3000, 1))]
+    )
+    d, bounds = (
+        random.uniform(1, 5, 3000),
+        (0.8, 1.3) if method in ("truncated", "logit") else (0, 10),
+    )
+    total = (d * random.uniform(0.5, 1.6, 3000)) @ X
+    expected = Calibration(X, d, total, np.ones(3000)).solve_as_r(
+        method, named(method, bounds), 500
+    )
+    for Xs in X, sparse.csr_array(X):
+        assert ps.calib(Xs, d, total, method=method, bounds=bounds) == pytest.approx(
+            expected, rel=1e-8
+        )
