@@ -22,10 +22,14 @@ class Selected:
     ----------
     sample : ndarray of bool
         The selected units.
+    strata : ndarray of int or None
+        Where each stratum has a fixed size, the number of each unit's stratum, from 0.
     """
 
-    def __init__(self, sample: Mask, pik: Callable[[], Floats]) -> None:
-        self.sample, self._pik = sample, pik
+    strata: Ints | None = None
+
+    def __init__(self, sample: Mask, pik: Callable[[], Floats], strata: Ints | None = None) -> None:
+        self.sample, self._pik, self.strata = sample, pik, strata
 
     @cached_property
     def pik(self) -> Floats:
@@ -85,7 +89,11 @@ class Wave:
         """Draw from a design in each stratum."""
         designs = self.each(design_of)
         sample = self.joined(self.each(lambda h, units: designs[h].draw(prn=self.prn[units])))
-        return Selected(sample, partial(self._true_pik, designs))
+        return Selected(
+            sample,
+            partial(self._true_pik, designs),
+            None if designs[0].n is None else self.strata.codes,
+        )
 
     def _true_pik(self, designs: list[Design]) -> Floats:
         return self.joined([design.pik for design in designs])

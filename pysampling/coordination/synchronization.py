@@ -103,7 +103,9 @@ def synchronized(
 
     samples, firsts, ends = zip(*wave.each(interval), strict=True)
     result = Synchronized(
-        wave.joined(list(samples)), (counts / wave.strata.sizes)[wave.strata.codes].copy
+        wave.joined(list(samples)),
+        (counts / wave.strata.sizes)[wave.strata.codes].copy,
+        wave.strata.codes,
     )
     labels = wave.strata.labels
     result.start, result.end = (pd.Series(limits, labels) for limits in (firsts, ends))

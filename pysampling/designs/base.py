@@ -236,6 +236,10 @@ class Design(ABC):
     def _sampler(self, method: str) -> Sampler:
         """Prepare ``method``, or refuse it before any random number is spent."""
 
+    def _balancing(self) -> tuple[Floats, Ints | None] | None:
+        """For a balanced design: X / pik up to a linear map, and each unit's stratum."""
+        return None
+
     def _from_prn(self, prn: Floats) -> Mask:
         raise InputError(
             f"{type(self).__name__} cannot draw from prn: use Order, Poisson or SimpleRandom"

@@ -69,6 +69,9 @@ class DevilleGrosbrasRoth(Design):
         warn("DevilleGrosbrasRoth meets its pik only approximately", ApproximationWarning)
         return super().pik
 
+    def _balancing(self) -> tuple[Floats, None]:
+        return self._centred, None
+
     def _sampler(self, method: str) -> Sampler:
         return self._swap
 

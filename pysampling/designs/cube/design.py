@@ -116,6 +116,9 @@ class Cube(Design):
         self._listed = stable_order(keys, len(whole) * (limits.size + 1))
         self._runs = np.append(0, np.cumsum(np.bincount(keys)))
 
+    def _balancing(self) -> tuple[Floats, Ints]:
+        return self._balance.rows, self._balance.strata
+
     def _sampler(self, method: str) -> Sampler:
         return self._draw
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rcompat.arrays import Mask
+from rcompat.arrays import Floats, Mask
 
 from ... import inputs
 from ...errors import TooLargeError
@@ -72,4 +72,8 @@ class BalancedByLP(Enumerated):
             costs = imbalance(samples, target[units], relative @ relative.T)
         chosen, chances = cheapest_design(samples, costs - costs.min(), target[units])
         super().__init__(completed(chosen), chances)
+        self._expanded = expanded(variables, target)
         self.costs = np.array([costs[(samples == s[units]).all(axis=1)][0] for s in self.samples])
+
+    def _balancing(self) -> tuple[Floats, None]:
+        return self._expanded, None
