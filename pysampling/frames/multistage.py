@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +22,15 @@ from .stages import Selection, Stage, table
 
 class Stages(list[Any]):
     """One data frame for each stage: ``m[0]`` or, by R's name, ``m["1"]``."""
+
+    #: For each stage its kind, the names of its labels and its method.
+    plans: Sequence[tuple[str, list[Any], str]] = ()
+
+    def with_tables(self, tables: Iterable[Any]) -> Stages:
+        """Other tables of the same stages."""
+        stages = Stages(tables)
+        stages.plans = self.plans
+        return stages
 
     def __getitem__(self, key: Any) -> Any:
         return self._asdict()[key] if isinstance(key, str) else super().__getitem__(key)

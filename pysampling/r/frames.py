@@ -226,6 +226,7 @@ def mstage(
     plans = as_plans(data, frame, stage=stage, varnames=varnames, size=size, method=method, pik=pik)
     with borrow(rng) as state:
         stages = Stages(select_in_stages(state, frame, plans))
+    stages.plans = [(p.kind, [] if p.labels is None else list(p.labels), p.method) for p in plans]
     if description:
         rows = [
             (k + 1, plans[k].kind or "rows", plans[k].method, len(s)) for k, s in enumerate(stages)
@@ -259,5 +260,6 @@ def getdata(data: Any, m: Any) -> Any:
     """
     m = list(m.values()) if isinstance(m, dict) else m
     if isinstance(m, (list, tuple)) and m and inputs.names_of_columns(m[0]) is not None:
-        return Stages(extract(data, stage) for stage in m)
+        tables = (extract(data, stage) for stage in m)
+        return m.with_tables(tables) if isinstance(m, Stages) else Stages(tables)
     return extract(data, m)
