@@ -51,9 +51,17 @@ class BalancedFit:
         own = 0 if self.strata is None else 1 / self._stratum_totals(self.weights)
         return self.weights * (own + (self._basis**2).sum(axis=1))
 
-    def coefficients(self, values: Floats) -> Floats:
-        """Those of the columns of ``rows``."""
-        return self._transform @ ((self.weights * values) @ self._basis)
+    def basis(self) -> Floats:
+        """Orthonormal columns that span the weighted ``rows``, once the strata are taken out."""
+        return self._basis * np.sqrt(self.weights)[:, None]
+
+    def error_of(self, imbalance: Floats, size_errors: Floats) -> Floats:
+        """Weights on the values that give the error of their total, from that of ``rows`` and
+        of each stratum's size."""
+        assert self.strata is not None
+        shares = self.weights / self._stratum_totals(self.weights) * size_errors[self.strata]
+        rest = imbalance - shares @ self.rows
+        return shares + self.weights * (self._basis @ (rest @ self._transform))
 
     def squares(self, values: Floats) -> float:
         """The weighted sum of squared residuals."""

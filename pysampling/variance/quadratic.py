@@ -1,0 +1,125 @@
+"""A variance estimator as a sparse sum of squares, which serves many variables at once.
+
+Every estimator of a survey has the form |(I - B B') R z|², for weighted values z. R scales and
+adds up the rows of the sample, and the orthonormal columns of B are what the design holds fixed:
+the sizes of strata and the balanced totals.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from .._lazy import sparse
+from .._linear import dense, scale_rows
+
+_CELLS_AT_ONCE = 4_000_000
+#: Below this share of its terms, a difference of sums of squares has lost too many digits.
+_CANCELLED = 1e-7
+
+
+def _squares_by_column(matrix: Any) -> Floats:
+    rows = matrix.tocsr()
+    return np.bincount(rows.indices, rows.data**2, rows.shape[1]).astype(np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Many variables as ``own + shared @ coefficients``, where only the last is dense.
+
+    The residuals of a domain are not 0 outside it, so they would fill a table of rows by domains.
+    """
+
+    own: Any
+    shared: Any
+    coefficients: Floats
+
+    @classmethod
+    def of(cls, own: Any) -> Columns:
+        """The columns of a sparse matrix."""
+        return cls(own.tocsr(), sparse.csr_matrix((own.shape[0], 0)), np.zeros((0, own.shape[1])))
+
+    def scaled(self, factors: Floats) -> Columns:
+        """Each row times its factor."""
+        return Columns(
+            scale_rows(self.own, factors), scale_rows(self.shared, factors), self.coefficients
+        )
+
+    def less(self, columns: Any, coefficients: Floats) -> Columns:
+        """These columns less ``columns @ coefficients``."""
+        shared = sparse.hstack([self.shared, columns], format="csr")
+        return Columns(self.own, shared, np.vstack([self.coefficients, -coefficients]))
+
+    def products_with(self, columns: Any) -> Floats:
+        """``columns.T`` times these columns."""
+        return dense(columns.T @ self.own) + (columns.T @ self.shared) @ self.coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticForm:
+    """``roots`` is R and ``fixed`` is B; both are sparse."""
+
+    roots: Any
+    fixed: Any
+
+    @classmethod
+    def of(cls, roots: Any) -> QuadraticForm:
+        """The plain sum of squares of ``roots @ z``."""
+        return cls(roots.tocsr(), sparse.csr_matrix((roots.shape[0], 0)))
+
+    @classmethod
+    def sum_of(cls, forms: list[QuadraticForm]) -> QuadraticForm:
+        """The form whose value is the sum of theirs."""
+        if len(forms) == 1:
+            return forms[0]
+        roots = sparse.vstack([form.roots for form in forms], format="csr")
+        return cls(roots, sparse.block_diag([form.fixed for form in forms], format="csr"))
+
+    def after(self, matrix: Any) -> QuadraticForm:
+        """The form of z whose value is this one's at ``matrix @ z``."""
+        return QuadraticForm(self.roots @ matrix, self.fixed)
+
+    @cached_property
+    def _held(self) -> Any:
+        return self.fixed.T.tocsr() @ self.roots
+
+    def diagonal(self) -> Floats:
+        """The coefficient of each z²."""
+        return _squares_by_column(self.roots) - _squares_by_column(self._held)
+
+    def _residuals(self, values: Floats) -> Floats:
+        return values - self.fixed @ (self.fixed.T @ values)
+
+    def _directly(self, columns: Columns, which: Any) -> Floats:
+        values = dense(columns.own[:, which]) + columns.shared @ columns.coefficients[:, which]
+        return np.square(self._residuals(self.roots @ values)).sum(axis=0)
+
+    def values(self, columns: Columns) -> Floats:
+        """The form of each column, in time that does not grow as rows times columns."""
+        own, held = self.roots @ columns.own, self._held @ columns.own
+        gross = _squares_by_column(own)
+        values = gross - _squares_by_column(held)
+        if (mix := columns.coefficients).size:
+            shared, held_shared = self.roots @ columns.shared, self._held @ columns.shared
+            cross = dense(shared.T @ own - held_shared.T @ held)
+            inner = shared.T @ shared - held_shared.T @ held_shared
+            inner = inner.toarray() if inner.nnz > inner.shape[0] ** 2 / 20 else inner
+            values += np.einsum("qd,qd->d", mix, 2 * cross + inner @ mix)
+        doubtful = np.flatnonzero(values < _CANCELLED * gross)
+        width = max(_CELLS_AT_ONCE // max(self.roots.shape), 1)
+        # Very many such columns are calibrated totals, whose variance is 0.
+        values[doubtful] = np.where(values[doubtful] < 1e-13 * gross[doubtful], 0, values[doubtful])
+        for start in range(0, min(doubtful.size, 20 * width), width):
+            which = doubtful[start : start + width]
+            exact = self._directly(columns, which)
+            values[which] = np.where(exact < 1e-26 * gross[which], 0, exact)
+        return values
+
+    def perturbations(self, noise: Floats) -> Floats:
+        """Factors less 1 whose covariance is this form, from standard ``noise`` for each root."""
+        return self.roots.T @ self._residuals(noise)
