@@ -64,7 +64,7 @@ class Rounding:
                 for pik in raked(self._model, scaled, self._minimum, upward=True):
                     if self._offer(pik) and self._is_large:
                         return
-                dearer += self._cost @ pik >= self._cost @ self._best
+                dearer += int(self._cost @ pik >= self._cost @ self._best)
             if dearer > 2 or scaled.min() == 1:
                 return
             step = 0.01 if self._is_large else 0.003

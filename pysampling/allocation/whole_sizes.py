@@ -49,7 +49,7 @@ def _fitted(
 ) -> Floats | None:
     """``pik`` calibrated to some of the sizes."""
     columns = model.cell_sizes[:, which][model.cells.codes]
-    problem = Calibration(columns, pik, sizes[which], movable * 1.0)
+    problem = Calibration(columns, pik, sizes[which], movable.astype(np.float64))
     g = problem.nearest(distance, 100)
     return np.where(pik * g > 1 - 1e-12, 1, pik * g) if problem.met(g, 1e-10) else None
 

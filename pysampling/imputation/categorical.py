@@ -105,7 +105,7 @@ def _calibrated(
     possible: Mask, rules: Mask, missing: Mask, x: Floats, weights: Floats, labels: list[Any]
 ) -> Floats:
     """Step 2, so that a unit whose category the rules tell does not count as one that answered."""
-    restricted, nothing = ~rules.all(axis=1), np.zeros_like(rules)
+    restricted, nothing = np.count_nonzero(~rules, axis=1) > 0, np.zeros_like(rules)
     if restricted[~missing].any():
         # An answer that breaks a rule stands as it is.
         return steps.calibrated_totals(possible, x, weights, steps.decided_by(rules | possible))

@@ -145,7 +145,7 @@ def _reading(labels: list[Any], entries: Sequence[Any]) -> dict[Any, Any]:
 
 
 def warn_of_two_readings(
-    name: str, labels: list[Any], used: tuple[str, Sequence[Any]], other: tuple[str, Sequence[Any]]
+    name: str, labels: list[Any], used: tuple[str, Any], other: tuple[str, Any]
 ) -> None:
     """Each reading is its description and its entry for each of ``labels``."""
     if _differ(used[1], other[1]):
@@ -207,7 +207,7 @@ def entries_by_label(
             is_pandas(value) and _settle_row_numbers(value, keyed, labels, name)
         ):
             return _by_label(_in_order_of(keyed, groups, name), labels, name, noun, extra)
-    if hasattr(value, "__len__") and getattr(value, "ndim", 1):
+    if hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0:
         _warn_of_collation(value if keyed is None else keyed.entries, groups, name)
     return None
 
