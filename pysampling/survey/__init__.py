@@ -1,6 +1,8 @@
-"""The short way from a frame to a published figure: :func:`select`, then :func:`estimate`."""
+"""From a frame to a published figure, through a :class:`Sample` that remembers its design."""
 
 from .figures import estimate
+from .replicates import Replicates
+from .sample import Sample, draw, load
 from .selection import select
 
-__all__ = ["estimate", "select"]
+__all__ = ["Replicates", "Sample", "draw", "estimate", "load", "select"]

@@ -4,74 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
+from rcompat import Rng
 
-from rcompat import Rng, RRandom, borrow
-from rcompat.arrays import Floats, Mask, State
-
-from .. import inputs
 from .._lazy import pd
-from ..designs import Cube, MaxEntropy
-from ..designs.inclusion import as_sizes
-from ..errors import InputError, InputWarning, warn
-from ..frames import methods
+from ..errors import InputError
 from ..frames.arguments import as_population
-
-#: The key of ``DataFrame.attrs`` under which a sample describes its design.
-DESIGN = "pysampling"
-COLUMNS = ("pik", "weight", "stratum")
-
-
-def _allocate(n: int, totals: Floats, available: Floats) -> Floats:
-    """Whole sizes in proportion to ``totals``: two in each stratum if ``n`` allows, else one."""
-    least = np.minimum(available, 2 if np.minimum(available, 2).sum() <= n else 1)
-    if not least.sum() <= n <= available.sum():
-        raise InputError(
-            f"n is {n}, but it must be from {least.sum():g}, one for each stratum, to "
-            f"{available.sum():g}, the units of positive size"
-        )
-    low, high = -1500.0, 1500.0
-    with np.errstate(divide="ignore", over="ignore"):
-        for _ in range(100):
-            middle = (low + high) / 2
-            shares = np.exp(np.log(totals) + middle).clip(least, available)
-            low, high = (middle, high) if shares.sum() < n else (low, middle)
-    sizes = np.floor(shares + 1e-9)
-    sizes[np.argsort(sizes - shares, kind="stable")[: n - int(sizes.sum())]] += 1
-    return sizes
-
-
-def _probabilities(measure: Floats, n: Any, groups: inputs.Groups) -> Floats:
-    if np.ndim(n) == 0 and not inputs.is_keyed(n):
-        sizes = _allocate(
-            inputs.as_count(n, "n", 1), groups.totals(measure), groups.totals(np.sign(measure))
-        )
-    else:
-        sizes = inputs.require_whole(inputs.per_group(n, groups, "n"), "n").astype(np.float64)
-    pik = np.empty(measure.size)
-    pik[groups.order] = methods.probabilities(
-        "systematic",
-        groups.bounds,
-        sizes,
-        measure[groups.order],
-        lambda run: f"n for stratum {groups.label(run)!r}",
-    )[1]
-    if not pik.all():
-        warn(
-            f"{np.count_nonzero(pik == 0)} units cannot be selected, so estimates leave them out",
-            InputWarning,
-        )
-    return pik
-
-
-def _draw(state: State, pik: Floats, groups: inputs.Groups, variables: Floats | None) -> Mask:
-    stream = RRandom.spawned(state)
-    if variables is not None:
-        return Cube(pik, variables, groups.codes).draw(rng=stream)
-    sample = np.zeros(pik.size, dtype=bool)
-    for units in groups.members():
-        sample[units] = MaxEntropy(pik[units]).draw(rng=stream)
-    return sample
+from .attributes import DESIGN, described
+from .drawing import Request, draw_stage, require_free_names
+from .state import as_names
 
 
 def select(
@@ -79,7 +19,8 @@ def select(
 ) -> pd.DataFrame:
     """Draw a sample of fixed size, with probabilities proportional to a column.
 
-    The design is maximum entropy sampling in each stratum or, with ``balance``, the cube.
+    The design is maximum entropy sampling in each stratum or, with ``balance``, the cube. These are
+    the units of :func:`draw`, whose result also survives files, merges and nonresponse.
 
     Parameters
     ----------
@@ -108,32 +49,13 @@ def select(
     3     90  1.0     1.0        1
     """
     population = as_population(frame, "frame")
-    for name in COLUMNS:
-        if name in population.columns and not (name == "stratum" and strata in (name, [name])):
-            raise InputError(f"frame has a column {name!r}, which the sample needs: rename it")
-    measure, labels, variables, balanced = (
-        np.ones(len(population)),
-        np.zeros(len(population)),
-        None,
-        [],
-    )
-    if size is not None:
-        measure = as_sizes(inputs.select_columns(population, size, "size"), f"frame[{size!r}]")
-    if strata is not None:
-        labels = inputs.select_columns(population, strata, "strata")
-    if balance is not None:
-        columns = inputs.select_columns(population, balance, "balance")
-        variables, balanced = inputs.as_numeric_columns(columns, "frame"), list(columns.columns)
-    groups = inputs.as_groups(labels, "strata")
-    pik = _probabilities(measure, n, groups)
-    with borrow(rng) as state:
-        rows = np.flatnonzero(_draw(state, pik, groups, variables))
-    sample = population.take(rows).assign(pik=pik[rows], weight=1 / pik[rows])
+    require_free_names(population, "frame")
+    if "stratum" in population.columns and as_names(strata) != ["stratum"]:
+        raise InputError("frame has a column 'stratum', which the sample needs: rename it")
+    request = Request(n, size=size, strata=as_names(strata), balance=as_names(balance))
+    drawn = draw_stage(population, request, None, rng)
+    sample = population.take(drawn.rows).assign(pik=drawn.stage.pik, weight=drawn.stage.weights)
     if "stratum" not in sample.columns:
-        sample["stratum"] = groups.codes[rows] + 1
-    design = {"rows": rows.size, "balance": balanced, "imbalance": []}
-    if variables is not None:
-        errors = (1 / pik[rows]) @ variables[rows] - (pik > 0) @ variables
-        design["imbalance"] = errors[variables[rows].any(axis=0)].tolist()
-    sample.attrs = {**sample.attrs, DESIGN: design}
+        sample["stratum"] = drawn.strata + 1
+    sample.attrs = {**sample.attrs, DESIGN: described(sample, population, drawn, request.balance)}
     return sample

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from pysampling import data, survey
-from pysampling.errors import ApproximationWarning, InputError
+from pysampling.errors import ApproximationWarning, InputError, InputWarning
 from rcompat import RRandom
 from tests.checks import assert_means
 
@@ -62,3 +63,45 @@ def test_a_part_of_the_sample_is_refused():
     sample = survey.select(FRAME, "P75", 30, rng=1)
     with pytest.raises(InputError, match="name domains in by"):
         survey.estimate(sample[sample.large], "SS82")
+
+
+def test_a_frame_that_lost_its_design_gets_a_warning():
+    sample = survey.select(FRAME, "P75", 30, rng=1)
+    merged = sample.merge(pd.DataFrame({"LABEL": sample.LABEL[:20], "y": 1}))
+    with pytest.warns(InputWarning, match="If rows are missing, a total is too low"):
+        survey.estimate(merged, "y")
+
+
+def test_changed_weights_or_probabilities_are_refused():
+    sample = survey.select(FRAME, "P75", 30, rng=1)
+    with pytest.raises(
+        InputError, match=r"'weight' that is not that of the design.*Sample\.adjust"
+    ):
+        survey.estimate(sample.assign(weight=sample.weight * 1.2), "SS82")
+    with pytest.raises(InputError, match="have changed since the draw"):
+        survey.estimate(sample.assign(pik=sample.pik / 2), "SS82")
+
+
+def test_the_units_of_a_balancing_column_do_not_matter():
+    sample = survey.select(FRAME, "P75", 60, balance=["S82", "side"], rng=1)
+    expected = survey.estimate(sample, "SS82").to_numpy()
+    assert survey.estimate(
+        sample.assign(S82=sample.S82 / 1000), "SS82"
+    ).to_numpy() == pytest.approx(expected)
+    with pytest.raises(InputError, match="balancing columns"):
+        survey.estimate(sample.assign(S82=np.log(sample.S82)), "SS82")
+
+
+def test_a_domain_of_one_unit_has_no_standard_error():
+    sample = survey.select(FRAME, None, 30, rng=1).assign(domain=["alone"] + ["rest"] * 29)
+    with pytest.warns(ApproximationWarning, match="'alone'"):
+        assert survey.estimate(sample, "SS82", "mean", "domain").se.isna().tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("n", "balance"), [(16, None), (120, None), (80, ["S82", "side"])])
+def test_draw_picks_the_same_units_and_gives_the_same_figures(n, balance):
+    frame = survey.select(FRAME, "P75", n, "REG", balance, rng=3)
+    sample = survey.draw(FRAME, n, size="P75", strata="REG", balance=balance, rng=3)
+    pd.testing.assert_frame_equal(sample.rows, frame.drop(columns="stratum"))
+    expected = sample.mean("SS82", "side").iloc[:, :5]
+    pd.testing.assert_frame_equal(survey.estimate(frame[::-1], "SS82", "mean", "side"), expected)

@@ -1,0 +1,219 @@
+"""Drawing one stage from a frame: the first, or one within the units of the last."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rcompat import Rng, RRandom, borrow
+from rcompat.arrays import Floats, Ints, Mask
+
+from .. import inputs
+from .._lazy import pd
+from ..coordination.register import PermanentNumbers
+from ..designs.inclusion import as_sizes
+from ..errors import InputError, InputWarning, warn
+from . import sizes
+from .audit import record_of
+from .methods import Method, Units, as_method, draw_units
+from .stage import Stage, stage_of
+from .state import ids_of
+
+RESERVED = ("pik", "weight")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of a stage. Lists hold column names."""
+
+    n: Any
+    id: list[Any] = field(default_factory=list)
+    size: Any = None
+    strata: list[Any] = field(default_factory=list)
+    balance: list[Any] = field(default_factory=list)
+    cluster: list[Any] = field(default_factory=list)
+    method: Any = None
+    prn: Any = None
+
+    @property
+    def prn_is_column(self) -> bool:
+        """Whether the permanent random numbers stand in the frame."""
+        return self.prn is not None and np.isscalar(self.prn)
+
+    @property
+    def columns(self) -> list[Any]:
+        """Those that decide the sample."""
+        singles = [self.size] * (self.size is not None) + [self.prn] * self.prn_is_column
+        return [*self.id, *self.strata, *self.cluster, *self.balance, *singles]
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """A stage, the frame's ``rows`` that it selects, and the stage's unit of each."""
+
+    stage: Stage
+    rows: Ints
+    units: Ints
+    #: The stratum of each row, from 0 in order of first appearance in the frame.
+    strata: Ints
+    #: For each row of the frame, whether it had a chance.
+    reachable: Mask
+    record: dict[str, Any]
+    description: str
+
+
+def require_free_names(frame: pd.DataFrame, name: str) -> None:
+    """The sample has its own ``pik`` and ``weight``."""
+    for column in RESERVED:
+        if column in frame.columns:
+            raise InputError(f"{name} has a column {column!r}, which the sample needs: rename it")
+
+
+def _groups(frame: pd.DataFrame, names: list[Any], argument: str) -> inputs.Groups | None:
+    return (
+        inputs.as_groups(inputs.select_columns(frame, names, argument), argument) if names else None
+    )
+
+
+def _crossed(outer: inputs.Groups | None, inner: inputs.Groups | None) -> inputs.Groups | None:
+    if outer is None or inner is None:
+        return outer or inner
+    codes, keys = pd.factorize(outer.codes * len(inner) + inner.codes)
+    outside, inside = outer.labels[keys // len(inner)], inner.labels[keys % len(inner)]
+    return inputs.Groups(codes, list(zip(outside, inside, strict=True)))
+
+
+def _numbers(frame: pd.DataFrame, request: Request) -> Floats | None:
+    if request.prn is None:
+        return None
+    if isinstance(request.prn, PermanentNumbers):
+        if not request.cluster:
+            return request.prn[ids_of(frame, request.id)]
+        codes, labels = pd.factorize(ids_of(frame, request.cluster))
+        return request.prn[labels][codes]
+    if request.prn_is_column:
+        return inputs.as_uniforms(inputs.select_columns(frame, request.prn, "prn"), len(frame))
+    inputs.require_aligned(frame=frame, prn=request.prn)
+    return inputs.as_uniforms(request.prn, len(frame))
+
+
+def _one_for_each(values: Any, clusters: inputs.Groups, name: str) -> Any:
+    own = values[clusters.order[clusters.bounds[:-1]]]
+    for row in np.flatnonzero(values != own[clusters.codes])[:1]:
+        raise InputError(
+            f"the rows of cluster {clusters.label(clusters.codes[row])!r} differ in {name}. If "
+            "clusters are numbered within strata, name the strata's columns in cluster too"
+        )
+    return own
+
+
+def _of_clusters(rows: Units, clusters: inputs.Groups, has_size: bool) -> Units:
+    """A cluster's size and balancing variables are the sums over its rows."""
+    measure = clusters.totals(rows.measure) if has_size else np.ones(len(clusters))
+    firsts = clusters.order[clusters.bounds[:-1]]
+    repeats = (rows.measure == rows.measure[firsts][clusters.codes]).all()
+    if repeats and np.ptp(rows.measure) > 0 and np.ptp(clusters.sizes) > 0:
+        warn(
+            "size is the same for all rows of each cluster, and was summed over them. If it is "
+            "already the cluster's size, divide it by the number of rows first",
+            InputWarning,
+        )
+    strata = _with_codes(rows.strata, _one_for_each(rows.strata.codes, clusters, "strata"))
+    variables = rows.variables
+    if variables is not None:
+        variables = np.column_stack([*map(clusters.totals, variables.T)])
+    prn = None if rows.prn is None else _one_for_each(rows.prn, clusters, "prn")
+    return Units(measure, strata, variables, prn)
+
+
+def _with_codes(groups: inputs.Groups, codes: Ints) -> inputs.Groups:
+    return inputs.Groups(codes, groups.levels, groups.names)
+
+
+def _describe(request: Request, method: Method, stage: Stage, count: int, strata: Any) -> str:
+    noun = f"clusters of {', '.join(map(str, request.cluster))}" if request.cluster else "units"
+    parts = [f"{stage.pik.size:,} of {count:,} {noun} by {method.name}"]
+    if request.size is not None:
+        parts.append(f"in proportion to {request.size}")
+    if strata is not None:
+        parts.append(f"in {len(strata):,} strata of {', '.join(map(str, request.strata))}")
+    if request.balance:
+        parts.append(f"balanced on {', '.join(map(str, request.balance))}")
+    if request.prn is not None:
+        parts.append("on permanent random numbers")
+    certain = np.count_nonzero(~stage.is_random)
+    return ", ".join(parts) + (f"; {certain:,} certain" if certain else "")
+
+
+def draw_stage(
+    frame: pd.DataFrame, request: Request, parents: inputs.Groups | None, rng: Rng
+) -> Drawn:
+    """``parents`` has each row's unit of the stage before."""
+    has_size = request.size is not None
+    method = as_method(request.method, has_size, bool(request.balance), request.prn is not None)
+    if request.prn is not None and rng is not None:
+        raise InputError("prn fixes the sample: leave out rng")
+    measure, variables = np.ones(len(frame)), None
+    if has_size:
+        column = inputs.select_columns(frame, request.size, "size")
+        measure = as_sizes(column, f"frame[{request.size!r}]")
+    if request.balance:
+        columns = inputs.select_columns(frame, request.balance, "balance")
+        variables = inputs.as_numeric_columns(columns, "frame")
+    strata = _groups(frame, request.strata, "strata")
+    cells = _crossed(parents, strata) or inputs.Groups.single(len(frame))
+    units, firsts = (
+        Units(measure, cells, variables, _numbers(frame, request)),
+        np.arange(len(frame)),
+    )
+    clusters = _groups(frame, request.cluster, "cluster")
+    if clusters is not None:
+        clusters = _crossed(parents, clusters) or clusters
+        units, firsts = (
+            _of_clusters(units, clusters, has_size),
+            clusters.order[clusters.bounds[:-1]],
+        )
+
+    available = units.strata.totals(np.sign(units.measure))
+    if method.replace:
+        available = np.where(available > 0, 2.0**31, 0)
+    if parents is None:
+        wanted, above = (
+            sizes.first_stage(request.n, units.strata, units.measure, available),
+            0 * firsts,
+        )
+    else:
+        above = parents.codes[firsts]
+        own = None if strata is None else _with_codes(strata, strata.codes[firsts])
+        wanted = sizes.later_stage(
+            request.n, _with_codes(parents, above), own, units.strata, units.measure, available
+        )
+    pik = sizes.probabilities(units.measure, wanted, units.strata, method.replace)
+    with borrow(rng) as state:
+        start = state.copy()
+        stream = RRandom.spawned(state) if units.prn is None else None
+        counts, pik, parts = draw_units(method, units, pik, stream)
+    stage = stage_of(pik, counts, units.strata, above, parts)
+
+    codes = np.arange(len(frame)) if clusters is None else clusters.codes
+    rows = np.flatnonzero(counts[codes])
+    arguments = _plain_arguments(request, method, strata or parents or cells)
+    record = record_of(frame, request.columns, not request.id, arguments, rng, start)
+    places = (np.cumsum(counts > 0) - 1)[codes[rows]]
+    description = _describe(request, method, stage, pik.size, strata)
+    return Drawn(stage, rows, places, cells.codes[rows], pik[codes] > 0, record, description)
+
+
+def _plain_arguments(request: Request, method: Method, groups: inputs.Groups) -> dict[str, Any]:
+    """The arguments as a file can hold them."""
+    arguments = {name: getattr(request, name) for name in asdict(Request(0))}
+    if not sizes.is_one_number(request.n):
+        with warnings.catch_warnings():  # they were given when n was first read
+            warnings.simplefilter("ignore")
+            arguments["n"] = inputs.per_group(request.n, groups, "n", extra=True).tolist()
+    arguments["method"] = method.name
+    arguments["prn"] = request.prn if request.prn_is_column else request.prn is not None or None
+    return arguments

@@ -1,0 +1,181 @@
+"""Calibrating a sample to totals by label, or to a population frame."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from .. import inputs
+from .._lazy import pd, sparse
+from ..errors import CalibrationWarning, InfeasibleError, InputError, warn
+from ..estimation import distances
+from ..estimation.calibration import Calibration
+from ..estimation.infeasibility import explain
+from ..inputs.arrays import is_pandas
+from ..inputs.pairing import as_keyed, plain_labels
+from .sizes import is_one_number
+from .state import State, as_names
+from .steps import Step
+
+_MOST_STEPS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """Sparse columns on the sample's rows, with their totals and names."""
+
+    columns: Any
+    totals: Floats
+    names: list[Any]
+    title: str
+    is_partition: bool = False
+
+
+def _known_rows(state: State, key: Any) -> tuple[pd.DataFrame, Any]:
+    """A margin's columns, on the rows that count. Only a unit out of scope may lack a value."""
+    names = [key] if key in state.table.columns else as_names(key)
+    columns = inputs.select_columns(state.table, names, "totals")
+    columns = columns if state.active.size == len(columns) else columns.iloc[state.active]
+    gaps = columns.isna().to_numpy().any(axis=1)
+    for row in np.intersect1d(state.active[gaps], state.in_scope)[:1] if gaps.any() else ():
+        raise InputError(
+            f"{key!r} is missing for the id {state.name_of(row)!r}: impute it before you calibrate"
+        )
+    return (columns[~gaps] if gaps.any() else columns), state.active[~gaps]
+
+
+def _columns(state: State, rows: Any, codes: Any, values: Floats, count: int) -> Any:
+    return sparse.csr_matrix((values, (rows, codes)), (len(state.table), count))
+
+
+def _of_numbers(state: State, key: Any, total: Any) -> Margin:
+    columns, rows = _known_rows(state, key)
+    if inputs.holds_labels(columns.iloc[:, 0]):
+        raise InputError(
+            f"totals has one number for {key!r}, which holds labels: give a count for each"
+        )
+    values = inputs.as_vector(columns, f"sample[{key!r}]")
+    number = inputs.as_number(total, f"totals[{key!r}]")
+    return Margin(
+        _columns(state, rows, 0 * rows, values, 1), np.array([number]), [key], f"{key} (sum)"
+    )
+
+
+def _of_labels(state: State, key: Any, counts: Any) -> Margin:
+    (columns, rows), name = _known_rows(state, key), f"totals[{key!r}]"
+    groups = inputs.as_groups(columns, f"sample[{key!r}]", sort=True)
+    keyed = as_keyed(counts, name, groups)
+    totals = inputs.per_group(counts, groups, name, "level", extra=True)
+    if (
+        keyed is not None
+        and (lacking := np.nansum(keyed.entries) - totals.sum()) > 1e-9 * totals.sum()
+    ):
+        seen = {
+            frozenset(label) if isinstance(label, tuple) else label
+            for label in plain_labels(groups.labels.tolist())
+        }
+        absent = [
+            k
+            for k, entry in zip(keyed.keys, keyed.entries, strict=True)
+            if entry > 0 and (frozenset(k) if isinstance(k, tuple) else k) not in seen
+        ]
+        raise InfeasibleError(
+            f"{name} counts {lacking:.8g} units in levels that no respondent has, such as "
+            f"{absent[:10]}: merge them with others"
+        )
+    inputs.require(totals > 0, totals, name, "a level that a respondent has needs a positive count")
+    matrix = _columns(state, rows, groups.codes, np.ones(rows.size), len(groups))
+    return Margin(
+        matrix,
+        totals,
+        [(key, label) for label in groups.labels],
+        f"{key} (counts)",
+        rows.size == state.active.size,
+    )
+
+
+def _totals_of_frame(state: State, population: pd.DataFrame) -> dict[Any, Any]:
+    totals: dict[Any, Any] = {}
+    for column in inputs.columns_of(population, "totals"):
+        name = f"totals[{column.name!r}]"
+        if column.name in state.id:
+            raise InputError(
+                f"totals has the id {column.name!r}: pass only the columns to calibrate on"
+            )
+        if inputs.holds_labels(column):
+            groups = inputs.as_groups(column, name)
+            totals[column.name] = dict(
+                zip(groups.labels.tolist(), groups.sizes.tolist(), strict=True)
+            )
+        else:
+            totals[column.name] = inputs.as_vector(column, name).sum()
+    return totals
+
+
+def _margins(state: State, totals: Any, size: Any) -> list[Margin]:
+    if inputs.names_of_columns(totals) is not None:
+        population = inputs.as_frame(totals, "totals")
+        if len(population) < state.active.size:
+            raise InputError(
+                f"totals is a frame of {len(population)} rows, fewer than the sample's: pass the "
+                "population's rows, or a dictionary of totals"
+            )
+        totals, size = (
+            _totals_of_frame(state, population),
+            len(population) if size is None else size,
+        )
+    if not (isinstance(totals, Mapping) or is_pandas(totals)) or (
+        len(totals) == 0 and size is None
+    ):
+        raise InputError(
+            "totals must be the population's frame, or a dictionary such as {'region': {'north': "
+            "812}}"
+        )
+    margins = [
+        (_of_numbers if is_one_number(total) else _of_labels)(state, key, total)
+        for key, total in totals.items()
+    ]
+    if size is not None:
+        everyone = _columns(state, state.active, 0 * state.active, np.ones(state.active.size), 1)
+        count = np.array([inputs.as_number(size, "population_size", 1)])
+        margins.append(Margin(everyone, count, ["population_size"], "the population size", True))
+    sums = {margin.title: float(margin.totals.sum()) for margin in margins if margin.is_partition}
+    if sums and max(sums.values()) > min(sums.values()) * (1 + 1e-9):
+        raise InfeasibleError(f"the counts of totals add up to different populations: {sums}")
+    return margins
+
+
+def calibrate(state: State, totals: Any, method: str, bounds: Any, size: Any) -> State:
+    """The state with one more step."""
+    state.require_ready("calibrate")
+    if state.weights.min() < 0:
+        raise InputError(
+            "an earlier calibration left negative weights: give all totals in one call"
+        )
+    distance, margins = distances.named(method, bounds), _margins(state, totals, size)
+    x = sparse.hstack([margin.columns for margin in margins], format="csr")
+    known = np.concatenate([margin.totals for margin in margins])
+    problem = Calibration(x, state.weights, known, np.ones(x.shape[0]))
+    g = problem.solve_as_r(method, distance, _MOST_STEPS)
+    if g is None:
+        names = [name for margin in margins for name in margin.names]
+        raise InfeasibleError(explain(problem, distance, names, _MOST_STEPS))
+    used = g[state.active]
+    if used.min() < 0:
+        warn(
+            f"{np.count_nonzero(used < 0)} weights are negative: method='raking', or 'logit' with "
+            "bounds, keeps them positive",
+            CalibrationWarning,
+        )
+    note = (
+        f"calibration: {method}, to {known.size:,} totals of {', '.join(m.title for m in margins)}"
+    )
+    note += f"; factors {used.min():.3g} to {used.max():.3g}"
+    return replace(
+        state, steps=(*state.steps, Step(x, state.weights, g)), history=(*state.history, note)
+    )

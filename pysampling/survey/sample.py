@@ -1,0 +1,438 @@
+"""A sample that remembers its design."""
+
+from __future__ import annotations
+
+import copy
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rcompat import Rng
+
+from .._lazy import pd
+from ..errors import InputError
+from . import answers as answering
+from . import elsewhere, file, margins, nonresponse, report, sources
+from .audit import stream_of
+from .drawing import Request
+from .estimating import Estimating
+from .state import State, as_names, ids_of
+
+
+class Sample(Estimating):
+    """A sample with all that its standard errors need. Each step returns a new one.
+
+    It comes from :func:`draw`, :func:`load`, :meth:`from_design` or :meth:`from_rows`.
+
+    Examples
+    --------
+    >>> from pysampling import data
+    >>> draw(data("MU284"), 40, id="LABEL", size="P75", rng=1)
+    Sample of 40 rows
+      design   40 of 284 units by MaxEntropy, in proportion to P75; 3 certain; seed 1
+      weights  ...
+    """
+
+    def __init__(self, state: State) -> None:
+        if not isinstance(state, State):
+            raise InputError(
+                "a Sample comes from survey.draw, Sample.from_design or Sample.from_rows"
+            )
+        self._state = state
+
+    def __len__(self) -> int:
+        return self._state.active.size
+
+    def __repr__(self) -> str:
+        return report.as_text(self._state)
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._state)
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """A copy of the rows, with ``pik`` and the current ``weight``.
+
+        After :meth:`adjust`, only the respondents. With replacement a unit stands once, ``pik``
+        is its expected count, and ``weight`` counts each of its draws.
+        """
+        state, rows = self._state, self._state.active
+        return state.table.take(rows).assign(pik=state.pik[rows], weight=state.weights[rows])
+
+    @property
+    def responded(self) -> pd.Series | None:
+        """For each selected unit, by id, whether it has responded; None before any answers."""
+        state = self._state
+        if state.responded is None:
+            return None
+        return pd.Series(state.responded.copy(), ids_of(state.table, state.id), name="responded")
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """For each stage drawn here: its ``seed``, our ``version``, the frame's ``fingerprint``,
+        its ``arguments`` and the ``stream`` before the draw."""
+        return copy.deepcopy(list(self._state.records))
+
+    @classmethod
+    def from_design(cls, frame: Any, design: Any, selected: Any = None, id: Any = None) -> Sample:
+        """The sample that a design has drawn.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            The population, in the order of the design's units.
+        design : Design, Allocation or Selected
+            Any design, the result of ``optimal_probabilities``, or that of a co-ordination scheme.
+        selected : array_like
+            The result of its ``draw``. A co-ordination scheme holds its own.
+        id : str or list of str, optional
+            The columns that identify a unit; by default the index.
+
+        Returns
+        -------
+        Sample
+            The selected rows.
+
+        Examples
+        --------
+        >>> from pysampling import designs
+        >>> design = designs.Poisson([0.2, 0.5, 0.8])
+        >>> sample = Sample.from_design({"y": [1, 2, 4]}, design, [False, True, True])
+        >>> sample.total("y").estimate.item()
+        9.0
+        """
+        return cls(sources.from_design(frame, design, selected, as_names(id)))
+
+    @classmethod
+    def from_rows(
+        cls,
+        rows: Any,
+        pik: Any = None,
+        id: Any = None,
+        strata: Any = None,
+        cluster: Any = None,
+        fixed_size: Any = True,
+    ) -> Sample:
+        """A sample that was drawn elsewhere.
+
+        Parameters
+        ----------
+        rows : DataFrame or list of DataFrame
+            All selected rows, nonrespondents included. The result of ``mstage``, also after
+            ``getdata``, needs no other argument.
+        pik : str, array_like or list of str
+            The inclusion probabilities or their column. For several stages, a column of
+            conditional probabilities for each.
+        id : str or list of str, optional
+            The columns that identify a row; by default the index.
+        strata : str or list, optional
+            The columns of the first stage's strata; or a list with a list, or None, for each stage.
+        cluster : str or list, optional
+            The columns of the clusters. For several stages, an entry for each; the last may be
+            left out if it selected the rows. Labels may repeat across strata.
+        fixed_size : bool or list of bool
+            False for Poisson sampling.
+
+        Returns
+        -------
+        Sample
+            The rows, with their design.
+
+        Examples
+        --------
+        >>> from pysampling import data, getdata, strata
+        >>> frame = data("MU284")
+        >>> rows = getdata(frame, strata(frame, "REG", [5] * 8, "srswor", rng=1))
+        >>> len(Sample.from_rows(rows, "Prob", strata="Stratum"))
+        40
+        """
+        return cls(elsewhere.from_rows(rows, pik, as_names(id), strata, cluster, fixed_size))
+
+    def subsample(
+        self,
+        listing: Any,
+        n: Any,
+        *,
+        id: Any = None,
+        size: Any = None,
+        strata: Any = None,
+        balance: Any = None,
+        cluster: Any = None,
+        method: Any = None,
+        prn: Any = None,
+        rng: Rng = None,
+    ) -> Sample:
+        """Draw the next stage, within each unit of the last.
+
+        Parameters
+        ----------
+        listing : DataFrame or None
+            The units to draw from, with the last stage's ``id`` or ``cluster`` column. Rows of
+            units that were not selected are passed over. None means the rows of selected clusters.
+        n : int or mapping
+            The sample size in each unit, or one by unit or, with ``strata``, by stratum. Where
+            fewer are listed, all are taken.
+        id, size, strata, balance, cluster, method, prn, rng
+            As for :func:`draw`.
+
+        Returns
+        -------
+        Sample
+            The selected rows of ``listing``, with the other columns of their units.
+
+        Examples
+        --------
+        >>> blocks = draw({"block": [1, 2, 3, 4]}, 2, id="block", rng=1)
+        >>> listing = {"block": [1, 2, 3, 4] * 5, "home": range(20)}
+        >>> blocks.subsample(listing, 2, id="home", rng=2).rows.weight.tolist()
+        [5.0, 5.0, 5.0, 5.0]
+        """
+        request = Request(
+            n,
+            as_names(id),
+            size,
+            as_names(strata),
+            as_names(balance),
+            as_names(cluster),
+            method,
+            prn,
+        )
+        return Sample(sources.drawn_within(self._state, listing, request, rng))
+
+    def with_answers(self, answers: Any, eligible: Any = None) -> Sample:
+        """Join the answers on the id. A unit without any is a nonrespondent.
+
+        Parameters
+        ----------
+        answers : DataFrame
+            A row for each respondent, in any order, with the id as a column or as the index.
+        eligible : str or array_like, optional
+            A column of ``answers`` that is false for a unit out of scope. Such a unit has
+            responded, counts as 0 in totals, and is left out of means.
+
+        Returns
+        -------
+        Sample
+            With the columns of ``answers``.
+
+        Examples
+        --------
+        >>> sample = Sample.from_rows({"code": ["a", "b", "c"]}, 0.5, id="code")
+        >>> sample.with_answers({"code": ["c", "a"], "sales": [3, 5]}).responded.to_dict()
+        {'a': True, 'b': False, 'c': True}
+        """
+        return Sample(answering.with_answers(self._state, answers, eligible))
+
+    def adjust(self, by: Any = None, *, model: str | None = None) -> Sample:
+        """Divide the respondents' weights by their estimated chance to respond.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The columns of groups, each with its weighted response rate. By default one group.
+        model : str, optional
+            In place of ``by``, the right side of a formula for a weighted logistic regression.
+
+        Returns
+        -------
+        Sample
+            The respondents. Its variance has nonresponse as a second phase.
+
+        Examples
+        --------
+        >>> sample = Sample.from_rows({"code": ["a", "b", "c"]}, 0.5, id="code")
+        >>> sample.with_answers({"code": ["c", "a"], "y": [3, 5]}).adjust().rows.weight.tolist()
+        [3.0, 3.0]
+        """
+        return Sample(nonresponse.adjust(self._state, by, model))
+
+    def calibrate(
+        self,
+        totals: Any,
+        method: str = "linear",
+        bounds: Any = None,
+        *,
+        population_size: float | None = None,
+    ) -> Sample:
+        """Make the weights reproduce known totals.
+
+        Parameters
+        ----------
+        totals : mapping or DataFrame
+            By column, its total or a count for each of its labels; a tuple of columns crosses
+            them. Or the population's rows: then its size and every column are calibrated, text
+            and categoricals by their counts and numbers by their sum.
+        method : {"linear", "raking", "truncated", "logit"}
+            As in :func:`~pysampling.calib`.
+        bounds : pair of float, optional
+            The least and greatest factor, for ``"truncated"`` and ``"logit"``.
+        population_size : float, optional
+            The sum of the weights, where no counts imply it.
+
+        Returns
+        -------
+        Sample
+            With calibrated weights. Totals that cannot be met raise an ``InfeasibleError``.
+
+        Examples
+        --------
+        >>> sample = Sample.from_rows({"region": ["north", "south", "south"]}, 0.1)
+        >>> done = sample.calibrate({"region": {"south": 24, "north": 9}})
+        >>> done.rows.weight.round(9).tolist()
+        [9.0, 12.0, 12.0]
+        """
+        return Sample(margins.calibrate(self._state, totals, method, bounds, population_size))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the sample to one file, for :func:`load`. If that fails, an older file stays whole.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     draw({"code": ["007"]}, 1).save(f"{folder}/survey.sample")
+        ...     load(f"{folder}/survey.sample").rows.code.item()
+        '007'
+        """
+        file.write(Path(path), self._state)
+
+    def verify(self, frame: Any, *listings: Any, prn: Any = None) -> bool:
+        """Draw the sample again from its record, and confirm that it is this one.
+
+        Parameters
+        ----------
+        frame, *listings : DataFrame
+            What :func:`draw`, and then each :meth:`subsample`, was given.
+        prn : array_like or PermanentNumbers, optional
+            The permanent random numbers, if they were not a column.
+
+        Returns
+        -------
+        bool
+            True. Otherwise an ``InputError`` says whether the frame or the sample differs.
+
+        Examples
+        --------
+        >>> frame = {"staff": [5, 10, 15, 20]}
+        >>> draw(frame, 2, size="staff").verify(frame)
+        True
+        """
+        state, again = self._state, None
+        if len(state.records) != len(state.stages) or not all(
+            r["arguments"] for r in state.records
+        ):
+            raise InputError("only a sample from draw and subsample can be drawn again")
+        if len(listings) != len(state.records) - 1:
+            raise InputError(f"the sample has {len(state.records)} stages: pass a frame for each")
+        for stage, (given, record) in enumerate(
+            zip((frame, *listings), state.records, strict=True), 1
+        ):
+            arguments = record["arguments"]
+            rng = stream_of(record) if arguments["prn"] is None else None
+            if arguments["prn"] is True and prn is None:
+                raise InputError(f"stage {stage} was drawn on permanent random numbers: pass prn")
+            request = Request(**arguments | ({"prn": prn} if arguments["prn"] is True else {}))
+            again = (
+                sources.drawn_first(given, request, rng)
+                if again is None
+                else sources.drawn_within(again, given, request, rng)
+            )
+            if again.records[-1]["fingerprint"] != record["fingerprint"]:
+                raise InputError(
+                    f"the frame of stage {stage} has another fingerprint: it differs in the order "
+                    f"of its rows, or in the columns {request.columns}"
+                )
+        assert again is not None
+        same = ids_of(again.table, again.id).tolist() == ids_of(state.table, state.id).tolist()
+        if not (same and np.allclose(again.design_weights, state.design_weights, 1e-9, 0)):
+            raise InputError("the frame is the same, but the draw gives other units or weights")
+        return True
+
+
+def draw(
+    frame: Any,
+    n: Any,
+    *,
+    id: Any = None,
+    size: Any = None,
+    strata: Any = None,
+    balance: Any = None,
+    cluster: Any = None,
+    method: Any = None,
+    prn: Any = None,
+    rng: Rng = None,
+) -> Sample:
+    """Draw a sample that remembers its design.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The population.
+    n : int, array_like or mapping
+        The number of units or clusters. One number is shared among the strata in proportion to
+        their total size, with two in each if it allows. Otherwise give one for each stratum.
+    id : str or list of str, optional
+        The columns that identify a row, on which answers are joined; by default the index.
+    size : str, optional
+        The column to which probabilities are proportional. By default they are equal.
+    strata, balance : str or list of str, optional
+        The columns that define strata, and those whose totals the sample should reproduce.
+    cluster : str or list of str, optional
+        The columns of clusters to select whole. ``size`` and ``balance`` are summed over their
+        rows.
+    method : str or callable, optional
+        The name of a class in :mod:`pysampling.designs`, or a function that makes a design from a
+        stratum's probabilities. By default ``"MaxEntropy"``; with ``balance``, ``"Cube"``; with
+        ``prn``, Pareto ``"Order"`` sampling.
+    prn : str, array_like or PermanentNumbers, optional
+        Permanent random numbers, in place of ``rng``.
+    rng : int, RRandom or numpy.random.Generator, optional
+        The global stream by default.
+
+    Returns
+    -------
+    Sample
+        The selected ``rows``, and the way on to figures.
+
+    Examples
+    --------
+    >>> draw({"staff": [5, 10, 15, 90]}, 2, size="staff", rng=1).rows
+       staff  pik  weight
+    2     15  0.5     2.0
+    3     90  1.0     1.0
+    """
+    request = Request(
+        n, as_names(id), size, as_names(strata), as_names(balance), as_names(cluster), method, prn
+    )
+    return Sample(sources.drawn_first(frame, request, rng))
+
+
+def load(path: str | os.PathLike[str]) -> Sample:
+    """Read a sample exactly as it was saved. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : path
+        A file from :meth:`Sample.save`.
+
+    Returns
+    -------
+    Sample
+        With its design, its answers and its weighting.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     draw({"code": range(10)}, 4).save(f"{folder}/survey.sample")
+    ...     len(load(f"{folder}/survey.sample"))
+    4
+    """
+    return Sample(file.read(Path(path)))

@@ -1,0 +1,104 @@
+"""What one stage of selection leaves behind: all that its variance needs, and no more."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rcompat.arrays import Floats, Ints
+
+from .. import designs, inputs
+from ..designs.base import Design
+
+#: Up to this many units in a stratum, Deville's estimator can be visibly biased.
+SMALL_STRATUM = 20
+_MOST_UNITS_OF_AN_INTEGRAL = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The selected units of a stage. Strata are numbered across the units of the stage before."""
+
+    #: Given the stage before; with replacement, the expected count.
+    pik: Floats
+    strata: Ints
+    #: The position of each unit's parent in the stage before.
+    parents: Ints
+    fixed_size: bool = True
+    #: With replacement, how often each unit was drawn.
+    hits: Ints | None = None
+    #: By stratum, the joint probabilities of its units below probability 1.
+    joints: dict[int, Floats] = field(default_factory=dict)
+    #: X / pik, the errors of its estimated totals, and those of the strata's sizes.
+    balance: Floats | None = None
+    imbalance: Floats | None = None
+    size_errors: Floats | None = None
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each unit, given its parent."""
+        return (1 if self.hits is None else self.hits) / self.pik
+
+    @property
+    def is_random(self) -> NDArray[np.bool_]:
+        """Which units were not certain."""
+        return self.pik < 1 if self.hits is None else np.ones(self.pik.size, dtype=bool)
+
+
+def _joint(pik: Floats, chosen: Ints, design: Design | None) -> Floats | None:
+    """The design's own matrix where the variance can rest on it, else that of maximum entropy.
+
+    Several designs never draw some pairs, and then no estimator is unbiased.
+    """
+    is_open = (pik > 0) & (pik < 1)
+    if isinstance(design, designs.Enumerated):
+        return design.joint(chosen)
+    if not 2 <= chosen.size <= SMALL_STRATUM or np.ptp(pik[is_open]) < 1e-9:
+        return None
+    if abs(pik[is_open].sum() - chosen.size) > 1e-7:
+        return None
+    by_integral = isinstance(design, designs.Order) and pik.size <= _MOST_UNITS_OF_AN_INTEGRAL
+    if design is None or not (
+        by_integral or isinstance(design, (designs.MaxEntropy, designs.Sampford))
+    ):
+        design = designs.MaxEntropy(pik)
+    return design.joint(chosen)
+
+
+def stage_of(
+    pik: Floats,
+    counts: NDArray[Any],
+    strata: inputs.Groups,
+    parents: Ints,
+    parts: list[Design] | Design | None,
+    fixed_size: bool = True,
+) -> Stage:
+    """From all units of a frame and how often each was drawn.
+
+    ``parts`` is the design of each stratum, or one design for all, or None if unknown.
+    """
+    units = np.flatnonzero(counts)
+    first = parts[0] if isinstance(parts, list) else parts
+    if isinstance(first, (designs.Poisson, designs.PoissonWR)):
+        fixed_size = False
+    if first is not None and first.replace:
+        hits = counts[units].astype(np.int64)
+        return Stage(pik[units], strata.codes[units], parents[units], fixed_size, hits)
+    known = pik[units], strata.codes[units], parents[units], fixed_size
+    if first is not None and (balancing := first._balancing()) is not None:
+        errors = np.where(pik < 1, counts - pik, 0)
+        rows = balancing[0]
+        size_errors = strata.totals(errors).round(7)
+        return Stage(*known, balance=rows[units], imbalance=errors @ rows, size_errors=size_errors)
+    if isinstance(first, designs.Enumerated) and first.n is None:
+        known = *known[:3], False
+    joints = {}
+    for stratum, members in enumerate(strata.members() if fixed_size else ()):
+        chosen = np.flatnonzero((counts[members] > 0) & (pik[members] < 1))
+        design = parts[stratum] if isinstance(parts, list) else parts
+        if chosen.size > 1 and (joint := _joint(pik[members], chosen, design)) is not None:
+            joints[stratum] = joint
+    return Stage(*known, joints=joints)

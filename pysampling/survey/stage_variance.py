@@ -1,0 +1,166 @@
+"""The variance estimator of each stage, and their sum.
+
+A stage's estimator, applied to estimated totals of its units, already holds a part of the variance
+within each unit: the coefficient of that unit's square. The later stages supply the remaining
+share (Rao 1975). For simple random sampling that share is the sampling fraction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints
+
+from .. import inputs
+from .._lazy import sparse
+from ..variance.balanced import BalancedFit, require_freedom
+from ..variance.quadratic import QuadraticForm
+from .stage import Stage
+
+
+def picker(units: Ints, factors: Floats, count: int) -> Any:
+    """The sparse matrix whose row k takes ``factors[k]`` times entry ``units[k]`` of ``count``."""
+    return sparse.csr_matrix((factors, units, np.arange(units.size + 1)), (units.size, count))
+
+
+def _collapsed(strata: Ints, draws: Floats) -> tuple[Ints, int]:
+    """A stratum with one unit shows no variance, so such strata are merged; and their number."""
+    sizes = np.bincount(strata, draws)
+    lone = sizes == 1
+    if not lone.any() or draws.sum() == 1:
+        return strata, 0
+    target = lone.argmax() if lone.sum() > 1 else np.where(sizes > 1, sizes, np.inf).argmin()
+    return np.where(lone[strata], target, strata), int(lone.sum())
+
+
+def _from_joint(pik: Floats, joint: Floats, fixed_size: bool) -> Floats:
+    """Roots of the Sen-Yates-Grundy form or, for a random size, the Horvitz-Thompson form."""
+    form = 1 - np.outer(pik, pik) / joint.clip(min=1e-300)
+    if fixed_size:
+        form -= np.diag(form.sum(axis=1))
+    values, axes = np.linalg.eigh(form)
+    kept = (
+        values > 1e-12 * np.abs(values).max()
+    )  # leaving out a negative part errs on the safe side
+    return (axes[:, kept] * np.sqrt(values[kept])).T
+
+
+def _exact_part(stage: Stage, shares: Floats, units: Ints, strata: Ints) -> tuple[Any, Ints]:
+    """The roots for strata with joint probabilities, and the positions in ``units`` of the rest."""
+    count = int(strata.max()) + 1
+    members = inputs.Groups(strata, range(count)).members()
+    blocks, used = [], np.zeros(units.size, dtype=bool)
+    order = [np.zeros(0, np.int64)]
+    for stratum, joint in stage.joints.items():
+        if stratum < count and members[stratum].size == len(joint):  # unless a lone unit has joined
+            own = units[members[stratum]]
+            blocks.append(
+                _from_joint(stage.pik[own], joint, stage.fixed_size) * np.sqrt(shares[own])
+            )
+            used[members[stratum]] = True
+            order.append(own)
+    taken = np.concatenate(order)
+    roots = sparse.block_diag(blocks or [np.zeros((0, 0))], format="csr")
+    return roots @ picker(taken, np.ones(taken.size), stage.pik.size), np.flatnonzero(~used)
+
+
+def _around_means(
+    stage: Stage, shares: Floats, units: Ints, strata: Ints
+) -> tuple[QuadraticForm, int]:
+    """Deville's estimator in each stratum, on the residuals from any balancing variables, or
+    Hansen and Hurwitz's. Also the degrees of freedom that the balancing takes."""
+    hits = np.ones(units.size) if stage.hits is None else stage.hits[units].astype(np.float64)
+    draws = np.bincount(strata, hits)[strata]
+    rest = 1 - stage.pik[units] if stage.hits is None else hits
+    weights = shares[units] * rest * draws / (draws - 1)
+    others, landing, lost = np.zeros((units.size, 0)), [], 0
+    if stage.balance is not None:
+        assert stage.imbalance is not None and stage.size_errors is not None
+        fit = BalancedFit(stage.balance[units], strata, weights)
+        require_freedom(fit)
+        others, freedom = fit.basis(), units.size - fit.rank
+        lost = others.shape[1]
+        weights = weights * (freedom + lost) / freedom
+        merged = np.zeros(stage.size_errors.size, dtype=np.int64)
+        merged[stage.strata[units]] = strata
+        errors = np.bincount(
+            merged,
+            stage.size_errors * np.isin(np.arange(merged.size), stage.strata[units]),
+            merged.size,
+        )
+        row = fit.error_of(stage.imbalance, errors.astype(np.float64)) * np.sqrt(shares[units])
+        landing = [
+            QuadraticForm.of(sparse.csr_matrix((row, units, [0, units.size]), (1, stage.pik.size)))
+        ]
+    means = picker(
+        strata, np.sqrt(weights / np.bincount(strata, weights)[strata]), int(strata.max()) + 1
+    )
+    fixed = sparse.hstack([means, sparse.csr_matrix(others)], format="csr") if lost else means
+    form = QuadraticForm(picker(units, np.sqrt(weights) / hits, stage.pik.size), fixed)
+    return QuadraticForm.sum_of([form, *landing]), lost
+
+
+def _of_stage(stage: Stage, shares: Floats) -> tuple[QuadraticForm, int, int]:
+    """The form over a stage's units, its number of merged strata, and its lost freedom."""
+    units = np.flatnonzero(stage.is_random & (shares > 0))
+    draws = np.ones(units.size) if stage.hits is None else stage.hits[units].astype(np.float64)
+    if draws.sum() < 2 or not (stage.fixed_size or stage.joints):  # independent units
+        rest = 1 - stage.pik[units] if stage.hits is None else 1 / draws
+        return QuadraticForm.of(picker(units, np.sqrt(shares[units] * rest), stage.pik.size)), 0, 0
+    strata, merged = _collapsed(stage.strata[units], draws)
+    forms, lost = [], 0
+    if stage.joints:
+        roots, others = _exact_part(stage, shares, units, strata)
+        forms.append(QuadraticForm.of(roots))
+        units, strata = units[others], strata[others]
+    if units.size:
+        form, lost = _around_means(stage, shares, units, strata)
+        forms.append(form)
+    return QuadraticForm.sum_of(forms), merged, lost
+
+
+@dataclass(frozen=True, eq=False)
+class DesignVariance:
+    """The estimator of all stages, over the rows of a sample."""
+
+    form: QuadraticForm
+    #: For each row, the share of its own variance that ``form`` does not hold.
+    shares: Floats
+    merged_strata: int
+    lost_freedom: int
+
+    @cached_property
+    def rest(self) -> QuadraticForm:
+        """That share of a sum of squares."""
+        return QuadraticForm.of(sparse.diags(np.sqrt(self.shares)))
+
+
+def lineage(stages: tuple[Stage, ...], units: Ints) -> list[Ints]:
+    """Each row's unit at every stage, from its unit at the last."""
+    found = [units]
+    for stage in stages[:0:-1]:
+        found.append(stage.parents[found[-1]])
+    return found[::-1]
+
+
+def design_variance(stages: tuple[Stage, ...], units: Ints) -> DesignVariance:
+    """``units`` has each row's unit at the last stage."""
+    forms, shares, merged, lost = [], np.ones(1), 0, []
+    for stage, own in zip(stages, lineage(stages, units), strict=True):
+        shares = shares[stage.parents]
+        form, lone, taken = _of_stage(stage, shares)
+        shares = shares - form.diagonal()
+        shares[shares < 1e-12] = 0
+        is_rows = own.size == stage.pik.size and (own == np.arange(own.size)).all()
+        forms.append(
+            form
+            if is_rows
+            else form.after(picker(own, np.ones(own.size), stage.pik.size).T.tocsr())
+        )
+        merged += lone
+        lost.append(taken)
+    return DesignVariance(QuadraticForm.sum_of(forms), shares[units], merged, lost[0])
