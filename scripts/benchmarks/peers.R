@@ -56,3 +56,19 @@ deviations <- function(name, pik, X, repeats) {
 }
 
 installed_version <- function() as.character(utils::packageVersion("sampling"))
+
+stratified <- function(rows) {
+  rows$N <- ave(rows$p, rows$stratum, FUN = length) / rows$p
+  survey::svydesign(~1, strata = ~stratum, fpc = ~N, data = rows)
+}
+
+time_domains <- function(rows) {
+  design <- stratified(rows)
+  measure(function() sum(survey::SE(survey::svyby(~y, ~domain, design, survey::svymean))))
+}
+
+time_raking <- function(rows, a, b) {
+  design <- stratified(transform(rows, a = factor(a), b = factor(b)))
+  totals <- c(sum(a), a[-1], b[-1])
+  measure(function() sum(rows$y * weights(survey::calibrate(design, ~a + b, totals, calfun = "raking"))))
+}
