@@ -6,17 +6,27 @@ import hashlib
 import numbers
 import os
 import threading
+import warnings
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .arrays import State
-from .twister import POSITION, ROUNDING, STATE_SIZE, WORDS, seeded_words, uniforms
+from .twister import BINOMIAL, POSITION, ROUNDING, STATE_SIZE, WORDS, seeded_words, uniforms
 
 # The first entry of .Random.seed codes the generator, the normal kind and the sample kind.
 _KIND_CODES = {"Rejection": 10403, "Rounding": 403}
+_CORRECTED_BINOMIAL = 100_000
+_SEED_SIZE = WORDS + 2
 LARGEST_INTEGER = 2**31 - 1
+
+
+def random_seed_of(state: State) -> NDArray[np.int32]:
+    """A borrowed state as R's ``.Random.seed``."""
+    code = _KIND_CODES["Rounding" if state[ROUNDING] else "Rejection"]
+    head = np.array([code + _CORRECTED_BINOMIAL * bool(state[BINOMIAL]), state[POSITION]], np.int32)
+    return np.concatenate([head, state[:WORDS].view(np.int32)])
 
 
 class RRandom:
@@ -74,26 +84,27 @@ class RRandom:
     def random_seed(self) -> NDArray[np.int32]:
         """The state as R's ``.Random.seed``, 626 integers. Assign to it to restore a state."""
         with self._lock:
-            head = np.array([_KIND_CODES[self.sample_kind], self._state[POSITION]], np.int32)
-            return np.concatenate([head, self._state[:WORDS].view(np.int32)])
+            return random_seed_of(self._state)
 
     @random_seed.setter
     def random_seed(self, random_seed: ArrayLike) -> None:
         values = np.asarray(random_seed)
         if values.dtype.kind == "f":  # R shows the word 0x80000000 as NA
             values = np.where(np.isnan(values), -(2.0**31), values).astype(np.int64)
-        if values.shape != (STATE_SIZE,) or values.dtype.kind not in "iu":
-            raise ValueError(f"random_seed must be the {STATE_SIZE} integers of .Random.seed")
-        if values[0] not in _KIND_CODES.values():
+        if values.shape != (_SEED_SIZE,) or values.dtype.kind not in "iu":
+            raise ValueError(f"random_seed must be the {_SEED_SIZE} integers of .Random.seed")
+        binomial, code = divmod(int(values[0]), _CORRECTED_BINOMIAL)
+        if code not in _KIND_CODES.values() or binomial not in (0, 1):
             raise ValueError(
                 f"random_seed[0] is {values[0]}: only R's default Mersenne-Twister with "
-                "Inversion (10403, or 403 with Rounding) is supported"
+                "Inversion (10403 or 110403, or 403 with Rounding) is supported"
             )
         if not 0 < values[1] <= WORDS or not values[3:].any():
             raise ValueError("random_seed is damaged: R's generator cannot be in this state")
         with self._lock:
             self._load(values[2:].astype(np.uint32), int(values[1]))
-            self._state[ROUNDING] = values[0] == _KIND_CODES["Rounding"]
+            self._state[ROUNDING] = code == _KIND_CODES["Rounding"]
+            self._state[BINOMIAL] = binomial
             self._seeded = True
 
     @classmethod
@@ -234,4 +245,14 @@ class borrow:
             self._stream._state[:] = self._before
             if self._generator is not None:
                 self._generator.bit_generator.state = self._generator_before
+        differs = self._stream._state[BINOMIAL] == 2
+        if differs:
+            self._stream._state[BINOMIAL] = 1
         self._stream._lock.release()
+        if differs:
+            warnings.warn(
+                "this stream comes from a version of R that has corrected its binomial generator "
+                "for a mean of 30 or more. We follow the earlier one, so this result and later "
+                "ones may differ from that version's",
+                stacklevel=3,
+            )

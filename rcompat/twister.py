@@ -10,7 +10,10 @@ from .jit import inner_kernel, kernel
 WORDS = 624
 POSITION = 624  # where a state holds the index of its next word
 ROUNDING = 625  # where it holds 1 for sample.kind = "Rounding"
-STATE_SIZE = 626
+#: Where it holds 1 for the corrected binomial generator of later versions of R, and 2 once a
+#: variate has come from the part that they correct.
+BINOMIAL = 626
+STATE_SIZE = 627
 _LAG = 397
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rcompat import Rng, RRandom, borrow
+from rcompat import Rng
 from rcompat.arrays import State
+from rcompat.stream import random_seed_of
 
 from .. import __version__, inputs
 from .._lazy import pd
@@ -60,13 +61,5 @@ def record_of(
         "version": __version__,
         "fingerprint": fingerprint(frame, columns, with_index),
         "arguments": arguments,
-        "stream": start,
+        "stream": random_seed_of(start),
     }
-
-
-def stream_of(record: dict[str, Any]) -> RRandom:
-    """The stream as it stood before the draw."""
-    stream = RRandom(0)
-    with borrow(stream) as state:
-        state[:] = record["stream"]
-    return stream

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rcompat import Rng
+from rcompat import Rng, RRandom
 
 from .._lazy import pd
 from ..errors import InputError
 from . import answers as answering
 from . import elsewhere, file, margins, nonresponse, report, sources
-from .audit import stream_of
 from .drawing import Request
 from .estimating import Estimating
 from .state import State, as_names, ids_of
@@ -72,7 +71,7 @@ class Sample(Estimating):
     @property
     def records(self) -> list[dict[str, Any]]:
         """For each stage drawn here: its ``seed``, our ``version``, the frame's ``fingerprint``,
-        its ``arguments`` and the ``stream`` before the draw."""
+        its ``arguments`` and the ``stream`` before the draw, as R's ``.Random.seed``."""
         return copy.deepcopy(list(self._state.records))
 
     @classmethod
@@ -335,7 +334,7 @@ class Sample(Estimating):
             zip((frame, *listings), state.records, strict=True), 1
         ):
             arguments = record["arguments"]
-            rng = stream_of(record) if arguments["prn"] is None else None
+            rng = RRandom.from_random_seed(record["stream"]) if arguments["prn"] is None else None
             if arguments["prn"] is True and prn is None:
                 raise InputError(f"stage {stage} was drawn on permanent random numbers: pass prn")
             request = Request(**arguments | ({"prn": prn} if arguments["prn"] is True else {}))

@@ -1,9 +1,12 @@
 import multiprocessing
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import rcompat
 from rcompat import RRandom, runif, text_order
@@ -131,3 +134,31 @@ def test_forked_children_differ_unless_seeded(seed):
         with multiprocessing.get_context("fork").Pool(1) as pool:
             drawn.add(pool.apply(runif, [1]).item())
     assert len(drawn) == (2 if seed is None else 1)
+
+
+@pytest.mark.live_r
+@given(
+    st.lists(
+        st.text("aAbiIıİjzZéÉ9 \xa0_-.'’ßøæłИиЙйІіЇїЕеЁёЄєКкГгҐґσςΣαЈ", min_size=1, max_size=3),
+        min_size=2,
+        max_size=60,
+        unique=True,
+    )
+)
+def test_generated_text_sorts_as_in_r(texts):
+    assert [texts[k - 1] for k in call_r("order", [texts])] == [texts[k] for k in text_order(texts)]
+
+
+def test_the_seed_of_r_devel_warns_only_where_its_binomials_differ():
+    seed = RRandom(1).random_seed
+    seed[0] = 110403
+    stream = RRandom.from_random_seed(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert (
+            rcompat.rbinom(9, 50, 0.5, rng=stream).tolist()
+            == rcompat.rbinom(9, 50, 0.5, rng=1).tolist()
+        )
+    with pytest.warns(UserWarning, match="mean of 30"):
+        rcompat.rmultinom(1, 1000, [1, 1], rng=stream)
+    assert pickle.loads(pickle.dumps(stream)).random_seed[0] == 110403
