@@ -45,5 +45,6 @@ def _fresh_settings(doctest_namespace: dict[str, object]) -> Iterator[None]:
     yield
     pysampling.set_sampling_version("2.11")
     rcompat.set_collation("icu")
+    rcompat.set_extended_precision(True)
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .arithmetic import add_extended, renormalise
+from .arithmetic import add_extended, is_extended, renormalise
 from .arrays import Floats, Ints, State
 from .jit import inner_kernel, kernel
-from .twister import uniform
+from .twister import BINOMIAL, uniform
 
 _INVERSION_BELOW_MEAN = 30.0
 _LONGEST_INVERSION = 110
@@ -73,6 +73,8 @@ def _under_density(height: float, count: int, mode: int, trials: int, p: float) 
 @kernel
 def _by_rejection(state: State, trials: int, p: float) -> int:
     """The envelope is a triangle, two parallelograms and two exponential tails."""
+    if state[BINOMIAL]:
+        state[BINOMIAL] = 2
     q = 1 - p
     peak = trials * p + p
     mode = int(peak)
@@ -164,7 +166,11 @@ def multinomial(state: State, trials: int, weights: Floats) -> Ints:
             break
         high, low = renormalise(high, low)
         # Whether the last positive cell spends a uniform hangs on the final bits of this ratio.
-        p = share / high if share < 0.5 * high else 1 + ((share - high) - low) / high
+        p = (
+            share / high
+            if share < 0.5 * high or not is_extended()
+            else 1 + ((share - high) - low) / high
+        )
         counts[k] = binomial(state, trials, p if high > 0 else 1.0)
         trials -= counts[k]
         if trials == 0:

@@ -52,7 +52,7 @@ def dispatcher(kernel: Kernel) -> Any:
     function = types.FunctionType(source.__code__, names, source.__name__, source.__defaults__)
     # Numba does not notice a change to a callee in another file, but it does name its cache
     # entries after the qualified name.
-    function.__qualname__ += f"_{_fingerprint(source.__module__):08x}"
+    function.__qualname__ += f"_{_fingerprint(source.__module__):08x}{kernel.variant}"
     options = {"_nrt": False, "forceinline": True} if kernel.inner else {"_nrt": True}
     # No fastmath: R's samples depend on the order of floating-point operations.
     compiled = numba.njit(function, nogil=True, error_model="numpy", **options)

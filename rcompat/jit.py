@@ -9,19 +9,29 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def use_variant(name: str) -> None:
+    """Say that a constant of the kernels has changed. Each ``name`` has a cache of its own."""
+    Kernel.variant = name
+
+
 class Kernel:
     """A function that Numba compiles on first use."""
+
+    variant = ""
 
     def __init__(self, function: Any, inner: bool) -> None:
         functools.update_wrapper(self, function)
         self.function, self.inner = function, inner
+        self._dispatchers: dict[str, Any] = {}
 
-    @functools.cached_property
+    @property
     def compiled(self) -> Any:
         """Numba's dispatcher."""
-        from .compiler import dispatcher
+        if self.variant not in self._dispatchers:
+            from .compiler import dispatcher
 
-        return dispatcher(self)
+            self._dispatchers[self.variant] = dispatcher(self)
+        return self._dispatchers[self.variant]
 
     def __call__(self, *arguments: Any) -> Any:
         try:

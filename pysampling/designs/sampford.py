@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rcompat import Rng, borrow
+from rcompat.arithmetic import extended_sum
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.binomial import multinomial
 from rcompat.twister import uniform
@@ -142,7 +143,7 @@ class Sampford(OpenUnitDesign):
             log_distinct_chance(self._odds, others, self._poisson) if collisions > 10 else 0
         )
         if log_chance + math.log(attempts) > math.log(1e-12):
-            first, rest = self._open_pik / self._open_n, self._odds / self._odds.sum()
+            first, rest = (v / extended_sum(v) for v in (self._open_pik, self._odds))
             for _ in with_progress(range(attempts), "attempts", attempts):
                 counts = multinomial(state, 1, first) + multinomial(state, others, rest)
                 if counts.max() == 1:
