@@ -62,11 +62,26 @@ def normal_quantile(p: float) -> float:
 
 
 @kernel
-def normals(state: State, count: int) -> Floats:
-    """The next ``count`` values of ``rnorm``; each takes two uniforms."""
-    values = np.empty(count)
+def normal(state: State) -> float:
+    """The next value of ``rnorm``, which takes two uniforms."""
     scale = 134217728.0
+    coarse = np.floor(scale * uniform(state))
+    return normal_quantile((coarse + uniform(state)) / scale)
+
+
+@kernel
+def normals(state: State, count: int) -> Floats:
+    """The next ``count`` values of ``rnorm``."""
+    values = np.empty(count)
     for k in range(count):
-        coarse = np.floor(scale * uniform(state))
-        values[k] = normal_quantile((coarse + uniform(state)) / scale)
+        values[k] = normal(state)
     return values
+
+
+@kernel
+def exponentiated(values: Floats) -> Floats:
+    """exp by the C library, as in R; NumPy's own can differ in the last bit."""
+    powers = np.empty(values.size)
+    for k in range(values.size):
+        powers[k] = math.exp(values[k])
+    return powers

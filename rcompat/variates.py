@@ -11,6 +11,7 @@ from .arrays import Floats, Ints
 from .binomial import binomials, multinomial
 from .indices import distinct_indices, indices_with_replacement
 from .normal import normals
+from .parameters import as_count, as_numbers, recycled
 from .stream import LARGEST_INTEGER, Rng, borrow
 from .twister import uniforms
 from .weighted import weighted_indices
@@ -18,38 +19,8 @@ from .weighted import weighted_indices
 _LARGEST_POPULATION = 4.5e15
 
 
-def _numbers(
-    value: ArrayLike, name: str, low: float = -np.inf, high: float = np.inf, whole: bool = False
-) -> Floats:
-    array = np.atleast_1d(np.asarray(value))
-    if array.dtype.kind not in "biuf" or array.ndim != 1 or array.size == 0:
-        raise ValueError(f"{name} must be a number or a vector of numbers, not {value!r:.60}")
-    array = array.astype(np.float64)
-    valid = np.isfinite(array) & (array >= low) & (array <= high)
-    if whole:
-        valid &= array == np.floor(array)
-    if not valid.all():
-        where = int(np.argmin(valid))
-        raise ValueError(
-            f"{name}[{where}] is {array[where]:g}: it must be a {'whole' if whole else 'finite'} "
-            f"number from {low:g} to {high:g}"
-        )
-    return array
-
-
-def _count(value: Any, name: str, high: float = LARGEST_INTEGER) -> int:
-    array = _numbers(value, name, 0, high, whole=True)
-    if array.size != 1:
-        raise ValueError(f"{name} must be one number, but has {array.size}")
-    return int(array[0])
-
-
-def _recycled(values: Floats, n: int) -> Floats:
-    return np.tile(values, -(-n // values.size))[:n]
-
-
 def _weights(prob: ArrayLike) -> Floats:
-    weights = _numbers(prob, "prob", 0, 1e290)
+    weights = as_numbers(prob, "prob", 0, 1e290)
     if not weights.any():
         raise ValueError("prob has no positive value")
     return weights
@@ -77,9 +48,9 @@ def runif(n: int, min: ArrayLike = 0.0, max: ArrayLike = 1.0, *, rng: Rng = None
     >>> runif(2, rng=42).round(7)
     array([0.914806 , 0.9370754])
     """
-    n = _count(n, "n")
-    values = _recycled(_numbers(min, "min"), n)
-    width = _recycled(_numbers(max, "max"), n) - values
+    n = as_count(n, "n")
+    values = recycled(as_numbers(min, "min"), n)
+    width = recycled(as_numbers(max, "max"), n) - values
     if (width < 0).any():
         raise ValueError(f"max is below min at position {int(np.argmax(width < 0))}")
     varying = width > 0  # R spends no random number on a constant
@@ -110,9 +81,9 @@ def rnorm(n: int, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0, *, rng: Rng = None
     >>> rnorm(2, rng=42).round(7)
     array([ 1.3709584, -0.5646982])
     """
-    n = _count(n, "n")
-    values = _recycled(_numbers(mean, "mean"), n)
-    spread = _recycled(_numbers(sd, "sd", 0), n)
+    n = as_count(n, "n")
+    values = recycled(as_numbers(mean, "mean"), n)
+    spread = recycled(as_numbers(sd, "sd", 0), n)
     varying = spread > 0
     with borrow(rng) as state:
         values[varying] += spread[varying] * normals(state, int(varying.sum()))
@@ -141,9 +112,9 @@ def rbinom(n: int, size: ArrayLike, prob: ArrayLike, *, rng: Rng = None) -> Ints
     >>> rbinom(3, 10, 0.5, rng=42)
     array([7, 7, 4])
     """
-    n = _count(n, "n")
-    trials = _recycled(_numbers(size, "size", 0, LARGEST_INTEGER - 1, whole=True), n)
-    chances = _recycled(_numbers(prob, "prob", 0, 1), n)
+    n = as_count(n, "n")
+    trials = recycled(as_numbers(size, "size", 0, LARGEST_INTEGER - 1, whole=True), n)
+    chances = recycled(as_numbers(prob, "prob", 0, 1), n)
     with borrow(rng) as state:
         return binomials(state, trials.astype(np.int64), chances)
 
@@ -172,7 +143,7 @@ def rmultinom(n: int, size: int, prob: ArrayLike, *, rng: Rng = None) -> Ints:
     >>> rmultinom(1, 10, [1, 2, 7], rng=42).ravel()
     array([2, 4, 4])
     """
-    n, size, weights = _count(n, "n"), _count(size, "size", LARGEST_INTEGER - 1), _weights(prob)
+    n, size, weights = as_count(n, "n"), as_count(size, "size", LARGEST_INTEGER - 1), _weights(prob)
     counts = np.empty((weights.size, n), dtype=np.int64)
     with borrow(rng) as state:
         for column in range(n):
@@ -213,8 +184,8 @@ def sample_int(
     >>> sample_int(10, 3, rng=42)
     array([ 1,  5, 10])
     """
-    n = _count(n, "n", _LARGEST_POPULATION)
-    size = _count(n if size is None else size, "size")
+    n = as_count(n, "n", _LARGEST_POPULATION)
+    size = as_count(n if size is None else size, "size")
     weights = None if prob is None else _weights(prob)
     if weights is not None and weights.size != n:
         raise ValueError(f"prob has {weights.size} values for a population of {n}")
