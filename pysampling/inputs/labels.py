@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from rcompat import text_order
 from rcompat.arrays import Floats, Ints, Mask
 from rcompat.jit import kernel
 
@@ -109,15 +108,6 @@ class Groups:
         return self.labels[[group]].tolist()[0]
 
 
-def _level_order(levels: pd.Index) -> Ints:
-    """R's order of factor levels: a categorical's own, numbers by size, text by collation."""
-    if isinstance(levels, pd.CategoricalIndex):
-        return np.argsort(levels.codes)
-    if pd.api.types.infer_dtype(levels) in ("string", "mixed", "mixed-integer"):
-        return np.array(text_order([str(level) for level in levels.tolist()]), dtype=np.int64)
-    return levels.argsort()
-
-
 def _factorize(column: pd.Series, name: str, sort: bool) -> tuple[Ints, pd.Index]:
     if isinstance(column.dtype, np.dtype) and not column.dtype.isnative:
         column = column.astype(column.dtype.newbyteorder("="))
@@ -132,7 +122,9 @@ def _factorize(column: pd.Series, name: str, sort: bool) -> tuple[Ints, pd.Index
             "unit a label, or drop it"
         )
     if sort:
-        order = _level_order(levels)
+        from rcompat.sorting import level_order  # it loads pandas
+
+        order = level_order(levels)
         codes, levels = np.argsort(order)[codes], levels[order]
     return codes, levels
 
