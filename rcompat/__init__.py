@@ -1,24 +1,10 @@
-"""Base R in Python: its random stream, its sums and its order of text.
+"""Base R in Python: its random stream, its sums, its order of rows and its data files.
 
-The kit that tests Python code against R is in :mod:`rcompat.regression`.
+Each name loads on first use. The kit that tests Python code against R is in
+:mod:`rcompat.regression`.
 """
 
-from .collation import set_collation, text_order
-from .stream import Rng, RRandom, borrow, global_stream, set_seed
-from .variates import rbinom, rmultinom, rnorm, runif, sample, sample_int
+import lazy_loader
 
-__all__ = [
-    "RRandom",
-    "Rng",
-    "borrow",
-    "global_stream",
-    "rbinom",
-    "rmultinom",
-    "rnorm",
-    "runif",
-    "sample",
-    "sample_int",
-    "set_collation",
-    "set_seed",
-    "text_order",
-]
+__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [name for name in _names if name not in ("regression", "twister")]
