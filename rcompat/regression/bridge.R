@@ -9,9 +9,10 @@ build <- function(value) {
     list = items,
     data.frame = data.frame(items, check.names = FALSE, stringsAsFactors = FALSE),
     formula = stats::as.formula(value[["text"]], env = list2env(items, parent = globalenv())),
-    factor = structure(values, levels = value[["levels"]], class = "factor"),
-    Date = structure(values, class = "Date"),
-    structure(values, dim = value[["dim"]])
+    factor = structure(values, levels = value[["levels"]], class = c(if (isTRUE(value[["ordered"]])) "ordered", "factor"), names = value[["names"]]),
+    Date = structure(values, class = "Date", names = value[["names"]]),
+    POSIXct = structure(values, class = c("POSIXct", "POSIXt"), tzone = value[["zone"]], names = value[["names"]]),
+    structure(values, dim = value[["dim"]], dimnames = if (length(value[["dimnames"]])) lapply(value[["dimnames"]], build), names = value[["names"]])
   )
 }
 
@@ -25,6 +26,7 @@ describe <- function(value) {
       names = as.character(used), items = unname(lapply(variables, describe))
     ))
   }
+  if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
   if (is.list(value)) {
     labels <- names(value)
     named <- length(labels) && (is.data.frame(value) || all(nzchar(labels)) && !anyDuplicated(labels))
@@ -34,18 +36,41 @@ describe <- function(value) {
       list(items = unname(lapply(value, describe)))
     ))
   }
+  c(describe_values(value), describe_labels(value))
+}
+
+describe_values <- function(value) {
   if (is.factor(value)) {
-    return(list(type = "factor", levels = enc2utf8(levels(value)), values = as.integer(value)))
+    return(list(type = "factor", levels = enc2utf8(levels(value)), ordered = is.ordered(value), values = as.integer(value)))
   }
   if (inherits(value, "Date")) return(list(type = "Date", values = as.double(value)))
+  if (inherits(value, "POSIXct")) {
+    return(list(type = "POSIXct", zone = c(attr(value, "tzone"), "")[1], values = as.double(value)))
+  }
   if (!typeof(value) %in% c("logical", "integer", "double", "character")) {
     stop("a value of type '", typeof(value), "' cannot be passed to Python")
   }
   values <- as.vector(value)
-  c(
-    list(type = typeof(value), values = if (is.character(values)) enc2utf8(values) else values),
-    if (length(dim(value)) > 1) list(dim = dim(value))
-  )
+  list(type = typeof(value), values = if (is.character(values)) enc2utf8(values) else values)
+}
+
+describe_labels <- function(value) {
+  if (length(dim(value)) < 2) return(if (!is.null(names(value))) list(names = enc2utf8(names(value))))
+  labels <- unname(lapply(dimnames(value), function(names) describe(unname(names))))
+  c(list(dim = dim(value)), if (length(labels)) list(dimnames = labels))
+}
+
+# The files that source() and sys.source() have read for the current action.
+loaded <- new.env()
+note_file <- function(file) {
+  if (is.character(file) && !is.null(loaded$files)) {
+    loaded$files <- c(loaded$files, normalizePath(file, mustWork = FALSE))
+  }
+}
+for (loader in c("source", "sys.source")) {
+  invisible(utils::capture.output(suppressMessages(
+    trace(loader, bquote(if (!missing(file)) .(note_file)(file)), print = FALSE, where = baseenv())
+  )))
 }
 
 load_script <- function(path) {
@@ -75,20 +100,34 @@ run <- function(name, scope, arguments, seed, sample_kind) {
   })
   names(symbols) <- names(arguments)
   assign("target", target, holder)
-  value <- suppressWarnings(do.call("target", symbols, envir = holder))
+  value <- do.call("target", symbols, envir = holder)
   describe(list(value = value, next_uniform = stats::runif(1)))
 }
+
+# The significant bits in which sum() accumulates.
+precision <- function() 1 + max(Filter(function(k) sum(c(1, 2^-k, -1)) > 0, 50:120))
 
 versions <- function() {
   loaded <- sort(setdiff(loadedNamespaces(), rownames(utils::installed.packages(priority = "base"))))
   describe(c(
-    list(R = as.character(getRversion()), platform = R.version$platform),
+    list(R = as.character(getRversion()), platform = R.version$platform, precision = as.character(precision())),
     sapply(loaded, function(name) unname(getNamespaceVersion(name)), simplify = FALSE)
   ))
 }
 
 attempt <- function(action, ...) {
-  tryCatch(list(result = get(action)(...)), error = function(e) list(error = conditionMessage(e)))
+  warnings <- character()
+  loaded$files <- character()
+  on.exit(loaded$files <- NULL)
+  keep <- function(warning) {
+    warnings <<- unique(c(warnings, enc2utf8(conditionMessage(warning))))
+    tryInvokeRestart("muffleWarning")
+  }
+  outcome <- tryCatch(
+    list(result = withCallingHandlers(get(action)(...), warning = keep)),
+    error = function(e) list(error = enc2utf8(conditionMessage(e)))
+  )
+  c(outcome, list(warnings = warnings, files = unique(loaded$files)))
 }
 
 attempt

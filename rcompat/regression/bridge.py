@@ -6,12 +6,16 @@ import functools
 import keyword
 import os
 import shutil
+import sys
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .scripts import digest, fault_of
 from .values import Encoded, decode, encode
 
 _INSTALL = (
@@ -20,7 +24,8 @@ _INSTALL = (
     "pip install rpy2==3.5.17)."
 )
 _MISSING_INTEGER = -(2**31)
-_SINGLE_TEXTS = ("type", "text")
+_MISSING_DOUBLE = 0x7FF00000000007A2  # NA, which is what NaN means in pandas
+_SINGLE = ("type", "text", "zone", "ordered")
 
 
 class RNotAvailableError(RuntimeError):
@@ -31,10 +36,26 @@ class RError(RuntimeError):
     """R stopped with an error."""
 
 
+class RWarning(UserWarning):
+    """R gave a warning."""
+
+
+def _r_is_installed() -> bool:
+    if os.environ.get("R_HOME") or shutil.which("R"):
+        return True
+    if sys.platform != "win32":
+        return False
+    try:  # R's installer for Windows leaves the path alone, and writes to the registry
+        from rpy2 import situation
+    except ImportError:
+        return False
+    return bool(situation.r_home_from_registry())
+
+
 @functools.cache
 def _session() -> tuple[Any, Any]:
     """rpy2's low-level interface, which is the same in 3.5 and 3.6, and our entry point in R."""
-    if not (os.environ.get("R_HOME") or shutil.which("R")):
+    if not _r_is_installed():
         raise RNotAvailableError(f"R was not found. {_INSTALL}")
     # rpy2 puts R's folders on this path, where a child Python would find the wrong libpython.
     libraries = os.environ.get("LD_LIBRARY_PATH")
@@ -76,8 +97,10 @@ def _vector_to_r(kind: str, values: list[Any]) -> Any:
     r, _ = _session()
     if kind == "character":
         return r.StrSexpVector([r.NA_Character if text is None else text for text in values])
-    if kind in ("double", "Date"):
-        return r.FloatSexpVector.from_memoryview(np.array(values, dtype=np.float64).data)
+    if kind in ("double", "Date", "POSIXct"):
+        doubles = np.array(values, dtype=np.float64)
+        doubles.view(np.uint64)[np.isnan(doubles)] = _MISSING_DOUBLE
+        return r.FloatSexpVector.from_memoryview(doubles.data)
     whole = np.array([_MISSING_INTEGER if item is None else item for item in values], np.int32)
     integers = r.IntSexpVector.from_memoryview(whole.data)
     return r.baseenv["as.logical"](integers) if kind == "logical" else integers
@@ -89,11 +112,13 @@ def _to_r(encoded: Encoded) -> Any:
         return r.NULL
     parts = {}
     for key, content in encoded.items():
-        if key == "items":
+        if key in ("items", "dimnames"):
             parts[key] = r.ListSexpVector([_to_r(item) for item in content])
         else:
-            kind = {"values": encoded["type"], "dim": "integer"}.get(key, "character")
-            parts[key] = _vector_to_r(kind, [content] if key in _SINGLE_TEXTS else content)
+            kind = {"values": encoded["type"], "dim": "integer", "ordered": "logical"}.get(
+                key, "character"
+            )
+            parts[key] = _vector_to_r(kind, [content] if key in _SINGLE else content)
     return r.baseenv["list"](**parts)
 
 
@@ -117,10 +142,11 @@ def _from_r(described: Any) -> Encoded:
         return None
     encoded: dict[str, Any] = {}
     for key, content in zip(described.do_slot("names"), described, strict=True):
-        if key == "items":
+        if key in ("items", "dimnames"):
             encoded[key] = [_from_r(item) for item in content]
         else:
-            encoded[key] = content[0] if key in _SINGLE_TEXTS else _vector_from_r(content)
+            values = _vector_from_r(content)
+            encoded[key] = values[0] if key in _SINGLE else values
     return encoded
 
 
@@ -128,17 +154,50 @@ def _text(text: str) -> Any:
     return _vector_to_r("character", [text])
 
 
-def _attempt(action: str, *arguments: Any) -> Any:
+def _attempt(action: str, *arguments: Any) -> tuple[Any, list[Path]]:
+    """The result of an action of bridge.R, and the scripts that it has read."""
     outcome = _session()[1](_text(action), *arguments)
-    if outcome.do_slot("names")[0] == "error":
-        raise RError(outcome[0][0])
-    return outcome[0]
+    messages, files = _vector_from_r(outcome[1]), [*map(Path, _vector_from_r(outcome[2]))]
+    failed = outcome.do_slot("names")[0] == "error"
+    # R only warns of a wrong encoding, and reads the script up to the first such byte.
+    if (failed or messages) and (fault := fault_of(files)):
+        raise RError(fault)
+    if failed:
+        raise RError("; ".join([outcome[0][0], *(f"it warned: {text}" for text in messages)]))
+    for message in messages:
+        warnings.warn(message, RWarning, stacklevel=4)
+    return outcome[0], files
 
 
-@functools.lru_cache(maxsize=64)
-def _script_scope(path: Path, content: bytes) -> Any:
-    """The environment of a sourced file; ``content`` makes an edited file load again."""
-    return _attempt("load_script", _text(str(path)))
+@dataclass
+class _Script:
+    """A sourced file's environment, and the digest of each file that went into it."""
+
+    scope: Any
+    digests: dict[Path, str | None]
+
+
+_scripts: dict[Path, _Script] = {}
+
+
+def _script(source: str | os.PathLike[str]) -> _Script:
+    """Sourced again whenever the file or one of its helpers has changed."""
+    path = Path(source).resolve()
+    if not path.is_file():
+        raise FileNotFoundError(f"source is {os.fspath(source)!r}, but there is no file {path}")
+    known = _scripts.get(path)
+    if known is None or any(digest(file) != before for file, before in known.digests.items()):
+        scope, files = _attempt("load_script", _text(str(path)))
+        if len(files) > 1:  # helpers load into R's global environment, over those of other scripts
+            for other in [key for key, script in _scripts.items() if len(script.digests) > 1]:
+                del _scripts[other]
+        _scripts[path] = _Script(scope, {file: digest(file) for file in [path, *files]})
+    return _scripts[path]
+
+
+def digests_of(source: str | os.PathLike[str]) -> dict[Path, str | None]:
+    """Those of a script and of the helpers that it has loaded so far."""
+    return dict(_script(source).digests)
 
 
 def encode_arguments(args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
@@ -159,12 +218,11 @@ def run_in_r(
 ) -> tuple[Encoded, float]:
     """R's encoded answer, and the uniform that it draws next."""
     r, _ = _session()
-    scope = r.NULL
-    if source is not None:
-        path = Path(source).resolve()
-        scope = _script_scope(path, path.read_bytes())
+    script = _Script(r.NULL, {}) if source is None else _script(source)
     r_seed = r.NULL if seed is None else _vector_to_r("integer", [seed])
-    outcome = _attempt("run", _text(function), scope, _to_r(arguments), r_seed, _text(sample_kind))
+    parts = _text(function), script.scope, _to_r(arguments), r_seed, _text(sample_kind)
+    outcome, files = _attempt("run", *parts)
+    script.digests |= {file: digest(file) for file in files}
     value, next_uniform = (_from_r(outcome) or {})["items"]
     return value, decode(next_uniform)
 
@@ -209,11 +267,11 @@ def r_versions() -> dict[str, str]:
     Returns
     -------
     dict
-        Version strings by name, and R's platform.
+        Version strings by name, R's platform, and the ``precision`` of its sums in bits.
 
     Examples
     --------
     >>> "R" in r_versions()
     True
     """
-    return decode(_from_r(_attempt("versions")))
+    return decode(_from_r(_attempt("versions")[0]))

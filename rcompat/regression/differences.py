@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import datetime
+import numbers
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .values import fields_of, is_pandas
+from .values import Labelled, columns_of, fields_of, is_pandas
 
 _LISTED_PER_ARRAY = 5
 
@@ -38,70 +41,189 @@ def _is_factor(value: Any) -> bool:
     return getattr(getattr(value, "dtype", None), "name", "") == "category"
 
 
-def _unequal(r: NDArray[Any], python: NDArray[Any], rtol: float, atol: float) -> NDArray[Any]:
-    if r.dtype.kind in "biuf" and python.dtype.kind in "biuf":
-        return ~np.isclose(python.astype(float), r.astype(float), rtol, atol, equal_nan=True)
+def _texts(labels: Any) -> list[str]:
+    from ..sorting import as_text
+
+    return [*map(as_text, labels)]
+
+
+def _same_labels(r: Any, python: Any) -> bool:
+    """R keeps labels as text, and spells 100000 by its type."""
+    return len(r) == len(python) and all(
+        a == b
+        or (
+            isinstance(own, numbers.Real) and a in _texts([float(own), str(own).removesuffix(".0")])
+        )
+        for a, b, own in zip(_texts(r), _texts(python), python, strict=True)
+    )
+
+
+def _labels_of(value: Any) -> list[Any] | None:
+    """The labels of each dimension; the default index of pandas is none."""
+    if isinstance(value, Labelled):
+        return value.labels
+    if not (is_pandas(value, "Series") or is_pandas(value, "DataFrame")):
+        return None
+    return [
+        None
+        if type(axis).__name__ == "RangeIndex" and axis.start == 0 and axis.name is None
+        else axis.tolist()
+        for axis in value.axes
+    ]
+
+
+def _seconds(values: NDArray[Any]) -> NDArray[Any] | None:
+    """Dates and times of any kind as seconds since 1970; None for other values."""
+    if values.dtype.kind == "M":
+        return (values - np.datetime64(0, "D")) / np.timedelta64(1, "s")
+    if values.dtype != object or not any(isinstance(item, datetime.date) for item in values.flat):
+        return None
     import pandas as pd
 
-    r_missing, python_missing = pd.isna(r), pd.isna(python)
-    unequal = r_missing != python_missing
-    both = ~(r_missing | python_missing)
-    unequal[both] = r[both] != python[both]
-    return unequal
+    seconds = [
+        pd.Timestamp(item).timestamp()
+        if isinstance(item, datetime.date) and item == item
+        else np.nan
+        if pd.isna(item)
+        else np.inf
+        for item in values.flat
+    ]
+    return np.reshape(seconds, values.shape)
 
 
-def _array_differences(
-    r: Any, python: Any, where: str, place: str, rtol: float, atol: float
-) -> Iterator[Difference]:
-    if _is_factor(r) and _is_factor(python):  # R keeps every level as text
-        python = getattr(python, "array", python).rename_categories(str)
-    # R is free with the shapes n, n×1 and 1×n, and with 1×1 for a number.
-    expected, actual = (np.atleast_1d(np.asarray(side).squeeze()) for side in (r, python))
-    if expected.shape != actual.shape:
-        yield Difference(f"shape of {where}", np.shape(r), np.shape(python))
-        return
-    positions = np.argwhere(_unequal(expected, actual, rtol, atol))
-    for position in positions[:_LISTED_PER_ARRAY]:
-        at = tuple(position)
-        label = place.format(", ".join(map(str, at)))
-        yield Difference(where + label, expected.item(at), actual.item(at))
-    if len(positions) > _LISTED_PER_ARRAY:
-        more = len(positions) - _LISTED_PER_ARRAY
-        yield Difference(f"{where}, {more} more of {expected.size} values", ..., ...)
+def _as_numbers(values: NDArray[Any]) -> NDArray[Any] | None:
+    if values.dtype.kind in "biuf":
+        return values.astype(float)
+    import pandas as pd
+
+    filled = np.where(pd.isna(values), np.nan, values.astype(object))
+    is_numeric = all(isinstance(item, (numbers.Real, np.bool_)) for item in filled.flat)
+    return filled.astype(float) if is_numeric else None
 
 
-def _differences(r: Any, python: Any, where: str, rtol: float, atol: float) -> Iterator[Difference]:
-    if r is None or python is None:
-        if r is not python:
-            yield Difference(where, r, python)
-    elif is_pandas(r, "DataFrame"):
-        columns = [*map(str, python.columns)] if is_pandas(python, "DataFrame") else type(python)
-        if columns != list(r.columns):
-            yield Difference(f"columns of {where}", list(r.columns), columns)
+@dataclass(frozen=True)
+class Comparison:
+    """The tolerances. Records of version 1 do not say whether a factor is ``ordered``."""
+
+    rtol: float
+    atol: float
+    ordered: bool = True
+
+    def _unequal(self, r: NDArray[Any], python: NDArray[Any]) -> NDArray[Any]:
+        if (r_seconds := _seconds(r)) is not None:
+            seconds = _seconds(python)
+            if (seconds := _as_numbers(python) if seconds is None else seconds) is not None:
+                return ~np.isclose(seconds, r_seconds, 0, 1e-6, equal_nan=True)
+        elif (r_numbers := _as_numbers(r)) is not None and (own := _as_numbers(python)) is not None:
+            return ~np.isclose(own, r_numbers, self.rtol, self.atol, equal_nan=True)
+        import pandas as pd
+
+        r_missing, python_missing = pd.isna(r), pd.isna(python)
+        unequal = r_missing != python_missing
+        both = ~(r_missing | python_missing)
+        unequal[both] = r[both].astype(object) != python[both].astype(object)
+        return unequal
+
+    def _arrays(self, r: Any, python: Any, where: str, place: str) -> Iterator[Difference]:
+        if type(python).__module__.startswith(("polars", "pyarrow")) and np.ndim(python) == 1:
+            from ..sorting import as_column
+
+            python = as_column(python, where)
+        if _is_factor(r) and _is_factor(python):
+            r, python = (getattr(side, "array", side) for side in (r, python))
+            if _same_labels(r.categories, python.categories):
+                python = python.rename_categories(r.categories)
+            else:
+                yield Difference(
+                    f"levels of {where}", r.categories.tolist(), python.categories.tolist()
+                )
+                r, python = (
+                    side.rename_categories(_texts(side.categories)) for side in (r, python)
+                )
+            if self.ordered and r.ordered != python.ordered:
+                yield Difference(f"whether {where} is ordered", r.ordered, python.ordered)
+        # R is free with the shapes n, n×1 and 1×n, and with 1×1 for a number.
+        expected, actual = (np.atleast_1d(np.asarray(side).squeeze()) for side in (r, python))
+        if expected.shape != actual.shape:
+            yield Difference(f"shape of {where}", np.shape(r), np.shape(python))
+            return
+        positions = np.argwhere(self._unequal(expected, actual))
+        for position in positions[:_LISTED_PER_ARRAY]:
+            at = tuple(position)
+            label = place.format(", ".join(map(str, at)))
+            yield Difference(where + label, expected.item(at), actual.item(at))
+        if len(positions) > _LISTED_PER_ARRAY:
+            more = len(positions) - _LISTED_PER_ARRAY
+            yield Difference(f"{where}, {more} more of {expected.size} values", ..., ...)
+
+    def _labelled(self, r: Labelled, python: Any, where: str) -> Iterator[Difference]:
+        """Labels are compared where both sides have them."""
+        if isinstance(python, Mapping) and len(r.labels) == 1 and r.labels[0] is not None:
+            entries = dict(zip(_texts(python), python.values(), strict=True))
+            if sorted(entries) != sorted(_texts(r.labels[0])):
+                yield Difference(f"names of {where}", r.labels[0], list(python))
+                return
+            python = [entries[name] for name in _texts(r.labels[0])]
+        theirs, own = r.labels, _labels_of(python) or []
+        values, python = r.values, python.values if isinstance(python, Labelled) else python
+        if (
+            len(theirs) > 2 and len(own) == 1 and python.index.nlevels == len(theirs)
+        ):  # as from table
+            values, theirs = (
+                values.ravel(order="F"),
+                [[cell[::-1] for cell in product(*theirs[::-1])]],
+            )
+            own = [[tuple(_texts(cell)) for cell in own[0]]]
+        if len(own) != len(theirs):  # a vector beside a matrix of one row or column
+            theirs, own = (
+                [labels for labels, size in zip(axes, np.shape(side), strict=False) if size > 1]
+                for axes, side in ((theirs, values), (own, python))
+            )
+        titles = ["names"] if len(theirs) == 1 else ["row names", "column names"]
+        for title, expected, actual in zip(titles, theirs, own, strict=False):
+            if expected is not None and actual is not None and not _same_labels(expected, actual):
+                yield Difference(f"{title} of {where}", expected[:10], actual[:10])
+        yield from self._arrays(values, python, where, "[{}]")
+
+    def _frames(self, r: Any, python: Any, where: str) -> Iterator[Difference]:
+        columns = columns_of(python)
+        names = type(python) if columns is None else [str(name) for name, _ in columns]
+        if columns is None or names != [*map(str, r.columns)]:
+            yield Difference(f"columns of {where}", list(r.columns), names)
         elif len(r) != len(python):
             yield Difference(f"rows of {where}", len(r), len(python))
         else:
-            for k, name in enumerate(r.columns):
-                column = f"{where}[{name!r}]"
-                yield from _array_differences(
-                    r.iloc[:, k], python.iloc[:, k], column, ", row {}", rtol, atol
+            for k, (name, column) in enumerate(columns):
+                yield from self._arrays(r.iloc[:, k], column, f"{where}[{name!r}]", ", row {}")
+
+    def differences(self, r: Any, python: Any, where: str = "result") -> Iterator[Difference]:
+        """Every place where the two differ."""
+        if r is None or python is None:
+            if r is not python:
+                yield Difference(where, r, python)
+        elif is_pandas(r, "DataFrame"):
+            yield from self._frames(r, python, where)
+        elif isinstance(r, dict):
+            fields = dict(python.items()) if is_pandas(python, "Series") else fields_of(python)
+            if fields is None or fields.keys() != r.keys():
+                yield Difference(
+                    f"names of {where}", list(r), list(fields) if fields else type(python)
                 )
-    elif isinstance(r, dict):
-        fields = fields_of(python)
-        if fields is None or fields.keys() != r.keys():
-            yield Difference(f"names of {where}", list(r), list(fields) if fields else type(python))
+            else:
+                for name, item in r.items():
+                    yield from self.differences(item, fields[name], f"{where}[{name!r}]")
+        elif isinstance(r, list):
+            length = len(python) if isinstance(python, (list, tuple)) else type(python)
+            if length != len(r):
+                yield Difference(f"length of {where}", len(r), length)
+            else:
+                for k, item in enumerate(r):
+                    yield from self.differences(item, python[k], f"{where}[{k}]")
         else:
-            for name, item in r.items():
-                yield from _differences(item, fields[name], f"{where}[{name!r}]", rtol, atol)
-    elif isinstance(r, list):
-        length = len(python) if isinstance(python, (list, tuple)) else type(python)
-        if length != len(r):
-            yield Difference(f"length of {where}", len(r), length)
-        else:
-            for k, item in enumerate(r):
-                yield from _differences(item, python[k], f"{where}[{k}]", rtol, atol)
-    else:
-        yield from _array_differences(r, python, where, "[{}]", rtol, atol)
+            labels = _labels_of(r) or [None]
+            yield from self._labelled(
+                r if isinstance(r, Labelled) else Labelled(r, labels), python, where
+            )
 
 
 def find_differences(
@@ -112,7 +234,8 @@ def find_differences(
     Parameters
     ----------
     r, python : object
-        Scalars, arrays, data frames, lists or named parts. Row names are not compared.
+        Scalars, arrays, data frames, lists or named parts. Labels and levels are compared where
+        both sides have them, but not a data frame's row names.
     rtol, atol : float
         Numbers agree within ``atol + rtol * abs(r)``.
 
@@ -126,4 +249,4 @@ def find_differences(
     >>> print(*find_differences({"total": np.array([1.0, 2.0])}, {"total": [1.0, 2.5]}))
     result['total'][1]: R has 2.0, Python has 2.5
     """
-    return list(_differences(r, python, "result", rtol, atol))
+    return list(Comparison(rtol, atol).differences(r, python))

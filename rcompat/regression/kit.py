@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+from ..arithmetic import is_extended, set_extended_precision
 from ..stream import borrow, global_stream, set_seed
 from ..twister import uniform
-from .bridge import encode_arguments, r_versions, run_in_r
-from .differences import Difference, find_differences
+from .bridge import RWarning, digests_of, encode_arguments, r_versions, run_in_r
+from .differences import Comparison, Difference
 from .reference import ReferenceFile, ReferenceFileError
+from .scripts import digest
 from .values import decode
 
 _SHOWN = 20
@@ -56,14 +61,64 @@ def record_case(
     seeds: Iterable[int],
     source: str | os.PathLike[str] | None = None,
     sample_kind: str = "Rejection",
+    folder: Path | None = None,
 ) -> dict[str, Any]:
-    """Run R once for each seed, and return the case as a reference file holds it."""
+    """Run R once for each seed, and return the case as a reference file in ``folder`` holds it."""
     runs = []
     for seed in seeds:
         result, next_uniform = run_in_r(function, arguments, seed, source, sample_kind)
         runs.append({"seed": seed, "result": result, "next_uniform": next_uniform})
     call = {"function": function, "sample_kind": sample_kind, "arguments": arguments}
-    return call | {"versions": r_versions(), "runs": runs}
+    digests = {} if source is None else digests_of(source)
+    scripts = {_relative(path, folder): value for path, value in digests.items()}
+    return call | {"versions": r_versions(), "scripts": scripts, "runs": runs}
+
+
+def _relative(path: Path, folder: Path | None) -> str:
+    try:
+        return Path(os.path.relpath(path, folder or path.parent)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def _changed_scripts(case: dict[str, Any], folder: Path, source: Any) -> list[str]:
+    """The scripts that differ from those recorded. A record may travel without its scripts."""
+    scripts = {
+        Path(os.path.normpath(folder / name)): value
+        for name, value in case.get("scripts", {}).items()
+    }
+    if not scripts:
+        return [Path(source).name] if source is not None and "scripts" in case else []
+    recorded = next(iter(scripts))
+    main = recorded if source is None else Path(source).resolve()
+    if not main.is_file():
+        return []
+    # Helpers move with the script.
+    places = {path: main.parent / os.path.relpath(path, recorded.parent) for path in scripts} | {
+        recorded: main
+    }
+    return [places[path].name for path, value in scripts.items() if digest(places[path]) != value]
+
+
+@contextlib.contextmanager
+def _precision_of(case: dict[str, Any]) -> Iterator[None]:
+    """Add as the R of a case did, and say so if the user's own setting is another."""
+    versions, own = case["versions"], is_extended()
+    on_apple = versions.get("platform", "").startswith("aarch64-apple")
+    theirs = versions.get("precision", "53" if on_apple else "64") != "53"
+    if theirs != own:
+        warnings.warn(
+            f"this R adds {'with' if theirs else 'without'} extended precision, and the comparison "
+            f"follows it: call rcompat.set_extended_precision({theirs}) to match it in your own "
+            "code",
+            RWarning,
+            stacklevel=5,
+        )
+    set_extended_precision(theirs)
+    try:
+        yield
+    finally:
+        set_extended_precision(own)
 
 
 def check_case(
@@ -72,12 +127,13 @@ def check_case(
     """Run ``call`` on the global stream for each seed of a case; the stream is then put back."""
     differences = []
     stream = global_stream()
-    with borrow(stream) as state:
+    comparison = Comparison(rtol, atol, ordered="scripts" in case)
+    with _precision_of(case), borrow(stream) as state:
         before, was_seeded = state.copy(), stream._seeded
         try:
             for run in case["runs"]:
                 set_seed(run["seed"], case["sample_kind"])
-                found = find_differences(decode(run["result"]), call(), rtol=rtol, atol=atol)
+                found = list(comparison.differences(decode(run["result"], labels=True), call()))
                 if (next_uniform := uniform(state)) != run["next_uniform"]:
                     found.append(Difference("the next runif", run["next_uniform"], next_uniform))
                 differences += [replace(d, where=f"seed {run['seed']}, {d.where}") for d in found]
@@ -87,7 +143,7 @@ def check_case(
 
 
 def _stored_case(
-    file: ReferenceFile, name: str, call: dict[str, Any], seeds: list[int], rtol: float
+    file: ReferenceFile, name: str, call: dict[str, Any], seeds: list[int], rtol: float, source: Any
 ) -> dict[str, Any]:
     advice = "Record it on a machine with R: pass record=True, or run pytest with --record-r."
     if name not in file.cases:
@@ -98,10 +154,14 @@ def _stored_case(
         changed.append("seed")
     stored, given = case["arguments"], call["arguments"]
     # Inputs that Python computes may differ in their last bits from one machine to another.
-    if stored["names"] != given["names"] or find_differences(
-        [*map(decode, stored["items"])], [*map(decode, given["items"])], rtol=rtol, atol=0
-    ):
+    comparison = Comparison(rtol, 0, ordered="scripts" in case)
+    before, now = (
+        [decode(item, labels=True) for item in side["items"]] for side in (stored, given)
+    )
+    if stored["names"] != given["names"] or any(comparison.differences(before, now)):
         changed.append("arguments")
+    if scripts := _changed_scripts(case, file.path.resolve().parent, source):
+        changed.append(f"R source ({', '.join(scripts)} changed since)")
     if changed:
         raise ReferenceFileError(
             f"case {name!r} of {file.path} was recorded with other {' and '.join(changed)}. "
@@ -140,7 +200,7 @@ def compare_with_r(
     seed : int or iterable of int
         The comparison runs once for each.
     source : path, optional
-        An R file to source first.
+        An R file to source first. A record is refused once it, or a file that it sources, changes.
     reference : path, optional
         A JSON file of R's recorded answers. With it, R is needed only to record.
     record : bool
@@ -171,14 +231,15 @@ def compare_with_r(
         raise ValueError("record=True needs reference=, the file to write")
     arguments, name = encode_arguments(args, kwargs), case or r_function
     if reference is None or record:
-        answers = record_case(r_function, arguments, seeds, source, sample_kind)
+        folder = None if reference is None else Path(reference).resolve().parent
+        answers = record_case(r_function, arguments, seeds, source, sample_kind, folder)
         if reference is not None:
             file = ReferenceFile(reference)
             file.cases[name] = answers
             file.save()
     else:
         call = {"function": r_function, "sample_kind": sample_kind, "arguments": arguments}
-        answers = _stored_case(ReferenceFile(reference), name, call, seeds, rtol)
+        answers = _stored_case(ReferenceFile(reference), name, call, seeds, rtol, source)
     # Each run gets its own copy, as it does in R.
     return check_case(
         answers, lambda: python_function(*copy.deepcopy(args), **copy.deepcopy(kwargs)), rtol, atol

@@ -10,8 +10,6 @@ from typing import Any
 
 import pytest
 
-from .kit import compare_with_r
-
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption(
@@ -27,6 +25,8 @@ def same_as_r(request: pytest.FixtureRequest) -> Callable[..., None]:
 
     Each test has a file of its own in ``r_references/`` beside its module.
     """
+    from .kit import compare_with_r  # not before, since every run of pytest loads this module
+
     test = request.node.nodeid.partition("::")[2]
     name = re.sub(r"[^\w.-]", "_", test)[:100]
     if name != test:  # two tests must never share a file

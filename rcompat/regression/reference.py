@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..files import write_atomically
+from .values import decode
 
 FORMAT = "rcompat-reference"
-VERSION = 1
+VERSION = 2
 _CASE_KEYS = {"function", "arguments", "sample_kind", "versions", "runs"}
 _RUN_KEYS = {"seed", "result", "next_uniform"}
 
@@ -37,6 +38,30 @@ def _format(value: Any, depth: int = 0) -> str:
     return f"{opening}\n{body}\n{' ' * depth}{closing}"
 
 
+def _check(name: str, case: dict[str, Any]) -> None:
+    """A case from version 1 has no ``"scripts"``, also in a file that has gained newer cases."""
+    runs = case["runs"]
+    if (
+        case.keys() - {"scripts"} != _CASE_KEYS
+        or not runs
+        or any(run.keys() != _RUN_KEYS for run in runs)
+    ):
+        raise ValueError(f"case {name!r} is incomplete")
+    try:
+        for value in *case["arguments"]["items"], *(run["result"] for run in runs):
+            decode(value, labels=True)
+        if not all(
+            isinstance(run["seed"], int) and isinstance(run["next_uniform"], float) for run in runs
+        ):
+            raise TypeError("a seed or a uniform is no number")
+        if not all(isinstance(case.get(key, {}), dict) for key in ("scripts", "versions")):
+            raise TypeError("its scripts or versions are no table")
+    except (ValueError, KeyError, TypeError, IndexError, OverflowError) as error:
+        raise ValueError(
+            f"case {name!r} has a damaged value ({error!r}): record it again"
+        ) from error
+
+
 class ReferenceFile:
     """The cases recorded in one file.
 
@@ -48,7 +73,8 @@ class ReferenceFile:
     Attributes
     ----------
     cases : dict
-        By name: the R function, its arguments, R's versions, and a run for each seed.
+        By name: the R function, its arguments, R's versions, the digests of its scripts, and a run
+        for each seed.
 
     Examples
     --------
@@ -65,12 +91,10 @@ class ReferenceFile:
             content = json.loads(self.path.read_bytes())
             if content["format"] != FORMAT:
                 raise ValueError(f"its format is {content['format']!r}")
-            if content["version"] != VERSION:
-                raise ValueError(f"it has version {content['version']!r}; we read {VERSION}")
+            if content["version"] not in (1, VERSION):
+                raise ValueError(f"it has version {content['version']!r}; we read up to {VERSION}")
             for name, case in content["cases"].items():
-                runs = case["runs"]
-                if case.keys() != _CASE_KEYS or any(run.keys() != _RUN_KEYS for run in runs):
-                    raise ValueError(f"case {name!r} is incomplete")
+                _check(name, case)
             return content["cases"]
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ReferenceFileError(f"{self.path} is not a usable reference: {error}") from error

@@ -1,7 +1,8 @@
 """The values that R and Python exchange, and their form as plain JSON data.
 
 One encoding serves the bridge and the reference files. A value is ``None`` or a dictionary whose
-``"type"`` is that of an R vector, or ``factor``, ``Date``, ``data.frame``, ``list``, ``formula``.
+``"type"`` is that of an R vector, or ``factor``, ``Date``, ``POSIXct``, ``data.frame``, ``list``,
+``formula``. A vector may have ``"names"``, and a matrix ``"dimnames"``.
 """
 
 from __future__ import annotations
@@ -60,6 +61,15 @@ def is_pandas(value: Any, kind: str) -> bool:
     return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
 
 
+def columns_of(value: Any) -> list[tuple[Any, Any]] | None:
+    """The names and columns of a pandas, polars or Arrow table; otherwise ``None``."""
+    if is_pandas(value, "DataFrame"):
+        return list(value.items())
+    if type(value).__module__.startswith(("polars", "pyarrow")) and hasattr(value, "columns"):
+        return [(name, value[name]) for name in getattr(value, "column_names", value.columns)]
+    return None
+
+
 def fields_of(value: Any) -> dict[str, Any] | None:
     """The named parts of a mapping, a dataclass or a named tuple; otherwise ``None``."""
     if isinstance(value, Mapping):
@@ -75,6 +85,11 @@ def _encode_double(number: float) -> float | str | None:
     return None if math.isnan(number) else ("Inf" if number > 0 else "-Inf")
 
 
+def _encode_seconds(seconds: NDArray[Any], zone: str) -> dict[str, Any]:
+    is_known = zone == "UTC" or "/" in zone  # R misreads an offset such as UTC+02:00
+    return _encode_flat(seconds) | {"type": "POSIXct", "zone": zone if is_known else "UTC"}
+
+
 def _encode_objects(flat: NDArray[Any]) -> dict[str, Any]:
     import pandas as pd
 
@@ -85,9 +100,15 @@ def _encode_objects(flat: NDArray[Any]) -> dict[str, Any]:
         return {"type": "character", "values": [item and str(item) for item in items]}
     if kind in ("boolean", "empty"):
         return {"type": "logical", "values": [item and bool(item) for item in items]}
-    if kind in ("date", "datetime"):
-        return _encode_flat(np.array(items, dtype="datetime64[us]"))
-    if kind in ("integer", "floating", "mixed-integer-float"):
+    if kind in ("date", "datetime", "datetime64"):
+        if not any(isinstance(item, datetime.datetime) for item in items):
+            return _encode_flat(np.array(items, dtype="datetime64[D]"))
+        zone = next(item for item in items if isinstance(item, datetime.datetime)).tzinfo
+        seconds = [np.nan if item is None else pd.Timestamp(item).timestamp() for item in items]
+        return _encode_seconds(np.array(seconds), str(zone or "UTC"))
+    if kind == "integer" and all(abs(item or 0) <= _LARGEST_INTEGER for item in items):
+        return {"type": "integer", "values": [item and int(item) for item in items]}
+    if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
         return _encode_flat(np.array(items, dtype=np.float64))
     raise TypeError(f"R has no vector for {kind} values such as {items[0]!r}")
 
@@ -100,6 +121,8 @@ def _encode_flat(flat: NDArray[Any]) -> dict[str, Any]:
         return {"type": "integer", "values": flat.tolist()}
     if kind == "M":
         days = (flat - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+        if np.nansum(days % 1) > 0:  # pandas has no other type for dates than midnights
+            return _encode_seconds((flat - np.datetime64(0, "D")) / np.timedelta64(1, "s"), "UTC")
         return _encode_flat(days) | {"type": "Date"}
     if kind in "iuf":
         numbers = flat.astype(np.float64).tolist()
@@ -109,10 +132,22 @@ def _encode_flat(flat: NDArray[Any]) -> dict[str, Any]:
 
 
 def _encode_array(value: Any) -> dict[str, Any]:
-    if getattr(getattr(value, "dtype", None), "name", "") == "category":
-        factor = getattr(value, "array", value)
-        codes = [code + 1 if code >= 0 else None for code in factor.codes.tolist()]
-        return {"type": "factor", "levels": [*map(str, factor.categories)], "values": codes}
+    if not isinstance(value, (np.ndarray, list, tuple, range, *_SCALARS)) and np.ndim(value) == 1:
+        from ..sorting import as_column, as_text
+
+        value = as_column(value, "a vector")
+        if value.dtype.name == "category":
+            factor = value.array
+            codes = [code + 1 if code >= 0 else None for code in factor.codes.tolist()]
+            levels = [*map(as_text, factor.categories)]
+            return {
+                "type": "factor",
+                "levels": levels,
+                "ordered": bool(factor.ordered),
+                "values": codes,
+            }
+        if not isinstance(value.dtype, np.dtype) and value.dtype.kind != "f":
+            value = value.astype(object)
     array = np.asarray(value)
     encoded = _encode_flat(array.ravel(order="F"))
     return encoded | {"dim": list(array.shape)} if array.ndim > 1 else encoded
@@ -138,9 +173,11 @@ def encode(value: Any) -> Encoded:
         return None
     if isinstance(value, Formula):
         return {"type": "formula", "text": str(value), **_encode_fields(value.variables)}
-    if is_pandas(value, "DataFrame"):
-        columns = [_encode_array(column) for _, column in value.items()]
-        return {"type": "data.frame", "names": [*map(str, value.columns)], "items": columns}
+    if (columns := columns_of(value)) is not None:
+        items = [_encode_array(column) for _, column in columns]
+        return {"type": "data.frame", "names": [str(name) for name, _ in columns], "items": items}
+    if is_pandas(value, "Series") and value.index.inferred_type == "string":
+        return _encode_array(value) | {"names": value.index.tolist()}
     if (fields := fields_of(value)) is not None:
         return {"type": "list", **_encode_fields(fields)}
     if isinstance(value, (list, tuple)) and _is_list(value):
@@ -155,20 +192,38 @@ def _decode_vector(encoded: dict[str, Any]) -> Any:
     if kind == "factor":
         import pandas as pd
 
-        return pd.Categorical.from_codes([(code or 0) - 1 for code in values], encoded["levels"])
+        renumbered, levels = pd.factorize(
+            np.array(encoded["levels"], dtype=object)
+        )  # NA is no level
+        codes = np.append(-1, renumbered)[np.array([code or 0 for code in values], dtype=np.int64)]
+        return pd.Categorical.from_codes(codes, levels.tolist(), encoded.get("ordered", False))
+    if kind in ("Date", "POSIXct"):
+        from ..objects import moments, zoned
+
+        numbers = np.array(values, dtype=np.float64)
+        return moments(numbers * 86400, "s") if kind == "Date" else zoned(numbers, encoded["zone"])
     if kind == "character" or (kind == "logical" and None in values):
         array = np.array(values, dtype=object)
-    elif kind in ("double", "Date") or (kind == "integer" and None in values):
+    elif kind == "double" or (kind == "integer" and None in values):
         array = np.array(values, dtype=np.float64)
     else:
         array = np.array(values, dtype={"logical": np.bool_, "integer": np.int64}[kind])
-    if kind == "Date":
-        array = (array * 86400).round().astype("datetime64[s]")
     return array.reshape(encoded["dim"], order="F") if "dim" in encoded else array
 
 
-def decode(encoded: Encoded) -> Any:
-    """The Python value of an encoding. A vector of length 1 becomes a scalar."""
+@dataclasses.dataclass(frozen=True)
+class Labelled:
+    """An R vector or array with the labels of each dimension, some of which are ``None``."""
+
+    values: Any
+    labels: list[Any]
+
+
+def decode(encoded: Encoded, labels: bool = False) -> Any:
+    """The Python value of an encoding. A vector of length 1 becomes a scalar.
+
+    With ``labels``, a vector that has names or dimnames comes as :class:`Labelled`.
+    """
     if encoded is None:
         return None
     kind = encoded["type"]
@@ -178,10 +233,16 @@ def decode(encoded: Encoded) -> Any:
         frame = pd.DataFrame(dict(enumerate(map(_decode_vector, encoded["items"]))))
         return frame.set_axis(encoded["names"], axis=1)
     if kind in ("list", "formula"):
-        items = RList(map(decode, encoded["items"]))
+        items = RList(decode(item, labels) for item in encoded["items"])
         if "names" not in encoded:
             return items
         fields = dict(zip(encoded["names"], items, strict=True))
         return Formula(encoded["text"], fields) if kind == "formula" else fields
     vector = _decode_vector(encoded)
-    return vector.item() if kind != "factor" and vector.shape == (1,) else vector
+    if labels and "names" in encoded:
+        return Labelled(vector, [encoded["names"]])
+    if labels and "dimnames" in encoded:
+        return Labelled(vector, [axis and axis["values"] for axis in encoded["dimnames"]])
+    if kind == "factor" or vector.shape != (1,):
+        return vector
+    return vector[0] if kind == "POSIXct" else vector.item()

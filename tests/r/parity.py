@@ -61,7 +61,7 @@ def cases_of(name):
 
 
 def record(name, arguments, seeds):
-    return record_case(name, arguments, seeds if name in RANDOM else [1], ORACLE)
+    return record_case(name, arguments, seeds if name in RANDOM else [1], ORACLE, folder=REFERENCES)
 
 
 def check(case):
