@@ -14,7 +14,7 @@ from rcompat.twister import uniforms
 
 from .. import inputs
 from ..designs import Enumerated, Systematic
-from ..designs.picking import pick
+from ..designs._support.picking import pick
 from ..errors import InputError
 from .bidesign import Coordination
 from .bounds import in_both

@@ -9,7 +9,7 @@ from rcompat.arrays import Floats, Mask, State
 from .. import inputs
 from .._raking import rake
 from ..designs import Design, Enumerated, Poisson, SimpleRandom
-from ..designs.picking import pick
+from ..designs._support.picking import pick
 from ..errors import ConvergenceError, InputError
 from .bidesign import Coordination
 from .bounds import allowed_pairs, enumerate_pair, require_pair

@@ -17,8 +17,8 @@ from rcompat.twister import uniform, uniforms
 
 from .. import inputs
 from ..designs import Order, Poisson, SimpleRandom
+from ..designs._support.picking import pick
 from ..designs.inclusion import as_sizes, checked_proportional
-from ..designs.picking import pick
 from ..errors import InputError
 from .stratified import Selected, Wave
 

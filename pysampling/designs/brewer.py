@@ -18,11 +18,11 @@ from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import uniform
 
 from .._progress import with_progress
+from ._support.listing import as_masks, require_walkable, walk
+from ._support.picking import invert, pick
 from .base import Sampler, Support
 from .complement import Complement
 from .open_units import OpenUnitDesign
-from .picking import invert, pick
-from .support import as_masks, require_walkable, walk
 
 Units = NDArray[np.uint32]
 _LANES = 128

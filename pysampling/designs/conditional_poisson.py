@@ -11,7 +11,7 @@ from rcompat.jit import kernel
 from rcompat.twister import uniform
 
 from ..errors import ConvergenceError
-from .picking import below
+from ._support.picking import below
 from .poisson_size import PoissonSize
 from .selection_table import selection_table
 

@@ -12,8 +12,8 @@ from rcompat.arrays import Floats, Ints, State
 
 from .. import inputs
 from ..errors import InputError
+from ._support.picking import pick, pick_many
 from .base import Design, Sampler
-from .picking import pick, pick_many
 
 
 def _row_keys(samples: NDArray[Any]) -> NDArray[Any]:

@@ -15,6 +15,7 @@ from rcompat.twister import uniforms
 from .. import inputs
 from .._progress import with_progress
 from ..errors import InputError
+from ._support.picking import pick, pick_many, rejective
 from .banded import BandedSampler
 from .base import Sampler
 from .conditional_poisson import (
@@ -25,7 +26,6 @@ from .conditional_poisson import (
     fit_odds,
 )
 from .open_units import OpenUnitDesign
-from .picking import pick, pick_many, rejective
 from .poisson_size import PoissonSize, real_product
 
 

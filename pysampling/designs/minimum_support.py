@@ -12,9 +12,9 @@ from rcompat.twister import uniform
 
 from .. import inputs
 from .._progress import with_progress
+from ._support.picking import smallest
 from .base import Design, Sampler, Support
 from .open_units import OpenUnitDesign
-from .picking import smallest
 
 
 @kernel

@@ -12,8 +12,8 @@ from rcompat.arrays import Floats, Ints, Mask
 from rcompat.jit import kernel
 
 from .. import inputs
+from ._support.listing import all_subsets
 from .base import Design, Sampler, Support
-from .support import all_subsets
 
 
 @kernel

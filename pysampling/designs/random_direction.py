@@ -11,8 +11,8 @@ from rcompat.normal import normals
 from rcompat.twister import uniform
 
 from .._progress import with_progress
+from ._support.martingale import jump
 from .base import Sampler
-from .martingale import jump
 from .open_units import OpenUnitDesign
 
 

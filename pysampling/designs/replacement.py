@@ -17,10 +17,10 @@ from rcompat.twister import fine_uniform
 from .. import inputs
 from .._lazy import special
 from ..errors import TooLargeError
+from ._support.listing import all_subsets
+from ._support.picking import pick_many
 from .base import Design, Sampler, Support
-from .picking import pick_many
 from .simple import as_population_size
-from .support import all_subsets
 
 _LARGEST_POISSON_MEAN = 1e6
 

@@ -14,11 +14,11 @@ from rcompat.binomial import multinomial
 from rcompat.twister import uniform
 
 from .._progress import with_progress
+from ._support.picking import below, pick_many, rejective
 from .base import Sampler
 from .conditional_poisson import HybridSampler
 from .max_entropy import log_distinct_chance, log_poisson_probability
 from .open_units import OpenUnitDesign
-from .picking import below, pick_many, rejective
 from .poisson_size import PoissonSize, real_product
 
 

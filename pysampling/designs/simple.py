@@ -15,9 +15,9 @@ from rcompat.twister import uniform, uniforms
 from .. import inputs
 from ..errors import InputError
 from ..inputs.limits import count_subsets
+from ._support.listing import all_subsets
+from ._support.picking import smallest
 from .base import Design, Sampler, Support
-from .picking import smallest
-from .support import all_subsets
 
 
 def as_population_size(N: Any) -> int:

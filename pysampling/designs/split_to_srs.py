@@ -16,9 +16,9 @@ from rcompat.indices import distinct_indices
 from rcompat.jit import kernel
 
 from .._lazy import special
+from ._support.picking import pick
 from .base import Sampler
 from .open_units import OpenUnitDesign
-from .picking import pick
 
 
 @kernel

@@ -14,10 +14,10 @@ from rcompat.arrays import Floats, Mask, State
 from .. import inputs
 from .._progress import with_progress
 from ..errors import ConvergenceError, InputError
+from ._support.listing import walk
+from ._support.martingale import reach
+from ._support.picking import pick
 from .base import Design, Sampler, Support
-from .martingale import reach
-from .picking import pick
-from .support import walk
 
 #: The chance of each part, and the parts, one a row.
 Split = tuple[Floats, Floats]

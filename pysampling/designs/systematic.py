@@ -12,8 +12,8 @@ from rcompat.twister import uniform
 
 from .. import inputs
 from .._lazy import special
+from ._support.list_design import ListDesign
 from .base import Support
-from .ordered import ListDesign
 
 _MOST_UNITS_FOR_RANDOM_JOINT = 18
 

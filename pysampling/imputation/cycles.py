@@ -14,7 +14,7 @@ from rcompat.jit import kernel
 from rcompat.twister import uniform
 
 from .._progress import with_progress
-from ..designs.martingale import jump
+from ..designs._support.martingale import jump
 
 _WORK_BETWEEN_INTERRUPTS = 10**7
 

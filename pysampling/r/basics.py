@@ -11,10 +11,10 @@ from rcompat import Rng
 from rcompat.arrays import Floats, Ints
 
 from .. import inputs
+from ..designs._support.listing import all_subsets
 from ..designs.inclusion import as_sizes, checked_proportional
 from ..designs.replacement import SimpleRandomWR
 from ..designs.simple import SimpleRandom, as_sample_size
-from ..designs.support import all_subsets
 from ..errors import InputWarning, warn
 from ..inputs.columns import Indicators
 from .version import lists_in_reverse

@@ -11,7 +11,7 @@ from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, State
 
 from .. import inputs
-from ..designs.cube import as_r
+from ..designs.balanced import as_r
 from ..designs.cube.variables import as_balancing
 from ..designs.inclusion import checked_proportional
 from ..errors import InputError

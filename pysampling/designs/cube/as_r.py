@@ -9,7 +9,7 @@ from rcompat.indices import distinct_indices
 from rcompat.twister import uniform, uniforms
 
 from ... import inputs
-from ..picking import invert
+from .._support.picking import invert
 from .design import Cube, warn_of_suppression
 from .householder import SETTLED, fly_as_r
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance

@@ -14,8 +14,8 @@ from rcompat.twister import uniform
 from ... import inputs
 from ...errors import InputError, LandingWarning, warn
 from ...inputs.labels import stable_order
+from .._support.picking import pick
 from ..base import Design, Sampler
-from ..picking import pick
 from ..random_direction import random_flight
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .pooling import Balance, pooled_flight, suppress

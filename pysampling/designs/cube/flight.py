@@ -13,7 +13,7 @@ from rcompat.arrays import Floats, State
 from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import uniform
 
-from ..martingale import jump
+from .._support.martingale import jump
 
 _NOISE = 1e-10
 _STEPS_BETWEEN_CHECKS = 8

@@ -15,7 +15,7 @@ from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import uniform
 
 from ..._progress import with_progress
-from ..martingale import jump
+from .._support.martingale import jump
 
 #: R's cube takes a unit this close to 0 or 1 as settled.
 SETTLED = 1e-11

@@ -11,8 +11,8 @@ from rcompat.arrays import Floats, Mask
 from ... import inputs
 from ..._lazy import optimize
 from ...errors import ConvergenceError
+from .._support.listing import all_subsets
 from ..base import Support
-from ..support import all_subsets
 from ..systematic import systematic_support
 from .simplex import only_optimum
 

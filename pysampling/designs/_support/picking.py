@@ -14,8 +14,8 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import fine_uniform, uniforms
 
-from .._progress import with_progress
-from ..errors import TooLargeError
+from ..._progress import with_progress
+from ...errors import TooLargeError
 
 _MOST_REJECTIVE_WORK = 1e9  # units handled for one sample, on average
 _COST_OF_AN_ATTEMPT = 500  # in the same measure

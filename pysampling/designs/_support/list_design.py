@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from rcompat.arrays import Floats, Mask, State
 from rcompat.indices import distinct_indices
 
-from .. import inputs
-from .base import Design, Sampler, Support
+from ... import inputs
+from ..base import Design, Sampler, Support
 
 _MOST_ORDERS = 5040
 

@@ -11,9 +11,9 @@ import numpy as np
 from rcompat.arrays import Floats, Mask
 from rcompat.jit import kernel
 
-from .. import inputs
-from ..errors import TooLargeError
-from ..inputs.limits import count_subsets
+from ... import inputs
+from ...errors import TooLargeError
+from ...inputs.limits import count_subsets
 
 Node = TypeVar("Node", bound=Hashable)
 MOST_NODES = 50_000

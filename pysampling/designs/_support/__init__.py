@@ -1,0 +1,1 @@
+"""What the designs' algorithms share, and no user calls."""
