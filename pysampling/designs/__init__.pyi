@@ -10,9 +10,10 @@ from .deville import DevilleSystematic as DevilleSystematic
 from .deville_grosbras_roth import DevilleGrosbrasRoth as DevilleGrosbrasRoth
 from .elimination import Midzuno as Midzuno
 from .elimination import Tille as Tille
+from .entropy.max_entropy import MaxEntropy as MaxEntropy
+from .entropy.sampford import Sampford as Sampford
 from .enumerated import Enumerated as Enumerated
 from .inclusion import inclusion_probabilities as inclusion_probabilities
-from .max_entropy import MaxEntropy as MaxEntropy
 from .minimum_support import MinimumSupport as MinimumSupport
 from .order import Order as Order
 from .pivotal import Pivotal as Pivotal
@@ -23,7 +24,6 @@ from .replacement import BernoulliWR as BernoulliWR
 from .replacement import Multinomial as Multinomial
 from .replacement import PoissonWR as PoissonWR
 from .replacement import SimpleRandomWR as SimpleRandomWR
-from .sampford import Sampford as Sampford
 from .simple import SimpleRandom as SimpleRandom
 from .split_to_srs import SplitToSRS as SplitToSRS
 from .splitting import Splitting as Splitting

@@ -18,8 +18,8 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from .._progress import with_progress
 from ..errors import ConvergenceError
+from .entropy.size_distribution import PoissonSize, real_product
 from .order_shapes import Shape
-from .poisson_size import PoissonSize, real_product
 
 NODES = 12
 _LOG_NEGLIGIBLE = -33

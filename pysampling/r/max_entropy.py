@@ -9,9 +9,13 @@ from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints
 
 from .. import inputs
-from ..designs.conditional_poisson import centred, chances
-from ..designs.max_entropy import MaxEntropy
-from ..designs.selection_table import draw_unit_by_unit, selection_table, table_probabilities
+from ..designs.entropy.conditional_poisson import centred, chances
+from ..designs.entropy.max_entropy import MaxEntropy
+from ..designs.entropy.selection_table import (
+    draw_unit_by_unit,
+    selection_table,
+    table_probabilities,
+)
 from ..errors import InputError
 
 

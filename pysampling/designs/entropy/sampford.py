@@ -13,13 +13,13 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.binomial import multinomial
 from rcompat.twister import uniform
 
-from .._progress import with_progress
-from ._support.picking import below, pick_many, rejective
-from .base import Sampler
+from ..._progress import with_progress
+from .._support.picking import below, pick_many, rejective
+from ..base import Sampler
+from ..open_units import OpenUnitDesign
 from .conditional_poisson import HybridSampler
 from .max_entropy import log_distinct_chance, log_poisson_probability
-from .open_units import OpenUnitDesign
-from .poisson_size import PoissonSize, real_product
+from .size_distribution import PoissonSize, real_product
 
 
 class Sampford(OpenUnitDesign):

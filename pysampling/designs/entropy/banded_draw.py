@@ -14,7 +14,7 @@ from rcompat.arrays import Floats, Mask, State
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
-from .._progress import with_progress
+from ..._progress import with_progress
 
 
 @kernel

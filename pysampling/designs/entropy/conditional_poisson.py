@@ -10,10 +10,10 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
-from ..errors import ConvergenceError
-from ._support.picking import below
-from .poisson_size import PoissonSize
+from ...errors import ConvergenceError
+from .._support.picking import below
 from .selection_table import selection_table
+from .size_distribution import PoissonSize
 
 _MOST_ITERATIONS = 200
 _SMALLEST_TABLE = 2**19

@@ -12,12 +12,13 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.binomial import multinomial
 from rcompat.twister import uniforms
 
-from .. import inputs
-from .._progress import with_progress
-from ..errors import InputError
-from ._support.picking import pick, pick_many, rejective
-from .banded import BandedSampler
-from .base import Sampler
+from ... import inputs
+from ..._progress import with_progress
+from ...errors import InputError
+from .._support.picking import pick, pick_many, rejective
+from ..base import Sampler
+from ..open_units import OpenUnitDesign
+from .banded_draw import BandedSampler
 from .conditional_poisson import (
     HybridSampler,
     centred,
@@ -25,8 +26,7 @@ from .conditional_poisson import (
     conditional_probabilities,
     fit_odds,
 )
-from .open_units import OpenUnitDesign
-from .poisson_size import PoissonSize, real_product
+from .size_distribution import PoissonSize, real_product
 
 
 def log_distinct_chance(odds: Floats, draws: int, poisson: PoissonSize) -> float:

@@ -1,0 +1,1 @@
+"""Maximum entropy and Sampford's design, with their tables and samplers."""
