@@ -10,7 +10,7 @@ from rcompat.twister import fine_uniform
 
 from .base import Sampler, Support
 from .open_units import OpenUnitDesign
-from .pivotal import pivotal_support
+from .splitting.pivotal import pivotal_support
 
 
 @kernel

@@ -16,8 +16,8 @@ from .. import inputs
 from .._progress import with_progress
 from .._results import Result
 from ..errors import InputError
-from .chao import ChaoReservoir
 from .simple import update_reservoir
+from .splitting.chao import ChaoReservoir
 
 Item = TypeVar("Item")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pysampling import UPMEqfromw, data, designs, inclusionprobabilities
-from pysampling.designs.sunter import split_step
+from pysampling.designs.splitting.sunter import split_step
 from tests.checks import BOOK, symmetric
 
 # fmt: off

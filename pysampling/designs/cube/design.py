@@ -16,7 +16,7 @@ from ...errors import InputError, LandingWarning, warn
 from ...inputs.labels import stable_order
 from .._support.picking import pick
 from ..base import Design, Sampler
-from ..random_direction import random_flight
+from ..splitting.random_direction import random_flight
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .pooling import Balance, pooled_flight, suppress
 from .variables import as_balancing, independent_rows, weight_classes

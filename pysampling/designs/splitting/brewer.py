@@ -17,12 +17,12 @@ from rcompat.indices import random_index
 from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import uniform
 
-from .._progress import with_progress
-from ._support.listing import as_masks, require_walkable, walk
-from ._support.picking import invert, pick
-from .base import Sampler, Support
+from ..._progress import with_progress
+from .._support.listing import as_masks, require_walkable, walk
+from .._support.picking import invert, pick
+from ..base import Sampler, Support
+from ..open_units import OpenUnitDesign
 from .complement import Complement
-from .open_units import OpenUnitDesign
 
 Units = NDArray[np.uint32]
 _LANES = 128

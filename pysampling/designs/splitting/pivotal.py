@@ -10,9 +10,9 @@ from rcompat.arrays import Floats, Mask, State
 from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import uniform
 
-from ._support.list_design import ListDesign
-from ._support.listing import as_masks, require_walkable, walk
-from .base import Support
+from .._support.list_design import ListDesign
+from .._support.listing import as_masks, require_walkable, walk
+from ..base import Support
 
 ROUNDING = 1e-13
 

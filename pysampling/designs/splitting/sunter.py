@@ -15,9 +15,9 @@ from rcompat.arrays import Floats, Mask, State
 from rcompat.jit import kernel
 from rcompat.twister import fine_uniform
 
-from ._support.listing import require_walkable, walk
-from .base import Sampler, Support
-from .open_units import OpenUnitDesign
+from .._support.listing import require_walkable, walk
+from ..base import Sampler, Support
+from ..open_units import OpenUnitDesign
 
 _NEARLY_ONE = 1 - 1e-12
 

@@ -15,10 +15,10 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.indices import distinct_indices
 from rcompat.jit import kernel
 
-from .._lazy import special
-from ._support.picking import pick
-from .base import Sampler
-from .open_units import OpenUnitDesign
+from ..._lazy import special
+from .._support.picking import pick
+from ..base import Sampler
+from ..open_units import OpenUnitDesign
 
 
 @kernel

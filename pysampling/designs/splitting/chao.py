@@ -12,10 +12,10 @@ from rcompat.indices import random_index
 from rcompat.jit import kernel
 from rcompat.twister import fine_uniform
 
-from ._support.listing import as_masks, require_walkable, walk
-from .base import Sampler, Support
-from .inclusion import proportional
-from .open_units import OpenUnitDesign
+from .._support.listing import as_masks, require_walkable, walk
+from ..base import Sampler, Support
+from ..inclusion import proportional
+from ..open_units import OpenUnitDesign
 
 
 @kernel

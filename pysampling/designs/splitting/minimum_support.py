@@ -10,11 +10,11 @@ from rcompat.indices import distinct_indices
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
-from .. import inputs
-from .._progress import with_progress
-from ._support.picking import smallest
-from .base import Design, Sampler, Support
-from .open_units import OpenUnitDesign
+from ... import inputs
+from ..._progress import with_progress
+from .._support.picking import smallest
+from ..base import Design, Sampler, Support
+from ..open_units import OpenUnitDesign
 
 
 @kernel

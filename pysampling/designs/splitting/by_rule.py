@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from rcompat import RRandom
 from rcompat.arrays import Floats, Mask, State
 
-from .. import inputs
-from .._progress import with_progress
-from ..errors import ConvergenceError, InputError
-from ._support.listing import walk
-from ._support.martingale import reach
-from ._support.picking import pick
-from .base import Design, Sampler, Support
+from ... import inputs
+from ..._progress import with_progress
+from ...errors import ConvergenceError, InputError
+from .._support.listing import walk
+from .._support.martingale import reach
+from .._support.picking import pick
+from ..base import Design, Sampler, Support
 
 #: The chance of each part, and the parts, one a row.
 Split = tuple[Floats, Floats]

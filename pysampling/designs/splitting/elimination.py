@@ -18,11 +18,11 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
-from ._support.listing import as_masks, require_walkable, walk
-from ._support.rank_set import Words, count_before, empty_rank_set, member_of_rank, toggle
-from .base import Sampler, Support
+from .._support.listing import as_masks, require_walkable, walk
+from .._support.rank_set import Words, count_before, empty_rank_set, member_of_rank, toggle
+from ..base import Sampler, Support
+from ..open_units import OpenUnitDesign
 from .complement import Complement
-from .open_units import OpenUnitDesign
 
 
 @kernel

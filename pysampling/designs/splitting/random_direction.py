@@ -10,10 +10,10 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.normal import normals
 from rcompat.twister import uniform
 
-from .._progress import with_progress
-from ._support.martingale import jump
-from .base import Sampler
-from .open_units import OpenUnitDesign
+from ..._progress import with_progress
+from .._support.martingale import jump
+from ..base import Sampler
+from ..open_units import OpenUnitDesign
 
 
 def random_flight(state: State, values: Floats, project: Callable[[Ints, Floats], Floats]) -> None:

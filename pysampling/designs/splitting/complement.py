@@ -9,8 +9,8 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
 
-from .base import Sampler, Support
-from .open_units import OpenUnitDesign
+from ..base import Sampler, Support
+from ..open_units import OpenUnitDesign
 
 
 class Complement(OpenUnitDesign):
