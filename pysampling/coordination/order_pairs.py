@@ -12,8 +12,8 @@ from .. import inputs
 from .._progress import with_progress
 from .._results import Result
 from ..designs.inclusion import checked_proportional
-from ..designs.order import Order
-from ..designs.order_integrals import NODES, Ranking, gauss_legendre
+from ..designs.order.design import Order
+from ..designs.order.integrals import NODES, Ranking, gauss_legendre
 from ..errors import ApproximationWarning, InputError, warn
 from .bounds import require_pair
 

@@ -9,7 +9,7 @@ from .entropy.max_entropy import MaxEntropy as MaxEntropy
 from .entropy.sampford import Sampford as Sampford
 from .enumerated import Enumerated as Enumerated
 from .inclusion import inclusion_probabilities as inclusion_probabilities
-from .order import Order as Order
+from .order.design import Order as Order
 from .poisson import Bernoulli as Bernoulli
 from .poisson import Poisson as Poisson
 from .replacement import BernoulliWR as BernoulliWR

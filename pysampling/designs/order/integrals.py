@@ -16,10 +16,10 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
-from .._progress import with_progress
-from ..errors import ConvergenceError
-from .entropy.size_distribution import PoissonSize, real_product
-from .order_shapes import Shape
+from ..._progress import with_progress
+from ...errors import ConvergenceError
+from ..entropy.size_distribution import PoissonSize, real_product
+from .shapes import Shape
 
 NODES = 12
 _LOG_NEGLIGIBLE = -33

@@ -9,7 +9,7 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .. import inputs
+from ... import inputs
 
 _NAMED = {"pareto": -1.0, "exponential": 0.0, "uniform": 1.0}
 

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
 
-from .. import inputs
-from ._support.picking import below, smallest
-from .base import Sampler
-from .open_units import OpenUnitDesign
-from .order_integrals import Ranking, fit_ranking
-from .order_shapes import Shape
+from ... import inputs
+from .._support.picking import below, smallest
+from ..base import Sampler
+from ..open_units import OpenUnitDesign
+from .integrals import Ranking, fit_ranking
+from .shapes import Shape
 
 
 class Order(OpenUnitDesign):

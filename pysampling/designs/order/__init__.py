@@ -1,0 +1,1 @@
+"""Order sampling: the design, its shapes and its integrals."""
