@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from rcompat import Rng
 
 from . import inputs
+from .designs.balanced.variables import as_balancing, expanded
 from .designs.base import Design
-from .designs.cube.variables import as_balancing, expanded
 from .errors import InputError
 from .simulation import inclusion_frequencies
 

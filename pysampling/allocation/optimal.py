@@ -15,7 +15,7 @@ from rcompat.arrays import Floats, Mask
 from .. import inputs
 from .._lazy import pd
 from .._results import Result
-from ..designs.cube.design import Cube
+from ..designs.balanced.cube import Cube
 from ..errors import ConvergenceError, InputError, LandingWarning, warn
 from ..inputs.arrays import as_array, is_pandas
 from .anticipated import VarianceModel

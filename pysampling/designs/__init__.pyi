@@ -1,10 +1,10 @@
 from .approximations import approximate_joint as approximate_joint
 from .approximations import largest_deviation as largest_deviation
+from .balanced.cube import Cube as Cube
+from .balanced.deville_grosbras_roth import DevilleGrosbrasRoth as DevilleGrosbrasRoth
+from .balanced.linear_program import BalancedByLP as BalancedByLP
 from .base import Design as Design
-from .cube.design import Cube as Cube
-from .cube.linear_program import BalancedByLP as BalancedByLP
 from .deville import DevilleSystematic as DevilleSystematic
-from .deville_grosbras_roth import DevilleGrosbrasRoth as DevilleGrosbrasRoth
 from .entropy.max_entropy import MaxEntropy as MaxEntropy
 from .entropy.sampford import Sampford as Sampford
 from .enumerated import Enumerated as Enumerated

@@ -12,7 +12,7 @@ from rcompat.arrays import Floats, Ints, State
 
 from .. import inputs
 from ..designs.balanced import as_r
-from ..designs.cube.variables import as_balancing
+from ..designs.balanced.variables import as_balancing
 from ..designs.inclusion import checked_proportional
 from ..errors import InputError
 from .printing import print_balance

@@ -9,7 +9,7 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from ..designs.cube.variables import expanded
+from ..designs.balanced.variables import expanded
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -10,7 +10,7 @@ from rcompat.twister import uniform, uniforms
 
 from ... import inputs
 from .._support.picking import invert
-from .design import Cube, warn_of_suppression
+from .cube import Cube, warn_of_suppression
 from .householder import SETTLED, fly_as_r
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .pooling import Balance, suppress

@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize
 
 from pysampling import designs, fastflightcube, samplecube
-from pysampling.designs.cube.flight import fly
-from pysampling.designs.cube.simplex import only_optimum
+from pysampling.designs.balanced.flight import fly
+from pysampling.designs.balanced.simplex import only_optimum
 from pysampling.errors import ApproximationWarning, LandingWarning, TooLargeError
 from rcompat import borrow
 from tests.checks import assert_means, lognormal_pik, subsets

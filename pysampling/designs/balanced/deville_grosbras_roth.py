@@ -9,12 +9,12 @@ from rcompat.arrays import Floats, Ints, State
 from rcompat.indices import distinct_indices
 from rcompat.twister import uniform
 
-from .. import inputs
-from ..errors import ApproximationWarning, warn
-from .base import Design, Sampler
-from .inclusion import proportional
-from .simple import as_sample_size
-from .systematic import systematic_sample
+from ... import inputs
+from ...errors import ApproximationWarning, warn
+from ..base import Design, Sampler
+from ..inclusion import proportional
+from ..simple import as_sample_size
+from ..systematic import systematic_sample
 
 
 def _rounded_at_random(state: State, values: Floats) -> Ints:

@@ -1,0 +1,1 @@
+"""Balanced sampling: the cube, linear programming, and Deville, Grosbras and Roth."""

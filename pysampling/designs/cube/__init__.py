@@ -1,1 +1,0 @@
-"""Balanced sampling (Tillé 2006, Chapter 8)."""
