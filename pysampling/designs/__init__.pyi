@@ -4,7 +4,7 @@ from .balanced.cube import Cube as Cube
 from .balanced.deville_grosbras_roth import DevilleGrosbrasRoth as DevilleGrosbrasRoth
 from .balanced.linear_program import BalancedByLP as BalancedByLP
 from .base import Design as Design
-from .deville import DevilleSystematic as DevilleSystematic
+from .deville_systematic import DevilleSystematic as DevilleSystematic
 from .entropy.max_entropy import MaxEntropy as MaxEntropy
 from .entropy.sampford import Sampford as Sampford
 from .enumerated import Enumerated as Enumerated
