@@ -67,6 +67,6 @@ def test_exponential_sampling_of_one_unit_in_closed_form():
 
 
 def test_drawing_needs_no_true_probabilities(monkeypatch):
-    monkeypatch.delattr("pysampling.designs.order_integrals.Ranking.inclusion")
+    monkeypatch.delattr("pysampling.designs.order.integrals.Ranking.inclusion")
     design = Order(UNEVEN)
     assert design.draw(rng=1).sum() == design.draw(prn=np.linspace(0, 1, 10)).sum() == 5
