@@ -2,183 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rcompat import Rng
-from rcompat.arrays import Floats, Mask
+from rcompat.arrays import Floats
 
 from .. import inputs
 from .._lazy import pd
-from .._results import Result
-from ..designs.balanced.cube import Cube
-from ..errors import ConvergenceError, InputError, LandingWarning, warn
-from ..inputs.arrays import as_array, is_pandas
+from ..errors import ConvergenceError
 from .anticipated import VarianceModel
+from .arguments import for_each, variance_bounds
 from .loops import Optimiser
+from .result import Allocation
 from .rounding import SLACK, Rounding
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Allocation(Result):
-    """The result of :func:`optimal_probabilities`. Tables are domains by variables.
-
-    Attributes
-    ----------
-    pik : ndarray
-        The inclusion probabilities, calibrated to whole planned sizes.
-    size, cost : float
-        The sample size and its expected cost.
-    cv : DataFrame
-        The expected coefficients of variation under ``pik``.
-    binding : DataFrame of bool
-        Which bounds the optimum meets with equality.
-    domain_sizes, planned_sizes : Series
-        The expected sample size of each estimation domain, and of each planned domain.
-    optimal_pik : ndarray
-        The optimum before the calibration.
-    iterations : int
-        The rounds of the outer loop.
-    planned : ndarray of bool
-        The indicators of the planned domains.
-    """
-
-    pik: Floats
-    size: float
-    cost: float
-    cv: pd.DataFrame
-    binding: pd.DataFrame
-    domain_sizes: pd.Series
-    planned_sizes: pd.Series
-    optimal_pik: Floats
-    iterations: int
-    planned: Mask
-
-    def __repr__(self) -> str:
-        bounds = int(self.binding.to_numpy().sum())
-        return f"<Allocation of {self.size:.8g} units, cost {self.cost:.8g}, {bounds} bounds bind>"
-
-    @cached_property
-    def design(self) -> Cube:
-        """The cube design that is balanced on the planned sizes."""
-        return Cube(self.pik, self.planned * self.pik[:, None])
-
-    def draw(self, *, rng: Rng = None) -> Mask:
-        """Draw a sample with the planned sizes.
-
-        They hold exactly for one or two crossed partitions. Otherwise a ``LandingWarning`` reports
-        any that is off by a unit or more.
-
-        Parameters
-        ----------
-        rng : int, RRandom or numpy.random.Generator, optional
-            The global stream by default.
-
-        Returns
-        -------
-        ndarray
-            A boolean mask.
-
-        Examples
-        --------
-        >>> plan = optimal_probabilities(np.ones(90), np.ones(90), np.arange(90) % 3, cv=0.3)
-        >>> plan.deviations(plan.draw(rng=1)).tolist()
-        [0.0, 0.0, 0.0]
-        """
-        sample = self.design.draw(rng=rng)
-        deviations = self.deviations(sample)
-        if missed := deviations[deviations.abs() >= 1].to_dict():
-            warn(f"the sample misses planned sizes by {missed}", LandingWarning)
-        return sample
-
-    def deviations(self, sample: ArrayLike) -> pd.Series:
-        """By how many units a sample exceeds each planned size.
-
-        Parameters
-        ----------
-        sample : array_like
-            A mask.
-
-        Returns
-        -------
-        Series
-            One value for each planned domain.
-
-        Examples
-        --------
-        >>> plan = optimal_probabilities(np.ones(4), np.ones(4), [1, 1, 1, 1], cv=0.6)
-        >>> plan.deviations([1, 1, 1, 1]).tolist()
-        [2.0]
-        """
-        mask = inputs.as_vectors(pik=self.pik, sample=sample)[1]
-        return mask @ self.planned - self.planned_sizes
-
-
-def _by_variable(row: Any, name: str, model: VarianceModel) -> Any:
-    """One domain's bounds: one number, or one for each variable."""
-    if not inputs.is_keyed(row) or (is_pandas(row) and row.size == 1):
-        return np.atleast_1d(row)
-    variables = inputs.Groups(np.zeros(0, np.int64), model.variables)
-    entries = inputs.entries_by_label(row, variables, name, "variable")
-    return np.asarray(row if entries is None else entries)
-
-
-def _by_domain(column: Any, name: str, model: VarianceModel) -> Any:
-    """One variable's bounds: one number, or one for each domain."""
-    entries = model.domains.entries(column, name, "domain")
-    if entries is None and np.ndim(column) == 0:
-        return [column] * len(model.domains.labels)
-    return column if entries is None else entries
-
-
-def _by_total(value: Any, name: str, model: VarianceModel) -> Floats:
-    """A positive bound for each total, from one number, one for each variable, or a table."""
-    shape = len(model.domains.labels), len(model.variables)
-    if inputs.names_of_columns(value) is not None:
-        table = inputs.as_frame(value, name)
-        rows = model.domains.entries(table, name, "domain", rows=True)
-        rows = [row for _, row in table.iterrows()] if rows is None else rows
-        value = [_by_variable(row, name, model) for row in rows]
-    elif hasattr(value, "keys") and set(value.keys()) == set(model.variables):
-        columns = [_by_domain(value[variable], name, model) for variable in model.variables]
-        value = np.transpose(columns)
-    elif (entries := model.domains.entries(value, name, "domain")) is not None:
-        value = [_by_variable(entry, name, model) for entry in entries]
-    bounds = as_array(value, name, infinite=True)
-    inputs.require(bounds > 0, bounds, name, "it must be positive, or infinite for no bound")
-    if bounds.ndim == 1 and bounds.size == shape[0] != shape[1]:
-        bounds = bounds[:, None]
-    try:
-        return np.broadcast_to(bounds, shape).ravel()
-    except ValueError as error:
-        raise InputError(
-            f"{name} has shape {bounds.shape}: give one number, one for each variable, or a table "
-            f"of shape {shape}"
-        ) from error
-
-
-def _variance_bounds(model: VarianceModel, cv: Any, max_variance: Any) -> Floats:
-    if max_variance is not None:
-        return _by_total(max_variance, "max_variance", model)
-    limits, totals = _by_total(cv, "cv", model), model.totals
-    zero = np.abs(totals) <= 1e-12 * (abs(model.means).T @ np.ones(model.size))
-    for total in np.flatnonzero(zero & np.isfinite(limits))[:1]:
-        raise InputError(
-            f"predicted has the total 0 for {model.describe(int(total))}, which so has no CV: set "
-            "its cv to infinity, or pass max_variance"
-        )
-    return (limits * np.where(zero, 1, totals)) ** 2
-
-
-def _for_each(value: Any, name: str, count: int, reference: str) -> Floats:
-    values = inputs.as_vector(value, name)
-    if values.size > 1:
-        inputs.require_length(values, name, count, reference)
-    return np.broadcast_to(values, count).copy()
 
 
 def optimal_probabilities(
@@ -250,14 +88,14 @@ def optimal_probabilities(
         start=start,
     )
     model = VarianceModel(predicted, variances, domains, planned, simplified)
-    bounds, members = _variance_bounds(model, cv, max_variance), model.planned.members
-    prices = _for_each(1 if cost is None else cost, "cost", model.size, "predicted")
+    bounds, members = variance_bounds(model, cv, max_variance), model.planned.members
+    prices = for_each(1 if cost is None else cost, "cost", model.size, "predicted")
     inputs.require(prices > 0, prices, "cost", "it must be positive")
     if (entries := model.planned.entries(min_size, "min_size", "planned domain")) is not None:
         min_size = entries
-    minimum = _for_each(min_size, "min_size", members.shape[1], "the list of planned domains")
+    minimum = for_each(min_size, "min_size", members.shape[1], "the list of planned domains")
     inputs.require(minimum >= 0, minimum, "min_size", "it cannot be negative")
-    first = _for_each(start, "start", model.size, "predicted")
+    first = for_each(start, "start", model.size, "predicted")
     inputs.require((first > 0) & (first <= 1), first, "start", "it must be in (0, 1]")
     limits = (
         inputs.as_count(max_iter, "max_iter", 1),
