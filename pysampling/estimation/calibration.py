@@ -18,8 +18,9 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .._linear import Basis
+from .._linear import Basis, dense, residuals
 from .._progress import with_progress
+from ..variance.forms import horvitz_thompson_form
 from .distances import LINEAR, Distance
 
 #: R accepts weights that meet each total this closely.
@@ -50,6 +51,12 @@ class Calibration:
         """Whether every total is met to a relative ``tolerance``, or to rounding error."""
         allowed = tolerance * np.abs(self.totals) + 1e-11 * self.scales
         return bool((np.abs(self.misses(g)) <= allowed).all())
+
+    def variance(self, y: Floats, g: Floats, joint: Floats, by_initial: bool) -> float:
+        """That of the calibrated total, from the residuals times the final or initial weights."""
+        weighted = residuals(y, dense(self.x), self.d * g * self.q)
+        weighted *= self.d if by_initial else self.d * g
+        return float(horvitz_thompson_form(weighted, joint.diagonal(), joint))
 
     def nearest(self, distance: Distance, max_iter: int, damped: bool = True) -> Floats:
         """The g-weights after at most ``max_iter`` steps, whether or not they meet the totals."""

@@ -42,3 +42,8 @@ def ratios(y: Floats, x: Floats | float, weights: Floats, groups: inputs.Groups)
         label = groups.label(int(np.argmin(denominators != 0)))
         raise InputError(f"the estimated total of x is 0 in stratum {label!r}: it has no ratio")
     return groups.totals(weights * y) / denominators
+
+
+def linearised(y: Floats, x: Floats | float, ratio: Any, denominator: Any) -> Floats:
+    """The values whose estimated total has, to first order, the variance of a ratio."""
+    return (y - ratio * x) / denominator

@@ -12,14 +12,12 @@ from numpy.typing import ArrayLike
 from rcompat.arrays import Floats
 
 from .. import inputs
-from .._linear import residuals
 from .._results import Result
 from ..errors import CalibrationWarning, InputError, warn
 from ..estimation import distances
 from ..estimation.calibration import Calibration
 from ..estimation.infeasibility import explain
 from ..inputs.arrays import labelled
-from ..variance.forms import horvitz_thompson_form
 from .printing import print_table
 
 _BOUNDS = distances.BOUNDS
@@ -280,8 +278,6 @@ def calibev(
             f"g misses total by {check.value:.3g}, which is more than EPS: calibrate first"
         )
     values, factors, _ = inputs.as_vectors(Ys=Ys, g=g, d=d)
-    joint, final = inputs.as_joint(pikl, "pikl", values.size, "Ys"), problem.d * factors
-    weighted = residuals(values, problem.x, final * problem.q)
-    weighted *= problem.d if inputs.as_flag(with_, "with_") else final
-    variance = horvitz_thompson_form(weighted, joint.diagonal(), joint)
-    return CalibratedEstimate(float(final @ values), float(variance))
+    joint = inputs.as_joint(pikl, "pikl", values.size, "Ys")
+    variance = problem.variance(values, factors, joint, inputs.as_flag(with_, "with_"))
+    return CalibratedEstimate(float(problem.d * factors @ values), variance)

@@ -128,7 +128,7 @@ def Hajekestimator(
     4.0
     """
     weights, values = as_sample(pik, y=y)
-    mean = float(weights @ values / weights.sum())
+    mean = ratio(values, np.ones(values.size), weights)
     return mean * inputs.as_number(N, "N", 1) if _wants_total(type, N) else mean
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import inputs
 from .._linear import residuals
 from .._results import Result
-from ..estimation.totals import ratio
+from ..estimation.totals import linearised, ratio
 from ..inputs.arrays import labelled
 from ..variance.estimators import without_joint
 from ..variance.forms import horvitz_thompson_form, sen_yates_grundy_form
@@ -125,5 +125,5 @@ def vartaylor_ratio(Ys: ArrayLike, Xs: ArrayLike, pikls: ArrayLike) -> RatioVari
     joint = inputs.as_joint(pikls, "pikls", y.size, "Ys")
     pik = joint.diagonal()
     estimate = ratio(y, x, 1 / pik, "Xs")
-    linearised = (y - estimate * x) / (x / pik).sum()
-    return RatioVariance(estimate, float(horvitz_thompson_form(linearised / pik, pik, joint)))
+    values = linearised(y, x, estimate, (x / pik).sum())
+    return RatioVariance(estimate, float(horvitz_thompson_form(values / pik, pik, joint)))

@@ -18,6 +18,7 @@ from rcompat.arrays import Floats, Ints
 from .. import inputs
 from .._lazy import sparse
 from ..variance.balanced import BalancedFit, require_freedom
+from ..variance.forms import roots_of_form
 from ..variance.quadratic import QuadraticForm
 from .stage import Stage
 
@@ -37,18 +38,6 @@ def _collapsed(strata: Ints, draws: Floats) -> tuple[Ints, int]:
     return np.where(lone[strata], target, strata), int(lone.sum())
 
 
-def _from_joint(pik: Floats, joint: Floats, fixed_size: bool) -> Floats:
-    """Roots of the Sen-Yates-Grundy form or, for a random size, the Horvitz-Thompson form."""
-    form = 1 - np.outer(pik, pik) / joint.clip(min=1e-300)
-    if fixed_size:
-        form -= np.diag(form.sum(axis=1))
-    values, axes = np.linalg.eigh(form)
-    kept = (
-        values > 1e-12 * np.abs(values).max()
-    )  # leaving out a negative part errs on the safe side
-    return (axes[:, kept] * np.sqrt(values[kept])).T
-
-
 def _exact_part(stage: Stage, shares: Floats, units: Ints, strata: Ints) -> tuple[Any, Ints]:
     """The roots for strata with joint probabilities, and the positions in ``units`` of the rest."""
     count = int(strata.max()) + 1
@@ -59,7 +48,7 @@ def _exact_part(stage: Stage, shares: Floats, units: Ints, strata: Ints) -> tupl
         if stratum < count and members[stratum].size == len(joint):  # unless a lone unit has joined
             own = units[members[stratum]]
             blocks.append(
-                _from_joint(stage.pik[own], joint, stage.fixed_size) * np.sqrt(shares[own])
+                roots_of_form(stage.pik[own], joint, stage.fixed_size) * np.sqrt(shares[own])
             )
             used[members[stratum]] = True
             order.append(own)

@@ -11,6 +11,7 @@ from rcompat.arrays import Floats
 from .. import inputs
 from .._lazy import pd, special
 from ..errors import ApproximationWarning, InputError, warn
+from ..estimation.totals import linearised
 from ..variance.intervals import t_quantile
 from .domains import Domains, column_in_scope
 
@@ -61,7 +62,7 @@ def _linearised_ratio(domains: Domains, y: Floats, x: Floats | float) -> tuple[F
         )
     denominators[undefined] = np.inf
     ratios = domains.totals(y) / denominators
-    values = (y - ratios[domains.codes] * x) / denominators[domains.codes]
+    values = linearised(y, x, ratios[domains.codes], denominators[domains.codes])
     return np.where(undefined, np.nan, ratios), values
 
 

@@ -37,3 +37,15 @@ def sen_yates_grundy_form(values: Floats, pik: Floats, joint: Floats) -> float:
         for rows, block in _dependence(pik, joint)
     )
     return 0.0 - float(sum(parts)) / 2
+
+
+def roots_of_form(pik: Floats, joint: Floats, fixed_size: bool) -> Floats:
+    """Roots of the Sen-Yates-Grundy form or, for a random size, the Horvitz-Thompson form."""
+    form = np.vstack([block for _, block in _dependence(pik, joint.clip(min=1e-300))])
+    if fixed_size:
+        form -= np.diag(form.sum(axis=1))
+    values, axes = np.linalg.eigh(form)
+    kept = (
+        values > 1e-12 * np.abs(values).max()
+    )  # leaving out a negative part errs on the safe side
+    return (axes[:, kept] * np.sqrt(values[kept])).T
