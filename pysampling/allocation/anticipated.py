@@ -82,10 +82,8 @@ class VarianceModel:
         inputs.require_aligned(
             predicted=predicted, variances=variances, domains=domains, planned=planned
         )
-        means, spreads = (
-            inputs.as_matrix(predicted, "predicted"),
-            inputs.as_matrix(variances, "variances"),
-        )
+        means = inputs.as_matrix(predicted, "predicted")
+        spreads = inputs.as_matrix(variances, "variances")
         if spreads.shape != means.shape:
             raise InputError(
                 f"variances has shape {spreads.shape}, but predicted has {means.shape}"

@@ -80,10 +80,8 @@ class Optimiser:
         if self._multipliers is None:
             self._multipliers = np.full(limits.size, 1e-3 * pik.sum() / limits.size)
         ties = _TIE_BREAK * (np.arange(limits.size) < count)
-        weights, prices = (
-            self._cost * SMALLEST_PIK**2 + self._squares @ ties,
-            self._cost + slopes.by_unit(ties),
-        )
+        weights = self._cost * SMALLEST_PIK**2 + self._squares @ ties
+        prices = self._cost + slopes.by_unit(ties)
         inner = Separable(weights + _PULL * pik**2, prices + _PULL, self._squares, slopes, limits)
         solution = inner.solve(self._multipliers, 500 if self._steers_exactly else 100)
         if solution is None and is_feasible and not self._steers_exactly:

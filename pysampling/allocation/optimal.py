@@ -163,10 +163,8 @@ def anticipated_variance(
     inputs.require_aligned(
         pik=pik, predicted=predicted, variances=variances, domains=domains, planned=planned
     )
-    model, probabilities = (
-        VarianceModel(predicted, variances, domains, planned, simplified),
-        inputs.as_probabilities(pik),
-    )
+    model = VarianceModel(predicted, variances, domains, planned, simplified)
+    probabilities = inputs.as_probabilities(pik)
     inputs.require_length(probabilities, "pik", model.size, "predicted")
     inputs.require(probabilities > 0, probabilities, "pik", "every unit needs a chance")
     return model.table(model.variances(probabilities))

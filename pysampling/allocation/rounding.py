@@ -94,10 +94,8 @@ class Rounding:
         def by_raking(pik: Floats) -> Floats | None:
             return next(raked(model, pik, self._minimum, upward=False), None)
 
-        first, upward = (
-            by_raising(optimum),
-            next(raked(model, optimum, self._minimum, upward=True), None),
-        )
+        first = by_raising(optimum)
+        upward = next(raked(model, optimum, self._minimum, upward=True), None)
         # Rounding every size up costs at least what ``upward`` does.
         if self._offer(first) and (upward is None or self._best.sum() < upward.sum() + 0.5):
             return self._best

@@ -90,10 +90,8 @@ def _parse(file: TextIO) -> tuple[pd.Index, Floats, str]:
     names = [name.strip(' "\r\n').lower() for name in header.split(delimiter)]
     if not set(_COLUMNS) <= set(names):
         raise ValueError(f"its second line is {header.strip()!r}, not the columns {_COLUMNS}")
-    reader, places = (
-        csv.reader(file, delimiter=delimiter, strict=True),
-        [*map(names.index, _COLUMNS)],
-    )
+    reader = csv.reader(file, delimiter=delimiter, strict=True)
+    places = [*map(names.index, _COLUMNS)]
     units, numbers, line = [as_index([], kind).to_numpy()], [np.zeros(0)], 3
     while rows := list(islice(reader, _BATCH)):
         columns, found = list(zip(*rows, strict=False)), None

@@ -39,9 +39,10 @@ def _with_settled(places: Ints, settled: Ints, certain: Ints) -> Ints:
         low, high = 0, settled.size  # bisect for the number of settled units before this one
         while low < high:
             middle = (low + high) // 2
-            low, high = (
-                (middle + 1, high) if settled[middle] - middle <= places[k] else (low, middle)
-            )
+            if settled[middle] - middle <= places[k]:
+                low = middle + 1
+            else:
+                high = middle
         units[k] = places[k] + low
     for k in range(certain.size):
         units[places.size + k] = certain[k]

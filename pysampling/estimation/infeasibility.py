@@ -57,10 +57,8 @@ def explain(problem: Calibration, distance: Distance, names: list[Any], max_iter
         cause = "the columns are collinear in the sample, but their totals disagree"
         misses = plain.misses(plain.nearest(LINEAR, 3))
     elif np.prod(problem.x.shape) <= _LARGEST_PROGRAM:
-        cause, misses = (
-            f"the totals cannot all be met by {span}",
-            _nearest_misses(problem, distance),
-        )
+        cause = f"the totals cannot all be met by {span}"
+        misses = _nearest_misses(problem, distance)
     else:
         cause = f"no {span} were found in max_iter = {max_iter} steps"
         misses = problem.misses(problem.nearest(distance, min(max_iter, 20)))

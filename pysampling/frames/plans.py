@@ -53,10 +53,8 @@ def _as_in_r(kind: str, method: str, named: bool, size: Any, before: list[Plan])
         and kind == "stratified"
         and not inputs.is_keyed(size)
     ):
-        kind, change = (
-            "",
-            "the rows of a cluster are not stratified: for that, key size by stratum label",
-        )
+        kind = ""
+        change = "the rows of a cluster are not stratified: for that, key size by stratum label"
     else:
         return kind, method
     warn(f"at stage {len(before) + 1}, as in R, {change}", InputWarning)

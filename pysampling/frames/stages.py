@@ -53,9 +53,9 @@ class Selection:
 
 def _bounds(sorted_codes: Ints) -> Ints:
     changes = np.flatnonzero(sorted_codes[1:] != sorted_codes[:-1]) + 1
-    return np.concatenate(([0], changes, [sorted_codes.size]))[
-        : 2 + changes.size if sorted_codes.size else 1
-    ]
+    if sorted_codes.size == 0:
+        return np.zeros(1, dtype=np.int64)
+    return np.concatenate(([0], changes, [sorted_codes.size]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,11 +57,9 @@ def cancel_cycles(state: State, cells: Floats, weights: Floats) -> Floats:
     shuffled = np.ix_(
         distinct_indices(state, height, height), distinct_indices(state, width, width)
     )
-    work, weights, parents = (
-        cells[shuffled].copy(),
-        weights[shuffled[0].ravel()],
-        np.full(height + width, -1),
-    )
+    work = cells[shuffled].copy()
+    weights = weights[shuffled[0].ravel()]
+    parents = np.full(height + width, -1)
     batch = max(_WORK_BETWEEN_INTERRUPTS // (width * min(width, height)), 1)
     for start in with_progress(range(0, height, batch), "rounding", -(-height // batch)):
         _add_rows(state, work, weights, parents, start, min(start + batch, height))

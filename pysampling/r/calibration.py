@@ -61,10 +61,8 @@ def _calibrate(
     description: bool,
     max_iter: int,
 ) -> Floats | None:
-    distance, steps = (
-        distances.named(method, bounds, centre),
-        inputs.as_count(max_iter, "max_iter", 1),
-    )
+    distance = distances.named(method, bounds, centre)
+    steps = inputs.as_count(max_iter, "max_iter", 1)
     description = inputs.as_flag(description, "description")
     g = problem.solve_as_r(method, distance, steps)
     if g is None:

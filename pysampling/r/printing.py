@@ -31,10 +31,8 @@ def print_balance(variables: Floats, pik: Floats, values: Any, names: list[Any])
         + f"; pik sums to {pik.sum():.8g}"
     )
     units = np.flatnonzero(values)
-    totals, estimates = (
-        (pik > 0) @ variables,
-        values[units] @ expanded(variables[units], pik[units]),
-    )
+    totals = (pik > 0) @ variables
+    estimates = values[units] @ expanded(variables[units], pik[units])
     deviations = [
         f"{round(100 * (estimate - total) / total, 3) + 0.0:.3f}" if total else "-"
         for total, estimate in zip(totals, estimates, strict=True)

@@ -165,26 +165,20 @@ def draw_stage(
         variables = inputs.as_numeric_columns(columns, "frame")
     strata = _groups(frame, request.strata, "strata")
     cells = _crossed(parents, strata) or inputs.Groups.single(len(frame))
-    units, firsts = (
-        Units(measure, cells, variables, _numbers(frame, request)),
-        np.arange(len(frame)),
-    )
+    units = Units(measure, cells, variables, _numbers(frame, request))
+    firsts = np.arange(len(frame))
     clusters = _groups(frame, request.cluster, "cluster")
     if clusters is not None:
         clusters = _crossed(parents, clusters) or clusters
-        units, firsts = (
-            _of_clusters(units, clusters, has_size),
-            clusters.order[clusters.bounds[:-1]],
-        )
+        units = _of_clusters(units, clusters, has_size)
+        firsts = clusters.order[clusters.bounds[:-1]]
 
     available = units.strata.totals(np.sign(units.measure))
     if method.replace:
         available = np.where(available > 0, 2.0**31, 0)
     if parents is None:
-        wanted, above = (
-            sizes.first_stage(request.n, units.strata, units.measure, available),
-            0 * firsts,
-        )
+        wanted = sizes.first_stage(request.n, units.strata, units.measure, available)
+        above = 0 * firsts
     else:
         above = parents.codes[firsts]
         own = None if strata is None else _with_codes(strata, strata.codes[firsts])

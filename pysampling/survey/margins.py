@@ -125,10 +125,8 @@ def _margins(state: State, totals: Any, size: Any) -> list[Margin]:
                 f"totals is a frame of {len(population)} rows, fewer than the sample's: pass the "
                 "population's rows, or a dictionary of totals"
             )
-        totals, size = (
-            _totals_of_frame(state, population),
-            len(population) if size is None else size,
-        )
+        totals = _totals_of_frame(state, population)
+        size = len(population) if size is None else size
     if not (isinstance(totals, Mapping) or is_pandas(totals)) or (
         len(totals) == 0 and size is None
     ):

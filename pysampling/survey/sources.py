@@ -176,12 +176,10 @@ def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> State:
     if isinstance(design, Selected):
         if selected is not None and not np.array_equal(selected, design.sample):
             raise InputError("selected is not the sample of the co-ordinated draw: leave it out")
-        pik, selected, codes, fixed = (
-            design.pik,
-            design.sample,
-            design.strata,
-            design.strata is not None,
-        )
+        pik = design.pik
+        selected = design.sample
+        codes = design.strata
+        fixed = design.strata is not None
         name, design = "a co-ordinated draw", None
     elif isinstance(design, Design):
         balancing = design._balancing()

@@ -35,31 +35,37 @@ def pivotal_sample(state: State, pik: Floats, eps: float, size: int) -> Mask:
     """Algorithm 6.6, with a uniform on every turn. ``size`` is -1 where the sum is not whole."""
     sample = np.zeros(pik.size, np.bool_)
     last = pik.size - 1
-    i, j, k = 0, min(1, last), 2
-    a, b = pik[0], pik[1] if last else 0.0
-    taken = 0
+    # Two units hold the slots, with the working probabilities a and b. Every other unit before
+    # ``following`` is settled, and counted in ``taken`` if it was selected.
+    first, a = 0, pik[0]
+    second, b = min(1, last), pik[1] if last else 0.0
+    following, taken = 2, 0
     while True:
         u = uniform(state)
         if _is_open(a, eps) and _is_open(b, eps):
             a, b = _duel(a, b, u)
-        if k > last:
+        if following > last:
             break
         if not _is_open(a, eps):
-            sample[i] = a > 0.5
+            sample[first] = a > 0.5
             taken += a > 0.5
-            a, i, k = pik[k], k, k + 1
-        if k <= last and not _is_open(b, eps):
-            sample[j] = b > 0.5
+            first, a = following, pik[following]
+            following += 1
+        if following <= last and not _is_open(b, eps):
+            sample[second] = b > 0.5
             taken += b > 0.5
-            b, j, k = pik[k], k, k + 1
-    if min(a, 1 - a) > min(b, 1 - b) or not last:
-        a, i, b, j = b, j, a, i
-    sample[i] = a > 0.5
+            second, b = following, pik[following]
+            following += 1
+    first_is_less_settled = min(a, 1 - a) > min(b, 1 - b)
+    if first_is_less_settled or pik.size == 1:
+        first, second = second, first
+        a, b = b, a
+    sample[first] = a > 0.5
     # Only b can still be open: by the mass that eps cut off, or because the sum is not whole.
     if size >= 0:
-        sample[j] = taken + (a > 0.5) < size
+        sample[second] = taken + (a > 0.5) < size
     else:
-        sample[j] = uniform(state) < b if _is_open(b, eps) else b > 0.5
+        sample[second] = uniform(state) < b if _is_open(b, eps) else b > 0.5
     return sample
 
 
@@ -69,7 +75,8 @@ _Node = tuple[int, frozenset[int], int, float]
 
 def pivotal_support(pik: Floats) -> Support:
     """The samples of the ordered pivotal method, and their probabilities."""
-    require_walkable(pik.size, *[min(int(pik.sum()) + 1, pik.size)] * 2)
+    largest_size = min(int(pik.sum()) + 1, pik.size)
+    require_walkable(pik.size, largest_size, largest_size)
 
     def branches(node: _Node) -> Iterator[tuple[float, _Node]]:
         unit, taken, carrier, mass = node
