@@ -3,7 +3,21 @@
 ``from pysampling import *`` gives R's 61 functions, ``set_seed`` and ``data``.
 """
 
-from ._lazy import lazy_exports
+import lazy_loader
 
 __version__ = "0.1.0"
-__getattr__, __dir__, __all__ = lazy_exports(__name__)
+__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+_NOT_IN_R = {
+    "allocation",
+    "coordination",
+    "designs",
+    "errors",
+    "estimation",
+    "imputation",
+    "plots",
+    "set_sampling_version",
+    "simulation",
+    "survey",
+    "variance",
+}
+__all__ = [name for name in _names if name not in _NOT_IN_R]

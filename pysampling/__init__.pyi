@@ -1,5 +1,3 @@
-from rcompat import set_seed as set_seed
-
 from . import allocation as allocation
 from . import coordination as coordination
 from . import designs as designs
@@ -48,6 +46,7 @@ from .r.nonresponse import rhg_strata as rhg_strata
 from .r.nonresponse import rmodel as rmodel
 from .r.regression import regest as regest
 from .r.regression import regest_strata as regest_strata
+from .r.seed import set_seed as set_seed
 from .r.totals import Hajekestimator as Hajekestimator
 from .r.totals import Hajekstrata as Hajekstrata
 from .r.totals import HTestimator as HTestimator

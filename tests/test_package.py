@@ -1,6 +1,8 @@
 """What a user meets before any sampling: the names, their help, and a light import."""
 
+import ast
 import inspect
+import pickle
 import re
 import subprocess
 import sys
@@ -10,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import pysampling
+import rcompat
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = [
@@ -65,3 +68,25 @@ def test_the_version_is_that_of_the_distribution():
 def test_the_migration_guide_lists_every_function():
     text = (ROOT / "docs" / "migrating-from-r.md").read_text(encoding="utf-8")
     assert [name for name in pysampling.__all__ if f"`{name}`" not in text] == []
+
+
+def test_editors_see_the_names_that_a_star_imports():
+    stub = ast.parse((ROOT / "pysampling" / "__init__.pyi").read_text())
+    assert sorted(ast.literal_eval(stub.body[-1].value)) == sorted(pysampling.__all__)
+    assert len(pysampling.__all__) == 61 + 2
+
+
+@pytest.mark.parametrize(
+    "path", ["pysampling.designs.open_units", "pysampling.designs.systematic", "rcompat.twister"]
+)
+def test_documented_paths_stay(path):
+    assert import_module(path).__name__ == path
+
+
+def test_pickles_of_release_0_1_load():
+    stream, drawn, register = pickle.loads(
+        (ROOT / "tests" / "stored" / "release-0.1.pickle").read_bytes()
+    )
+    assert rcompat.runif(1, rng=stream)[0] == rcompat.runif(3, rng=42)[2]
+    assert drawn.items == pysampling.designs.reservoir_stream("abcdefgh", 2, rng=1).items
+    assert register == pysampling.coordination.PermanentNumbers(["a", "b"], rng=1)

@@ -1,5 +1,5 @@
 """Sampling designs behind one interface, :class:`Design`. Each loads on first use."""
 
-from .._lazy import lazy_exports
+import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_exports(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

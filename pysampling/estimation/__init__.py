@@ -3,6 +3,6 @@
 R's functions reach most of this. The names here are what R lacks.
 """
 
-from .._lazy import lazy_exports
+import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_exports(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
