@@ -19,13 +19,27 @@ _LONGEST_INVERSION = 110
 
 
 @inner_kernel
+def _power(base: float, exponent: int) -> float:
+    """By repeated squaring, unless the exponent is so large that this loses too many digits."""
+    if exponent > 65536:
+        return math.pow(base, float(exponent))
+    power = 1.0
+    while exponent:
+        if exponent & 1:
+            power *= base
+        exponent >>= 1
+        base *= base
+    return power
+
+
+@inner_kernel
 def _by_inversion(state: State, trials: int, p: float) -> int:
     while True:
         u = uniform(state)
         if u < 1 - trials * p - 1e-9:  # below P(0) by Bernoulli's inequality: spares the power
             return 0
         odds = p / (1 - p)
-        mass = (1 - p) ** trials
+        mass = _power(1 - p, trials)
         for count in range(_LONGEST_INVERSION + 2):
             if u < mass:
                 return count

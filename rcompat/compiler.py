@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import sys
+import threading
+import time
 import types
-import zlib
-from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 from numba.core.caching import FunctionCache
 
 from .jit import Kernel
@@ -30,32 +30,56 @@ class _TolerantCache(FunctionCache):
             super().save_overload(signature, result)
 
 
-@functools.cache
-def _fingerprint(module: str) -> int:
-    """A checksum of a module's file and of every file that it takes kernels from."""
-    names = vars(sys.modules[module])
-    source = Path(names.get("__file__") or "")
-    checksum = zlib.crc32(source.read_bytes()) if source.is_file() else 0
-    imported = {value.__module__ for value in names.values() if isinstance(value, Kernel)}
-    for name in sorted(imported - {module}):
-        checksum = zlib.crc32(str(_fingerprint(name)).encode(), checksum)
-    return checksum
+@numba.extending.register_jitable(forceinline=True)
+def _choose(condition: bool, if_true: Any, if_false: Any) -> Any:
+    return if_true if condition else if_false
 
 
 def dispatcher(kernel: Kernel) -> Any:
     """The compiled form of ``kernel``, which calls the compiled forms of other kernels."""
     source = kernel.function
-    names = dict(source.__globals__)
-    for name in source.__code__.co_names:
-        if isinstance(names.get(name), Kernel):
-            names[name] = names[name].compiled
-    function = types.FunctionType(source.__code__, names, source.__name__, source.__defaults__)
-    # Numba does not notice a change to a callee in another file, but it does name its cache
-    # entries after the qualified name.
-    function.__qualname__ += f"_{_fingerprint(source.__module__):08x}{kernel.variant}"
+    callees = {name: callee.compiled for name, callee in kernel.callees.items()}
+    names = {**source.__globals__, **callees, "each": range, "choose": _choose}
+    function = types.FunctionType(source.__code__, names, source.__name__)
+    function.__qualname__ = kernel.cache_name
     options = {"_nrt": False, "forceinline": True} if kernel.inner else {"_nrt": True}
     # No fastmath: R's samples depend on the order of floating-point operations.
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    compiled = numba.njit(
+        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
     with contextlib.suppress(RuntimeError, OSError):  # no cache folder is writable
         compiled._cache = _TolerantCache(function)
     return compiled
+
+
+class _Notice:
+    """Tells a terminal, once, when compiling has taken two seconds in all."""
+
+    quiet_seconds, given = 2.0, False
+
+    @classmethod
+    def give(cls) -> None:
+        if not cls.given and sys.stderr is not None and sys.stderr.isatty():
+            cls.given = True
+            print(
+                "Compiling for large input; later runs reuse the result.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+
+def compile_for(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    """Compile a dispatcher for these arguments, or load it from the cache."""
+    if numba.config.DISABLE_JIT:
+        return
+    start, timer = (
+        time.perf_counter(),
+        threading.Timer(max(_Notice.quiet_seconds, 0.1), _Notice.give),
+    )
+    timer.start()
+    try:
+        compiled.compile(tuple(map(numba.typeof, arguments)))
+    finally:
+        timer.cancel()
+        timer.join()
+        _Notice.quiet_seconds -= time.perf_counter() - start

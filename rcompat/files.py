@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
-import uuid
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,14 +10,14 @@ from pathlib import Path
 def write_atomically(path: Path, content: str | Iterable[bytes]) -> None:
     """Write UTF-8 text, or pieces of bytes, beside ``path``; then move the file into place."""
     path = path.resolve()
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    draft = path.with_name(f".{path.name}.{os.urandom(16).hex()}.tmp")
     try:
         with draft.open("wb") as file:
             file.writelines([content.encode()] if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():
-            shutil.copymode(path, draft)
+            draft.chmod(path.stat().st_mode & 0o7777)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)

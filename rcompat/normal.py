@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from .arrays import Floats, State
+from .interpreter import each
 from .jit import kernel
-from .twister import uniform
+from .twister import uniform, uniforms
 
 # Algorithm AS 241 (Wichura 1988): numerator and denominator of each region, highest power first.
 # fmt: off
@@ -49,11 +50,16 @@ def _rational(coefficients: Floats, x: float, factor: float) -> float:
 
 
 @kernel
+def _central_quantile(centred: float) -> float:
+    return _rational(_CENTRE, 0.180625 - centred * centred, centred)
+
+
+@kernel
 def normal_quantile(p: float) -> float:
     """R's ``qnorm`` for ``p`` in (0, 1)."""
     centred = p - 0.5
     if abs(centred) <= 0.425:
-        return _rational(_CENTRE, 0.180625 - centred * centred, centred)
+        return _central_quantile(centred)
     depth = math.sqrt(-math.log(min(p, 1 - p)))
     sign = math.copysign(1.0, centred)
     if depth <= 5:
@@ -62,19 +68,26 @@ def normal_quantile(p: float) -> float:
 
 
 @kernel
+def _finer(coarse: float, fine: float) -> float:
+    """One uniform of 59 bits from two."""
+    return (np.floor(134217728.0 * coarse) + fine) / 134217728.0
+
+
+@kernel
 def normal(state: State) -> float:
     """The next value of ``rnorm``, which takes two uniforms."""
-    scale = 134217728.0
-    coarse = np.floor(scale * uniform(state))
-    return normal_quantile((coarse + uniform(state)) / scale)
+    return normal_quantile(_finer(uniform(state), uniform(state)))
 
 
 @kernel
 def normals(state: State, count: int) -> Floats:
-    """The next ``count`` values of ``rnorm``."""
-    values = np.empty(count)
-    for k in range(count):
-        values[k] = normal(state)
+    """The next ``count`` values of ``rnorm``: first as if all were central, then the tails."""
+    u, p, values = uniforms(state, 2 * count), np.empty(count), np.empty(count)
+    for k in each(count):
+        p[k] = _finer(u[2 * k], u[2 * k + 1])
+        values[k] = _central_quantile(p[k] - 0.5)
+    for k in np.flatnonzero(np.abs(p - 0.5) > 0.425):
+        values[k] = normal_quantile(p[k])
     return values
 
 

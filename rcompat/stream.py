@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import numbers
 import os
 import threading
@@ -117,6 +116,8 @@ class RRandom:
     @classmethod
     def spawned(cls, state: State) -> RRandom:
         """A new stream whose words come from a borrowed ``state``, for work that runs apart."""
+        import hashlib  # OpenSSL takes milliseconds to load, and few scripts get here
+
         stream = cls(0)
         # The generator is linear, so its own output would start related streams: hash it.
         words = hashlib.shake_128(uniforms(state, 8).astype("<f8").tobytes()).digest(4 * WORDS)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .arrays import Floats, State
+from .interpreter import each
 from .jit import inner_kernel, kernel
 
 WORDS = 624
@@ -32,30 +35,35 @@ def seeded_words(seed: int) -> State:
     return _MULTIPLIERS * np.uint32(seed & 0xFFFFFFFF) + _INCREMENTS
 
 
-@kernel
-def _twist(word: np.uint32, following: np.uint32, lagged: np.uint32) -> np.uint32:
+@inner_kernel
+def _twist(word: Any, following: Any, lagged: Any) -> Any:
     joined = np.uint32((word & 0x80000000) | (following & 0x7FFFFFFF))
     return np.uint32(lagged ^ (joined >> 1) ^ ((joined & 1) * 0x9908B0DF))
 
 
 @kernel
 def _refill(state: State) -> None:
-    for k in range(WORDS - _LAG):
+    """Each stretch of words needs only old words and the new ones of the stretch before."""
+    stretch = WORDS - _LAG
+    for k in each(stretch):
         state[k] = _twist(state[k], state[k + 1], state[k + _LAG])
-    for k in range(WORDS - _LAG, WORDS - 1):
-        state[k] = _twist(state[k], state[k + 1], state[k + _LAG - WORDS])
+    for k in each(stretch):
+        state[k + stretch] = _twist(state[k + stretch], state[k + stretch + 1], state[k])
+    for k in each(WORDS - 1 - 2 * stretch):
+        place = k + 2 * stretch
+        state[place] = _twist(state[place], state[place + 1], state[k + stretch])
     state[WORDS - 1] = _twist(state[WORDS - 1], state[0], state[_LAG - 1])
     state[POSITION] = 0
 
 
-@kernel
-def _to_uniform(word: np.uint32) -> float:
-    word = np.uint32(word ^ (word >> 11))
-    word = np.uint32(word ^ ((word << 7) & 0x9D2C5680))
-    word = np.uint32(word ^ ((word << 15) & 0xEFC60000))
-    word = np.uint32(word ^ (word >> 18))
+@inner_kernel
+def _to_uniform(word: Any) -> Any:
+    word = word ^ (word >> 11)
+    word = word ^ ((word << 7) & 0x9D2C5680)
+    word = word ^ ((word << 15) & 0xEFC60000)
+    word = word ^ (word >> 18)
     # R never returns 0.
-    return max(float(word) * 2.3283064365386963e-10, 0.5 * 2.328306437080797e-10)
+    return word * 2.3283064365386963e-10 + (word == 0) * (0.5 * 2.328306437080797e-10)
 
 
 @inner_kernel
@@ -65,7 +73,7 @@ def uniform(state: State) -> float:
         _refill(state)
     position = state[POSITION]
     state[POSITION] = position + 1
-    return _to_uniform(state[position])
+    return _to_uniform(int(state[position]))
 
 
 @inner_kernel
@@ -85,7 +93,7 @@ def uniforms(state: State, count: int) -> Floats:
         start = int(state[POSITION])
         run = min(WORDS - start, count - done)
         words, target = state[start : start + run], values[done : done + run]
-        for k in range(run):
+        for k in each(run):
             target[k] = _to_uniform(words[k])
         state[POSITION] = start + run
         done += run

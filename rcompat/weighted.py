@@ -46,7 +46,7 @@ def _by_alias(state: State, shares: Floats, size: int) -> Ints:
     heights = shares * count
     alias = np.arange(count)
     queue = np.concatenate((alias[heights < 1], alias[heights >= 1][::-1]))
-    donor = int((heights < 1).sum())
+    donor = np.count_nonzero(heights < 1)
     for k in range(count - 1 if donor else 0):
         if donor >= count:
             break

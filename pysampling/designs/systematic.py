@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
+from rcompat.interpreter import choose, each
 from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import uniform
 
@@ -47,20 +48,25 @@ def _starts(pik: Floats) -> Floats:
 
 
 @inner_kernel
+def _clipped(length: float, most: float) -> float:
+    return choose(length < 0, 0.0, choose(length > most, most, length))
+
+
+@inner_kernel
 def _overlap(first: float, second: float, gap: float) -> float:
     """The common length of two arcs, the second of which begins ``gap`` later (equation 7.2)."""
-    common = min(max(first - gap, 0.0), second) + min(max(gap + second - 1, 0.0), first)
-    return common if common > 1e-13 * min(first, second) + 1e-15 else 0.0
+    common = _clipped(first - gap, second) + _clipped(gap + second - 1, first)
+    return choose(common > 1e-13 * choose(first < second, first, second) + 1e-15, common, 0.0)
 
 
 @kernel
 def _ordered_joint(pik: Floats, starts: Floats) -> Floats:
     joint = np.empty((pik.size, pik.size))
     for k in range(pik.size):
-        for other in range(pik.size):
+        for other in each(pik.size):
             gap = starts[other] - starts[k]
             ahead = gap >= 0
-            first, second = (pik[k], pik[other]) if ahead else (pik[other], pik[k])
+            first, second = choose(ahead, pik[k], pik[other]), choose(ahead, pik[other], pik[k])
             joint[k, other] = _overlap(first, second, abs(gap))
         joint[k, k] = pik[k]
     return joint

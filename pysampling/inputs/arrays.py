@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, Mask
-from rcompat.jit import kernel
+from rcompat.jit import is_compiling, kernel
 
 from .._lazy import sparse
 from ..errors import InputError
@@ -30,9 +30,16 @@ _FLOAT = np.dtype(np.float64)
 _LARGEST = sys.float_info.max
 
 
-@kernel
 def all_within(values: Floats, low: float, high: float) -> bool:
     """Whether every value is from ``low`` to ``high``; NaN is not."""
+    # One pass is quicker than NumPy's two, but that is no reason to start a compiler.
+    if is_compiling():
+        return _all_within(values, low, high)
+    return values.size == 0 or bool(low <= values.min() and values.max() <= high)
+
+
+@kernel
+def _all_within(values: Floats, low: float, high: float) -> bool:
     count = 0
     for k in range(values.size):
         count += (values[k] >= low) & (values[k] <= high)

@@ -1,4 +1,4 @@
-"""The time of a new process that draws once, with and without compiled kernels in the cache."""
+"""Whole processes, with an empty cache of compiled kernels unless a row says otherwise."""
 
 from __future__ import annotations
 
@@ -9,59 +9,134 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from pathlib import Path
+
+from pysampling import designs
 
 from .harness import Row, duration
+from .small_calls import DESIGN_CALLS, R_CALLS, SETUP
 
-BASELINE = """
-import numpy, numba
-@numba.njit(cache=True)
-def total(x): return x.sum()
-total(numpy.ones(3))
-"""
-SETUP = """
+README = """
 from pysampling import *
-from pysampling import designs
-pik = inclusionprobabilities(range(1, 51), 5)
-X = [[p**k for k in range(1, 6)] for p in pik]
+MU284 = data("MU284"); set_seed(42)
+pik = inclusionprobabilities(MU284.P75, 50)
+s = UPtille(pik) == 1
+HTestimator(MU284.RMT85[s], pik[s])
 """
-FAMILIES = [
-    "UPsystematic(pik)",
-    "UPpivotal(pik)",
-    "UPbrewer(pik)",
-    "UPtille(pik)",
-    "UPmaxentropy(pik)",
-    "UPsampford(pik)",
-    "UPopips(pik)",
-    "samplecube(X, pik, comment=False)",
-    "designs.Cube(pik, X).draw()",
-]
+ARRAYS = """
+import numpy as np
+from pysampling import *
+x = np.arange(1.0, 285); set_seed(42)
+pik = inclusionprobabilities(x, 50)
+s = UPtille(pik) == 1
+HTestimator(x[s], pik[s])
+"""
+IN_R = """
+library(sampling); x <- 1:284; set.seed(42)
+pik <- inclusionprobabilities(x, 50)
+s <- UPtille(pik) == 1
+y <- HTestimator(x[s], pik[s])
+"""
+SIZED = """
+import numpy as np
+from pysampling import designs
+random = np.random.default_rng(1)
+pik = designs.inclusion_probabilities(random.lognormal(size={N}), {N} // 50)
+X = random.lognormal(size=({N}, 9))
+for _ in range({repeats}): {call}
+"""
+_LIBRARIES = "\nimport sys; print(*(m for m in {} if m in sys.modules), sep=',', file=sys.stderr)"
+_SCIPY = ("scipy.special", "scipy.sparse", "scipy.linalg", "scipy.optimize", "formulaic")
 
 
-def _cold_and_warm(code: str) -> tuple[float, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        script, seconds = Path(folder, "draw.py"), []
-        script.write_text(code)
-        for _ in range(8):
-            start = time.perf_counter()
-            subprocess.run(
-                [sys.executable, script], env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True
-            )
-            seconds.append(time.perf_counter() - start)
-    return seconds[0], statistics.median(seconds[1:])
+def _once(command: list[str], **environment: str) -> tuple[float, str]:
+    with tempfile.TemporaryDirectory() as empty:
+        settings = os.environ | {"NUMBA_CACHE_DIR": empty} | environment
+        start = time.perf_counter()
+        done = subprocess.run(command, env=settings, check=True, capture_output=True, text=True)
+        return time.perf_counter() - start, done.stderr.rstrip("\n").rpartition("\n")[2]
 
 
-def times() -> Iterator[Row]:
-    """Start-up, against `import numpy, numba` and one trivial cached kernel"""
-    baseline = _cold_and_warm(BASELINE)[1]
-    for call in FAMILIES:
-        cold, warm = _cold_and_warm(SETUP + call)
-        verdict = {
-            "over baseline (at most 2)": round(warm / baseline, 2),
-            "met": "yes" if warm <= 2 * baseline else "NO",
-        }
-        yield {
-            "call": call.partition("(")[0],
-            "very first call": duration(cold),
-            "later": duration(warm),
-        } | verdict
+def _python(code: str) -> list[str]:
+    return [sys.executable, "-W", "ignore", "-c", code]
+
+
+def _side_by_side(ours: list[str], baseline: list[str], runs: int) -> tuple[float, float]:
+    """The least time of each. They take turns, so that they meet the same machine."""
+    times = [(_once(ours)[0], _once(baseline)[0]) for _ in range(runs)]
+    return min(pair[0] for pair in times), min(pair[1] for pair in times)
+
+
+def _row(job: str, baseline: str, ours: float, theirs: float, target: float) -> Row:
+    times = {"job": job, "ours": duration(ours), "baseline": baseline, "its time": duration(theirs)}
+    return times | {
+        "ratio": round(ours / theirs, 2),
+        "target": target,
+        "met": "yes" if ours <= target * theirs else "NO",
+    }
+
+
+def small_jobs() -> Iterator[Row]:
+    """Small jobs; of the single calls, those above 1.3 and the median"""
+    imports = "import numpy, pandas"
+    yield _row(
+        "the README's example", imports, *_side_by_side(_python(README), _python(imports), 9), 1.5
+    )
+    yield _row(
+        "the same on arrays",
+        "Rscript",
+        *_side_by_side(_python(ARRAYS), ["Rscript", "-e", IN_R.strip()], 9),
+        1,
+    )
+    assert {name for name in designs.__all__ if name[0].isupper()} - DESIGN_CALLS.keys() == {
+        "Design",
+        "StreamSample",
+    }
+    ratios = []
+    for name, call in (R_CALLS | DESIGN_CALLS).items():
+        needed = _once(_python(SETUP + call + _LIBRARIES.format(_SCIPY)))[1]
+        baseline = imports + (f", {needed}" if needed else "")
+        row = _row(name, baseline, *_side_by_side(_python(SETUP + call), _python(baseline), 2), 1.5)
+        ratios.append(row["ratio"])
+        if row["ratio"] > 1.3:
+            yield row
+    yield dict.fromkeys(row, "") | {
+        "job": f"the median of {len(ratios)} calls",
+        "ratio": statistics.median(ratios),
+    }
+
+
+def both_ways() -> Iterator[Row]:
+    """Our own choice over the better of always Python and always compiled"""
+    jobs = {
+        "designs.Tille(pik).draw()": [
+            (10**4, 1),
+            (10**5, 1),
+            (300_000, 1),
+            (10**6, 1),
+            (300, 100),
+            (300, 1000),
+        ],
+        "designs.MaxEntropy(pik).draw()": [(10**4, 1), (10**5, 1), (300, 30), (300, 300)],
+        "designs.Cube(pik, X).draw()": [(3000, 1), (30_000, 1), (10**5, 1), (300, 30), (300, 200)],
+    }
+    with tempfile.TemporaryDirectory() as filled:
+        for call, sizes in jobs.items():
+            for N, repeats in sizes:
+                command = _python(SIZED.format(N=N, repeats=repeats, call=call))
+                python = _once(command, RCOMPAT_KERNELS="python")[0]
+                row: Row = {
+                    "job": f"{call.split('(')[0]}, N = {N:,}, {repeats}×",
+                    "Python": duration(python),
+                }
+                _once(command, RCOMPAT_KERNELS="compiled", NUMBA_CACHE_DIR=filled)
+                for state, cache in ("empty", {}), ("filled", {"NUMBA_CACHE_DIR": filled}):
+                    compiled, ours = (
+                        _once(command, RCOMPAT_KERNELS="compiled", **cache)[0],
+                        _once(command, **cache)[0],
+                    )
+                    row |= {
+                        f"compiled, {state} cache": duration(compiled),
+                        f"ours, {state}": duration(ours),
+                        f"ratio, {state}": round(ours / min(python, compiled), 2),
+                    }
+                yield row

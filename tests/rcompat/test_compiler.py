@@ -30,7 +30,10 @@ print("stopped")
 
 def run(code, **environment):
     done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+        [sys.executable, "-c", code],
+        env=os.environ | {"RCOMPAT_KERNELS": "compiled"} | environment,
+        capture_output=True,
+        text=True,
     )
     return done.stdout.strip() or done.stderr
 

@@ -125,7 +125,7 @@ def fly_as_r(state: State, rows: Floats, values: Floats) -> None:
     """Algorithm 8.4 on open units in the order given, for as long as p + 1 are open."""
     slots = np.arange(rows.shape[1] + 1)
     following = slots.size if slots.size <= values.size else -1
-    most = max(_WORK_BETWEEN_INTERRUPTS // (slots.size**3 + 300), 1)
+    most = max(min(_WORK_BETWEEN_INTERRUPTS // (slots.size**3 + 300), values.size), 1)
     for _ in with_progress(range(0, values.size, most), "flight", -(-values.size // most)):
         if following >= 0:
             following = _steps(state, rows, values, slots, following, most)

@@ -14,7 +14,7 @@ from ...errors import ConvergenceError
 from .._support.listing import all_subsets
 from ..base import Support
 from ..systematic import systematic_support
-from .simplex import only_optimum
+from .simplex import optimum
 
 #: With this many open units there are some 350,000 samples to choose from.
 MOST_OPEN_UNITS = 20
@@ -48,11 +48,14 @@ def cheapest_design(samples: Mask, costs: Floats, values: Floats) -> Support:
     # With a whole sum, the total of 1 follows from the margins.
     columns = samples if size else np.column_stack([samples, np.ones(len(samples), dtype=bool)])
     margins = values if size else np.append(values, 1)
-    chances = only_optimum(columns, costs, margins)
-    if chances is None:
+    found = optimum(columns, costs, margins)
+    if found is None:
         powers = 1 << np.arange(values.size)
         start = np.isin(samples @ powers, systematic_support(values)[0] @ powers)
-        chances = _settle_ties(columns, margins, *_by_generation(columns, costs, margins, start))
+        found = _by_generation(columns, costs, margins, start)
+    chances, losses = found
+    if (losses < _TIE).any():
+        chances = _settle_ties(columns, margins, chances, np.where(losses == np.inf, 0, losses))
     chosen = chances > 1e-14  # less is the rounding error of a degenerate optimum
     return samples[chosen], chances[chosen] / chances[chosen].sum()
 
@@ -61,10 +64,10 @@ def _settle_ties(columns: Mask, margins: Floats, chances: Floats, losses: Floats
     """Choose among equal optima by a second cost, so that no solver has a say in the sample."""
     tied = np.flatnonzero((losses < _TIE) | (chances > 0))
     costs = np.sin(tied + 1.0) ** 2  # no whole multiples of these cancel
-    settled = only_optimum(columns[tied], costs, margins)
-    if settled is None:
-        settled = _by_generation(columns[tied], costs, margins, chances[tied] > 0)[0]
-    chances[tied] = settled
+    found = optimum(columns[tied], costs, margins)
+    if found is None or (found[1] < _TIE).any():
+        found = _by_generation(columns[tied], costs, margins, chances[tied] > 0)
+    chances[tied] = found[0]
     return chances
 
 

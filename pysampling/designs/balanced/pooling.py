@@ -78,23 +78,17 @@ def _fly_groups(
     return still_open[:count]
 
 
-@kernel
-def _settle(
-    state: State, values: Floats, units: Ints, rows: Floats, strata: Ints, whole: Mask, width: int
-) -> Ints:
+def settle(state: State, values: Floats, units: Ints, balance: Balance, variables: int) -> Ints:
+    """Fly ``units`` on the first ``variables`` columns; return those still open."""
+    rows, strata, whole = balance
     units, groups = _groups(values, units, strata, whole)
     while units.size > 1:
         before = units.size
-        units = _fly_groups(state, values, units, groups, rows, width)
+        units = _fly_groups(state, values, units, groups, rows, variables)
         units, groups = _groups(values, units, strata, whole)
         if units.size == before:
             break
     return units
-
-
-def settle(state: State, values: Floats, units: Ints, balance: Balance, variables: int) -> Ints:
-    """Fly ``units`` on the first ``variables`` columns; return those still open."""
-    return _settle(state, values, units, *balance, variables)
 
 
 def pooled_flight(

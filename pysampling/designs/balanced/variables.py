@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rcompat.arrays import Floats, Ints
+from rcompat.interpreter import each
 from rcompat.jit import kernel
 
 from ... import inputs
@@ -36,7 +37,7 @@ def expanded(variables: Floats, pik: Floats) -> Floats:
 @kernel
 def _scaled(variables: Floats, by_row: Floats, by_column: Floats, columns: Ints) -> Floats:
     result = np.empty((by_row.size, columns.size))
-    for k in range(by_row.size):
+    for k in each(by_row.size):
         for j in range(columns.size):
             result[k, j] = variables[k, columns[j]] * by_column[columns[j]] * by_row[k]
     return result
@@ -82,10 +83,11 @@ def independent_rows(variables: Floats, pik: Floats) -> tuple[Floats, Floats]:
 @kernel
 def _distances(rows: Floats, mean: Floats, precisions: Floats) -> Floats:
     distances = np.empty(len(rows))
-    for k in range(len(rows)):
+    for k in each(len(rows)):
         total = 0.0
         for j in range(mean.size):
-            total += (rows[k, j] - mean[j]) ** 2 * precisions[j]
+            gap = rows[k, j] - mean[j]
+            total += gap * gap * precisions[j]
         distances[k] = total
     return distances
 

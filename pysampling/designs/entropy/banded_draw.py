@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from rcompat.arrays import Floats, Mask, State
+from rcompat.interpreter import each
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
@@ -24,7 +25,7 @@ def _fill_rows(p: Floats, rows: Floats) -> None:
         chance = p[k]
         row, below = rows[k % len(rows), 1:], rows[(k + 1) % len(rows)]
         same = below[1:]
-        for z in range(row.size):
+        for z in each(row.size):
             row[z] = (1 - chance) * same[z] + chance * below[z]
 
 

@@ -74,7 +74,7 @@ def _improve(
         ratio = (outside[k] * pik[k] + 1e-300) / (inside[k] * (1 - pik[k]) + 1e-300)
         # The full step overshoots where a few units hold most of the variance; for N = 2 it cycles.
         share = max(min(pik[k] * (1 - pik[k]) / variance, 0.5), damping)
-        odds[k] *= ratio if share < 1e-3 else ratio ** (1 - share)
+        odds[k] *= ratio if share < 1e-3 else math.pow(ratio, 1 - share)
     return right
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, State
+from rcompat.interpreter import choose, each
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
@@ -30,11 +31,11 @@ def selection_table(odds: Floats, size: int) -> tuple[Floats, Floats]:
             continue
         weight = max(weight, 1e-280)  # the reciprocal of less can overflow
         after = passed[1:]
-        for z in range(reachable):
+        for z in each(reachable):
             scale = 1 / (ratios[z] + weight)
-            row[z] = weight * scale if ratios[z] > 0 else 1.0
+            row[z] = choose(ratios[z] > 0, weight * scale, 1.0)
             after[z] = ratios[z] * scale
-        for z in range(reachable):
+        for z in each(reachable):
             ratios[z] = (ratios[z] + weight) * passed[z]
     return table, ratios
 
@@ -43,14 +44,18 @@ def selection_table(odds: Floats, size: int) -> tuple[Floats, Floats]:
 def table_probabilities(table: Floats) -> Floats:
     """The inclusion probabilities that a table gives."""
     units, size = table.shape
-    pik, needs = np.zeros(units), np.zeros(size + 1)
+    pik, needs, taken = np.zeros(units), np.zeros(size + 1), np.empty(size)
     needs[size] = 1
     for k in range(units):
-        for z in range(size):
-            taken = needs[z + 1] * table[k, z]
-            pik[k] += taken
-            needs[z] += taken
-            needs[z + 1] -= taken
+        for z in each(size):
+            taken[z] = needs[z + 1] * table[k, z]
+            needs[z + 1] -= taken[z]
+        for z in each(size):
+            needs[z] += taken[z]
+        total = 0.0
+        for share in taken:
+            total += share
+        pik[k] = total
     return pik
 
 

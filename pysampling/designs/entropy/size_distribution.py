@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat.arrays import Floats
+from rcompat.interpreter import each
 from rcompat.jit import kernel
 
 Complexes = NDArray[np.complex128]
@@ -25,7 +26,7 @@ def _product(p: Floats, versine: Floats, sine: Floats, real: Floats, imaginary: 
     """Multiply each node's value by every unit's factor. Nodes come in whole groups of eight."""
     for k in range(p.size):
         chance = p[k]
-        for j in range(versine.size):
+        for j in each(versine.size):
             x, y = real[j], imaginary[j]
             real[j] = x - chance * (x * versine[j] + y * sine[j])
             imaginary[j] = y + chance * (x * sine[j] - y * versine[j])
@@ -42,7 +43,7 @@ def _divide_out(
         for j in range(terms.size):
             h, s, x, y = versine[j], sine[j], terms[j].real, terms[j].imag
             turned_x, turned_y = x - x * h - y * s, y - y * h + x * s
-            for k in range(chances.size):
+            for k in each(chances.size):
                 real, imaginary = 1 - chances[k] * h, chances[k] * s
                 scale = 1 / (real * real + imaginary * imaginary)
                 first[k] += (x * real + y * imaginary) * scale

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, State
 from rcompat.indices import random_index
+from rcompat.interpreter import each
 from rcompat.jit import inner_kernel, kernel
 from rcompat.twister import uniform
 
@@ -35,6 +36,14 @@ def _weight(pik: float, slack: float, remaining: int) -> float:
     return pik * (slack + (remaining - pik)) / (slack + remaining * (1 - pik))
 
 
+@inner_kernel
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for k in range(values.size):
+        total += values[k]
+    return total
+
+
 @kernel
 def _draw_in_frame_order(
     state: State, grid: Floats, slack: float, size: int, chosen: Ints
@@ -46,13 +55,13 @@ def _draw_in_frame_order(
         remaining = size - step
         totals[:] = 0
         for row in range(depth):
-            for lane in range(_LANES):  # the runs are summed side by side, which vectorises
+            for lane in each(_LANES):  # the runs are summed side by side, which vectorises
                 totals[lane] += _weight(grid[row, lane], slack, remaining)
-        target = uniform(state) * totals.sum()
+        target = uniform(state) * _sum(totals)
         lane = invert(totals, target)
         for row in range(depth):
             weights[row] = _weight(grid[row, lane], slack, remaining)
-        row = invert(weights, target - totals[:lane].sum())
+        row = invert(weights, target - _sum(totals[:lane]))
         chosen[step] = lane * depth + row
         slack += 1 - grid[row, lane]
         grid[row, lane] = 0

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from rcompat.arithmetic import extended_cumsum
 from rcompat.arrays import Floats, Ints, Mask, State
+from rcompat.interpreter import choose, each
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
@@ -108,13 +109,10 @@ def _eliminate(
 def _pairs(pik: Floats, steps: Ints, own: Floats, later: Floats, tails: Floats) -> Floats:
     joint = np.empty((pik.size, pik.size))
     for k in range(pik.size):
-        for other in range(pik.size):
-            if steps[k] == steps[other]:
-                joint[k, other] = (1 - (own[k] + own[other])) * tails[k]
-            elif steps[k] < steps[other]:
-                joint[k, other] = pik[k] * later[other]
-            else:
-                joint[k, other] = pik[other] * later[k]
+        for other in each(pik.size):
+            together = (1 - (own[k] + own[other])) * tails[k]
+            apart = choose(steps[k] < steps[other], pik[k] * later[other], pik[other] * later[k])
+            joint[k, other] = choose(steps[k] == steps[other], together, apart)
     return joint
 
 

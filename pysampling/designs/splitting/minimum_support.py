@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.indices import distinct_indices
+from rcompat.interpreter import choose, each
 from rcompat.jit import kernel
 from rcompat.twister import uniform
 
@@ -39,9 +40,10 @@ def _split_off(state: State, values: Floats, units: Ints, subset: Ints) -> None:
     for slot in range(units.size):
         chance = min(chance, values[units[slot]] if inside[slot] else 1 - values[units[slot]])
     taken = uniform(state) < chance or subset.size == 0 or subset.size == units.size
-    for slot in range(units.size):
-        rest = (values[units[slot]] - chance * inside[slot]) / (1 - chance)
-        values[units[slot]] = inside[slot] if taken else rest
+    divisor = 1.0 if taken else 1 - chance
+    for slot in each(units.size):
+        rest = (values[units[slot]] - chance * inside[slot]) / divisor
+        values[units[slot]] = choose(taken, inside[slot], rest)
 
 
 class MinimumSupport(OpenUnitDesign):
