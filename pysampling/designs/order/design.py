@@ -88,7 +88,7 @@ class Order(OpenUnitDesign):
     def _pik(self) -> Floats:  # type: ignore[override]
         pik = self._targets.copy()
         if self._open_n:
-            pik[self._is_open] = self._ranking.inclusion()[0]
+            pik[self._is_open] = self._ranking.pik()
         return pik
 
     def _scales(self, units: Ints | slice) -> Floats:

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
+from rcompat.interpreter import each
+from rcompat.jit import kernel
 
 from ..._progress import with_progress
 from ...errors import ConvergenceError
@@ -24,6 +26,9 @@ from .shapes import Shape
 NODES = 12
 _LOG_NEGLIGIBLE = -33
 _MOST_ITERATIONS = 300
+_MOST_PANELS = 1000
+#: Up to this many units times sample size, counting directly is quicker than the Fourier method.
+_SMALL_TABLE = 6000
 
 
 @functools.cache
@@ -31,6 +36,73 @@ def gauss_legendre(count: int) -> tuple[Floats, Floats]:
     """Nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
+
+
+@kernel
+def _moments(theta: Floats, b: float, t: float) -> tuple[float, float, float]:
+    """The mean and variance of the count at t, and the mean's derivative by log t."""
+    mean = variance = slope = 0.0
+    for k in range(theta.size):
+        s = theta[k] * t
+        if b == -1:
+            rest = 1 / (1 + s)
+        elif b * s >= 1:
+            rest = 0.0
+        else:
+            rest = math.exp(math.log1p(-b * s) / b if b else -s)
+        chance = s * rest if b == -1 else 1 - rest if s > 1e-8 else s
+        mean += chance
+        variance += chance * rest
+        slope += s * rest / (1 - b * s) if rest else 0.0
+    return mean, variance, slope
+
+
+@kernel
+def _panel_edges(theta: Floats, b: float, size: int) -> Floats:
+    """Panel ends from 0 outwards, until Bennett's bound shows that nothing lies beyond."""
+    edges = np.zeros(2 * _MOST_PANELS + 1)
+    ends = np.full(2, _MOST_PANELS)
+    for side in range(2):
+        sign, x = 2 * side - 1, 0.0
+        while abs(x) < 299 and 0 < ends[side] < 2 * _MOST_PANELS:
+            mean, variance, slope = _moments(theta, b, math.exp(x))
+            variance, gap = max(variance, 1e-300), sign * (mean - size) + side
+            if gap > 0.5 and gap - (variance + gap) * math.log1p(gap / variance) < _LOG_NEGLIGIBLE:
+                break
+            x += sign * min(1.0, 2.5 * math.sqrt(variance + 0.3) / max(slope, 1e-9))
+            ends[side] += sign
+            edges[ends[side]] = x
+    return edges[ends[0] : ends[1] + 1].copy()
+
+
+@kernel
+def _room(chances: Floats, size: int) -> Floats:
+    """For each unit (a row) and node, the chance that fewer than ``size`` others rank before it.
+
+    The counts among the units before it and among those after it are built up one unit at a time.
+    """
+    units, nodes = chances.shape
+    # after[k, z] is the chance of at most z - 1 among the units from k on.
+    after = np.zeros((units + 1, size + 1, nodes))
+    before, room = np.zeros((size + 1, nodes)), np.zeros((units, nodes))
+    for z in range(1, size + 1):
+        for j in each(nodes):
+            after[units, z, j] = 1
+    for k in range(units - 1, -1, -1):
+        for z in range(1, size + 1):
+            for j in each(nodes):
+                after[k, z, j] = after[k + 1, z, j] + chances[k, j] * (
+                    after[k + 1, z - 1, j] - after[k + 1, z, j]
+                )
+    # before[z] is the chance of exactly z - 1 among the units before k.
+    for j in each(nodes):
+        before[1, j] = 1
+    for k in range(units):
+        for z in range(size, 0, -1):
+            for j in each(nodes):
+                room[k, j] += before[z, j] * after[k + 1, size + 1 - z, j]
+                before[z, j] += chances[k, j] * (before[z - 1, j] - before[z, j])
+    return room
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +122,10 @@ class Ranking:
         chances, densities = self.at(x)
         return PoissonSize(chances, spread=18), densities
 
-    def _side(self, sign: int) -> Iterator[float]:
-        """Panel ends from 0 outwards, until Bennett's bound shows that nothing lies beyond."""
-        x = 0.0
-        while abs(x) < 300:
-            yield x
-            chances, densities = self.at(x)
-            variance = max(float((chances * (1 - chances)).sum()), 1e-300)
-            gap = sign * (float(chances.sum()) - self.size) + (sign > 0)
-            if gap > 0.5 and gap - (variance + gap) * math.log1p(gap / variance) < _LOG_NEGLIGIBLE:
-                return
-            x += sign * min(1.0, 2.5 * math.sqrt(variance + 0.3) / max(densities.sum(), 1e-9))
-
     @functools.cached_property
     def smooth_edges(self) -> Floats:
         """Panels on which the count changes smoothly."""
-        return np.unique([*self._side(-1), *self._side(1)])
+        return _panel_edges(self.theta, self.shape.b, self.size)
 
     @functools.cached_property
     def _ends(self) -> Floats:
@@ -78,9 +138,12 @@ class Ranking:
         ends = self._ends
         return ends[(ends > self.smooth_edges[0]) & (ends < self.smooth_edges[-1])]
 
-    def nodes(self) -> Iterator[tuple[float, float]]:
-        """Each x of the quadrature, with its weight."""
+    def _rule(self) -> tuple[Floats, Floats]:
+        """The nodes x of the quadrature, and their weights."""
         smooth, rules = self.smooth_edges, []
+        if self.shape.b <= 0:
+            (nodes, weights), widths = gauss_legendre(NODES), np.diff(smooth)[:, None]
+            return (smooth[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
         edges = np.union1d(smooth, self.kinks)
         shares = np.diff(edges) / np.diff(smooth)[np.searchsorted(smooth, edges[1:]) - 1]
         ahead = np.append(self._ends, np.inf)[np.searchsorted(self._ends, edges[1:])] - edges[1:]
@@ -95,8 +158,25 @@ class Ranking:
             rules.append(
                 np.column_stack([start + (stop - start) * nodes, (stop - start) * weights])
             )
-        pairs = np.vstack(rules).tolist()
-        return with_progress(map(tuple, pairs), "integrating", len(pairs))
+        return tuple(np.vstack(rules).T)
+
+    def nodes(self) -> Iterator[tuple[float, float]]:
+        """Each x of the quadrature, with its weight."""
+        places, weights = self._rule()
+        return with_progress(
+            zip(places.tolist(), weights.tolist(), strict=True), "integrating", places.size
+        )
+
+    def pik(self) -> Floats:
+        """The inclusion probabilities. A small stratum takes all nodes at once."""
+        if self.theta.size * self.size > _SMALL_TABLE or (
+            self.shape.b > 0 and self.theta.size > 100
+        ):
+            return self.inclusion()[0]
+        places, weights = self._rule()
+        chances, densities = self.shape.at(np.outer(self.theta, np.exp(places)))
+        pik = self.at(self.smooth_edges[0])[0] + (densities * _room(chances, self.size)) @ weights
+        return pik.clip(0, 1)
 
     def inclusion(self) -> tuple[Floats, Floats]:
         """The inclusion probabilities and, roughly, their derivatives by each unit's log θ."""

@@ -67,6 +67,13 @@ def test_exponential_sampling_of_one_unit_in_closed_form():
 
 
 def test_drawing_needs_no_true_probabilities(monkeypatch):
-    monkeypatch.delattr("pysampling.designs.order.integrals.Ranking.inclusion")
+    monkeypatch.delattr("pysampling.designs.order.integrals.Ranking.pik")
     design = Order(UNEVEN)
     assert design.draw(rng=1).sum() == design.draw(prn=np.linspace(0, 1, 10)).sum() == 5
+
+
+@pytest.mark.parametrize("shape", ["pareto", "exponential", "uniform", 0.6, -3])
+@pytest.mark.parametrize(("units", "size"), [(2, 1), (30, 3), (90, 60)])
+def test_counting_directly_equals_the_fourier_method(shape, units, size):
+    ranking = Order(lognormal_pik(units, size), shape)._ranking
+    assert ranking.pik() == pytest.approx(ranking.inclusion()[0], abs=1e-11)
