@@ -35,20 +35,26 @@ def _choose(condition: bool, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
 
 
-def dispatcher(kernel: Kernel) -> Any:
+def dispatcher(kernel: Kernel, is_callee: bool = False) -> Any:
     """The compiled form of ``kernel``, which calls the compiled forms of other kernels."""
     source = kernel.function
-    callees = {name: callee.compiled for name, callee in kernel.callees.items()}
+    callees = {name: callee.linked for name, callee in kernel.callees.items()}
     names = {**source.__globals__, **callees, "each": range, "choose": _choose}
     function = types.FunctionType(source.__code__, names, source.__name__)
     function.__qualname__ = kernel.cache_name
     options = {"_nrt": False, "forceinline": True} if kernel.inner else {"_nrt": True}
     # No fastmath: R's samples depend on the order of floating-point operations.
     compiled = numba.njit(
-        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        function,
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=is_callee,
+        **options,
     )
-    with contextlib.suppress(RuntimeError, OSError):  # no cache folder is writable
-        compiled._cache = _TolerantCache(function)
+    if not is_callee:
+        with contextlib.suppress(RuntimeError, OSError):  # no cache folder is writable
+            compiled._cache = _TolerantCache(function)
     return compiled
 
 

@@ -84,7 +84,8 @@ def _as_numba_returns(value: Any) -> Any:
 
 def run(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: float) -> Any:
     """The result of a prepared function. If it needs compiling, its arguments are as before."""
-    arrays = [argument for argument in arguments if isinstance(argument, np.ndarray)]
+    parts = (part for a in arguments for part in (a if isinstance(a, tuple) else (a,)))
+    arrays = [part for part in parts if isinstance(part, np.ndarray)]
     if sum(array.size for array in arrays) * _SECONDS_AN_ELEMENT > seconds:
         raise NeedsCompiling
     copies = [array.copy() for array in arrays]

@@ -15,18 +15,19 @@ import os
 import sys
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
 from . import interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Turn = TypeVar("Turn")
 
 # In seconds: importing Numba and starting it; loading one kernel from its cache; and compiling
 # one, which grows with its code and with that of the kernels that it calls.
 _START, _LOAD = 0.5, 0.005
-_COMPILE, _COMPILE_EACH_BYTE = 0.12, 0.0003
+_COMPILE, _COMPILE_EACH_BYTE = 0.15, 0.0004
 
 
 def _forced_way() -> str:
@@ -74,7 +75,7 @@ class Kernel:
         """Forget both forms, and the time spent."""
         self._run: Callable[..., Any] = self._choose
         self._spent = 0.0
-        for name in "compiled", "interpreted", "_price":
+        for name in "compiled", "linked", "interpreted", "_price":
             self.__dict__.pop(name, None)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -110,6 +111,13 @@ class Kernel:
         from .compiler import dispatcher
 
         return dispatcher(self)
+
+    @functools.cached_property
+    def linked(self) -> Any:
+        """The form that other kernels call. It needs no wrapper for Python and no cache."""
+        from .compiler import dispatcher
+
+        return dispatcher(self, is_callee=True)
 
     @functools.cached_property
     def interpreted(self) -> Callable[..., Any]:
@@ -171,6 +179,21 @@ class Kernel:
         Kernel.start_price = max(Kernel.start_price - max(beyond, 0), 0)
 
 
+def foreseen(turns: Collection[Turn]) -> Iterator[Turn]:
+    """Yield the turns of a loop that runs to its end. A kernel whose first turns show that the
+    rest would cost more than compiling is compiled at once."""
+    if len(turns) < 4 or Kernel.way:
+        yield from turns
+        return
+    before = [(each_kernel, each_kernel._spent) for each_kernel in Kernel.everyone]
+    for done, turn in enumerate(turns, start=1):
+        yield turn
+        for each_kernel, spent in before if done & (done - 1) == 0 else ():
+            to_come = (each_kernel._spent - spent) * (len(turns) - done) / done
+            if to_come > 0 and to_come > each_kernel._allowance():
+                each_kernel._charge(to_come)
+
+
 def is_compiling() -> bool:
     """Whether the work so far has been worth starting Numba for."""
     return Kernel.start_price == 0
@@ -185,7 +208,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A kernel for the body of a hot loop: inlined, and without reference counts.
+    """A kernel for a hot loop or its body: inlined, and without reference counts.
 
     It cannot allocate arrays.
     """

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask, State
+from rcompat.jit import foreseen
 
 from .. import inputs
 from .._progress import with_progress
@@ -77,7 +78,7 @@ class Design(ABC):
             One of ``methods``. All give the same design, but not the same sample for a seed.
         prn : array_like, optional
             Permanent random numbers, one a unit, to use in place of ``rng``. For order,
-            Poisson, Bernoulli and simple random sampling.
+            Poisson, correlated Poisson, Bernoulli and simple random sampling.
 
         Returns
         -------
@@ -115,7 +116,7 @@ class Design(ABC):
 
     def _fill(self, state: State, samples: NDArray[Any], method: str) -> None:
         sampler = self._sampler(method)
-        for row in with_progress(samples, "drawing", len(samples)):
+        for row in with_progress(foreseen(samples), "drawing", len(samples)):
             self._as_sample(sampler(state), row)
 
     def _as_sample(self, drawn: NDArray[Any], row: NDArray[Any] | None = None) -> NDArray[Any]:
@@ -240,9 +241,14 @@ class Design(ABC):
         """For a balanced design: X / pik up to a linear map, and each unit's stratum."""
         return None
 
+    def _spreading(self) -> Floats | None:
+        """For a spread design, the coordinates."""
+        return None
+
     def _from_prn(self, prn: Floats) -> Mask:
         raise InputError(
-            f"{type(self).__name__} cannot draw from prn: use Order, Poisson or SimpleRandom"
+            f"{type(self).__name__} cannot draw from prn: use Order, Poisson, SimpleRandom or "
+            "CorrelatedPoisson"
         )
 
     def _support(self) -> Support:

@@ -44,13 +44,16 @@ pik = designs.inclusion_probabilities(random.lognormal(size={N}), {N} // 50)
 X = random.lognormal(size=({N}, 9))
 for _ in range({repeats}): {call}
 """
-_LIBRARIES = "\nimport sys; print(*(m for m in {} if m in sys.modules), sep=',', file=sys.stderr)"
+_LIBRARIES = (
+    "\nimport sys; print(*(m for m in {} if m in sys.modules and 'numba' not in sys.modules), "
+    "sep=',', file=sys.stderr)"
+)
 _SCIPY = ("scipy.special", "scipy.sparse", "scipy.linalg", "scipy.optimize", "formulaic")
 
 
 def _once(command: list[str], **environment: str) -> tuple[float, str]:
     with tempfile.TemporaryDirectory() as empty:
-        settings = os.environ | {"NUMBA_CACHE_DIR": empty} | environment
+        settings = os.environ | {"NUMBA_CACHE_DIR": empty, "RCOMPAT_KERNELS": ""} | environment
         start = time.perf_counter()
         done = subprocess.run(command, env=settings, check=True, capture_output=True, text=True)
         return time.perf_counter() - start, done.stderr.rstrip("\n").rpartition("\n")[2]
@@ -103,6 +106,14 @@ def small_jobs() -> Iterator[Row]:
         "job": f"the median of {len(ratios)} calls",
         "ratio": statistics.median(ratios),
     }
+
+
+def first_large_cube() -> Iterator[Row]:
+    """A cube of 100,000 units and 9 variables as a whole process"""
+    command = _python(SIZED.format(N=10**5, repeats=1, call="designs.Cube(pik, X).draw()"))
+    with tempfile.TemporaryDirectory() as cache:
+        for run in "first", "second":
+            yield {"run": run, "time": duration(_once(command, NUMBA_CACHE_DIR=cache)[0])}
 
 
 def both_ways() -> Iterator[Row]:

@@ -31,11 +31,17 @@ def _combine(rows: Floats, weights: Floats, result: Floats) -> None:
             third += weights[i] * rows[i, j + 2]
             fourth += weights[i] * rows[i, j + 3]
         result[j], result[j + 1], result[j + 2], result[j + 3] = first, second, third, fourth
-    for j in range(count - count % 4, count):
-        first = 0.0
+    if count & 2:
+        j, first, second = count & ~3, 0.0, 0.0
         for i in range(count):
             first += weights[i] * rows[i, j]
-        result[j] = first
+            second += weights[i] * rows[i, j + 1]
+        result[j], result[j + 1] = first, second
+    if count & 1:
+        first = 0.0
+        for i in range(count):
+            first += weights[i] * rows[i, count - 1]
+        result[count - 1] = first
 
 
 @inner_kernel
@@ -49,13 +55,21 @@ def _largest(values: Floats) -> float:
 @inner_kernel
 def _exchange(basis: Floats, inverse: Floats, slot: int, row: Floats, mix: Floats) -> None:
     """Put ``row``, which is ``mix @ basis``, into ``slot``."""
-    pivot = 1 / mix[slot]
-    for i in range(mix.size):
-        factor = inverse[i, slot] * pivot
-        for j in range(mix.size):
-            inverse[i, j] -= factor * mix[j]
-        inverse[i, slot] = factor
-        basis[slot, i] = row[i]
+    pivot, count = 1 / mix[slot], mix.size
+    for i in range(0, count - 1, 2):  # two rows at a time halve the cost of the short inner loop
+        upper, lower = inverse[i, slot] * pivot, inverse[i + 1, slot] * pivot
+        for j in range(count):
+            share = mix[j]
+            inverse[i, j] -= upper * share
+            inverse[i + 1, j] -= lower * share
+        inverse[i, slot], inverse[i + 1, slot] = upper, lower
+    for i in range(count & ~1, count):
+        upper = inverse[i, slot] * pivot
+        for j in range(count):
+            inverse[i, j] -= upper * mix[j]
+        inverse[i, slot] = upper
+    for j in range(count):
+        basis[slot, j] = row[j]
 
 
 @kernel
@@ -63,10 +77,12 @@ def fly(state: State, rows: Floats, values: Floats) -> None:
     """Settle all of ``values`` but at most the rank of ``rows``, and keep ``values @ rows``."""
     count, p = rows.shape
     basis, inverse = np.empty((p, p)), np.empty((p, p))
-    slots = np.full(p, -1)
+    slots = np.empty(p, np.int64)
     row, mix, check = np.empty(p), np.empty(p), np.empty(p)
     # The slots, then the new unit. A row is scaled to length 1, which ``stretch`` undoes.
-    moving, stretch, direction = np.zeros(p + 1), np.zeros(p + 1), np.empty(p + 1)
+    moving, stretch, direction = np.empty(p + 1), np.empty(p + 1), np.empty(p + 1)
+    for j in range(p):  # np.zeros and np.full would each be compiled first
+        slots[j], moving[j], stretch[j] = -1, 0.0, 0.0
     waiting, held, following = np.empty(2 * p + 2, np.int64), 0, 0
     worn, trusted = True, 0
     while held or following < count:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.jit import kernel
+from rcompat.interpreter import each
+from rcompat.jit import foreseen, kernel
 
 from ..._progress import with_progress
 from .flight import fly
@@ -56,26 +57,34 @@ def _groups(values: Floats, units: Ints, strata: Ints, whole: Mask) -> tuple[Int
 
 
 @kernel
-def _fly_groups(
-    state: State, values: Floats, units: Ints, groups: Ints, rows: Floats, variables: int
-) -> Ints:
-    """Fly ``units``; return those still open."""
+def _gather(
+    values: Floats, units: Ints, groups: Ints, rows: Floats, variables: int
+) -> tuple[Floats, Floats]:
+    """For each of ``units``, the indicators of its group and its variables; and its value."""
     first, last = units.size, 0
     for group in groups:
-        first, last = min(first, group), max(last, group)
+        if group < first:
+            first = group
+        if group > last:
+            last = group
     indicators = last - first + 1
-    block, moving = np.zeros((units.size, indicators + variables)), np.empty(units.size)
-    for k in range(units.size):
-        block[k, groups[k] - first] = 1
+    block, moving = np.empty((units.size, indicators + variables)), np.empty(units.size)
+    for k in each(units.size):
+        for j in range(indicators):
+            block[k, j] = j == groups[k] - first
         for j in range(variables):
             block[k, indicators + j] = rows[units[k], j]
         moving[k] = values[units[k]]
+    return block, moving
+
+
+def _fly_groups(
+    state: State, values: Floats, units: Ints, groups: Ints, rows: Floats, variables: int
+) -> None:
+    """Not a kernel itself, since the flight would then be compiled a second time within it."""
+    block, moving = _gather(values, units, groups, rows, variables)
     fly(state, block, moving)
-    still_open, count = np.empty(units.size, np.int64), 0
-    for k in range(units.size):
-        values[units[k]], still_open[count] = moving[k], units[k]
-        count += 0 < moving[k] < 1
-    return still_open[:count]
+    values[units] = moving
 
 
 def settle(state: State, values: Floats, units: Ints, balance: Balance, variables: int) -> Ints:
@@ -84,7 +93,7 @@ def settle(state: State, values: Floats, units: Ints, balance: Balance, variable
     units, groups = _groups(values, units, strata, whole)
     while units.size > 1:
         before = units.size
-        units = _fly_groups(state, values, units, groups, rows, variables)
+        _fly_groups(state, values, units, groups, rows, variables)
         units, groups = _groups(values, units, strata, whole)
         if units.size == before:
             break
@@ -102,12 +111,11 @@ def pooled_flight(
         for start in range(first, stop, _BATCH)
     ]
     pool = carried = order[:0]
-    for start, end, stop in with_progress(batches, "flight", len(batches)):
+    for start, end, stop in with_progress(foreseen(batches), "flight", len(batches)):
         units = np.concatenate((carried, order[start:end]))
         if end < stop:  # more of the stratum follows, so a lone open unit must stay as it is
-            carried = _fly_groups(
-                state, values, units, np.zeros_like(units), balance.rows, variables
-            )
+            _fly_groups(state, values, units, np.zeros_like(units), balance.rows, variables)
+            carried = units[(values[units] > 0) & (values[units] < 1)]
         else:
             units, carried = settle(state, values, units, balance, variables), order[:0]
             pool = settle(state, values, np.concatenate((pool, units)), balance, variables)

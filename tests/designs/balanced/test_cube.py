@@ -4,7 +4,7 @@ from scipy import optimize
 
 from pysampling import designs, fastflightcube, samplecube
 from pysampling.designs.balanced.flight import fly
-from pysampling.designs.balanced.simplex import only_optimum
+from pysampling.designs.balanced.simplex import optimum
 from pysampling.errors import ApproximationWarning, LandingWarning, TooLargeError
 from rcompat import borrow
 from tests.checks import assert_means, lognormal_pik, subsets
@@ -122,12 +122,11 @@ def test_the_small_simplex_agrees_with_highs_and_declines_ties(units):
             random.random(len(samples)),
         )
         expected = optimize.linprog(costs, A_eq=samples.T, b_eq=margins).x
-        assert only_optimum(samples, costs, margins) == pytest.approx(expected, abs=1e-9)
+        assert optimum(samples, costs, margins)[0] == pytest.approx(expected, abs=1e-9)
     twice = np.vstack([samples, samples])
-    assert only_optimum(twice, np.tile(costs, 2), margins) is None
-    assert (
-        only_optimum(samples[~samples[:, 0]], costs[~samples[:, 0]], samples.mean(axis=0)) is None
-    )
+    chances, losses = optimum(twice, np.tile(costs, 2), margins)
+    assert (np.abs(np.roll(losses, len(samples))[chances > 0]) < 1e-13).all()  # each twin ties
+    assert optimum(samples[~samples[:, 0]], costs[~samples[:, 0]], samples.mean(axis=0)) is None
 
 
 def test_a_landing_that_drops_variables_says_so():
