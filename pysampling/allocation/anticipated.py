@@ -21,7 +21,7 @@ from .. import inputs
 from .._lazy import pd, sparse
 from .._linear import independent_columns
 from ..errors import InputError
-from .domains import as_domains, cells_of
+from ..inputs.domains import as_domains, cells_of
 
 
 def _columns_like(variances: Any, variables: list[Any]) -> Any:

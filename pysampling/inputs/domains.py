@@ -10,9 +10,12 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
-from .. import inputs
 from .._lazy import pd, sparse
 from ..errors import InputError
+from .arrays import require_length
+from .labels import Groups, as_groups
+from .pairing import entries_by_label
+from .tables import columns_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +53,20 @@ class Domains:
 
     def entries(self, value: Any, name: str, noun: str, rows: bool = False) -> list[Any] | None:
         """The entry of ``value`` for each domain, or None if it is to be read by position."""
-        groups = inputs.Groups(
-            np.zeros(0, np.int64), self.labels, tuple(self.labels.names), self.sorted
-        )
-        return inputs.entries_by_label(value, groups, name, noun, rows=rows)
+        groups = Groups(np.zeros(0, np.int64), self.labels, tuple(self.labels.names), self.sorted)
+        return entries_by_label(value, groups, name, noun, rows=rows)
 
 
 def _is_indicator(column: pd.Series) -> bool:
     return column.dtype.kind in "biuf" and bool(column.isin([0, 1]).all())
 
 
-def as_domains(value: Any, name: str, count: int) -> Domains:
+def as_domains(value: Any, name: str, count: int, reference: str = "predicted") -> Domains:
     """A matrix that holds only 0 and 1 gives indicators; anything else gives labels."""
-    columns = inputs.columns_of(value, name)
+    columns = columns_of(value, name)
     if not columns:
         raise InputError(f"{name} has no column")
-    inputs.require_length(columns[0], name, count, "predicted")
+    require_length(columns[0], name, count, reference)
     if (len(columns) > 1 or np.ndim(value) == 2) and all(map(_is_indicator, columns)):
         members = np.column_stack([column.to_numpy(dtype=bool) for column in columns])
         domains = Domains(members, pd.Index([column.name for column in columns]))
@@ -73,7 +74,7 @@ def as_domains(value: Any, name: str, count: int) -> Domains:
             label = domains.label(int(occupied.argmin()))
             raise InputError(f"{name} has no unit in domain {label!r}: drop that column")
         return domains
-    groups = [inputs.as_groups(column, name, sort=True) for column in columns]
+    groups = [as_groups(column, name, sort=True) for column in columns]
     members = np.hstack([group.indicators() for group in groups])
     if len(groups) == 1:
         return Domains(
@@ -85,8 +86,8 @@ def as_domains(value: Any, name: str, count: int) -> Domains:
     return Domains(members, pd.MultiIndex.from_tuples(pairs, names=["partition", "domain"]))
 
 
-def cells_of(domains: Domains) -> tuple[inputs.Groups, Any]:
+def cells_of(domains: Domains) -> tuple[Groups, Any]:
     """The groups of units that are in the same domains, and a sparse row for each group."""
     packed = np.ascontiguousarray(np.packbits(domains.members, axis=1))
-    cells = inputs.as_groups(np.unique(packed, axis=0, return_inverse=True)[1].ravel(), "planned")
+    cells = as_groups(np.unique(packed, axis=0, return_inverse=True)[1].ravel(), "planned")
     return cells, domains.matrix[cells.order[cells.bounds[:-1]]]
