@@ -17,6 +17,7 @@ from ...inputs.labels import stable_order
 from .._support.picking import pick
 from ..base import Design, Sampler
 from ..splitting.random_direction import random_flight
+from .bounds import Limits
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .pooling import Balance, pooled_flight, suppress
 from .variables import as_balancing, independent_rows, weight_classes
@@ -73,6 +74,11 @@ class Cube(Design):
         ``X / pik`` to the front, and gives the high entropy that the variance formulas assume.
         ``"heavy_first"`` leaves the lightest units for the landing, which balances best. It also
         stratifies implicitly, as ``"frame"`` does, and the formulas then tend to overstate.
+    bounds : array_like, DataFrame or tuple, optional
+        Groups that may overlap, as columns of labels or of indicators. Each one's count stays at
+        its expectation rounded down or up. Or ``(B, lower, upper)``, which keeps the sample's sum
+        of each column of ``B`` within those limits. Variables give way first. For two crossed
+        partitions the bounds always hold; where one cannot, a ``LandingWarning`` says so.
 
     Examples
     --------
@@ -83,6 +89,7 @@ class Cube(Design):
     """
 
     methods = ("cube",)
+    _limits: Limits | None = None
 
     def __init__(
         self,
@@ -93,6 +100,7 @@ class Cube(Design):
         *,
         flight: str = "fast",
         order: str = "random",
+        bounds: Any = None,
     ) -> None:
         inputs.require_aligned(pik=pik, X=X, strata=strata)
         variables, probabilities = as_balancing(X, pik)
@@ -109,6 +117,12 @@ class Cube(Design):
             inputs.require_length(groups.codes, "strata", self.N, "pik")
             codes, self._bounds, sizes = groups.codes, groups.bounds, groups.totals(self._pik)
             whole = (np.abs(sizes - np.rint(sizes)) <= 1e-7).tolist()
+        if bounds is not None:
+            if (self.flight, self.landing) != ("fast", "auto"):
+                raise InputError("bounds has a flight and a landing of its own: leave those out")
+            self._limits = Limits(bounds, pik, self._pik, independent_rows(variables, self._pik)[0])
+            # The fast flight holds each count at its expectation, which is within its bounds.
+            variables = np.column_stack([variables, self._limits.groups * self._pik[:, None]])
         rows, self._gram = independent_rows(variables, self._pik)
         self._balance = Balance(rows, codes, np.array(whole))
         limits = np.array(_CLASS_LIMITS[self.order])
@@ -117,6 +131,9 @@ class Cube(Design):
         self._runs = np.append(0, np.cumsum(np.bincount(keys)))
 
     def _balancing(self) -> tuple[Floats, Ints]:
+        # Bounds on many small groups leave their counts too free to count as balanced.
+        if self._limits is not None and self._balance.rows.shape[1] > self._pik.sum() / 2:
+            return self._limits.rows, self._balance.strata
         return self._balance.rows, self._balance.strata
 
     def _sampler(self, method: str) -> Sampler:
@@ -132,7 +149,13 @@ class Cube(Design):
             order, bounds = self._listed, self._bounds
             if self.order != "frame":
                 order = _shuffled(state, order, self._runs)
+        return self._finish(state, values, order, bounds)
+
+    def _finish(self, state: State, values: Floats, order: Ints, bounds: Ints) -> Mask:
+        """Fly the units ``order``, whose strata start at ``bounds``, and land."""
         units = pooled_flight(state, values, order, bounds, self._balance)
+        if self._limits is not None:
+            return self._limits.land(state, values, units, self._balance.strata)
         if self.landing == "lp" and units.size > MOST_OPEN_UNITS:
             warn_of_suppression(units.size)
         units = suppress(state, values, units, self._balance, _OPEN_UNITS[self.landing])

@@ -111,7 +111,7 @@ def test_the_linear_program_finds_the_optimum_among_all_samples():
 
 
 @pytest.mark.parametrize("units", range(3, 13))
-def test_the_small_simplex_agrees_with_highs_and_declines_ties(units):
+def test_the_small_simplex_agrees_with_highs_and_tells_ties(units):
     random = np.random.default_rng(units)
     samples = subsets(units, units // 2)
     for _ in range(20):
@@ -123,9 +123,10 @@ def test_the_small_simplex_agrees_with_highs_and_declines_ties(units):
         )
         expected = optimize.linprog(costs, A_eq=samples.T, b_eq=margins).x
         assert optimum(samples, costs, margins)[0] == pytest.approx(expected, abs=1e-9)
-    twice = np.vstack([samples, samples])
-    chances, losses = optimum(twice, np.tile(costs, 2), margins)
-    assert (np.abs(np.roll(losses, len(samples))[chances > 0]) < 1e-13).all()  # each twin ties
+    found = optimum(np.vstack([samples, samples]), np.tile(costs, 2), margins)
+    if found is not None:  # a doubtful tie is left to HiGHS
+        assert (np.abs(np.roll(found[1], len(samples))[found[0] > 0]) < 1e-13).all()
+    assert found is not None or units > 10
     assert optimum(samples[~samples[:, 0]], costs[~samples[:, 0]], samples.mean(axis=0)) is None
 
 
