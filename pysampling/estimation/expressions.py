@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import functools
+import math
 import numbers
 import re
 from collections.abc import Callable, Mapping
@@ -41,7 +42,7 @@ def _on_numbers(function: np.ufunc) -> Callable[[Any], Any]:
     return lambda x: function(_number(x))
 
 
-def _log(x: Any, base: Any = np.e) -> Any:
+def _log(x: Any, base: Any = math.e) -> Any:
     return np.log(_number(x)) / np.log(base)
 
 
