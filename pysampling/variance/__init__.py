@@ -4,6 +4,7 @@ from .approximations import APPROXIMATIONS, approximate, exact
 from .balanced import approximate_balanced, estimate_balanced
 from .estimators import ESTIMATORS, estimate
 from .intervals import Interval, interval
+from .spread import estimate_spread
 
 __all__ = [
     "APPROXIMATIONS",
@@ -13,6 +14,7 @@ __all__ = [
     "approximate_balanced",
     "estimate",
     "estimate_balanced",
+    "estimate_spread",
     "exact",
     "interval",
 ]

@@ -58,8 +58,9 @@ class BalancedFit:
     def error_of(self, imbalance: Floats, size_errors: Floats) -> Floats:
         """Weights on the values that give the error of their total, from that of ``rows`` and
         of each stratum's size."""
-        assert self.strata is not None
-        shares = self.weights / self._stratum_totals(self.weights) * size_errors[self.strata]
+        shares = np.zeros(self.weights.size)
+        if self.strata is not None:
+            shares = self.weights / self._stratum_totals(self.weights) * size_errors[self.strata]
         rest = imbalance - shares @ self.rows
         return shares + self.weights * (self._basis @ (rest @ self._transform))
 
