@@ -24,12 +24,13 @@ class _LazyModule:
 
 if TYPE_CHECKING:
     import pandas as pd
-    from scipy import linalg, optimize, sparse, special
+    from scipy import linalg, optimize, sparse, spatial, special
 else:
     pd = _LazyModule("pandas")
     linalg = _LazyModule("scipy.linalg")
     optimize = _LazyModule("scipy.optimize")
     sparse = _LazyModule("scipy.sparse")
+    spatial = _LazyModule("scipy.spatial")
     special = _LazyModule("scipy.special")
 
-__all__ = ["linalg", "optimize", "pd", "sparse", "special"]
+__all__ = ["linalg", "optimize", "pd", "sparse", "spatial", "special"]

@@ -1,4 +1,4 @@
-"""Pictures of balance, inclusion probabilities, estimators and weights. They need matplotlib."""
+"""Pictures of balance, probabilities, estimators, weights and spread. They need matplotlib."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .simulation import inclusion_frequencies
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["balance", "estimators", "inclusion", "weights"]
+__all__ = ["balance", "estimators", "inclusion", "sample_map", "weights"]
 _INK, _ACCENT, _FAINT = "#1f4e79", "#c0392b", "#dbe5ee"
 
 
@@ -186,4 +186,44 @@ def weights(d: ArrayLike, g: ArrayLike) -> Figure:
     right.axline((0, 0), slope=1, color=_ACCENT, linewidth=1)
     right.plot(initial, initial * factors, ".", color=_INK, markersize=4)
     right.set(xlabel="initial weight", ylabel="final weight")
+    return figure
+
+
+def sample_map(coordinates: ArrayLike, sample: ArrayLike, ax: Any = None) -> Figure:
+    """A map of a sample over its frame.
+
+    Parameters
+    ----------
+    coordinates : array_like
+        Two columns, with a row for each unit of the population.
+    sample : array_like
+        A mask, or positions from 0.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The frame in grey and the sample on top, with equal scales on both axes.
+
+    Examples
+    --------
+    >>> figure = sample_map([[0, 0], [0, 1], [1, 0], [1, 1]], [True, False, False, True])
+    """
+    inputs.require_aligned(coordinates=coordinates, sample=sample)
+    points = inputs.as_matrix(coordinates, "coordinates")
+    if points.shape[1] != 2:
+        raise InputError(f"coordinates has {points.shape[1]} columns, and a map needs two")
+    units = inputs.as_units(sample, len(points), "sample")
+    figure, ax = _canvas(ax, 5.5)
+    size = float(np.clip(12_000 / len(points), 0.2, 14))
+    ax.scatter(*points.T, s=size, color="#b8c4d0", linewidths=0, rasterized=True, label="frame")
+    ax.scatter(*points[units].T, s=max(3 * size, 9), color=_ACCENT, linewidths=0, label="sample")
+    names = inputs.names_of_columns(coordinates) or ["", ""]
+    ax.set(
+        aspect="equal",
+        xlabel=names[0],
+        ylabel=names[1],
+        title=f"{units.size:,} of {len(points):,} units",
+    )
     return figure

@@ -25,7 +25,7 @@ from rcompat.jit import Kernel, kernel
 from rcompat.regression import ReferenceFile
 from tests import test_seeds
 from tests.checks import lognormal_pik
-from tests.designs.catalogue import DESIGNS
+from tests.designs.catalogue import DESIGNS, SPREAD
 from tests.designs.test_harsh_vectors import whole_vectors
 from tests.r import parity
 
@@ -85,6 +85,11 @@ def everything(pik, seed):
         for method in design.methods:
             if "rejective" not in method:
                 design.draw(2, rng=stream, method=method)
+    for make in SPREAD.values():  # deep enough for a tree, with a spot
+        make(
+            np.resize(pik, 130),
+            np.resize(X, (130, 2)) * (np.arange(130) % 3 > 0)[:, None] * np.arange(130)[:, None],
+        ).draw(rng=stream)
     for name in "Tille", "Systematic", "MaxEntropy", "Order":
         DESIGNS[name](pik).joint()
     designs.Order(pik).pik.sum()

@@ -30,6 +30,14 @@ from .splitting.pivotal import Pivotal as Pivotal
 from .splitting.random_direction import RandomDirection as RandomDirection
 from .splitting.split_to_srs import SplitToSRS as SplitToSRS
 from .splitting.sunter import Sunter as Sunter
+from .spread.chromy import Chromy as Chromy
+from .spread.chromy import serpentine_order as serpentine_order
+from .spread.correlated_poisson import CorrelatedPoisson as CorrelatedPoisson
+from .spread.grts import GRTS as GRTS
+from .spread.grts import Sites as Sites
+from .spread.local_cube import LocalCube as LocalCube
+from .spread.local_pivotal import LocalPivotal as LocalPivotal
+from .spread.voronoi import spatial_balance as spatial_balance
 from .streams import StreamSample as StreamSample
 from .streams import chao_stream as chao_stream
 from .streams import reservoir_stream as reservoir_stream

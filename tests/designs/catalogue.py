@@ -11,6 +11,23 @@ def auxiliary(pik):
     return np.random.default_rng(0).lognormal(size=(len(pik), 2))
 
 
+def scattered(pik):
+    return np.random.default_rng(1).random((len(pik), 2))
+
+
+def grid(pik):
+    return np.column_stack(np.divmod(np.arange(len(pik)), int(len(pik) ** 0.5)))
+
+
+SPREAD = {
+    "LocalPivotal": designs.LocalPivotal,
+    "LocalPivotal, mutual": partial(designs.LocalPivotal, variant="lpm1"),
+    "CorrelatedPoisson": designs.CorrelatedPoisson,
+    "GRTS": designs.GRTS,
+    "Cube, local": lambda pik, places: designs.LocalCube(pik, places, auxiliary(pik)),
+}
+
+
 def toward_random_sample(pik, rng):
     from rcompat import runif
 
@@ -50,6 +67,18 @@ ENUMERABLE = {
     "BalancedByLP": lambda pik: designs.BalancedByLP(pik, auxiliary(pik)),
 }
 DESIGNS = ENUMERABLE | {
+    **{
+        f"{name}, {places.__name__}": lambda pik, make=make, places=places: make(pik, places(pik))
+        for name, make in SPREAD.items()
+        for places in (scattered, grid)
+    },
+    "Cube, local in strata": lambda pik: designs.LocalCube(
+        pik, grid(pik), auxiliary(pik), np.arange(len(pik)) % 2
+    ),
+    "Cube, bounds": lambda pik: designs.Cube(
+        pik, auxiliary(pik), bounds={"a": np.arange(len(pik)) % 3 + 2, "b": np.arange(len(pik)) % 2}
+    ),
+    "Chromy": designs.Chromy,
     "PoissonWR": designs.PoissonWR,
     "RandomDirection": designs.RandomDirection,
     "MinimumSupport, random": partial(designs.MinimumSupport, subset="random"),

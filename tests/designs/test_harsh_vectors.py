@@ -112,7 +112,7 @@ def test_every_r_name_draws(name, pik, seed):
     "pik", [[], [0.5, np.nan], [-0.5, 1.5], [np.inf, 1], "ab", [[0.5, 0.5], [0.5, 0.5]]]
 )
 def test_nonsense_is_refused(name, pik):
-    with pytest.raises(SamplingError, match=r"pik|lambda_|X"):
+    with pytest.raises(SamplingError, match=r"pik|lambda_|X|expected"):
         DESIGNS[name](pik)
 
 
