@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,13 @@ from .. import inputs
 from .._lazy import pd
 from ..coordination.register import PermanentNumbers
 from ..designs.inclusion import as_sizes
+from ..designs.spread.chromy import serpentine_order
 from ..errors import InputError, InputWarning, warn
 from . import sizes
 from .audit import record_of
 from .methods import Method, Units, as_method, draw_units
 from .stage import Stage, stage_of
-from .state import ids_of
+from .state import as_names, ids_of
 
 RESERVED = ("pik", "weight")
 
@@ -37,6 +38,24 @@ class Request:
     cluster: list[Any] = field(default_factory=list)
     method: Any = None
     prn: Any = None
+    sort: list[Any] = field(default_factory=list)
+    spread: list[Any] = field(default_factory=list)
+    coordinates: bool = False
+
+    @classmethod
+    def of(cls, n: Any, **arguments: Any) -> Request:
+        """From the user's arguments, where a column may stand alone."""
+        for name in "id", "strata", "balance", "cluster", "sort", "spread":
+            arguments[name] = as_names(arguments[name])
+        if inputs.as_flag(arguments["coordinates"], "coordinates") and not arguments["spread"]:
+            raise InputError("coordinates says how to read the columns of spread, which names none")
+        return cls(n, **arguments)
+
+    @property
+    def given(self) -> set[str]:
+        """The arguments that a design must use."""
+        lists = {name for name in ("balance", "sort", "spread") if getattr(self, name)}
+        return lists | {name for name in ("size", "prn") if getattr(self, name) is not None}
 
     @property
     def prn_is_column(self) -> bool:
@@ -47,7 +66,15 @@ class Request:
     def columns(self) -> list[Any]:
         """Those that decide the sample."""
         singles = [self.size] * (self.size is not None) + [self.prn] * self.prn_is_column
-        return [*self.id, *self.strata, *self.cluster, *self.balance, *singles]
+        return [
+            *self.id,
+            *self.strata,
+            *self.cluster,
+            *self.balance,
+            *self.sort,
+            *self.spread,
+            *singles,
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +156,37 @@ def _of_clusters(rows: Units, clusters: inputs.Groups, has_size: bool) -> Units:
     return Units(measure, strata, variables, prn)
 
 
+def _placed(
+    units: Units,
+    frame: pd.DataFrame,
+    request: Request,
+    clusters: inputs.Groups | None,
+    firsts: Ints,
+) -> Units:
+    """With their places in space or in the list. A cluster lies at the mean of its rows, and sorts
+    by its first."""
+    if request.sort:
+        keys = inputs.select_columns(frame, request.sort, "sort").take(firsts)
+        for _, key in keys.items():
+            inputs.as_groups(key, "sort")  # an error names this argument
+        ranks = np.empty(firsts.size, dtype=np.int64)
+        for members in units.strata.members():  # each stratum has a serpent of its own
+            ranks[members[serpentine_order(keys.take(members))]] = members
+        return replace(units, ranks=ranks)
+    if not request.spread:
+        return units
+    points = inputs.as_numeric_columns(
+        inputs.select_columns(frame, request.spread, "spread"), "frame"
+    )
+    if clusters is not None:
+        points = np.column_stack([*map(clusters.totals, points.T)]) / clusters.sizes[:, None]
+    if not request.coordinates:
+        points = (points - points.mean(axis=0)) / np.where(
+            np.ptp(points, axis=0) > 0, points.std(axis=0), 1
+        )
+    return replace(units, coordinates=points)
+
+
 def _with_codes(groups: inputs.Groups, codes: Ints) -> inputs.Groups:
     return inputs.Groups(codes, groups.levels, groups.names)
 
@@ -142,6 +200,10 @@ def _describe(request: Request, method: Method, stage: Stage, count: int, strata
         parts.append(f"in {len(strata):,} strata of {', '.join(map(str, request.strata))}")
     if request.balance:
         parts.append(f"balanced on {', '.join(map(str, request.balance))}")
+    if request.spread:
+        parts.append(f"spread over {', '.join(map(str, request.spread))}")
+    if request.sort:
+        parts.append(f"sorted by {', '.join(map(str, request.sort))}")
     if request.prn is not None:
         parts.append("on permanent random numbers")
     certain = np.count_nonzero(~stage.is_random)
@@ -153,7 +215,7 @@ def draw_stage(
 ) -> Drawn:
     """``parents`` has each row's unit of the stage before."""
     has_size = request.size is not None
-    method = as_method(request.method, has_size, bool(request.balance), request.prn is not None)
+    method = as_method(request.method, request.given)
     if request.prn is not None and rng is not None:
         raise InputError("prn fixes the sample: leave out rng")
     measure, variables = np.ones(len(frame)), None
@@ -173,6 +235,7 @@ def draw_stage(
         units = _of_clusters(units, clusters, has_size)
         firsts = clusters.order[clusters.bounds[:-1]]
 
+    units = _placed(units, frame, request, clusters, firsts)
     available = units.strata.totals(np.sign(units.measure))
     if method.replace:
         available = np.where(available > 0, 2.0**31, 0)
@@ -190,7 +253,7 @@ def draw_stage(
         start = state.copy()
         stream = RRandom.spawned(state) if units.prn is None else None
         counts, pik, parts = draw_units(method, units, pik, stream)
-    stage = stage_of(pik, counts, units.strata, above, parts)
+    stage = stage_of(pik, counts, units.strata, above, parts, True, units.coordinates, units.ranks)
 
     codes = np.arange(len(frame)) if clusters is None else clusters.codes
     rows = np.flatnonzero(counts[codes])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat import RRandom
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from .. import designs, inputs
 from ..designs.base import Design
@@ -37,12 +37,18 @@ _FROM_PIK = [
     "Poisson",
     "PoissonWR",
     "Multinomial",
+    "Chromy",
 ]
 _EQUAL = ["SimpleRandom", "SimpleRandomWR", "Bernoulli", "BernoulliWR", "DevilleGrosbrasRoth"]
-_BALANCED = ["Cube", "BalancedByLP", "DevilleGrosbrasRoth"]
+_SPREAD = ["LocalPivotal", "CorrelatedPoisson", "GRTS", "LocalCube"]
+#: Designs for which the order of the list acts as strata.
+_ALONG_A_LIST = ["Chromy", "Systematic", "Pivotal", "DevilleSystematic"]
+_BALANCED = ["Cube", "LocalCube", "BalancedByLP", "DevilleGrosbrasRoth"]
 _WITH_REPLACEMENT = ["Multinomial", "PoissonWR", "SimpleRandomWR", "BernoulliWR"]
 _ALIASES = {
     "pareto": "Order",
+    "lpm2": "LocalPivotal",
+    "scps": "CorrelatedPoisson",
     "srs": "SimpleRandom",
     "srswor": "SimpleRandom",
     "srswr": "SimpleRandomWR",
@@ -57,6 +63,9 @@ class Units:
     strata: inputs.Groups
     variables: Floats | None
     prn: Floats | None
+    coordinates: Floats | None = None
+    #: Each unit's place in the sorted list.
+    ranks: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,7 @@ class Method:
         """Whether a unit can be drawn more than once."""
         return self.name in _WITH_REPLACEMENT
 
-    def design(self, pik: Floats, variables: Floats | None) -> Design:
+    def design(self, pik: Floats, variables: Floats | None, coordinates: Floats | None) -> Design:
         """The design of one stratum."""
         if self.maker is not None:
             design = self.maker(pik)
@@ -81,6 +90,8 @@ class Method:
         kind, size = getattr(designs, self.name), round(pik.sum())
         if self.name in _FROM_PIK:
             return kind(pik)
+        if self.name in _SPREAD:
+            return kind(pik, coordinates)
         if self.name == "BalancedByLP":
             return kind(pik, variables)
         if self.name == "DevilleGrosbrasRoth":
@@ -88,32 +99,51 @@ class Method:
         return kind(pik[0] if self.name.startswith("Bernoulli") else size, pik.size)
 
 
-def as_method(method: Any, has_size: bool, has_balance: bool, has_prn: bool) -> Method:
-    """The design that ``method`` names, or the default. It must use all that is given."""
-    if callable(method) and getattr(method, "__name__", "") not in {
-        *_FROM_PIK,
-        *_EQUAL,
-        *_BALANCED,
-    }:
-        found = Method(getattr(method, "__name__", "a design of your own"), method)
-    elif method is None:
-        on_numbers = "Order" if has_size else "SimpleRandom"
-        found = Method("Cube" if has_balance else on_numbers if has_prn else "MaxEntropy")
-    else:
-        names = {name.lower(): name for name in (*_FROM_PIK, *_EQUAL, *_BALANCED)} | _ALIASES
-        key = re.sub(r"[\W_]", "", str(getattr(method, "__name__", method))).lower()
-        if key not in names:
-            raise InputError(
-                f"method is {method!r}: it must be one of {sorted(set(names.values()))}, or a "
-                "function that makes a design from probabilities"
-            )
-        found = Method(names[key])
-    if has_size and found.name in _EQUAL:
-        raise InputError(f"{found.name} has equal probabilities: leave out size, or change method")
-    if has_balance != (found.name in _BALANCED):
-        raise InputError(
-            f"method is {found.name}, but balance goes with one of {_BALANCED}, which need it"
+def _default(given: set[str]) -> str:
+    if "spread" in given:
+        return (
+            "LocalCube"
+            if "balance" in given
+            else "CorrelatedPoisson"
+            if "prn" in given
+            else "LocalPivotal"
         )
+    if "balance" in given:
+        return "Cube"
+    if "sort" in given:
+        return "Chromy"
+    if "prn" in given:
+        return "Order" if "size" in given else "SimpleRandom"
+    return "MaxEntropy"
+
+
+def _named(method: Any) -> Method:
+    names = {name.lower(): name for name in (*_FROM_PIK, *_EQUAL, *_BALANCED, *_SPREAD)} | _ALIASES
+    if callable(method) and not isinstance(method, type):
+        return Method("a design of your own", method)
+    key = re.sub(r"[\W_]", "", str(getattr(method, "__name__", method))).lower()
+    if key in names:
+        return Method(names[key])
+    if callable(method):
+        return Method(method.__name__, method)
+    raise InputError(
+        f"method is {method!r}: it must be one of {sorted(set(names.values()))}, or a function "
+        "that makes a design from probabilities"
+    )
+
+
+def as_method(method: Any, given: set[str]) -> Method:
+    """The design that ``method`` names, or the default. It must use all arguments ``given``."""
+    found = Method(_default(given)) if method is None else _named(method)
+    if "size" in given and found.name in _EQUAL:
+        raise InputError(f"{found.name} has equal probabilities: leave out size, or change method")
+    for argument, names in ("balance", _BALANCED), ("spread", _SPREAD):
+        if (argument in given) != (found.name in names):
+            raise InputError(
+                f"method is {found.name}, but {argument} goes with one of {names}, which need it"
+            )
+    if "sort" in given and found.name not in _ALONG_A_LIST:
+        raise InputError(f"method is {found.name}, but sort goes with one of {_ALONG_A_LIST}")
     return found
 
 
@@ -124,14 +154,18 @@ def draw_units(
     strata = units.strata
     if method.name in _BALANCED and units.prn is not None:
         raise InputError(f"{method.name} cannot draw from prn: leave out balance or prn")
-    if method.name == "Cube":
-        cube = designs.Cube(pik, units.variables, strata.codes)  # type: ignore[arg-type]
+    if method.name in ("Cube", "LocalCube"):
+        spread = [] if units.coordinates is None else [units.coordinates]
+        cube = getattr(designs, method.name)(pik, *spread, units.variables, strata.codes)
         return cube.draw(rng=stream), pik, cube
     if method.name in _BALANCED and len(strata) > 1:
         raise InputError(f"{method.name} cannot balance across strata or stages: use Cube")
     counts, true, parts = np.zeros(pik.size, dtype=np.int64), pik.copy(), []
     for members in strata.members():
-        design = method.design(pik[members], units.variables)
+        if units.ranks is not None:
+            members = members[np.argsort(units.ranks[members])]
+        coordinates = None if units.coordinates is None else units.coordinates[members]
+        design = method.design(pik[members], units.variables, coordinates)
         numbers = None if units.prn is None else units.prn[members]
         counts[members] = design.draw(rng=stream, prn=numbers)
         if method.name not in _FROM_PIK or method.name == "Order":

@@ -161,6 +161,9 @@ class Sample(Estimating):
         cluster: Any = None,
         method: Any = None,
         prn: Any = None,
+        sort: Any = None,
+        spread: Any = None,
+        coordinates: bool = False,
         rng: Rng = None,
     ) -> Sample:
         """Draw the next stage, within each unit of the last.
@@ -173,7 +176,7 @@ class Sample(Estimating):
         n : int or mapping
             The sample size in each unit, or one by unit or, with ``strata``, by stratum. Where
             fewer are listed, all are taken.
-        id, size, strata, balance, cluster, method, prn, rng
+        id, size, strata, balance, cluster, method, prn, sort, spread, coordinates, rng
             As for :func:`draw`.
 
         Returns
@@ -188,15 +191,18 @@ class Sample(Estimating):
         >>> blocks.subsample(listing, 2, id="home", rng=2).rows.weight.tolist()
         [5.0, 5.0, 5.0, 5.0]
         """
-        request = Request(
+        request = Request.of(
             n,
-            as_names(id),
-            size,
-            as_names(strata),
-            as_names(balance),
-            as_names(cluster),
-            method,
-            prn,
+            id=id,
+            size=size,
+            strata=strata,
+            balance=balance,
+            cluster=cluster,
+            method=method,
+            prn=prn,
+            sort=sort,
+            spread=spread,
+            coordinates=coordinates,
         )
         return Sample(sources.drawn_within(self._state, listing, request, rng))
 
@@ -366,6 +372,9 @@ def draw(
     cluster: Any = None,
     method: Any = None,
     prn: Any = None,
+    sort: Any = None,
+    spread: Any = None,
+    coordinates: bool = False,
     rng: Rng = None,
 ) -> Sample:
     """Draw a sample that remembers its design.
@@ -392,6 +401,14 @@ def draw(
         ``prn``, Pareto ``"Order"`` sampling.
     prn : str, array_like or PermanentNumbers, optional
         Permanent random numbers, in place of ``rng``.
+    sort : str or list of str, optional
+        The columns of a serpentine sort, along which the sample is spread, by default by
+        ``"Chromy"``.
+    spread : str or list of str, optional
+        The columns over which the sample is spread, by default by ``"LocalPivotal"``; with
+        ``balance``, ``"LocalCube"``; with ``prn``, ``"CorrelatedPoisson"``.
+    coordinates : bool
+        Take the columns of ``spread`` as they are. Otherwise each is standardised.
     rng : int, RRandom or numpy.random.Generator, optional
         The global stream by default.
 
@@ -407,8 +424,18 @@ def draw(
     2     15  0.5     2.0
     3     90  1.0     1.0
     """
-    request = Request(
-        n, as_names(id), size, as_names(strata), as_names(balance), as_names(cluster), method, prn
+    request = Request.of(
+        n,
+        id=id,
+        size=size,
+        strata=strata,
+        balance=balance,
+        cluster=cluster,
+        method=method,
+        prn=prn,
+        sort=sort,
+        spread=spread,
+        coordinates=coordinates,
     )
     return Sample(sources.drawn_first(frame, request, rng))
 

@@ -15,6 +15,7 @@ from ..allocation import Allocation
 from ..coordination.register import PermanentNumbers
 from ..coordination.stratified import Selected
 from ..designs.base import Design
+from ..designs.spread.chromy import Chromy
 from ..errors import InputError, InputWarning, warn
 from ..frames.arguments import as_population
 from .audit import fingerprint
@@ -193,7 +194,11 @@ def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> State:
     inputs.require_aligned(frame=frame, selected=selected)
     counts = _as_counts(selected, design, pik)
     strata = inputs.Groups.single(pik.size) if codes is None else inputs.as_groups(codes, "strata")
-    stage = stage_of(pik, counts, strata, np.zeros(pik.size, np.int64), design, fixed)
+    coordinates = None if design is None else design._spreading()
+    ranks = np.arange(pik.size) if isinstance(design, Chromy) else None
+    stage = stage_of(
+        pik, counts, strata, np.zeros(pik.size, np.int64), design, fixed, coordinates, ranks
+    )
     if not pik.all():
         warn(
             f"{np.count_nonzero(pik == 0)} units cannot be selected, so estimates leave them out",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,9 @@ class Stage:
     balance: Floats | None = None
     imbalance: Floats | None = None
     size_errors: Floats | None = None
+    #: For a spread sample, each unit's place in space or else its rank in the sorted list.
+    coordinates: Floats | None = None
+    ranks: Ints | None = None
 
     @property
     def weights(self) -> Floats:
@@ -75,6 +78,8 @@ def stage_of(
     parents: Ints,
     parts: list[Design] | Design | None,
     fixed_size: bool = True,
+    coordinates: Floats | None = None,
+    ranks: Ints | None = None,
 ) -> Stage:
     """From all units of a frame and how often each was drawn.
 
@@ -84,21 +89,27 @@ def stage_of(
     first = parts[0] if isinstance(parts, list) else parts
     if isinstance(first, (designs.Poisson, designs.PoissonWR)):
         fixed_size = False
+    stage = Stage(pik[units], strata.codes[units], parents[units], fixed_size)
     if first is not None and first.replace:
-        hits = counts[units].astype(np.int64)
-        return Stage(pik[units], strata.codes[units], parents[units], fixed_size, hits)
-    known = pik[units], strata.codes[units], parents[units], fixed_size
+        return replace(stage, hits=counts[units].astype(np.int64))
     if first is not None and (balancing := first._balancing()) is not None:
-        errors = np.where(pik < 1, counts - pik, 0)
-        rows = balancing[0]
+        errors, rows = np.where(pik < 1, counts - pik, 0), balancing[0]
         size_errors = strata.totals(errors).round(7)
-        return Stage(*known, balance=rows[units], imbalance=errors @ rows, size_errors=size_errors)
+        stage = replace(
+            stage, balance=rows[units], imbalance=errors @ rows, size_errors=size_errors
+        )
+    if coordinates is not None:
+        return replace(stage, coordinates=coordinates[units])
+    if ranks is not None:
+        return replace(stage, ranks=ranks[units])
+    if stage.balance is not None:
+        return stage
     if isinstance(first, designs.Enumerated) and first.n is None:
-        known = *known[:3], False
+        stage = replace(stage, fixed_size=False)
     joints = {}
     for stratum, members in enumerate(strata.members() if fixed_size else ()):
         chosen = np.flatnonzero((counts[members] > 0) & (pik[members] < 1))
         design = parts[stratum] if isinstance(parts, list) else parts
         if chosen.size > 1 and (joint := _joint(pik[members], chosen, design)) is not None:
             joints[stratum] = joint
-    return Stage(*known, joints=joints)
+    return replace(stage, joints=joints)

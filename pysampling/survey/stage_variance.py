@@ -17,9 +17,11 @@ from rcompat.arrays import Floats, Ints
 
 from .. import inputs
 from .._lazy import sparse
+from .._linear import scale_rows
 from ..variance.balanced import BalancedFit, require_freedom
 from ..variance.forms import roots_of_form
 from ..variance.quadratic import QuadraticForm
+from ..variance.spread import local_mean_roots, successive_difference_roots
 from .stage import Stage
 
 
@@ -93,6 +95,38 @@ def _around_means(
     return QuadraticForm.sum_of([form, *landing]), lost
 
 
+def _among_neighbours(
+    stage: Stage, shares: Floats, units: Ints, strata: Ints
+) -> tuple[QuadraticForm, int]:
+    """For a spread sample: local means or successive differences in each stratum, on the residuals
+    from any balancing variables. Also the degrees of freedom that the balancing takes."""
+    groups, blocks = inputs.as_groups(strata, "strata"), []
+    for own in (units[members] for members in groups.members()):
+        if stage.coordinates is not None:
+            roots = local_mean_roots(stage.coordinates[own])
+        else:
+            assert stage.ranks is not None
+            roots = successive_difference_roots(np.argsort(stage.ranks[own]))
+        # Each term is corrected for the finite population by the units that it compares.
+        squares = roots.multiply(roots)
+        rest = squares @ (shares[own] * (1 - stage.pik[own])) / (squares @ np.ones(own.size))
+        blocks.append(scale_rows(roots, np.sqrt(rest)))
+    roots = sparse.block_diag(blocks, format="csr") @ picker(
+        units[groups.order], np.ones(units.size), stage.pik.size
+    )
+    if stage.balance is None:
+        return QuadraticForm.of(roots), 0
+    assert stage.imbalance is not None
+    require_freedom(BalancedFit(stage.balance[units], strata, np.ones(units.size)))
+    fit = BalancedFit(roots @ stage.balance, None, np.ones(roots.shape[0]))
+    freedom = units.size - len(groups)
+    form = QuadraticForm(
+        roots * np.sqrt(freedom / (freedom - fit.rank)), sparse.csr_matrix(fit.basis())
+    )
+    landing = (roots.T @ fit.error_of(stage.imbalance, np.zeros(0))) * np.sqrt(shares)
+    return QuadraticForm.sum_of([form, QuadraticForm.of(sparse.csr_matrix(landing))]), fit.rank
+
+
 def _of_stage(stage: Stage, shares: Floats) -> tuple[QuadraticForm, int, int]:
     """The form over a stage's units, its number of merged strata, and its lost freedom."""
     units = np.flatnonzero(stage.is_random & (shares > 0))
@@ -107,7 +141,10 @@ def _of_stage(stage: Stage, shares: Floats) -> tuple[QuadraticForm, int, int]:
         forms.append(QuadraticForm.of(roots))
         units, strata = units[others], strata[others]
     if units.size:
-        form, lost = _around_means(stage, shares, units, strata)
+        is_spread = stage.coordinates is not None or stage.ranks is not None
+        form, lost = (_among_neighbours if is_spread else _around_means)(
+            stage, shares, units, strata
+        )
         forms.append(form)
     return QuadraticForm.sum_of(forms), merged, lost
 

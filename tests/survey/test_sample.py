@@ -24,7 +24,8 @@ ANSWERS = pd.DataFrame({"code": SAMPLE.rows.code, "y": SAMPLE.rows.RMT85, "open"
 NAMES = [
     name
     for name in designs.__all__
-    if name[0].isupper() and name not in ("Design", "Enumerated", "Splitting", "StreamSample")
+    if name[0].isupper()
+    and name not in ("Design", "Enumerated", "Sites", "Splitting", "StreamSample")
 ]
 
 
@@ -34,7 +35,9 @@ def test_every_design_by_name_is_unbiased(method):
     frame, options = FRAME[:12], {}
     if not method.startswith(("Simple", "Bernoulli", "DevilleG")):
         options["size"] = "S82"
-    if method in ("Cube", "BalancedByLP", "DevilleGrosbrasRoth"):
+    if method in ("LocalPivotal", "CorrelatedPoisson", "GRTS", "LocalCube"):
+        options["spread"] = ["P75", "ME84"]
+    if method in ("Cube", "LocalCube", "BalancedByLP", "DevilleGrosbrasRoth"):
         options["balance"] = "CS82"
     rows = [survey.draw(frame, 6, method=method, rng=seed, **options).rows for seed in range(60)]
     totals = [[part.weight @ part.SS82] for part in rows]

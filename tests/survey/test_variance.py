@@ -127,6 +127,13 @@ SAMPLES = {
     "balanced": lambda: survey.draw(
         FRAME, 80, id="LABEL", size="S82", balance=["P75", "side"], rng=1
     ),
+    "spread": lambda: survey.draw(
+        FRAME, 80, id="LABEL", size="S82", strata="side", spread=["P75", "ME84"], rng=1
+    ),
+    "spread and balanced": lambda: survey.draw(
+        FRAME, 80, id="LABEL", spread="P75", balance="S82", rng=1
+    ),
+    "sorted": lambda: survey.draw(FRAME, 80, id="LABEL", size="S82", sort=["REG", "P75"], rng=1),
     "Poisson": lambda: survey.draw(FRAME, 80, id="LABEL", size="P75", method="Poisson", rng=1),
     "replacement": lambda: survey.draw(
         FRAME, 80, id="LABEL", size="P75", method="Multinomial", rng=1
