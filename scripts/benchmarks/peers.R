@@ -72,3 +72,12 @@ time_raking <- function(rows, a, b) {
   totals <- c(sum(a), a[-1], b[-1])
   measure(function() sum(rows$y * weights(survey::calibrate(design, ~a + b, totals, calfun = "raking"))))
 }
+
+spread <- function(name, pik, xy, X) {
+  if (name == "lcubestratified") return(BalancedSampling::lcubestratified(pik, xy, X, rep(1L, length(pik))))
+  getExportedValue("BalancedSampling", name)(pik, xy)
+}
+
+time_spread <- function(name, pik, xy, X) measure(function() spread(name, pik, xy, X))
+
+spread_samples <- function(name, pik, xy, X, repeats) replicate(repeats, spread(name, pik, xy, X))

@@ -48,7 +48,14 @@ _LIBRARIES = (
     "\nimport sys; print(*(m for m in {} if m in sys.modules and 'numba' not in sys.modules), "
     "sep=',', file=sys.stderr)"
 )
-_SCIPY = ("scipy.special", "scipy.sparse", "scipy.linalg", "scipy.optimize", "formulaic")
+_SCIPY = (
+    "scipy.special",
+    "scipy.spatial",
+    "scipy.sparse",
+    "scipy.linalg",
+    "scipy.optimize",
+    "formulaic",
+)
 
 
 def _once(command: list[str], **environment: str) -> tuple[float, str]:
@@ -92,6 +99,7 @@ def small_jobs() -> Iterator[Row]:
     )
     assert {name for name in designs.__all__ if name[0].isupper()} - DESIGN_CALLS.keys() == {
         "Design",
+        "Sites",
         "StreamSample",
     }
     ratios = []

@@ -1,0 +1,104 @@
+"""Spread samples beside BalancedSampling: speed, spread and balance."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pysampling import designs
+
+from .harness import Measure, Row, compared, in_r, measure, population
+
+#: By the peer's name: ours, from the probabilities, the coordinates and the balancing variables.
+OURS: dict[str, Callable[..., designs.Design]] = {
+    "lpm2": lambda pik, xy, X: designs.LocalPivotal(pik, xy),
+    "lpm1": lambda pik, xy, X: designs.LocalPivotal(pik, xy, "lpm1"),
+    "scps": lambda pik, xy, X: designs.CorrelatedPoisson(pik, xy),
+    "lcubestratified": lambda pik, xy, X: designs.LocalCube(pik, xy, X),
+}
+TEN_MILLION = """
+import resource, time, numpy as np
+from pysampling import designs
+xy = np.random.default_rng(1).random((10**7, 2))
+designs.LocalPivotal(np.full(10**5, 0.01), xy[: 10**5]).draw()
+start = time.perf_counter()
+assert designs.LocalPivotal(np.full(10**7, 0.01), xy).draw().sum() == 10**5
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+
+
+def _frame(N: int, n: int, dimensions: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    pik, X = population(N, n, 3)
+    return pik, np.random.default_rng(1).random((N, dimensions)), X[:, 1:].copy()
+
+
+def _is_spread(pik: np.ndarray, xy: np.ndarray, units: np.ndarray) -> bool:
+    """The right size, and clearly more even than an unspread sample."""
+    unspread = designs.spatial_balance(pik, xy, designs.Pivotal(pik, shuffle=True).draw(rng=1))
+    return (
+        units.size == round(pik.sum()) and designs.spatial_balance(pik, xy, units) < 0.85 * unspread
+    )
+
+
+def speed(sizes: tuple[int, ...] = (10**5, 10**6)) -> Iterator[Row]:
+    """Spread designs against BalancedSampling, with n = N / 100"""
+    for N in sizes if in_r("has", "BalancedSampling") else ():
+        for dimensions in 2, 5:
+            frame = _frame(N, N // 100, dimensions)
+            for name, make in OURS.items():
+                theirs = Measure(**in_r("time_spread", name, *frame))
+                ours = measure(lambda make=make, frame=frame: make(*frame).draw())
+                samples = np.flatnonzero(ours.result), np.asarray(theirs.result, np.int64) - 1
+                valid = all(_is_spread(*frame[:2], units) for units in samples)
+                row = compared(
+                    f"{name}, {dimensions} dimensions",
+                    f"{N:,}, {N // 100:,}",
+                    ours,
+                    theirs,
+                    3,
+                    valid,
+                )
+                yield row | {"package": "BalancedSampling"}
+
+
+def ten_million() -> Iterator[Row]:
+    """LocalPivotal on ten million points, as a process of its own"""
+    done = subprocess.run([sys.executable, "-c", TEN_MILLION], capture_output=True, check=True)
+    seconds, megabytes = map(float, done.stdout.split())
+    yield {"seconds": round(seconds, 1), "peak MB of the process": round(megabytes)}
+
+
+def quality() -> Iterator[Row]:
+    """Over 300 samples of 100 from 5,000: Voronoi balance, and the deviation of X in percent"""
+    pik, xy, X = frame = _frame(5000, 100, 2)
+
+    def summary(samples: np.ndarray) -> list[str]:
+        spreads = [designs.spatial_balance(pik, xy, units) for units in samples]
+        errors = [
+            100 * np.abs((X[units] / pik[units, None]).sum(axis=0) / X.sum(axis=0) - 1).mean()
+            for units in samples
+        ]
+        return [f"{np.mean(v):.3g} ± {np.std(v) / len(v) ** 0.5:.1g}" for v in (spreads, errors)]
+
+    others = {
+        "GRTS": lambda *_: designs.GRTS(pik, xy),
+        "unspread": lambda *_: designs.MaxEntropy(pik),
+    }
+    for name, make in (OURS | others).items():
+        ours = summary(np.nonzero(make(*frame).draw(300, rng=1))[1].reshape(300, -1))
+        has_peer = name in OURS and in_r("has", "BalancedSampling")
+        theirs = (
+            summary(in_r("spread_samples", name, *frame, 300).astype(np.int64).T - 1)
+            if has_peer
+            else ["", ""]
+        )
+        yield {
+            "design": name,
+            "our spread": ours[0],
+            "its spread": theirs[0],
+            "our deviation": ours[1],
+            "its deviation": theirs[1],
+        }
