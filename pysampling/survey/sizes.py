@@ -9,6 +9,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints
 
 from .. import inputs
+from ..allocation.shares import apportioned
 from ..errors import InputError, InputWarning, warn
 from ..frames import methods
 
@@ -21,15 +22,7 @@ def shared(n: int, totals: Floats, available: Floats) -> Floats:
             f"n is {n}, but it must be from {least.sum():g}, one for each stratum, to "
             f"{available.sum():g}, the units of positive size"
         )
-    low, high = -1500.0, 1500.0
-    with np.errstate(divide="ignore", over="ignore"):
-        for _ in range(100):
-            middle = (low + high) / 2
-            shares = np.exp(np.log(totals) + middle).clip(least, available)
-            low, high = (middle, high) if shares.sum() < n else (low, middle)
-    sizes = np.floor(shares + 1e-9)
-    sizes[np.argsort(sizes - shares, kind="stable")[: n - int(sizes.sum())]] += 1
-    return sizes
+    return apportioned(n, totals, least, available)
 
 
 def is_one_number(n: Any) -> bool:

@@ -1,0 +1,99 @@
+"""Arguments with a value for each stratum, paired by label with the first of them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Mask
+
+from .. import inputs
+from .._lazy import pd
+from ..errors import InputError
+from ..inputs.arrays import is_pandas
+from ..inputs.pairing import as_keyed, warn_of_two_readings
+
+
+def is_single(value: Any) -> bool:
+    """Whether ``value`` is one number for all strata."""
+    return not inputs.is_keyed(value) and np.ndim(value) == 0
+
+
+class ByStratum:
+    """The strata of the argument ``value``: its labels, or else its positions."""
+
+    def __init__(self, value: Any, name: str) -> None:
+        self._name, self.index = name, None
+        self._is_labelled = inputs.is_keyed(value)
+        keyed = as_keyed(value, name)
+        if keyed is None:
+            self._entries = np.atleast_1d(np.asarray(value, dtype=object)).tolist()
+        else:
+            self._entries = keyed.entries
+            if is_pandas(value) and value.ndim == 1:
+                self.index = value.index
+            else:
+                self.index = pd.Index(keyed.keys)
+                names = keyed.names or [None] * self.index.nlevels
+                # A name tells whole-number labels from row numbers.
+                is_unclear = not keyed.names and self.index.dtype.kind in "iu"
+                self.index = self.index.set_names(["stratum"] if is_unclear else names)
+                self._is_labelled |= not keyed.may_be_rows
+            if not self.index.is_unique:
+                twice = self.index[self.index.duplicated()].tolist()[0]
+                raise InputError(f"{name} has the label {twice!r} twice: give each stratum one row")
+        self.count = len(self._entries)
+        self.values = self._numbers(self._entries, name, False)
+
+    def label(self, stratum: int) -> str:
+        """A stratum, for messages."""
+        if self.index is None or not self._is_labelled:
+            return f"the stratum at position {stratum}"
+        return f"stratum {self.index[[stratum]].tolist()[0]!r}"
+
+    def require(self, valid: Mask, values: Floats, name: str, rule: str) -> None:
+        """Name the first stratum whose value breaks the rule."""
+        for stratum in np.flatnonzero(~valid)[:1]:
+            place = f" for {self.label(stratum)}" if self.count > 1 or self._is_labelled else ""
+            raise InputError(f"{name} is {values[stratum]:.10g}{place}: {rule}")
+
+    def _numbers(self, entries: Any, name: str, optional: Mask | bool) -> Floats:
+        cells = np.asarray(entries, dtype=object)
+        if cells.ndim != 1 or cells.size != self.count:
+            raise InputError(
+                f"{name} has the shape {cells.shape}, but {self._name} has {self.count} strata: "
+                "give one number for each"
+            )
+        gaps = pd.isna(cells)
+        self.require(~gaps | optional, np.full(self.count, np.nan), name, "it needs a value")
+        return inputs.as_vector(np.where(gaps, 0, cells), name, infinite=True)
+
+    def read(self, value: Any, name: str, optional: Mask | bool = False) -> Floats:
+        """A number for each stratum. Where it is ``optional``, a missing one counts as 0."""
+        if is_single(value):
+            return self._numbers([value] * self.count, name, optional)
+        if is_pandas(value) and value.ndim == 1 and value.index.identical(self.index):
+            return self._numbers(value.tolist(), name, optional)
+        if self.index is None or not self._is_labelled:
+            if inputs.is_keyed(value):
+                raise InputError(f"{name} has labels, but {self._name} has none: label both")
+            return self._numbers(np.squeeze(value).reshape(-1), name, optional)
+        strata = inputs.Groups(np.zeros(0, np.int64), self.index, tuple(self.index.names))
+        entries = inputs.entries_by_label(value, strata, name, "stratum")
+        if entries is not None:
+            return self._numbers(entries, name, optional)
+        numbers = self._numbers(np.squeeze(value).reshape(-1), name, optional)
+        ranks = inputs.as_groups(self.index.to_frame(index=False), self._name, sort=True).codes
+        warn_of_two_readings(
+            name,
+            self.index.tolist(),
+            (f"in the order of {self._name}", numbers),
+            ("in sorted order", numbers[ranks]),
+        )
+        return numbers
+
+    def labelled(self, sizes: Floats) -> Any:
+        """Whole sizes, under the labels that came in."""
+        whole = sizes.astype(np.int64)
+        return whole if self.index is None else pd.Series(whole, self.index, name="n")

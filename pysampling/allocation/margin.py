@@ -1,0 +1,104 @@
+"""The sample size that a margin of error needs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import inputs
+from .._lazy import special
+from ..errors import InfeasibleError, InputError
+from ..variance.intervals import as_level
+from .by_stratum import ByStratum, is_single
+
+
+def sample_size(
+    margin: Any,
+    *,
+    S: Any = None,
+    proportion: Any = None,
+    N: Any = None,
+    deff: Any = 1,
+    response_rate: Any = 1,
+    level: float = 0.95,
+) -> Any:
+    """How many units to select, so that a mean or a proportion has a given margin of error.
+
+    With r respondents, the variance is taken as ``deff`` × (1 / r - 1 / N) S², and the interval as
+    normal. Every argument but ``level`` may have a value for each stratum or domain, by label.
+
+    Parameters
+    ----------
+    margin : float
+        Half the length of the interval, in the units of the variable: 0.03 for three points.
+    S, proportion : float
+        Give one: the standard deviation, or the proportion expected, of which 0.5 is the safest.
+    N : int, optional
+        The size of the population; by default infinite.
+    deff : float
+        The design effect.
+    response_rate : float
+        The share of selected units that are expected to answer.
+    level : float
+        The confidence level.
+
+    Returns
+    -------
+    int, Series or ndarray
+        The size, rounded up.
+
+    References
+    ----------
+    Cochran (1977), *Sampling Techniques*, Sections 4.4 and 4.6.
+
+    Examples
+    --------
+    >>> sample_size(0.03, proportion=0.5)
+    1068
+    >>> sample_size(0.03, proportion=0.5, N=20_000, deff=1.5, response_rate=0.7)
+    2118
+    """
+    if (S is None) == (proportion is None):
+        raise InputError("give either S, for a mean, or proportion")
+    arguments = {
+        "N": np.inf if N is None else N,
+        "margin": margin,
+        **({"S": S} if proportion is None else {"proportion": proportion}),
+        "deff": deff,
+        "response_rate": response_rate,
+    }
+    several = [name for name, value in arguments.items() if not is_single(value)]
+    first = next((name for name in several if inputs.is_keyed(arguments[name])), None)
+    first = first or (several or ["N"])[0]
+    given = ByStratum(arguments[first], first)
+    counts = given.read(arguments.pop("N"), "N")
+    given.require((counts >= 1) & (counts == np.floor(counts)), counts, "N", "it counts units")
+    values = {
+        name: given.read(value, name, (counts == 1) & (name == "S"))
+        for name, value in arguments.items()
+    }
+    for name, numbers in values.items():
+        is_share = name in ("proportion", "response_rate") or (name == "margin" and S is None)
+        valid = (numbers >= 0 if name == "S" else numbers > 0) & (numbers < 1e100)
+        if is_share:
+            valid &= numbers <= 1 if name == "response_rate" else numbers < 1
+        rule = "it must be a share between 0 and 1, not a percentage"
+        given.require(valid, numbers, name, rule if is_share else "it must be positive")
+
+    if proportion is None:
+        squares = values["S"] ** 2
+    else:
+        squares = values["proportion"] * (1 - values["proportion"]) / (1 - 1 / counts.clip(min=2))
+    reach = special.ndtri(0.5 + as_level(level) / 2) ** 2 * values["deff"] * squares
+    unlimited = reach / values["margin"] ** 2
+    given.require(unlimited < 1e15, values["margin"], "margin", "it is too small for any sample")
+    needed = unlimited / (1 + unlimited / counts) / values["response_rate"]
+    sizes = np.where(counts > 1, np.ceil(needed * (1 - 1e-12)).clip(min=1), 1)
+    for h in np.flatnonzero(sizes > counts)[:1]:
+        best = np.sqrt(reach[h] * (1 / values["response_rate"][h] - 1) / counts[h])
+        raise InfeasibleError(
+            f"margin is {values['margin'][h]:g}{f' for {given.label(h)}' if several else ''}, but "
+            f"at that response_rate all {counts[h]:.0f} units give only {best:.6g}: allow that"
+        )
+    return given.labelled(sizes) if several else int(sizes[0])

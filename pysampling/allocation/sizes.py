@@ -1,0 +1,209 @@
+"""How many units each stratum needs."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from .. import inputs
+from ..errors import ConvergenceError, InfeasibleError, InputError
+from .by_stratum import ByStratum, is_single
+from .frontier import Goal
+from .shares import Strata, apportioned, variance_terms
+
+_METHODS = ("optimal", "proportional", "equal", "power")
+
+
+def _counts(given: ByStratum, values: Floats, name: str) -> Floats:
+    whole = (values >= 0) & (values == np.floor(values))
+    given.require(whole, values, name, "it must be a whole number, 0 or more")
+    return values
+
+
+def _finite(given: ByStratum, values: Floats, name: str, positive: bool = False) -> Floats:
+    valid = ((values > 1e-100) if positive else (values >= 0)) & (values < 1e100)
+    given.require(valid, values, name, f"it must be {'positive' if positive else '0 or more'}")
+    return values
+
+
+def _bounds(given: ByStratum, minimum: Any, maximum: Any) -> tuple[Floats, Floats]:
+    counts, least = given.values, _counts(given, given.read(minimum, "minimum"), "minimum")
+    most = counts
+    if maximum is not None:
+        most = np.minimum(_counts(given, given.read(maximum, "maximum"), "maximum"), counts)
+    if is_single(minimum):
+        least = np.minimum(least, counts)
+    for h in np.flatnonzero(least > most)[:1]:
+        limit = f"it has {counts[h]:.0f} units" if most[h] == counts[h] else "maximum is lower"
+        raise InfeasibleError(
+            f"minimum is {least[h]:.0f} for {given.label(h)}, but {limit}: it can be at most "
+            f"{most[h]:.0f}"
+        )
+    return least, most
+
+
+def _require_reachable(given: ByStratum, strata: Strata, n: int | None, goal: Goal) -> None:
+    least, most = strata.least, strata.most
+    if n is not None and n < least.sum():
+        h = int(least.argmax())
+        raise InfeasibleError(
+            f"n is {n}, but minimum asks for {least.sum():.0f} units, {least[h]:.0f} of them in "
+            f"{given.label(h)}: raise n to {least.sum():.0f}, or lower minimum"
+        )
+    if n is not None and n > most.sum():
+        h = int((strata.counts - most).argmax())
+        advice = f", or raise maximum, as for {given.label(h)}" if n <= strata.counts.sum() else ""
+        raise InfeasibleError(
+            f"n is {n}, but the strata give at most {most.sum():.0f} units: lower n to that{advice}"
+        )
+    if goal.cost is not None and goal.is_reached(strata.costs @ least, 0):
+        raise InfeasibleError(
+            f"budget is {goal.cost:.10g}, but the least sizes cost {strata.costs @ least:.10g},"
+            f" most in {given.label(int((strata.costs * least).argmax()))}: raise budget to that"
+        )
+    if goal.cost is None and not goal.is_reached(0, lowest := strata.variance(most)):
+        h = int(variance_terms(strata.counts, strata.spreads, most).argmax())
+        raise InfeasibleError(
+            f"variance is {goal.variance:.10g}, but within maximum it cannot fall below "
+            f"{lowest:.10g}: ask for that, or raise maximum, first for {given.label(h)}"
+        )
+
+
+def _by_rule(strata: Strata, weights: Floats, n: int | None, goal: Goal) -> Floats:
+    # A stratum without weight gets what the others cannot take.
+    weights = np.where(weights > 0, weights, 1e-200 * strata.counts)
+
+    def shared(total: int) -> Floats:
+        return apportioned(total, weights, strata.least, strata.most)
+
+    def is_reached(total: int) -> bool:
+        sizes = shared(total)
+        return goal.is_reached(strata.costs @ sizes, strata.variance(sizes))
+
+    if n is not None:
+        return shared(n)
+    totals = range(int(strata.least.sum()), int(strata.most.sum()) + 1)
+    return shared(totals[bisect_left(totals, True, key=is_reached) - (goal.cost is not None)])
+
+
+def _power_weights(given: ByStratum, spreads: Floats | None, power: Any, totals: Any) -> Floats:
+    exponent = inputs.as_number(0.5 if power is None else power, "power", 0, 1)
+    counts = given.values
+    if totals is None:
+        return counts**exponent * (1 if spreads is None else spreads)
+    sums = given.read(totals, "totals", counts == 0)
+    sums = _finite(given, np.where(counts > 0, sums, 1), "totals", positive=True)
+    return sums**exponent * (1 if spreads is None else spreads * counts / sums)
+
+
+def stratum_sizes(
+    N: Any,
+    S: Any = None,
+    n: int | None = None,
+    *,
+    variance: float | None = None,
+    cost: Any = None,
+    minimum: Any = 1,
+    maximum: Any = None,
+    budget: float | None = None,
+    method: str = "optimal",
+    power: float | None = None,
+    totals: Any = None,
+) -> Any:
+    """Whole sample sizes for simple random sampling in strata.
+
+    Give one of ``n``, ``variance`` and ``budget``. Values for the strata are paired with ``N`` by
+    label, and one number stands for all.
+
+    Parameters
+    ----------
+    N : Series, mapping or array_like
+        The number of units in each stratum.
+    S : Series, mapping or array_like, optional
+        The standard deviations, with the divisor N - 1. A stratum of one unit needs none. The
+        method ``"optimal"`` needs them, and so does ``variance``.
+    n : int, optional
+        The total sample size, for which the variance is least. With ``cost``, the sizes follow
+        N S / √cost, so that no cheaper sample is as precise.
+    variance : float, optional
+        A bound on the variance of the estimated total, for which the size or the cost is least.
+        For a coefficient of variation, pass ``(cv * total) ** 2``.
+    cost : Series, mapping or array_like, optional
+        The cost of one unit.
+    minimum, maximum : int, Series, mapping or array_like
+        Bounds on the sizes. A stratum smaller than a common ``minimum`` is taken whole. Standard
+        errors need 2.
+    budget : float, optional
+        A bound on the cost, for which the variance is least.
+    method : {"optimal", "proportional", "equal", "power"}
+        The last three share by a rule within the bounds, and round by largest remainders.
+    power, totals : optional
+        For ``"power"``, sizes follow ``totals ** power`` times each stratum's coefficient of
+        variation (Bankier 1988). By default ``power`` is 0.5 and ``totals`` is ``N``; without
+        ``S`` the coefficients are equal.
+
+    Returns
+    -------
+    Series or ndarray of int
+        With the labels of ``N``, if it has any. ``survey.draw`` takes it as ``n``.
+
+    References
+    ----------
+    Neyman (1934); Friedrich, Münnich, de Vries and Wagner (2015), *Computational Statistics and
+    Data Analysis* 92, 1–12.
+
+    Examples
+    --------
+    >>> N = {"small": 900, "large": 20, "medium": 200}
+    >>> S = {"large": 400, "medium": 30, "small": 5}
+    >>> stratum_sizes(N, S, 90).to_dict()
+    {'small': 30, 'large': 20, 'medium': 40}
+    """
+    method = inputs.as_choice(method, "method", _METHODS)
+    if sum(aim is not None for aim in (n, variance, budget)) != 1:
+        raise InputError("give exactly one of n, variance and budget")
+    if S is None and (method == "optimal" or variance is not None):
+        raise InputError("S is required, except for n or budget with a method other than 'optimal'")
+    if method != "power" and (power is not None or totals is not None):
+        raise InputError("power and totals belong to method='power'")
+    if method != "optimal" and cost is not None and budget is None:
+        raise InputError(f"method={method!r} takes cost only with budget")
+    given = ByStratum(N, "N")
+    counts = _counts(given, given.values, "N")
+    given.require(counts < 1e12, counts, "N", "it is too large")
+    spreads = None if S is None else _finite(given, given.read(S, "S", counts <= 1), "S")
+    costs = given.read(1 if cost is None else cost, "cost", counts == 0)
+    costs = _finite(given, np.where(counts > 0, costs, 1), "cost", positive=True)
+    least, most = _bounds(given, minimum, maximum)
+    if spreads is not None and method == "optimal":  # without a unit, the variance is infinite
+        given.require((most > 0) | (counts * spreads == 0), most, "maximum", "it needs a unit")
+        least = np.maximum(least, counts * spreads > 0)
+    varying = np.zeros(counts.size) if spreads is None else spreads * (counts > 0)
+    strata = Strata(counts, varying, costs, least, most)
+    size = None if n is None else inputs.as_count(n, "n", 1)
+    goal = Goal(
+        None if budget is None else inputs.as_number(budget, "budget", 0),
+        math.inf if variance is None else inputs.as_number(variance, "variance", 0),
+    )
+    _require_reachable(given, strata, size, goal)
+
+    if method == "optimal":
+        sizes = strata.for_goal(goal) if size is None else strata.for_size(size)
+    else:
+        weights = counts if method == "proportional" else np.ones(counts.size)
+        if method == "power":
+            weights = _power_weights(given, spreads, power, totals)
+        sizes = _by_rule(strata, weights, size, goal)
+    if not (
+        ((least <= sizes) & (sizes <= most)).all()
+        and size in (None, sizes.sum())
+        and strata.variance(sizes) <= goal.variance * (1 + 1e-9)
+        and (goal.cost is None or costs @ sizes <= goal.cost * (1 + 1e-9))
+    ):
+        raise ConvergenceError("the sizes miss their bounds by rounding error: rescale S or cost")
+    return given.labelled(sizes)
