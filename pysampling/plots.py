@@ -1,4 +1,4 @@
-"""Pictures of balance, probabilities, estimators, weights and spread. They need matplotlib."""
+"""Pictures of strata, samples, estimators and weights. They need matplotlib."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .simulation import inclusion_frequencies
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["balance", "estimators", "inclusion", "sample_map", "weights"]
+__all__ = ["balance", "boundaries", "estimators", "inclusion", "sample_map", "weights"]
 _INK, _ACCENT, _FAINT = "#1f4e79", "#c0392b", "#dbe5ee"
 
 
@@ -226,4 +226,52 @@ def sample_map(coordinates: ArrayLike, sample: ArrayLike, ax: Any = None) -> Fig
         ylabel=names[1],
         title=f"{units.size:,} of {len(points):,} units",
     )
+    return figure
+
+
+def boundaries(x: ArrayLike, strata: Any, ax: Any = None) -> Figure:
+    """The boundaries of strata on the distribution of their size variable.
+
+    Parameters
+    ----------
+    x : array_like
+        The size of each unit.
+    strata : Stratification or array_like
+        The result of ``allocation.stratify``, or the boundaries.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A histogram, on a logarithmic scale if ``x`` is skewed, with each stratum's sizes above it.
+
+    Examples
+    --------
+    >>> figure = boundaries([1, 2, 2, 3, 9, 11, 14, 90], [6, 50])
+    """
+    values, sizes = inputs.as_vector(x, "x"), getattr(strata, "sizes", None)
+    cuts = inputs.as_vector(getattr(strata, "boundaries", strata), "strata", empty=True)
+    cuts = np.sort(cuts)
+    counts = np.bincount(np.searchsorted(cuts, values, "right"), minlength=cuts.size + 1)
+    if hasattr(strata, "table") and counts.tolist() != strata.table["N"].tolist():
+        raise InputError("x is not the variable that strata was made from")
+    figure, ax = _canvas(ax)
+    positive = values[values > 0]
+    if values.min() >= 0 and positive.size and values.max() > 20 * np.median(positive):
+        scale = {"linthresh": positive.min()} if values.min() == 0 else {}
+        ax.set_xscale("symlog" if scale else "log", **scale)
+    forward = ax.xaxis.get_transform()
+    low, high = forward.transform(np.array([values.min(), values.max()]))
+    edges = forward.inverted().transform(np.linspace(low - 1e-9, high + 1e-9, 61))
+    ax.hist(values, edges, color=_INK)
+    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
+    ends = np.concatenate([[low], forward.transform(cuts), [high]])
+    for cut in cuts:
+        ax.axvline(cut, color=_ACCENT, linewidth=1)
+    for h, middle in enumerate(forward.inverted().transform((ends[1:] + ends[:-1]) / 2)):
+        text = f"{counts[h]:,}" if sizes is None else f"{sizes[h]:,} of\n{counts[h]:,}"
+        place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
+        ax.text(middle, 0.99, text, fontsize=8, **place)
+    ax.set(xlabel=getattr(x, "name", None) or "x", ylabel="units")
     return figure

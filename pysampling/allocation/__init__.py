@@ -1,7 +1,20 @@
-"""Optimal inclusion probabilities for many domains and variables (Falorsi and Righi 2015)."""
+"""Planning a sample: strata, their sizes, and optimal probabilities for many domains."""
 
+from .boundaries import Stratification, stratify
+from .margin import sample_size
 from .optimal import anticipated_variance, optimal_probabilities
 from .prediction import Prediction, predict
 from .result import Allocation
+from .sizes import stratum_sizes
 
-__all__ = ["Allocation", "Prediction", "anticipated_variance", "optimal_probabilities", "predict"]
+__all__ = [
+    "Allocation",
+    "Prediction",
+    "Stratification",
+    "anticipated_variance",
+    "optimal_probabilities",
+    "predict",
+    "sample_size",
+    "stratify",
+    "stratum_sizes",
+]
