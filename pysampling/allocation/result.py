@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -59,13 +60,17 @@ class Allocation(Result):
     @cached_property
     def design(self) -> Cube:
         """The cube design that is balanced on the planned sizes."""
-        return Cube(self.pik, self.planned * self.pik[:, None])
+        varying = ~self.planned.all(axis=0)
+        if self.planned[:, varying].sum(axis=1).max() <= 2:
+            return Cube(self.pik, self.planned * self.pik[:, None])
+        # Here the flight can leave units open, and dropping a size would let it drift.
+        return Cube(self.pik, self.pik, bounds=self.planned)
 
     def draw(self, *, rng: Rng = None) -> Mask:
         """Draw a sample with the planned sizes.
 
-        They hold exactly for one or two crossed partitions. Otherwise a ``LandingWarning`` reports
-        any that is off by a unit or more.
+        They hold exactly for one or two crossed partitions. With more, a few can be off by one,
+        which a ``LandingWarning`` reports.
 
         Parameters
         ----------
@@ -84,7 +89,9 @@ class Allocation(Result):
         >>> plan.deviations(plan.draw(rng=1)).tolist()
         [0.0, 0.0, 0.0]
         """
-        sample = self.design.draw(rng=rng)
+        with warnings.catch_warnings():  # the cube's own report knows no labels
+            warnings.simplefilter("ignore", LandingWarning)
+            sample = self.design.draw(rng=rng)
         deviations = self.deviations(sample)
         if missed := deviations[deviations.abs() >= 1].to_dict():
             warn(f"the sample misses planned sizes by {missed}", LandingWarning)

@@ -143,6 +143,14 @@ def test_three_partitions_report_their_deviations():
     with pytest.warns(LandingWarning, match="misses planned sizes"):
         samples = np.array([plan.draw(rng=seed) for seed in range(400)])
     assert_means(samples @ plan.planned.astype(float), plan.planned_sizes, 1)
+    assert max(plan.deviations(sample).abs().max() for sample in samples) == 1
+
+
+def test_a_bound_for_each_variable_by_name():
+    predicted, variances, labels = crossed(200, 1)
+    model = pd.DataFrame(predicted, columns=["a", "b"]), variances, labels
+    plan = optimal_probabilities(*model, cv={"b": 0.3, "a": 0.1}, whole_sizes=False)
+    assert plan.cv.a.max() == pytest.approx(0.1, rel=1e-3) and 0.11 < plan.cv.b.max() < 0.3001
 
 
 def test_swiss_regions_by_size_class_against_simulation():

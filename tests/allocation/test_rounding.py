@@ -63,3 +63,12 @@ def test_skewed_business_frames_with_tiny_domains(seed):
     assert plan.size <= the_plain_way(
         plan.optimal_pik, predicted, (0.2 * predicted) ** 2, labels, 0.05
     )
+
+
+def test_overlapping_domains_that_are_no_partitions_get_whole_sizes():
+    random = np.random.default_rng(1)
+    members = np.column_stack([np.ones(300), random.random((300, 4)) < 0.4])
+    predicted = random.lognormal(size=300)
+    plan = optimal_probabilities(predicted, predicted, members, cv=0.15)
+    assert plan.pik @ members == pytest.approx(np.rint(plan.pik @ members), abs=1e-6)
+    assert plan.cv.max(axis=None) <= 0.15001 and plan.size <= plan.optimal_pik.sum() + 4
