@@ -78,6 +78,45 @@ class Enumerated(Design):
         """The design itself."""
         return self
 
+    def condition(
+        self, where: Any = None, *, selected: Any = None, rejected: Any = None
+    ) -> Enumerated:
+        """The design given that the sample meets a condition (Tillé 2006, Section 2.12).
+
+        Parameters
+        ----------
+        where : callable or array_like of bool, optional
+            A function that says whether a sample is kept, or that answer for each of ``samples``.
+        selected, rejected : array_like, optional
+            Units that are in the sample, and units that are not: a mask, or positions from 0.
+
+        Returns
+        -------
+        Enumerated
+            The samples that meet all conditions, with their probabilities rescaled.
+
+        Examples
+        --------
+        >>> from pysampling.designs import Poisson
+        >>> Poisson([0.2, 0.5, 0.5]).enumerate().condition(lambda s: s.sum() == 2).pik.round(3)
+        array([0.333, 0.833, 0.833])
+        """
+        kept = np.ones(len(self.samples), dtype=bool)
+        if where is not None:
+            answers = [where(s) for s in self.samples] if callable(where) else where
+            flags = inputs.as_vector(answers, "where")
+            inputs.require_length(flags, "where", kept.size, "the list of samples")
+            inputs.require((flags == 0) | (flags == 1), flags, "where", "it must be true or false")
+            kept = flags == 1
+        if selected is not None:
+            kept &= self.samples[:, inputs.as_units(selected, self.N, "selected")].all(axis=1)
+        if rejected is not None:
+            kept &= ~self.samples[:, inputs.as_units(rejected, self.N, "rejected")].any(axis=1)
+        if not kept.any():
+            raise InputError("no sample of the design meets where, selected and rejected")
+        chances = self.probabilities[kept]
+        return Enumerated(self.samples[kept], chances / chances.sum())
+
     def _sampler(self, method: str) -> Sampler:
         if method == "enumerative":
             cumulative = np.cumsum(self.probabilities)
