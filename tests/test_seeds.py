@@ -39,6 +39,7 @@ CASES = {
         for method in design.methods
     },
     "tied optima": lambda: designs.BalancedByLP([0.5] * 16, range(16)).draw(30, rng=1),
+    "Yates": lambda: designs.Yates(5, SIZES[:40]).draw(6, rng=1),
     "NumPy generator": lambda: PAIR[0].draw(6, rng=np.random.default_rng(1)),
     "register": lambda: np.rint(
         coordination.PermanentNumbers(["a", "b"], rng=1)[["a", "b"]] * 1e12

@@ -3,8 +3,10 @@ from .approximations import largest_deviation as largest_deviation
 from .balanced.cube import Cube as Cube
 from .balanced.deville_grosbras_roth import DevilleGrosbrasRoth as DevilleGrosbrasRoth
 from .balanced.linear_program import BalancedByLP as BalancedByLP
+from .balanced.swapping import Yates as Yates
 from .base import Design as Design
 from .deville_systematic import DevilleSystematic as DevilleSystematic
+from .entropy.exponential import Exponential as Exponential
 from .entropy.max_entropy import MaxEntropy as MaxEntropy
 from .entropy.sampford import Sampford as Sampford
 from .enumerated import Enumerated as Enumerated

@@ -39,11 +39,12 @@ _FROM_PIK = [
     "Multinomial",
     "Chromy",
 ]
-_EQUAL = ["SimpleRandom", "SimpleRandomWR", "Bernoulli", "BernoulliWR", "DevilleGrosbrasRoth"]
+_SWAPPING = ["DevilleGrosbrasRoth", "Yates"]
+_EQUAL = ["SimpleRandom", "SimpleRandomWR", "Bernoulli", "BernoulliWR", *_SWAPPING]
 _SPREAD = ["LocalPivotal", "CorrelatedPoisson", "GRTS", "LocalCube"]
 #: Designs for which the order of the list acts as strata.
 _ALONG_A_LIST = ["Chromy", "Systematic", "Pivotal", "DevilleSystematic"]
-_BALANCED = ["Cube", "LocalCube", "BalancedByLP", "DevilleGrosbrasRoth"]
+_BALANCED = ["Cube", "LocalCube", "BalancedByLP", *_SWAPPING]
 _WITH_REPLACEMENT = ["Multinomial", "PoissonWR", "SimpleRandomWR", "BernoulliWR"]
 _ALIASES = {
     "pareto": "Order",
@@ -94,7 +95,7 @@ class Method:
             return kind(pik, coordinates)
         if self.name == "BalancedByLP":
             return kind(pik, variables)
-        if self.name == "DevilleGrosbrasRoth":
+        if self.name in _SWAPPING:
             return kind(size, variables)
         return kind(pik[0] if self.name.startswith("Bernoulli") else size, pik.size)
 

@@ -33,11 +33,11 @@ NAMES = [
 @pytest.mark.parametrize("method", NAMES)
 def test_every_design_by_name_is_unbiased(method):
     frame, options = FRAME[:12], {}
-    if not method.startswith(("Simple", "Bernoulli", "DevilleG")):
+    if not method.startswith(("Simple", "Bernoulli", "DevilleG", "Yates")):
         options["size"] = "S82"
     if method in ("LocalPivotal", "CorrelatedPoisson", "GRTS", "LocalCube"):
         options["spread"] = ["P75", "ME84"]
-    if method in ("Cube", "LocalCube", "BalancedByLP", "DevilleGrosbrasRoth"):
+    if method in ("Cube", "LocalCube", "BalancedByLP", "DevilleGrosbrasRoth", "Yates"):
         options["balance"] = "CS82"
     rows = [survey.draw(frame, 6, method=method, rng=seed, **options).rows for seed in range(60)]
     totals = [[part.weight @ part.SS82] for part in rows]

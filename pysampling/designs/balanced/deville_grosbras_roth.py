@@ -10,11 +10,9 @@ from rcompat.indices import distinct_indices
 from rcompat.twister import uniform
 
 from ... import inputs
-from ...errors import ApproximationWarning, warn
-from ..base import Design, Sampler
 from ..inclusion import proportional
-from ..simple import as_sample_size
 from ..systematic import systematic_sample
+from .swapping import Swapping
 
 
 def _rounded_at_random(state: State, values: Floats) -> Ints:
@@ -27,7 +25,7 @@ def _rounded_at_random(state: State, values: Floats) -> Ints:
     return floors.astype(np.int64)
 
 
-class DevilleGrosbrasRoth(Design):
+class DevilleGrosbrasRoth(Swapping):
     """The balanced procedure of Deville, Grosbras and Roth (Algorithm 8.1).
 
     It is only approximate: the inclusion probabilities are near n / N, and unknown. Reading
@@ -47,33 +45,14 @@ class DevilleGrosbrasRoth(Design):
     20
     """
 
-    methods = ("swapping",)
-    n: int
-
     def __init__(self, n: int, X: ArrayLike) -> None:
-        variables = inputs.as_matrix(X, "X")
-        size = as_sample_size(n, len(variables))
-        super().__init__(np.full(len(variables), size / len(variables)), size)
-        centred = variables - variables.mean(axis=0)
-        self._centred = centred / np.abs(centred).max(axis=0).clip(min=1e-300)
-        signs = np.unique(centred > 0, axis=0, return_inverse=True)[1]
+        super().__init__(n, inputs.as_matrix(X, "X"))
+        signs = np.unique(self._centred > 0, axis=0, return_inverse=True)[1]
         self._groups = inputs.as_groups(signs.ravel(), "X")
         sizes = self._groups.sizes
         sums = np.column_stack([sizes, *map(self._groups.totals, self._centred.T)])
         # The least Σ ν² / N_g that keeps the size and moves the totals by a given vector.
         self._response = sums @ np.linalg.pinv(sums.T / sizes @ sums, 1e-12)[:, 1:]
-
-    @property
-    def pik(self) -> Floats:
-        """The nominal probabilities n / N, which hold only approximately."""
-        warn("DevilleGrosbrasRoth meets its pik only approximately", ApproximationWarning)
-        return super().pik
-
-    def _balancing(self) -> tuple[Floats, None]:
-        return self._centred, None
-
-    def _sampler(self, method: str) -> Sampler:
-        return self._swap
 
     def _swap(self, state: State) -> Ints:
         groups, sample = self._groups, np.zeros(self.N, dtype=bool)

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -5,9 +7,9 @@ from scipy import optimize
 from pysampling import designs, fastflightcube, samplecube
 from pysampling.designs.balanced.flight import fly
 from pysampling.designs.balanced.simplex import optimum
-from pysampling.errors import ApproximationWarning, LandingWarning, TooLargeError
+from pysampling.errors import ApproximationWarning, InputError, LandingWarning, TooLargeError
 from rcompat import borrow
-from tests.checks import assert_means, lognormal_pik, subsets
+from tests.checks import assert_fits, assert_means, lognormal_pik, subsets
 
 RANDOM = np.random.default_rng(1)
 PIK = lognormal_pik(3000, 150)
@@ -145,3 +147,21 @@ def test_deville_grosbras_roth_balances_and_is_only_approximate():
     assert ((draws @ X).var(axis=0) < 0.25 * 60 * 0.85).all()
     with pytest.warns(ApproximationWarning):
         assert draws.mean(axis=0) == pytest.approx(design.pik, abs=0.08)
+
+
+def test_yates_follows_its_definition_and_is_only_approximate():
+    x, found = np.array([1, 2, 4, 8, 15]), {}
+    orders = list(itertools.permutations(range(5)))
+    for order in orders:
+        members = list(order[:2])
+        for place, unit in zip([0, 1, 0], order[2:], strict=True):
+            other = [*members[:place], unit, *members[place + 1 :]]
+            members = min(members, other, key=lambda units: abs(x[units].sum() - 12))
+        key = tuple(k in members for k in range(5))
+        found[key] = found.get(key, 0) + 1 / len(orders)
+    design = designs.Yates(2, x, further=3)
+    assert_fits(design.draw(4000, rng=1), list(found), np.array(list(found.values())))
+    with pytest.warns(ApproximationWarning, match="Yates"):
+        assert design.pik.tolist() == [0.4] * 5
+    with pytest.raises(InputError, match="takes one"):
+        designs.Yates(2, np.ones((5, 2)))
