@@ -15,6 +15,7 @@ from .._lazy import optimize
 from .._results import Result
 from ..designs.replacement import Multinomial, WithReplacement
 from ..errors import InputError
+from ..variance.approximations import exact
 from ..variance.forms import horvitz_thompson_form, spread
 
 
@@ -79,6 +80,12 @@ def _multinomial(values: Floats, counts: Ints, expected: Floats, improved: bool)
     return Estimate(float(first + draws * centre), float(variance))
 
 
+def _checked_form(design: WithReplacement, form: str) -> str:
+    if not isinstance(design, WithReplacement):
+        raise InputError(f"design must be a design with replacement, not {design!r}")
+    return inputs.as_choice(form, "form", ("plain", "improved", "distinct"))
+
+
 def hansen_hurwitz(
     y: ArrayLike, counts: ArrayLike, design: WithReplacement, form: str = "plain"
 ) -> Estimate:
@@ -108,10 +115,8 @@ def hansen_hurwitz(
     >>> round(hansen_hurwitz([1, 4], [2, 1, 0], design, "improved").total, 9)
     7.5
     """
-    if not isinstance(design, WithReplacement):
-        raise InputError(f"design must be a design with replacement, not {design!r}")
+    form = _checked_form(design, form)
     inputs.require_aligned(y=y, counts=counts)
-    form = inputs.as_choice(form, "form", ("plain", "improved", "distinct"))
     sample = inputs.require_whole(inputs.as_vector(counts, "counts"), "counts")
     inputs.require_length(sample, "counts", design.N, "the design")
     inputs.require((sample == 0) | (design.pik > 0), sample, "counts", "that unit has pik 0")
@@ -134,3 +139,59 @@ def hansen_hurwitz(
     joint = design.distinct_joint(sample > 0)
     variance = float(horvitz_thompson_form(expanded, pik, joint)) if design.n > 1 else math.nan
     return Estimate(float(expanded.sum()), variance)
+
+
+def _improved_variance(values: Floats, design: Multinomial) -> float:
+    N, draws = design.N, design.n or 0
+    if np.ptp(design.pik) == 0 and N > 1 and draws > 0:
+        # Result 17 gives the mean of 1 / (the number of distinct units).
+        return float(N * values.var(ddof=1) * ((np.arange(1, N) / N) ** (draws - 1)).sum())
+    listed = design.enumerate()
+    totals = listed.samples @ (values / np.where(design.pik > 0, design.pik, np.inf))
+    sets = np.unique(listed.samples > 0, axis=0, return_inverse=True)[1].ravel()
+    chances = np.bincount(sets, listed.probabilities).astype(np.float64)
+    return spread(np.bincount(sets, listed.probabilities * totals) / chances, chances)
+
+
+def hansen_hurwitz_variance(y: ArrayLike, design: WithReplacement, form: str = "plain") -> float:
+    """The true variance of :func:`hansen_hurwitz`.
+
+    For ``"improved"`` under simple random sampling of m units with replacement, it is
+    N S² Σ (j / N)^(m - 1) over j below N. Unequal probabilities have no formula, so their samples
+    are enumerated, which takes a small N.
+
+    Parameters
+    ----------
+    y : array_like
+        The values of the whole population.
+    design, form
+        As for :func:`hansen_hurwitz`.
+
+    Returns
+    -------
+    float
+        The variance of the total.
+
+    References
+    ----------
+    Tillé (2006), *Sampling Algorithms*, Section 4.6.3.
+
+    Examples
+    --------
+    >>> from pysampling.designs import SimpleRandomWR
+    >>> design = SimpleRandomWR(3, 3)
+    >>> [round(hansen_hurwitz_variance([1, 4, 7], design, f), 9) for f in ("plain", "improved")]
+    [18.0, 15.0]
+    """
+    form, values = _checked_form(design, form), inputs.as_vector(y, "y")
+    inputs.require_length(values, "y", design.N, "the design")
+    if not isinstance(design, Multinomial):  # independent units
+        pik = design.pik if form == "plain" else design.distinct_pik
+        factors = 1 if form == "plain" else 1 - pik
+        return float((factors * values**2 / np.where(pik > 0, pik, np.inf)).sum())
+    if form == "improved":
+        return _improved_variance(values, design)
+    if form == "distinct":
+        return exact(values, design.distinct_joint())
+    drawn = design.pik > 0
+    return spread(values[drawn] / design.pik[drawn], design.pik[drawn]) if drawn.any() else 0.0

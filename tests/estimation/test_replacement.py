@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pysampling import designs, variance
-from pysampling.estimation import hansen_hurwitz
+from pysampling.estimation import hansen_hurwitz, hansen_hurwitz_variance
 
 Y = np.array([3.0, 8, -1, 20])
 FORMS = ["plain", "improved", "distinct"]
@@ -41,6 +41,7 @@ def moments(design, form):
 def test_total_and_variance_are_unbiased(design, form):
     mean, true, estimated = moments(design, form)
     assert (mean, estimated) == pytest.approx((Y[: design.N].sum(), true))
+    assert hansen_hurwitz_variance(Y[: design.N], design, form) == pytest.approx(true)
     assert (
         true == pytest.approx(variance.exact(Y[: design.N], design))
         if form == "plain"
@@ -65,3 +66,10 @@ def test_many_draws():
     assert hansen_hurwitz(y, counts, design, "improved").total == pytest.approx(
         300 * y[counts > 0].mean()
     )
+
+
+def test_the_variance_of_the_improved_estimator_at_a_size_that_cannot_be_enumerated():
+    y, N, draws = np.arange(3000.0) % 17, 3000, 500
+    exactly = y.var(ddof=1) * (sum(j ** (draws - 1) for j in range(1, N)) / N ** (draws - 2))
+    found = hansen_hurwitz_variance(y, designs.SimpleRandomWR(draws, N), "improved")
+    assert found == pytest.approx(exactly, rel=1e-12)
