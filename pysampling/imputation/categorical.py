@@ -15,9 +15,10 @@ from .. import inputs
 from .._lazy import pd
 from .._results import Result
 from ..errors import ApproximationWarning, ConvergenceError, InfeasibleError, InputError, warn
-from . import steps
 from .cycles import cancel_cycles, cancel_paths
+from .probabilities import Logit, raked_probabilities
 from .rounding import as_weights
+from .totals import Function, Totals, calibration_function, decided_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,37 +103,123 @@ def _given_totals(totals: Any, labels: list[Any], weight: float) -> Floats:
 
 
 def _calibrated(
-    possible: Mask, rules: Mask, missing: Mask, x: Floats, weights: Floats, labels: list[Any]
-) -> Floats:
+    possible: Mask,
+    rules: Mask,
+    missing: Mask,
+    x: Floats,
+    weights: Floats,
+    labels: list[Any],
+    function: Function,
+) -> Totals:
     """Step 2, so that a unit whose category the rules tell does not count as one that answered."""
     restricted, nothing = np.count_nonzero(~rules, axis=1) > 0, np.zeros_like(rules)
     if restricted[~missing].any():
         # An answer that breaks a rule stands as it is.
-        return steps.calibrated_totals(possible, x, weights, steps.decided_by(rules | possible))
+        return Totals(possible, x, weights, decided_by(rules | possible), function)
     if missing.mean() ** restricted.sum() > 0.01:  # so few that they are all missing by chance
-        return steps.calibrated_totals(possible, x, weights, nothing)
+        return Totals(possible, x, weights, nothing, function)
     # Nobody knows which respondents the rules apply to, so this step must do without them.
-    totals = steps.calibrated_totals(possible | missing[:, None], x, weights, nothing)
+    totals = Totals(possible | missing[:, None], x, weights, nothing, function)
     even = possible[missing] / possible[missing].sum(axis=1, keepdims=True)
     try:
-        rest = totals - weights[~missing] @ possible[~missing]
-        steps.raked_probabilities(even, weights[missing], rest, labels)
+        rest = totals.values - weights[~missing] @ possible[~missing]
+        raked_probabilities(even, weights[missing], rest, labels)
     except (InfeasibleError, ConvergenceError):
         warn(
             "allowed has rules for the missing rows alone, and the respondents' totals contradict "
             "them, so the totals may be biased: give allowed a row for every unit",
             ApproximationWarning,
         )
-        return steps.calibrated_totals(possible, x, weights, nothing)
+        return Totals(possible, x, weights, nothing, function)
     return totals
 
 
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An imputation, with the models that its variance needs. ``chosen`` marks each imputed
+    row's category."""
+
+    result: Imputation
+    chosen: Floats
+    totals: Totals | None
+    logit: Logit
+
+
+def fit(
+    y: Any,
+    X: Any,
+    weights: ArrayLike,
+    allowed: Any,
+    rng: Rng,
+    totals: Any,
+    distance: str,
+    bounds: Any,
+) -> Fit:
+    """The five steps, on the arguments of :func:`impute_categorical`."""
+    inputs.require_aligned(y=y, X=X, weights=weights, allowed=allowed)
+    columns = inputs.columns_of(y, "y")
+    inputs.require_length(columns, "the list of columns of y", 1, "a variable")
+    series = columns[0]
+    missing = series.isna().to_numpy()
+    labels, codes = _categories(series, missing, allowed)
+    x, w = inputs.as_numeric_columns(X, "X"), as_weights(weights, missing.size, "y")
+    inputs.require_length(x, "X", missing.size, "y")
+    possible = np.zeros((missing.size, len(labels)), dtype=bool)
+    possible[np.flatnonzero(~missing), codes] = True
+    rules = _edit_rules(allowed, labels, missing, series.index)
+    possible[missing] = rules[missing]
+
+    if totals is not None and (distance != "response" or bounds is not None):
+        raise InputError("totals replaces the calibration, so leave out distance and bounds")
+    function = calibration_function(distance, bounds, w.sum() / w[~missing].sum())
+    calibrated = None
+    if totals is None:
+        calibrated = _calibrated(possible, rules, missing, x, w, labels, function)
+    targets = _given_totals(totals, labels, w.sum()) if calibrated is None else calibrated.values
+    informative = ~rules[~missing].all(axis=0)
+    logit = Logit(
+        np.column_stack([np.ones(len(x)), x, rules[:, informative]]), possible, missing, w
+    )
+    fitted = raked = nearly = rounded = np.zeros((0, len(labels)))
+    if missing.any():
+        fitted = logit.probabilities()
+        raked = raked_probabilities(
+            fitted, w[missing], targets - w[~missing] @ possible[~missing], labels
+        )
+        with borrow(rng) as state:
+            nearly = cancel_cycles(state, raked.clip(max=1), w[missing])
+            rounded = cancel_paths(state, nearly, w[missing])
+
+    # Each gap copies a respondent of its category, which keeps the type of y whatever it is.
+    donors, sources = np.empty(len(labels), dtype=np.int64), np.arange(missing.size)
+    donors[codes] = np.flatnonzero(~missing)
+    sources[missing] = donors[rounded.argmax(axis=1)]
+    allowed_table, *tables = (
+        pd.DataFrame(t, series.index[missing], labels)
+        for t in (possible[missing], fitted, raked, nearly)
+    )
+    values = series.take(sources).set_axis(series.index)
+    result = Imputation(
+        values, pd.Series(missing, series.index), allowed_table, pd.Series(targets, labels), *tables
+    )
+    return Fit(result, rounded, calibrated, logit)
+
+
 def impute_categorical(
-    y: Any, X: Any, weights: ArrayLike, allowed: Any = None, rng: Rng = None, *, totals: Any = None
+    y: Any,
+    X: Any,
+    weights: ArrayLike,
+    allowed: Any = None,
+    rng: Rng = None,
+    *,
+    totals: Any = None,
+    distance: str = "response",
+    bounds: Any = None,
 ) -> Imputation:
     """Fill the gaps of a categorical variable at random, so that calibrated totals still hold.
 
-    Each weighted total is met to within the largest weight of a missing row.
+    Each weighted total is met to within the largest weight of a missing row. For standard errors,
+    use :meth:`~pysampling.survey.Sample.impute`.
 
     Parameters
     ----------
@@ -150,6 +237,11 @@ def impute_categorical(
         The global stream by default.
     totals : array_like or mapping, optional
         Totals to use in place of the calibrated ones.
+    distance : {"response", "linear", "raking", "truncated", "logit"}
+        The calibration function. ``"response"`` is 1 + exp(u), whose inverse is a probability to
+        respond. The others are those of :func:`~pysampling.calib`, and can lower a weight.
+    bounds : pair of float, optional
+        For ``"truncated"`` and ``"logit"``, the limits of the factor on a respondent's weight.
 
     Returns
     -------
@@ -166,45 +258,4 @@ def impute_categorical(
     >>> result.values.value_counts().to_dict()
     {'a': 3, 'b': 3}
     """
-    inputs.require_aligned(y=y, X=X, weights=weights, allowed=allowed)
-    columns = inputs.columns_of(y, "y")
-    inputs.require_length(columns, "the list of columns of y", 1, "a variable")
-    series = columns[0]
-    missing = series.isna().to_numpy()
-    labels, codes = _categories(series, missing, allowed)
-    x, w = inputs.as_numeric_columns(X, "X"), as_weights(weights, missing.size, "y")
-    inputs.require_length(x, "X", missing.size, "y")
-    possible = np.zeros((missing.size, len(labels)), dtype=bool)
-    possible[np.flatnonzero(~missing), codes] = True
-    rules = _edit_rules(allowed, labels, missing, series.index)
-    possible[missing] = rules[missing]
-
-    targets = (
-        _calibrated(possible, rules, missing, x, w, labels)
-        if totals is None
-        else _given_totals(totals, labels, w.sum())
-    )
-    fitted = raked = nearly = rounded = np.zeros((0, len(labels)))
-    if missing.any():
-        informative = ~rules[~missing].all(axis=0)
-        covariates = np.column_stack([x, rules[:, informative]])
-        fitted = steps.logit_probabilities(possible, missing, covariates, w)
-        raked = steps.raked_probabilities(
-            fitted, w[missing], targets - w[~missing] @ possible[~missing], labels
-        )
-        with borrow(rng) as state:
-            nearly = cancel_cycles(state, raked.clip(max=1), w[missing])
-            rounded = cancel_paths(state, nearly, w[missing])
-
-    # Each gap copies a respondent of its category, which keeps the type of y whatever it is.
-    donors, sources = np.empty(len(labels), dtype=np.int64), np.arange(missing.size)
-    donors[codes] = np.flatnonzero(~missing)
-    sources[missing] = donors[rounded.argmax(axis=1)]
-    allowed_table, *tables = (
-        pd.DataFrame(t, series.index[missing], labels)
-        for t in (possible[missing], fitted, raked, nearly)
-    )
-    values = series.take(sources).set_axis(series.index)
-    return Imputation(
-        values, pd.Series(missing, series.index), allowed_table, pd.Series(targets, labels), *tables
-    )
+    return fit(y, X, weights, allowed, rng, totals, distance, bounds).result

@@ -94,3 +94,38 @@ def controlled_round(table: Any, weights: ArrayLike | None = None, rng: Rng = No
     if is_pandas(table) and table.ndim == 2:
         return pd.DataFrame(counts, table.index, table.columns)
     return counts
+
+
+def rounding_variance(table: Any, weights: ArrayLike) -> pd.DataFrame:
+    """The variance that rounding probabilities adds to each weighted column sum.
+
+    Parameters
+    ----------
+    table : array_like or DataFrame
+        Each row holds probabilities that sum to 1, as in ``Imputation.raked``.
+    weights : array_like
+        A positive weight for each row.
+
+    Returns
+    -------
+    DataFrame
+        A row for each of the v columns. ``independent`` is Σ w² p (1 - p), the exact variance if
+        each row is drawn by itself. ``controlled`` is what :func:`controlled_round` leaves, by the
+        cautious approximation (v - 1) / (2 v) times the mean of w², or ``independent`` if less.
+
+    References
+    ----------
+    Matei (2005), *Computational aspects of sample surveys*, Section 5.5.
+
+    Examples
+    --------
+    >>> rounding_variance(np.full((20, 4), 0.25), np.ones(20)).iloc[0].to_dict()
+    {'controlled': 0.375, 'independent': 3.75}
+    """
+    inputs.require_aligned(table=table, weights=weights)
+    cells = _as_shares(inputs.as_matrix(table, "table"))
+    squares, count = as_weights(weights, len(cells), "table") ** 2, cells.shape[1]
+    independent = squares @ (cells * (1 - cells))
+    controlled = np.minimum((count - 1) / (2 * count) * squares.mean(), independent)
+    columns = {"controlled": controlled, "independent": independent}
+    return pd.DataFrame(columns, inputs.column_names(table, count))

@@ -5,7 +5,8 @@ from scipy import optimize, special
 
 from pysampling.errors import InfeasibleError, InputError
 from pysampling.imputation import impute_categorical
-from pysampling.imputation.steps import raked_probabilities
+from pysampling.imputation.categorical import fit
+from pysampling.imputation.probabilities import raked_probabilities
 from tests.checks import assert_means
 
 # Section 6.8 of Matei (2005).
@@ -188,3 +189,55 @@ def test_the_last_step_uses_the_weights():
         for seed in range(200)
     ]
     assert 0.38 < np.mean(np.equal(middle, 1)) < 0.63
+
+
+def survey_with_gaps(size=120):
+    random = np.random.default_rng(4)
+    X = np.column_stack([np.ones(size), random.uniform(-1, 1, size)])
+    codes = (X[:, 1] + random.normal(size=size)).clip(-1, 1).round() + 1
+    y = pd.Series(codes).mask(random.random(size) < 0.3 + 0.2 * X[:, 1])
+    return y, X, random.uniform(1, 4, size)
+
+
+DISTANCES = [
+    ("response", None, lambda u: 1 + np.exp(u)),
+    ("linear", None, lambda u: 1 + u),
+    ("raking", None, np.exp),
+    ("truncated", (0.5, 1.85), lambda u: (1 + u).clip(0.5, 1.85)),
+    ("logit", (1, 2.2), lambda u: 1 + 1.2 * special.expit(u)),
+]
+
+
+@pytest.mark.parametrize(("distance", "bounds", "F"), DISTANCES)
+def test_each_distance_gives_the_totals_of_its_function(distance, bounds, F):
+    y, X, w = survey_with_gaps()
+    given = y.notna().to_numpy()
+    root = optimize.fsolve(lambda b: (w * given * F(X @ b) - w) @ X, [0.2, 0])
+    expected = pd.Series(w * F(X @ root)).groupby(y).sum()
+    found = impute_categorical(y, X, w, rng=1, distance=distance, bounds=bounds).totals
+    assert found.tolist() == pytest.approx(expected.tolist(), rel=1e-6)
+
+
+@pytest.mark.parametrize("ruled", [False, True])
+@pytest.mark.parametrize(("distance", "bounds"), [case[:2] for case in DISTANCES])
+def test_the_influences_are_the_derivatives_by_the_weights(distance, bounds, ruled):
+    y, X, w = survey_with_gaps()
+    allowed = {2.0: (X[:, 1] > -0.6) | (y == 2).to_numpy()} if ruled else None
+    allowed = allowed and pd.DataFrame(allowed)
+    fitted = fit(y, X, w, allowed, 1, None, distance, bounds)
+    for unit in range(0, 120, 13):
+        up, down = (
+            fit(
+                y, X, w + step * np.eye(120)[unit], allowed, 1, None, distance, bounds
+            ).result.totals
+            for step in (0.01, -0.01)
+        )
+        assert fitted.totals.influence()[unit] == pytest.approx((up - down) / 0.02, abs=2e-4)
+
+
+def test_a_distance_that_would_be_ignored_is_refused():
+    y, X, w = survey_with_gaps()
+    with pytest.raises(InputError, match="takes no bounds"):
+        impute_categorical(y, X, w, bounds=(1, 3))
+    with pytest.raises(InputError, match="leave out distance"):
+        impute_categorical(y, X, w, totals=[1, 1, 1], distance="raking")

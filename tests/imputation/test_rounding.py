@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from pysampling.imputation import controlled_round
+from pysampling.imputation import controlled_round, rounding_variance
 from pysampling.imputation.cycles import cancel_cycles
 from rcompat import RRandom, borrow
 from tests.checks import assert_means
@@ -72,3 +72,21 @@ def test_a_long_labelled_table():
     rounded = controlled_round(table, rng=1)
     assert (rounded - table).sum().abs().max() < 1
     assert (rounded - table).sum(axis=1, skipna=False).abs().max(skipna=False) < 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "printed"), [(10, 4, 0.2), (20, 4, 0.1), (40, 6, 0.075)]
+)
+def test_the_variance_of_rounding(rows, columns, printed):
+    """The reduction factors are those of Table 5.1 in Matei (2005)."""
+    even = rounding_variance(np.full((rows, columns), 1 / columns), np.ones(rows))
+    assert (even.controlled / even.independent).tolist() == pytest.approx([printed] * columns)
+    random = np.random.default_rng(rows)
+    table, weights = random.dirichlet([3] * columns, rows), random.uniform(1, 2, rows)
+    found = rounding_variance(table, weights)
+    controlled = np.var(
+        [weights @ controlled_round(table, weights, seed) for seed in range(400)], 0
+    )
+    independent = (weights @ random.multinomial(1, table, (20_000, rows))).var(axis=0)
+    assert found.independent.tolist() == pytest.approx(independent, rel=0.04)
+    assert (controlled < found.controlled).all() and (controlled > found.controlled / 4).all()
