@@ -73,6 +73,8 @@ def with_answers(state: State, given: Any, eligible: Any) -> State:
     """The state with the answers' columns, and with who has responded."""
     if state.responded is not None:
         raise InputError("the sample has its answers already: join all of them in one table")
+    if state.imputed:
+        raise InputError("with_answers comes before impute: join the answers first")
     answers = inputs.as_frame(given, "answers")
     if not answers.columns.is_unique:
         raise InputError(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +15,7 @@ from .. import inputs
 from .._lazy import pd, sparse
 from ..errors import ApproximationWarning, InputError, warn
 from .state import State, as_names
+from .steps import Imputing
 
 
 def column_in_scope(state: State, name: Any, argument: str) -> pd.Series:
@@ -22,8 +25,8 @@ def column_in_scope(state: State, name: Any, argument: str) -> pd.Series:
     if (gaps := column.isna().to_numpy()).any():
         raise InputError(
             f"{name!r} is missing for {gaps.sum()} units, such as the id "
-            f"{state.name_of(state.in_scope[gaps.argmax()])!r}: impute it, or leave those units "
-            "out of the answers so that they count as nonrespondents"
+            f"{state.name_of(state.in_scope[gaps.argmax()])!r}: impute it, or leave those "
+            "units out of the answers so that they count as nonrespondents"
         )
     return column
 
@@ -45,6 +48,22 @@ class Domains:
             self.groups = inputs.as_groups(pd.DataFrame(columns, copy=False), "by", sort=True)
         self.codes = self.groups.codes
         state.warn_of_lone_units()
+
+    def for_columns(self, *names: Any) -> Domains:
+        """The same domains, whose variance follows the imputation of these columns alone."""
+        if not self.state.imputed:
+            return self
+        domains, columns = copy.copy(self), [*names, *self.names]
+        domains.state = self.state.for_columns(columns)
+        imputed = {s.columns[0]: s.columns for s in self.state.steps if isinstance(s, Imputing)}
+        for one, other in itertools.permutations(columns, 2):
+            if one in imputed and other not in imputed[one] and one not in imputed.get(other, []):
+                warn(
+                    f"{one!r} was imputed without {other!r}, which biases their relation towards "
+                    "none: name that column in using",
+                    ApproximationWarning,
+                )
+        return domains
 
     @property
     def index(self) -> pd.Index:

@@ -64,7 +64,9 @@ class Estimating:
         """
         domains, level = Domains(self._state, by), as_level(level)
         parts = {
-            (name,): statistics.total(domains, numbers_of(domains, name, "y"), level)
+            (name,): statistics.total(
+                domains.for_columns(name), numbers_of(domains, name, "y"), level
+            )
             for name in _variables(y)
         }
         return statistics.table(domains, parts, [None], [_is_list(y)])
@@ -90,7 +92,9 @@ class Estimating:
         """
         domains, level = Domains(self._state, by), as_level(level)
         parts = {
-            (name,): statistics.ratio(domains, numbers_of(domains, name, "y"), 1.0, level)
+            (name,): statistics.ratio(
+                domains.for_columns(name), numbers_of(domains, name, "y"), 1.0, level
+            )
             for name in _variables(y)
         }
         return statistics.table(domains, parts, [None], [_is_list(y)])
@@ -120,7 +124,9 @@ class Estimating:
         domains, level = Domains(self._state, by), as_level(level)
         below = numbers_of(domains, x, "x")
         parts = {
-            (name,): statistics.ratio(domains, numbers_of(domains, name, "y"), below, level)
+            (name,): statistics.ratio(
+                domains.for_columns(name, x), numbers_of(domains, name, "y"), below, level
+            )
             for name in _variables(y)
         }
         return statistics.table(domains, parts, [None], [_is_list(y)])
@@ -152,10 +158,9 @@ class Estimating:
                 raise InputError(
                     f"y names {name!r}, which has {len(levels):,} levels: group them first"
                 )
+            own = domains.for_columns(name)
             for code, label in enumerate(levels.labels.tolist()):
-                parts[name, label] = statistics.proportion(
-                    domains, (levels.codes == code) * 1.0, level
-                )
+                parts[name, label] = statistics.proportion(own, (levels.codes == code) * 1.0, level)
         title = "level" if _is_list(y) else y
         return statistics.table(domains, parts, [None, title], [_is_list(y), True])
 
@@ -187,12 +192,14 @@ class Estimating:
         shares = inputs.as_vector(q, "q")
         inputs.require((shares >= 0) & (shares <= 1), shares, "q", "it must be from 0 to 1")
         for name in _variables(y):
-            values = numbers_of(domains, name, "y")
+            values, own = numbers_of(domains, name, "y"), domains.for_columns(name)
             for share in shares.tolist():
-                parts[name, share] = statistics.quantile(domains, values, share, level)
+                parts[name, share] = statistics.quantile(own, values, share, level)
         return statistics.table(domains, parts, [None, "q"], [_is_list(y), _is_list(q)])
 
-    def replicate_weights(self, count: int = 500, *, rng: Rng = None) -> Replicates:
+    def replicate_weights(
+        self, count: int = 500, *, imputed: Any = None, rng: Rng = None
+    ) -> Replicates:
         """Weights that let other software reproduce the standard errors, whatever the design.
 
         They carry the stages, the balancing, nonresponse and calibration. With more replicates than
@@ -203,6 +210,9 @@ class Estimating:
         ----------
         count : int
             The number of replicates.
+        imputed : str or list of str, optional
+            After :meth:`impute`, the imputed columns that the estimates will use. The replicates
+            then carry their imputation. For estimates from other columns, pass ``[]``.
         rng : int, RRandom or numpy.random.Generator, optional
             The global stream by default.
 
@@ -220,4 +230,10 @@ class Estimating:
         >>> float(np.sqrt(replicates.scale * ((totals - 24) ** 2).sum()).round(2))
         6.11
         """
-        return replicate_weights(self._state, inputs.as_count(count, "count", 2), rng)
+        state, names = self._state, as_names(imputed)
+        if (imputed is None and state.imputed) or not set(names) <= set(state.imputed):
+            raise InputError(
+                f"imputed must list those of the imputed columns {state.imputed} that the "
+                "replicates are for, or be [] for estimates that use none of them"
+            )
+        return replicate_weights(state.for_columns(names), inputs.as_count(count, "count", 2), rng)

@@ -18,11 +18,11 @@ from ..errors import InputError
 from .codec import Decoder, Encoder
 from .stage import Stage
 from .state import State
-from .steps import Step
+from .steps import Imputing, Step
 
 FORMAT, VERSION = "pysampling-sample", 1
-#: The parts of a state that are tuples of these classes.
-_PARTS: dict[str, type] = {"stages": Stage, "steps": Step}
+#: The parts of a state that are tuples of objects.
+_PARTS = ("stages", "steps")
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -57,8 +57,10 @@ def _read(archive: zipfile.ZipFile, path: Path) -> State:
     # Reading a member whole checks its CRC-32.
     decoder = Decoder(lambda position: np.load(io.BytesIO(archive.read(f"{position}.npy"))))
     fields = {name: decoder.value(value) for name, value in content["sample"].items()}
-    for name, kind in _PARTS.items():
-        fields[name] = tuple(kind(**part) for part in fields[name])
+    fields["stages"] = tuple(Stage(**part) for part in fields["stages"])
+    fields["steps"] = tuple(
+        (Step if "factors" in part else Imputing)(**part) for part in fields["steps"]
+    )
     return State(**fields)
 
 

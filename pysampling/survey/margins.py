@@ -36,10 +36,13 @@ class Margin:
     is_partition: bool = False
 
 
+def _names_in(state: State, key: Any) -> list[Any]:
+    return [key] if key in state.table.columns else as_names(key)
+
+
 def _known_rows(state: State, key: Any) -> tuple[pd.DataFrame, Any]:
     """A margin's columns, on the rows that count. Only a unit out of scope may lack a value."""
-    names = [key] if key in state.table.columns else as_names(key)
-    columns = inputs.select_columns(state.table, names, "totals")
+    columns = inputs.select_columns(state.table, _names_in(state, key), "totals")
     columns = columns if state.active.size == len(columns) else columns.iloc[state.active]
     gaps = columns.isna().to_numpy().any(axis=1)
     for row in np.intersect1d(state.active[gaps], state.in_scope)[:1] if gaps.any() else ():
@@ -174,6 +177,7 @@ def calibrate(state: State, totals: Any, method: str, bounds: Any, size: Any) ->
         f"calibration: {method}, to {known.size:,} totals of {', '.join(m.title for m in margins)}"
     )
     note += f"; factors {used.min():.3g} to {used.max():.3g}"
-    return replace(
-        state, steps=(*state.steps, Step(x, state.weights, g)), history=(*state.history, note)
-    )
+    keys = inputs.names_of_columns(totals) or list(totals.keys())
+    used_columns = [name for key in keys for name in _names_in(state, key)]
+    step = Step(x, state.weights, g, columns=used_columns)
+    return replace(state, steps=(*state.steps, step), history=(*state.history, note))

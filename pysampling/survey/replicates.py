@@ -18,6 +18,7 @@ from rcompat.twister import uniforms
 from .. import inputs
 from .._results import Result
 from .state import State
+from .steps import Imputing
 
 _CELLS_AT_ONCE = 2_000_000
 _MOST_ORTHOGONAL = 2000
@@ -67,16 +68,22 @@ def replicate_weights(state: State, count: int, rng: Rng) -> Replicates:
     if state.is_adjusted:
         second_phase = state.active[state.design.shares[state.active] > 0]
     inputs.require_memory(10.0 * size * count, f"{count:,} replicate weights", "ask for fewer")
-    noise = _noise(roots + second_phase.size, count, rng)
+    of_gaps = [step.own.shape[0] for step in state.steps if isinstance(step, Imputing)]
+    ends = np.cumsum([roots, second_phase.size, *of_gaps])
+    noise = _noise(int(ends[-1]), count, rng)
     weights = state.weights[state.active, None]
     changes, reach = np.empty((weights.size, count)), 1.0
     for start in range(0, count, width := max(_CELLS_AT_ONCE // size, 1)):
         block = noise[:, start : start + width].astype(np.float64)
-        moved = state.design_weights[:, None] * form.perturbations(block[:roots])
+        drawing, responding, *imputing = np.split(block, ends[:-1])
+        moved = state.design_weights[:, None] * form.perturbations(drawing)
         response = np.zeros_like(moved)
-        response[second_phase] = block[roots:] * np.sqrt(state.design.shares[second_phase, None])
+        response[second_phase] = responding * np.sqrt(state.design.shares[second_phase, None])
         for step in state.steps:
-            moved = step.forward(moved, None if step.chances is None else response)
+            if isinstance(step, Imputing):
+                moved = step.forward(moved, imputing.pop(0))
+            else:
+                moved = step.forward(moved, None if step.chances is None else response)
         changes[:, start : start + width] = moved = moved[state.active]
         reach = max(reach, (-moved / np.where(weights > 0, weights, np.inf)).max() / 0.99)
     # Shrunk until no positive weight turns negative; the scale undoes it.

@@ -14,7 +14,7 @@ from rcompat import Rng, RRandom
 from .._lazy import pd
 from ..errors import InputError
 from . import answers as answering
-from . import elsewhere, file, margins, nonresponse, report, sources
+from . import elsewhere, file, imputing, margins, nonresponse, report, sources
 from .drawing import Request
 from .estimating import Estimating
 from .state import State, as_names, ids_of
@@ -252,6 +252,50 @@ class Sample(Estimating):
         [3.0, 3.0]
         """
         return Sample(nonresponse.adjust(self._state, by, model))
+
+    def impute(
+        self,
+        y: str,
+        using: Any = None,
+        *,
+        allowed: Any = None,
+        distance: str = "response",
+        bounds: Any = None,
+        rng: Rng = None,
+    ) -> Sample:
+        """Fill the gaps of a categorical answer by calibrated random imputation.
+
+        Later standard errors count the gaps as a second phase, wherever the column is used.
+
+        Parameters
+        ----------
+        y : str
+            The column, of labels or codes.
+        using : str or list of str, optional
+            Columns without gaps that explain the answer or its absence. Name the domains that you
+            will publish it by: imputed values keep no relation to other columns.
+        allowed : DataFrame, mapping or callable, optional
+            The edit rules: by category, whether each of ``rows`` may be in it. Or a function that
+            makes them from the rows.
+        distance, bounds
+            As for :func:`~pysampling.imputation.impute_categorical`.
+        rng : int, RRandom or numpy.random.Generator, optional
+            The global stream by default.
+
+        Returns
+        -------
+        Sample
+            With ``y`` complete, and a column such as ``status_imputed`` that marks the gaps.
+
+        Examples
+        --------
+        >>> sample = Sample.from_rows({"owner": ["yes", "no", None, "yes", "no", None]}, 0.1)
+        >>> sample.impute("owner", rng=1).proportion("owner").estimate.to_dict()
+        {'no': 0.5, 'yes': 0.5}
+        """
+        return Sample(
+            imputing.impute(self._state, y, as_names(using), allowed, distance, bounds, rng)
+        )
 
     def calibrate(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..errors import ApproximationWarning, InputError, warn
 from ..variance.quadratic import Columns
 from .stage import Stage
 from .stage_variance import DesignVariance, design_variance, lineage
-from .steps import Step
+from .steps import Imputing, Step
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class State:
     records: tuple[dict[str, Any], ...] = ()
     responded: Mask | None = None
     eligible: Mask | None = None
-    steps: tuple[Step, ...] = ()
+    steps: tuple[Step | Imputing, ...] = ()
 
     @cached_property
     def _lineage(self) -> list[tuple[Stage, Ints]]:
@@ -54,12 +54,40 @@ class State:
     @cached_property
     def weights(self) -> Floats:
         """The current weights."""
-        return self.steps[-1].before * self.steps[-1].factors if self.steps else self.design_weights
+        last = [step for step in self.steps if isinstance(step, Step)][-1:]
+        return last[0].before * last[0].factors if last else self.design_weights
+
+    @cached_property
+    def _chances(self) -> list[Floats]:
+        return [s.chances for s in self.steps if isinstance(s, Step) and s.chances is not None]
 
     @property
     def is_adjusted(self) -> bool:
         """Whether nonresponse has been adjusted for."""
-        return any(step.chances is not None for step in self.steps)
+        return bool(self._chances)
+
+    @property
+    def response_chances(self) -> Floats:
+        """Each row's estimated chance to respond."""
+        return self._chances[0] if self._chances else np.ones(len(self.table))
+
+    @property
+    def imputed(self) -> list[Any]:
+        """The columns that have imputed values."""
+        return [step.columns[0] for step in self.steps if isinstance(step, Imputing)]
+
+    def for_columns(self, names: list[Any]) -> State:
+        """Without the imputations that play no part in an estimate from these columns."""
+        involved, steps = list(names), []
+        for step in self.steps[::-1]:
+            if isinstance(step, Step) or step.columns[0] in involved:
+                involved += step.columns
+                steps.append(step)
+        if len(steps) == len(self.steps):
+            return self
+        state = replace(self, steps=tuple(steps[::-1]))
+        vars(state)["design"] = self.design  # the same, and costly to build
+        return state
 
     @cached_property
     def active(self) -> Ints:
@@ -104,6 +132,10 @@ class State:
         """Of Σ weight × value, for each column of a sparse matrix with a row for each row."""
         columns, variances = Columns.of(values), np.zeros(values.shape[1])
         for step in self.steps[::-1]:
+            if isinstance(step, Imputing):
+                columns, of_gaps = step.backward(columns)
+                variances += of_gaps
+                continue
             columns, residuals = step.backward(columns)
             if residuals is not None:  # the design's estimator holds the rest of this phase
                 variances += self.design.rest.values(residuals)
@@ -120,11 +152,13 @@ class State:
             first = (units < 0) & stage.is_random[own]
             units[first] = units.max(initial=-1) + 1 + own[first]
             strata[first] = strata.max(initial=-1) + 1 + stage.strata[own[first]] * stage.fixed_size
+        by_chance = self.response_chances < 1 - 1e-9
         for step in self.steps:
-            if step.chances is not None:
-                first = np.flatnonzero((units < 0) & (step.chances < 1 - 1e-9))
-                units[first] = units.max(initial=-1) + 1 + first
-                strata[first] = strata.max(initial=-1) + 1
+            if isinstance(step, Imputing):
+                by_chance = by_chance | (abs(step.left).sum(axis=1).A1 > 1e-9)
+        first = np.flatnonzero((units < 0) & by_chance)
+        units[first] = units.max(initial=-1) + 1 + first
+        strata[first] = strata.max(initial=-1) + 1
         return units, strata
 
 

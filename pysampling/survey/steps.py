@@ -6,7 +6,7 @@ by the old ones is g v - L β, with the regression coefficients β = (X' W X)⁻
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,9 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
+from .._lazy import sparse
 from .._linear import scale_rows, sparse_whitener
-from ..variance.quadratic import Columns
+from ..variance.quadratic import Columns, QuadraticForm
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Step:
     before: Floats
     factors: Floats
     chances: Floats | None = None
+    #: The columns that a calibration has used.
+    columns: list[Any] = field(default_factory=list)
 
     @property
     def responded(self) -> Mask:
@@ -73,3 +76,32 @@ class Step:
             direct += noise
             sums += scale_rows(self.x, self.chances).T @ noise  # type: ignore[arg-type]
         return direct - right @ (transform @ (transform.T @ sums))
+
+
+@dataclass(frozen=True, eq=False)
+class Imputing:
+    """The imputation of ``columns[0]`` with the others, which leaves the weights as they are.
+
+    With β = ``right``' v, the derivative by the weights is v + ``left`` β. The variance that the
+    design's estimator does not hold is the sum of the squares of ``own`` v + ``shared`` β.
+    """
+
+    columns: list[Any]
+    before: Floats
+    left: Any
+    right: Any
+    own: Any
+    shared: Any
+
+    def backward(self, values: Columns) -> tuple[Columns, Floats]:
+        """The derivatives by the weights, and the variances of the second phase."""
+        coefficients = values.products_with(self.right)
+        residuals = Columns(self.own @ values.own, self.own @ values.shared, values.coefficients)
+        squares = QuadraticForm.of(sparse.eye(self.own.shape[0]))
+        variances = squares.values(residuals.less(self.shared, -coefficients))
+        return values.less(self.left, -coefficients), variances
+
+    def forward(self, changes: Floats, noise: Floats) -> Floats:
+        """The transpose of :meth:`backward`."""
+        sums = self.left.T @ changes + self.shared.T @ noise
+        return changes + self.own.T @ noise + self.right @ sums

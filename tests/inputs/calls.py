@@ -135,6 +135,10 @@ CALLS = [
         allocation.optimal_probabilities,
         {"predicted": Y, "variances": U, "domains": GROUPS, "cost": D},
     ),
+    (allocation.stratify, {"x": Y, "count": 2, "n": 3.0}),
+    (designs.Yates, {"n": 4, "x": Y}),
+    (estimation.hansen_hurwitz_variance, {"y": Y, "design": designs.Multinomial(PIK)}),
+    (imputation.rounding_variance, {"table": np.column_stack([U, 1 - U]), "weights": Y}),
     (imputation.controlled_round, {"table": np.column_stack([U, 1 - U]), "weights": Y}),
     (
         imputation.impute_categorical,
@@ -151,7 +155,7 @@ def outcome(function, arguments):
     result = function(**arguments)
     if isinstance(result, designs.Design):
         result = result.draw()
-    for part in "pik", "raked", "regest", "evar", "estvar", "value", "total":
+    for part in "pik", "raked", "regest", "evar", "estvar", "value", "total", "boundaries":
         if not isinstance(result, pd.DataFrame) and hasattr(result, part):
             result = getattr(result, part)
     return np.asarray(result, dtype=float)
