@@ -169,3 +169,23 @@ def test_a_large_constant_does_not_drown_the_variance():
     sample = survey.draw(FRAME.assign(big=FRAME.SS82 + 1e9), 40, strata="REG", rng=1)
     assert sample.total("big").se.item() == pytest.approx(sample.total("SS82").se.item(), rel=1e-6)
     assert sample.calibrate(FRAME[["P85"]]).total("P85").se.item() < 1e-8
+
+
+def test_a_lone_unit_joins_the_smallest_other_stratum():
+    rows = {"y": Y, "h": [*"aaabbc"]}
+    lone = Sample.from_rows(rows, 0.2, strata="h").total("y").se.item()
+    terms = [0.8 * 3 * np.var(part / 0.2, ddof=1) for part in (Y[:3], Y[3:])]
+    assert lone**2 == pytest.approx(sum(terms))
+
+
+def test_a_proportion_that_the_strata_fix_has_an_interval_of_no_length():
+    rows = {"h": [*"aaabbb"], "p": [0.1] * 3 + [0.3] * 3}
+    table = Sample.from_rows(rows, "p", strata="h").proportion("h")
+    assert pytest.approx(
+        np.tile([0.75, 0.25], (3, 1))
+    ) == table[["estimate", "lower", "upper"]].to_numpy().T
+
+
+def test_a_sample_from_rows_cannot_be_verified():
+    with pytest.raises(ps.errors.InputError, match="only a sample from draw"):
+        Sample.from_rows({"y": Y}, 0.5).verify({"y": Y})

@@ -82,3 +82,9 @@ def test_the_fallback_is_one_step_from_the_second_estimator():
     expected = weights @ (y / pik - np.average(y / pik, weights=weights)) ** 2
     with pytest.warns(ApproximationWarning):
         assert variance.estimate_balanced(y, pik, pik, 5) == pytest.approx(expected)
+
+
+def test_the_second_estimator_is_the_default():
+    pik, x = np.linspace(0.1, 0.8, 40), np.sqrt(np.arange(40))
+    default = variance.estimate_balanced(Y, pik, x)
+    assert [m for m in (1, 2, 5) if variance.estimate_balanced(Y, pik, x, m) == default] == [2]

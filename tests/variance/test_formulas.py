@@ -131,3 +131,13 @@ def test_the_interval_uses_students_t():
     assert variance.interval(10, 4, 20, 0.9) == pytest.approx(
         (10 - 2 * 1.729133, 10 + 2 * 1.729133)
     )
+
+
+def test_hartley_and_raos_longer_formula_term_by_term():
+    """As Matei and Tillé (2005) print it, with n for the misprinted 2."""
+    n, squares = PIK.sum(), PIK @ PIK
+    gaps = (Y / PIK - Y.sum() / n) ** 2
+    expected = (PIK * (1 - (n - 1) / n * PIK)) @ gaps
+    expected -= (n - 1) / n**2 * (2 * PIK**3 - PIK**2 * squares / n) @ gaps
+    expected += 2 * (n - 1) / n**3 * (PIK @ Y - Y.sum() / n * squares) ** 2
+    assert variance.approximate(Y, PIK, "hartley_rao1") == pytest.approx(expected, rel=1e-12)
