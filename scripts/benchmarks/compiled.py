@@ -19,7 +19,7 @@ RACES: dict[str, tuple[Call, str, int, int, int, float]] = {
     "MaxEntropy": (lambda pik, X: designs.MaxEntropy(pik).draw(), "cps", 100_000, 2000, 1, 100),
     "Sampford": (lambda pik, X: designs.Sampford(pik).draw(), "sampford", 100_000, 2000, 1, 200),
     "Brewer": (lambda pik, X: designs.Brewer(pik).draw(), "brewer", 100_000, 2000, 1, 5),
-    "Cube, p = 10": (lambda pik, X: designs.Cube(pik, X).draw(), "cube", 100_000, 2000, 10, 2),
+    "Cube, p = 10": (lambda pik, X: designs.Cube(pik, X).draw(), "cube", 100_000, 2000, 10, 3),
     "Cube, p = 40": (lambda pik, X: designs.Cube(pik, X).draw(), "cube", 10_000, 500, 40, 4),
     "Pivotal": (lambda pik, X: designs.Pivotal(pik).draw(), "pivotal", 10**6, 10_000, 1, 1.5),
     "Systematic": (
@@ -63,29 +63,38 @@ def _installed(name: str) -> bool:
     return in_r("has", PACKAGES.get(name, "sondage"))
 
 
+def _is_valid(name: str, counts: np.ndarray, pik: np.ndarray, X: np.ndarray, repeats: int) -> bool:
+    """From how often each unit was drawn, or from the row sums of a joint matrix."""
+    n = round(pik.sum())
+    if "joint" in name:
+        return bool(np.allclose(counts, n * pik, 1e-4))
+    # The sum of pik over a sample tells probabilities in proportion to size from others.
+    gap = counts @ pik / repeats - pik @ pik
+    follows_pik = abs(gap) < 5 * math.sqrt(pik**3 @ (1 - pik) / repeats)
+    is_balanced = True
+    if "cube" in name:
+        expanded = X[:, 1:] / pik[:, None]
+        unbalanced = np.sqrt((pik * (1 - pik)) @ (expanded - X[:, 1:].sum(axis=0) / n) ** 2)
+        is_balanced = np.median(np.abs((counts - pik) @ expanded) / unbalanced) < 0.4  # or 0.67
+    whole = abs(counts.sum() - n * repeats) <= 1 and counts.max() <= repeats
+    return bool(whole and follows_pik and is_balanced)
+
+
 def peers() -> Iterator[Row]:
-    """The design classes against the fastest compiled peer"""
+    """The design classes against the compiled peers"""
     for label, (call, name, N, n, variables, target) in RACES.items():
         pik, X = population(N, n, variables)
         repeats = 10_000 if "draws" in label else 1
-        expected = n**2 if "joint" in name else n * repeats
-        rivals = [
-            rival
-            for rival in ([name, "sondage cube"] if name == "cube" else [name])
-            if _installed(rival)
-        ]
-        timed = {
-            rival: Measure(**in_r("time_compiled", rival, pik, X, repeats)) for rival in rivals
-        }
-        if timed:
-            fastest = min(timed, key=lambda rival: timed[rival].seconds)
+        for rival in filter(_installed, [name, "sondage cube"] if name == "cube" else [name]):
+            theirs = Measure(**in_r("time_compiled", rival, pik, X, repeats))
             ours = measure(lambda call=call, pik=pik, X=X: call(pik, X))
-            valid = (
-                math.isclose(ours.result.sum(), expected)
-                and abs(timed[fastest].result - expected) <= 1
-            )
-            row = compared(label, f"{N:,}, {n:,}", ours, timed[fastest], target, valid)
-            yield row | {"package": PACKAGES.get(fastest, "sondage")}
+            counts = theirs.result
+            if "joint" not in name:
+                counts = np.bincount(counts.astype(np.int64) - 1, minlength=N)
+            outputs = np.atleast_2d(ours.result).sum(axis=0), counts
+            valid = all(_is_valid(name, output, pik, X, repeats) for output in outputs)
+            row = compared(label, f"{N:,}, {n:,}", ours, theirs, target, valid)
+            yield row | {"package": PACKAGES.get(rival, "sondage")}
 
 
 def against_svy() -> Iterator[Row]:

@@ -9,7 +9,9 @@ import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from importlib import metadata
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -110,13 +112,21 @@ def machine() -> str:
     processor, details = platform.processor(), Path("/proc/cpuinfo")
     if details.exists() and (found := re.search(r"model name\s*: (.*)", details.read_text())):
         processor = found[1]
-    for package in "sondage", "BalancedSampling":
+    peers = "sondage", "BalancedSampling", "stratification", "survey"
+    for package in peers:
         in_r("has", package)
-    theirs = {
-        name: v
-        for name, v in r_versions().items()
-        if name in ("R", "sampling", "sondage", "BalancedSampling")
-    }
+    theirs = {name: v for name, v in r_versions().items() if name in ("R", "sampling", *peers)}
     ours = {name: metadata.version(name) for name in ("numpy", "numba", "scipy", "pandas")}
     versions = ", ".join(f"{name} {version}" for name, version in (ours | theirs).items())
     return f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}"
+
+
+def peak_megabytes() -> float:
+    """Of this whole process, on Linux. ``getrusage`` would count the process that started it."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+
+
+def in_own_process(function: Callable[..., Row], *arguments: Any) -> Row:
+    """Call a function in a new interpreter."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()

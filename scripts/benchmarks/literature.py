@@ -56,22 +56,9 @@ def _row(case: str, timed: tuple, note: str) -> Row:
 
 
 def speed() -> Iterator[Row]:
-    """Order sampling, allocation and imputation"""
+    """Order sampling and imputation"""
     yield from _order()
     random = np.random.default_rng(1)
-    for N in 10_392, 103_920:
-        domains = pd.DataFrame(
-            {"region": random.integers(20, size=N), "activity": random.integers(24, size=N)}
-        )
-        predicted = random.lognormal(size=(N, 1)) * random.lognormal(sigma=0.3, size=(N, 2))
-        timed = measure(
-            lambda y=predicted, domains=domains: allocation.optimal_probabilities(
-                y, (0.7 * y) ** 2, domains
-            )
-        )
-        plan = timed.result
-        note = f"n = {plan.size:g} in {plan.iterations} rounds; CVs ≤ {plan.cv.max(axis=None):.4f}"
-        yield _row(f"allocation, N = {N:,}, 44 domains, 2 variables", timed, note)
     X = pd.DataFrame(
         {"age": random.uniform(18, 90, 300_000), "region": random.choice(list("abc"), 300_000)}
     )

@@ -33,8 +33,9 @@ time_function <- function(name, arguments) {
   replace(timed, "result", fingerprint(timed$result))
 }
 
+# BalancedSampling 2.0.6 balances with cubestratified alone: its cube misreads the variables.
 compiled <- function(name, pik, X = NULL, repeats = 1) {
-  if (name == "cube") return(BalancedSampling::cube(pik, X))
+  if (name == "cube") return(BalancedSampling::cubestratified(pik, X, rep(1L, length(pik))))
   if (name == "pivotal") return(BalancedSampling::spm(pik))
   if (name == "sondage cube") return(sondage::balanced_wor(pik, X[, -1])$sample)
   if (name == "samplecube") return(which(samplecube(X, pik, comment = FALSE) > 0.5))
@@ -42,10 +43,10 @@ compiled <- function(name, pik, X = NULL, repeats = 1) {
   if (startsWith(name, "joint ")) sondage::joint_inclusion_prob(drawn) else drawn$sample
 }
 
-# The result is the number of units drawn, or for a joint matrix its sum, which is n squared.
+# The result is the units drawn, or the row sums of a joint matrix.
 time_compiled <- function(name, pik, X, repeats) {
   timed <- measure(function() compiled(name, pik, X, repeats))
-  replace(timed, "result", if (startsWith(name, "joint ")) sum(timed$result) else length(timed$result))
+  replace(timed, "result", list(if (startsWith(name, "joint ")) rowSums(timed$result) else as.numeric(timed$result)))
 }
 
 deviations <- function(name, pik, X, repeats) {
@@ -81,3 +82,8 @@ spread <- function(name, pik, xy, X) {
 time_spread <- function(name, pik, xy, X) measure(function() spread(name, pik, xy, X))
 
 spread_samples <- function(name, pik, xy, X, repeats) replicate(repeats, spread(name, pik, xy, X))
+
+time_boundaries <- function(x, count) measure(function() {
+  found <- suppressWarnings(stratification::strata.LH(x, CV = 0.01, Ls = count, takeall = 1))
+  c(found$n, found$RRMSE)
+})

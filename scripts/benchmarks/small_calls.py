@@ -81,6 +81,8 @@ _DESIGN_ARGUMENTS = {
     **dict.fromkeys(["LocalPivotal", "CorrelatedPoisson", "GRTS"], "pik, np.log(X[:, 2:])"),
     "BalancedByLP": "np.full(10, 0.5), X[:10]",
     "DevilleGrosbrasRoth": "50, X",
+    "Yates": "50, pik",
+    "Exponential": "np.eye(4), [0.1, 0.2, 0.3, 0.4]",
     "Enumerated": "[s, ~s], [0.5, 0.5]",
     "Splitting": "pik, lambda v: designs.split_toward(v, np.argsort(np.argsort(-v)) < "
     "round(v.sum()))",

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pysampling import designs
 
-from .harness import Measure, Row, compared, in_r, measure, population
+from .harness import (
+    Measure,
+    Row,
+    compared,
+    duration,
+    in_own_process,
+    in_r,
+    measure,
+    peak_megabytes,
+    population,
+)
 
 #: By the peer's name: ours, from the probabilities, the coordinates and the balancing variables.
 OURS: dict[str, Callable[..., designs.Design]] = {
@@ -19,15 +28,6 @@ OURS: dict[str, Callable[..., designs.Design]] = {
     "scps": lambda pik, xy, X: designs.CorrelatedPoisson(pik, xy),
     "lcubestratified": lambda pik, xy, X: designs.LocalCube(pik, xy, X),
 }
-TEN_MILLION = """
-import resource, time, numpy as np
-from pysampling import designs
-xy = np.random.default_rng(1).random((10**7, 2))
-designs.LocalPivotal(np.full(10**5, 0.01), xy[: 10**5]).draw()
-start = time.perf_counter()
-assert designs.LocalPivotal(np.full(10**7, 0.01), xy).draw().sum() == 10**5
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-"""
 
 
 def _frame(N: int, n: int, dimensions: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -64,11 +64,17 @@ def speed(sizes: tuple[int, ...] = (10**5, 10**6)) -> Iterator[Row]:
                 yield row | {"package": "BalancedSampling"}
 
 
+def _ten_million() -> Row:
+    xy = np.random.default_rng(1).random((10**7, 2))
+    designs.LocalPivotal(np.full(10**5, 0.01), xy[: 10**5]).draw()
+    start = time.perf_counter()
+    assert designs.LocalPivotal(np.full(10**7, 0.01), xy).draw().sum() == 10**5
+    return {"time": duration(time.perf_counter() - start), "peak MB": round(peak_megabytes())}
+
+
 def ten_million() -> Iterator[Row]:
     """LocalPivotal on ten million points, as a process of its own"""
-    done = subprocess.run([sys.executable, "-c", TEN_MILLION], capture_output=True, check=True)
-    seconds, megabytes = map(float, done.stdout.split())
-    yield {"seconds": round(seconds, 1), "peak MB of the process": round(megabytes)}
+    yield in_own_process(_ten_million)
 
 
 def quality() -> Iterator[Row]:

@@ -1,0 +1,71 @@
+"""Boundaries of strata, and allocation for many domains."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pysampling import allocation
+
+from .harness import Measure, Row, compared, duration, in_own_process, in_r, measure, peak_megabytes
+
+
+def boundaries() -> Iterator[Row]:
+    """stratify on lognormal sizes for a CV of 1%, against stratification's strata.LH"""
+    x = np.random.default_rng(1).lognormal(0, 1.5, 10**6)
+    for count in (3, 5, 8) if in_r("has", "stratification") else ():
+        part = x[:10_000]
+        theirs = Measure(**in_r("time_boundaries", part, count))
+        ours = measure(lambda part=part, count=count: allocation.stratify(part, count, cv=0.01))
+        n, their_cv = theirs.result
+        valid = ours.result.cv <= 0.01 and their_cv <= 0.01
+        size = f"10,000, {ours.result.sizes.sum()} against {n:.0f}"
+        row = compared(f"stratify, {count} strata", size, ours, theirs, 100, valid)
+        yield row | {"package": "stratification"}
+
+
+def million() -> Iterator[Row]:
+    """stratify on a million lognormal sizes"""
+    x = np.random.default_rng(1).lognormal(0, 1.5, 10**6)
+    for count in 5, 20:
+        timed = measure(lambda count=count: allocation.stratify(x, count, cv=0.002))
+        assert timed.result.cv <= 0.002
+        yield {"strata": count, "time": duration(timed.seconds), "peak MB": round(timed.megabytes)}
+
+
+def _allocate(units: int, levels: tuple[int, ...]) -> Row:
+    random = np.random.default_rng(1)
+    domains = pd.DataFrame(
+        {k: random.integers(count, size=units) for k, count in enumerate(levels)}
+    )
+    y = random.lognormal(size=(units, 1)) * random.lognormal(sigma=0.3, size=(units, 2))
+    allocation.optimal_probabilities(y[:99], y[:99], domains[0][:99] % 2).draw()  # loads libraries
+    start = time.perf_counter()
+    plan = allocation.optimal_probabilities(y, (0.7 * y) ** 2, domains)
+    planned = time.perf_counter()
+    megabytes = peak_megabytes()
+    assert plan.cv.max(axis=None) <= 0.1 * (1 + 1e-4)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        misses = plan.deviations(plan.draw(rng=1)).abs()
+    return {
+        "units": f"{units:,}",
+        "domains": " + ".join(map(str, levels)),
+        "n": f"{plan.size:,.0f}",
+        "time": duration(planned - start),
+        "peak MB": round(megabytes),
+        "draw": duration(time.perf_counter() - planned),
+        "sizes missed": f"{np.count_nonzero(misses)}, by at most {misses.max():g}",
+    }
+
+
+def many_domains() -> Iterator[Row]:
+    """Optimal probabilities for two variables and CVs of 10%, each in a process of its own"""
+    cases = [(10_000, (20, 24)), (10_000, (20, 30, 100)), (10_000, (20, 68, 400))]
+    cases += [(100_000, (20, 30)), (100_000, (100, 400)), (100_000, (20, 80, 400))]
+    for case in cases:
+        yield in_own_process(_allocate, *case)
