@@ -11,7 +11,7 @@ import numpy as np
 from rcompat.arrays import Floats, Mask
 
 from .._linear import whitener
-from .._raking import rake
+from .._raking import rake, rake_by_newton
 from ..errors import ConvergenceError, InfeasibleError
 from ..estimation.logit import fit_logit, softmax
 
@@ -87,13 +87,14 @@ def raked_probabilities(
             "weight of the rows known to be in it: pass other totals"
         )
     raked, rest = probabilities.copy(), rest.clip(min=0)
-    for rounds in (100, 2000, 50_000) if free.any() else ():
-        rest *= weights[free].sum() / rest.sum()
-        table, factors = rake(probabilities[free], weights[free], rest, rounds)
-        if table is not None:
-            raked[free] = table / weights[free, None]
-            return raked
+    if not free.any():
+        return raked
+    rest *= weights[free].sum() / rest.sum()
+    table, factors = rake(probabilities[free], weights[free], rest, 2000)
+    if table is None:
         _require_reachable(allowed[free], weights[free], rest, np.argsort(-factors), labels)
-    if free.any():
+        table = rake_by_newton(probabilities[free], weights[free], rest)
+    if table is None:
         raise ConvergenceError("the totals lie at the very edge of what allowed admits: relax it")
+    raked[free] = table / weights[free, None]
     return raked

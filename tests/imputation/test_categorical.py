@@ -241,3 +241,15 @@ def test_a_distance_that_would_be_ignored_is_refused():
         impute_categorical(y, X, w, bounds=(1, 3))
     with pytest.raises(InputError, match="leave out distance"):
         impute_categorical(y, X, w, totals=[1, 1, 1], distance="raking")
+
+
+def test_a_column_that_all_but_tells_the_answer():
+    """Such as last year's answer. The fitted probabilities then fall into blocks."""
+    random = np.random.default_rng(1)
+    before, weights = random.choice(["yes", "no"], 240), random.uniform(1, 17, 240)
+    y = pd.Series(before).mask(np.arange(240) % 5 == 1)
+    y[0] = "maybe"
+    result = impute_categorical(y, before, weights, rng=1)
+    assert ((result.values == before) | (result.values == "maybe")).all()
+    sums = pd.Series(weights).groupby(y).sum() + weights[y.isna()] @ result.raked
+    assert sums.tolist() == pytest.approx(result.totals[sums.index].tolist(), rel=1e-9)
