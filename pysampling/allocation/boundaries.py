@@ -175,6 +175,8 @@ def stratify(
             f"count is {count}, but x has {distinct} distinct values, which stay together: ask "
             f"for at most {distinct} strata"
         )
+    if 0 < np.ptp(values) < 1e-60:
+        raise InputError("x varies by less than 1e-60: rescale it")
     total, goal = abs(float(values.sum())), None
     if n is not None:
         goal = Goal(cost=inputs.as_count(n, "n", count, values.size))

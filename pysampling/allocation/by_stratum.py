@@ -25,10 +25,17 @@ class ByStratum:
 
     def __init__(self, value: Any, name: str) -> None:
         self._name, self.index = name, None
+        if is_pandas(value) and value.ndim == 2 and value.index.name and value.columns.name:
+            value = value.stack()  # as from crosstab
         self._is_labelled = inputs.is_keyed(value)
         keyed = as_keyed(value, name)
+        if keyed is None and np.ndim(value) == 2 and np.shape(value)[1] > 1:
+            raise InputError(
+                f"{name} has {np.shape(value)[1]} columns: pass one, with the labels of the strata "
+                "as its index"
+            )
         if keyed is None:
-            self._entries = np.atleast_1d(np.asarray(value, dtype=object)).tolist()
+            self._entries = np.asarray(value, dtype=object).ravel().tolist()
         else:
             self._entries = keyed.entries
             if is_pandas(value) and value.ndim == 1:
@@ -76,6 +83,8 @@ class ByStratum:
         if is_pandas(value) and value.ndim == 1 and value.index.identical(self.index):
             return self._numbers(value.tolist(), name, optional)
         if self.index is None or not self._is_labelled:
+            if self.index is not None:
+                inputs.require_aligned(**{self._name: pd.Series(0, self.index), name: value})
             if inputs.is_keyed(value):
                 raise InputError(f"{name} has labels, but {self._name} has none: label both")
             return self._numbers(np.squeeze(value).reshape(-1), name, optional)

@@ -137,6 +137,7 @@ def test_a_far_origin_does_not_move_the_cuts():
         ([1, 2, 3, 1000], {"method": "geometric"}, InfeasibleError, "stratum 1 empty"),
         ([1, 1, 2, 2, 3, 3], {"n": 4, "minimum": 2}, InfeasibleError, "need 6"),
         ([-2, -1, 1, 2], {"cv": 0.1}, InputError, "sums to 0"),
+        ([0, 1e-170, 3e-170], {"n": 3}, InputError, "rescale"),
         ([1, 2, 3, 4], {}, InputError, "needs n or cv"),
     ],
 )

@@ -88,6 +88,8 @@ def test_a_table_as_pandas_makes_it_goes_through_to_the_draw():
     N, S = frame.value_counts(["zone", "kind"]), frame.groupby(["kind", "zone"]).y.std()
     sizes = stratum_sizes(N, S, 14, minimum=2)
     assert sizes.to_dict() == {(10, "b"): 9, (2, "a"): 2, (2, "b"): 2, (7, "a"): 1}
+    crossed = stratum_sizes(pd.crosstab(frame.zone, frame.kind), S.unstack(), 14, minimum=2)
+    assert crossed[crossed > 0].to_dict() == sizes.to_dict()
     drawn = survey.draw(frame, sizes, strata=["kind", "zone"], rng=1).rows
     assert drawn.value_counts(["zone", "kind"]).to_dict() == sizes.to_dict()
     by_zone = stratum_sizes({10: 12, 7: 1, 2: 10}, {2: 1, 10: 5, 7: np.nan}, 8)
