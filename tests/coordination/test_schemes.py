@@ -86,7 +86,9 @@ def test_synchronized_warns_only_once_a_stratum_has_changed():
             warnings.simplefilter("error")
             start = co.synchronized(numbers, 2, strata).start
             start = co.synchronized(numbers, 2, strata, start).start
-            with pytest.warns(ApproximationWarning, match=r"0\.1, but .* as little as 0\.0526"):
+            with pytest.warns(
+                ApproximationWarning, match=r"0\.1, but .* as little as 0\.0526 \(47% less"
+            ):
                 selected.append(co.synchronized(numbers, 2, moved, start).sample)
     assert 0.0526 < np.array(selected)[:, strata != moved].mean() < 0.08
 

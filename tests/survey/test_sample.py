@@ -240,3 +240,17 @@ def through_csv(table):
 def test_messages(call, error, message):
     with pytest.raises(error, match=message):
         call(SAMPLE)
+
+
+def test_answers_may_repeat_the_weight_but_not_another():
+    sample = survey.Sample.from_rows({"code": ["a", "b"]}, 0.5, id="code")
+    answers = {"code": ["b", "a"], "y": [1, 2]}
+    assert sample.with_answers(answers | {"weight": [2, 2]}).total("y").estimate.item() == 6
+    with pytest.raises(InputError, match="'weight' that is not the sample's"):
+        sample.with_answers(answers | {"weight": [70, 85]})
+
+
+def test_a_total_out_of_reach_is_explained_also_for_negative_values():
+    sample = survey.Sample.from_rows({"profit": [-3, -1, 5]}, 0.5)
+    with pytest.raises(InfeasibleError, match="reach only -11 to 16"):
+        sample.calibrate({"profit": 20}, "logit", (0.5, 2))

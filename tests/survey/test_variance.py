@@ -181,9 +181,10 @@ def test_a_lone_unit_joins_the_smallest_other_stratum():
 def test_a_proportion_that_the_strata_fix_has_an_interval_of_no_length():
     rows = {"h": [*"aaabbb"], "p": [0.1] * 3 + [0.3] * 3}
     table = Sample.from_rows(rows, "p", strata="h").proportion("h")
-    assert pytest.approx(
-        np.tile([0.75, 0.25], (3, 1))
-    ) == table[["estimate", "lower", "upper"]].to_numpy().T
+    assert (
+        pytest.approx(np.tile([0.75, 0.25], (3, 1)))
+        == table[["estimate", "lower", "upper"]].to_numpy().T
+    )
 
 
 def test_a_sample_from_rows_cannot_be_verified():
