@@ -69,8 +69,8 @@ def renormalise(high: float, low: float) -> tuple[float, float]:
 def extended_sum(values: Floats) -> float:
     """R's ``sum`` of finite values."""
     high = low = 0.0
-    for value in values:
-        high, low = add_extended(high, low, value)
+    for k in range(values.size):
+        high, low = add_extended(high, low, values[k])
     return high + low
 
 

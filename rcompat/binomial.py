@@ -152,8 +152,8 @@ def binomials(state: State, trials: Ints, p: Floats) -> Ints:
 def normalised(weights: Floats) -> Floats:
     """``weights`` over their plain running sum, which is how R scales a ``prob`` argument."""
     total = 0.0
-    for weight in weights:
-        total += weight
+    for k in range(weights.size):
+        total += weights[k]
     shares = np.empty(weights.size)
     for k in range(weights.size):
         shares[k] = weights[k] / total
@@ -168,8 +168,8 @@ def multinomial(state: State, trials: int, weights: Floats) -> Ints:
         return counts
     shares = normalised(weights)
     high = low = 0.0
-    for share in shares:
-        high, low = add_extended(high, low, share)
+    for k in range(shares.size):
+        high, low = add_extended(high, low, shares[k])
     last = 0
     for k in range(shares.size):
         share = shares[k]

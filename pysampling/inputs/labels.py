@@ -132,7 +132,8 @@ def _factorize(column: pd.Series, name: str, sort: bool) -> tuple[Ints, pd.Index
 @kernel
 def _number_in_order(values: Ints, span: int, sort: bool) -> tuple[Ints, Ints]:
     numbers, levels, count = np.full(span, -1), np.empty(span, np.int64), 0
-    for value in values:
+    for position in range(values.size):
+        value = values[position]
         if numbers[value] < 0:
             numbers[value], levels[count], count = count, value, count + 1
     if sort:
