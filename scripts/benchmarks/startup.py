@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import compileall
+import functools
 import os
 import statistics
 import subprocess
@@ -10,6 +12,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 
+import pysampling
+import rcompat
 from pysampling import designs
 
 from .harness import Row, duration
@@ -58,12 +62,26 @@ _SCIPY = (
 )
 
 
+@functools.cache
+def _as_installed() -> None:
+    """pip writes the bytecode of a package that it installs. A checkout may have none."""
+    for package in pysampling, rcompat:
+        compileall.compile_dir(package.__path__[0], quiet=1)
+
+
 def _once(command: list[str], **environment: str) -> tuple[float, str]:
+    _as_installed()
     with tempfile.TemporaryDirectory() as empty:
         settings = os.environ | {"NUMBA_CACHE_DIR": empty, "RCOMPAT_KERNELS": ""} | environment
         start = time.perf_counter()
         done = subprocess.run(command, env=settings, check=True, capture_output=True, text=True)
         return time.perf_counter() - start, done.stderr.rstrip("\n").rpartition("\n")[2]
+
+
+def _least(command: list[str], **environment: str) -> float:
+    """The best of three runs, or one run if it is long."""
+    times = [_once(command, **environment)[0]]
+    return min(times + [_once(command, **environment)[0] for _ in range(2 * (times[0] < 3))])
 
 
 def _python(code: str) -> list[str]:
@@ -106,7 +124,7 @@ def small_jobs() -> Iterator[Row]:
     for name, call in (R_CALLS | DESIGN_CALLS).items():
         needed = _once(_python(SETUP + call + _LIBRARIES.format(_SCIPY)))[1]
         baseline = imports + (f", {needed}" if needed else "")
-        row = _row(name, baseline, *_side_by_side(_python(SETUP + call), _python(baseline), 2), 1.5)
+        row = _row(name, baseline, *_side_by_side(_python(SETUP + call), _python(baseline), 3), 1.5)
         ratios.append(row["ratio"])
         if row["ratio"] > 1.3:
             yield row
@@ -142,7 +160,7 @@ def both_ways() -> Iterator[Row]:
         for call, sizes in jobs.items():
             for N, repeats in sizes:
                 command = _python(SIZED.format(N=N, repeats=repeats, call=call))
-                python = _once(command, RCOMPAT_KERNELS="python")[0]
+                python = _least(command, RCOMPAT_KERNELS="python")
                 row: Row = {
                     "job": f"{call.split('(')[0]}, N = {N:,}, {repeats}×",
                     "Python": duration(python),
@@ -150,8 +168,7 @@ def both_ways() -> Iterator[Row]:
                 _once(command, RCOMPAT_KERNELS="compiled", NUMBA_CACHE_DIR=filled)
                 for state, cache in ("empty", {}), ("filled", {"NUMBA_CACHE_DIR": filled}):
                     compiled, ours = (
-                        _once(command, RCOMPAT_KERNELS="compiled", **cache)[0],
-                        _once(command, **cache)[0],
+                        _least(command, RCOMPAT_KERNELS=way, **cache) for way in ("compiled", "")
                     )
                     row |= {
                         f"compiled, {state} cache": duration(compiled),
