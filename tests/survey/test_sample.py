@@ -25,7 +25,7 @@ NAMES = [
     name
     for name in designs.__all__
     if name[0].isupper()
-    and name not in ("Design", "Enumerated", "Sites", "Splitting", "StreamSample")
+    and name not in ("Design", "Enumerated", "Exponential", "Sites", "Splitting", "StreamSample")
 ]
 
 
