@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import sys
-import threading
 import time
 import types
+from concurrent import futures
 from typing import Any
 
 import numba
@@ -78,14 +78,11 @@ def compile_for(compiled: Any, arguments: tuple[Any, ...]) -> None:
     """Compile a dispatcher for these arguments, or load it from the cache."""
     if numba.config.DISABLE_JIT:
         return
-    start, timer = (
-        time.perf_counter(),
-        threading.Timer(max(_Notice.quiet_seconds, 0.1), _Notice.give),
-    )
-    timer.start()
-    try:
-        compiled.compile(tuple(map(numba.typeof, arguments)))
-    finally:
-        timer.cancel()
-        timer.join()
-        _Notice.quiet_seconds -= time.perf_counter() - start
+    # Ctrl-C would be lost, or crash, inside LLVM's callbacks. It never reaches another thread.
+    start, helper = time.perf_counter(), futures.ThreadPoolExecutor(1)
+    job = helper.submit(compiled.compile, tuple(map(numba.typeof, arguments)))
+    helper.shutdown(wait=False)
+    if not futures.wait([job], max(_Notice.quiet_seconds, 0.1)).done:
+        _Notice.give()
+    job.result()
+    _Notice.quiet_seconds -= time.perf_counter() - start
