@@ -83,6 +83,7 @@ def test_documented_paths_stay(path):
     assert import_module(path).__name__ == path
 
 
+@pytest.mark.skipif(metadata.version("numpy")[:2] == "1.", reason="NumPy 2 wrote the file")
 def test_pickles_of_release_0_1_load():
     stream, drawn, register = pickle.loads(
         (ROOT / "tests" / "stored" / "release-0.1.pickle").read_bytes()

@@ -27,6 +27,7 @@ def test_the_exponential_design_on_counts_is_multinomial():
     assert designs.Exponential(support, [1.5, 1.2, 0.3]).probabilities == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 def test_the_exponential_design_has_the_greatest_entropy_on_its_support():
     support = np.array([s for s in subsets(8, 3) if not (s[1:] & s[:-1]).any()])
     start = np.random.default_rng(1).dirichlet(np.ones(len(support)))
