@@ -137,10 +137,11 @@ def _calibrated(
 @dataclass(frozen=True, eq=False)
 class Fit:
     """An imputation, with the models that its variance needs. ``chosen`` marks each imputed
-    row's category."""
+    row's category, and ``sources`` has the row that each value is a copy of."""
 
     result: Imputation
     chosen: Floats
+    sources: Ints
     totals: Totals | None
     logit: Logit
 
@@ -202,7 +203,7 @@ def fit(
     result = Imputation(
         values, pd.Series(missing, series.index), allowed_table, pd.Series(targets, labels), *tables
     )
-    return Fit(result, rounded, calibrated, logit)
+    return Fit(result, rounded, sources, calibrated, logit)
 
 
 def impute_categorical(

@@ -109,10 +109,8 @@ def impute(
     fitted = fit(answers, X, state.weights[rows], rules, rng, None, distance, bounds)
 
     table, missing = state.table.copy(), fitted.logit.missing
-    # Each gap copies a row of its category, which keeps the column's type.
     sources = np.arange(len(table))
-    donors = rows[~missing][fitted.logit.possible[~missing].argmax(axis=0)]
-    sources[rows[missing]] = donors[fitted.chosen.argmax(axis=1)]
+    sources[rows] = rows[fitted.sources]
     table[y], table[flag] = table[y].array.take(sources), sources != np.arange(len(table))
     note = f"imputation: {missing.sum():,} of {missing.size:,} values of {y}"
     note += f", using {', '.join(map(str, using))}" if using else ""
@@ -124,5 +122,5 @@ def impute(
     left, right, own, shared = _linearised(fitted, shares[rows])
     widen = sparse.eye(len(table), format="csr")[:, rows]
     parts = widen @ sparse.csr_matrix(left), widen @ sparse.csr_matrix(right), own @ widen.T, shared
-    step = Imputing([y, *using], state.weights, *parts)
+    step = Imputing([y, *using], *parts)
     return replace(filled, steps=(*state.steps, step))

@@ -87,7 +87,6 @@ class Imputing:
     """
 
     columns: list[Any]
-    before: Floats
     left: Any
     right: Any
     own: Any
