@@ -15,11 +15,6 @@ from ..inputs.arrays import is_pandas
 from ..inputs.pairing import as_keyed, warn_of_two_readings
 
 
-def is_single(value: Any) -> bool:
-    """Whether ``value`` is one number for all strata."""
-    return not inputs.is_keyed(value) and np.ndim(value) == 0
-
-
 class ByStratum:
     """The strata of the argument ``value``: its labels, or else its positions."""
 
@@ -78,7 +73,7 @@ class ByStratum:
 
     def read(self, value: Any, name: str, optional: Mask | bool = False) -> Floats:
         """A number for each stratum. Where it is ``optional``, a missing one counts as 0."""
-        if is_single(value):
+        if inputs.is_one_number(value):
             return self._numbers([value] * self.count, name, optional)
         if is_pandas(value) and value.ndim == 1 and value.index.identical(self.index):
             return self._numbers(value.tolist(), name, optional)

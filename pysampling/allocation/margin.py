@@ -10,7 +10,7 @@ from .. import inputs
 from .._lazy import special
 from ..errors import InfeasibleError, InputError
 from ..variance.intervals import as_level
-from .by_stratum import ByStratum, is_single
+from .by_stratum import ByStratum
 
 
 def sample_size(
@@ -68,7 +68,7 @@ def sample_size(
         "deff": deff,
         "response_rate": response_rate,
     }
-    several = [name for name, value in arguments.items() if not is_single(value)]
+    several = [name for name, value in arguments.items() if not inputs.is_one_number(value)]
     first = next((name for name in several if inputs.is_keyed(arguments[name])), None)
     first = first or (several or ["N"])[0]
     given = ByStratum(arguments[first], first)

@@ -12,7 +12,7 @@ from rcompat.arrays import Floats
 
 from .. import inputs
 from ..errors import ConvergenceError, InfeasibleError, InputError
-from .by_stratum import ByStratum, is_single
+from .by_stratum import ByStratum
 from .frontier import Goal
 from .shares import Strata, apportioned, variance_terms
 
@@ -36,7 +36,7 @@ def _bounds(given: ByStratum, minimum: Any, maximum: Any) -> tuple[Floats, Float
     most = counts
     if maximum is not None:
         most = np.minimum(_counts(given, given.read(maximum, "maximum"), "maximum"), counts)
-    if is_single(minimum):
+    if inputs.is_one_number(minimum):
         least = np.minimum(least, counts)
     for h in np.flatnonzero(least > most)[:1]:
         limit = f"it has {counts[h]:.0f} units" if most[h] == counts[h] else "maximum is lower"

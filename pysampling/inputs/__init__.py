@@ -15,7 +15,7 @@ from .arrays import (
 from .columns import per_column, totals_of_columns
 from .labels import Groups, as_groups, as_numeric_columns, holds_labels
 from .limits import require_enumerable, require_matrix, require_memory
-from .pairing import entries_by_label, is_keyed, one_or_per_group, per_group
+from .pairing import entries_by_label, is_keyed, is_one_number, one_or_per_group, per_group
 from .probabilities import (
     as_expected_counts,
     as_joint,
@@ -54,6 +54,7 @@ __all__ = [
     "entries_by_label",
     "holds_labels",
     "is_keyed",
+    "is_one_number",
     "names_of_columns",
     "one_or_per_group",
     "per_column",

@@ -105,6 +105,11 @@ def is_keyed(value: Any) -> bool:
     return isinstance(value, Mapping)
 
 
+def is_one_number(value: Any) -> bool:
+    """Whether ``value`` is a single number, and not one for each group."""
+    return np.ndim(value) == 0 and not is_keyed(value)
+
+
 def _in_order_of(keyed: Keyed, groups: Groups, name: str) -> Keyed:
     """``keyed`` with the parts of each key in the order of the groups' columns."""
     own, wanted = list(keyed.names), list(groups.names)

@@ -267,7 +267,7 @@ def draw_stage(
 def _plain_arguments(request: Request, method: Method, groups: inputs.Groups) -> dict[str, Any]:
     """The arguments as a file can hold them."""
     arguments = {name: getattr(request, name) for name in asdict(Request(0))}
-    if not sizes.is_one_number(request.n):
+    if not inputs.is_one_number(request.n):
         with warnings.catch_warnings():  # they were given when n was first read
             warnings.simplefilter("ignore")
             arguments["n"] = inputs.per_group(request.n, groups, "n", extra=True).tolist()

@@ -18,7 +18,6 @@ from ..estimation.calibration import Calibration
 from ..estimation.infeasibility import explain
 from ..inputs.arrays import is_pandas
 from ..inputs.pairing import as_keyed, plain_labels
-from .sizes import is_one_number
 from .state import State, as_names
 from .steps import Step
 
@@ -138,7 +137,7 @@ def _margins(state: State, totals: Any, size: Any) -> list[Margin]:
             "812}}"
         )
     margins = [
-        (_of_numbers if is_one_number(total) else _of_labels)(state, key, total)
+        (_of_numbers if inputs.is_one_number(total) else _of_labels)(state, key, total)
         for key, total in totals.items()
     ]
     if size is not None:

@@ -25,11 +25,6 @@ def shared(n: int, totals: Floats, available: Floats) -> Floats:
     return apportioned(n, totals, least, available)
 
 
-def is_one_number(n: Any) -> bool:
-    """Whether ``n`` is a sample size, and not one for each group."""
-    return np.ndim(n) == 0 and not inputs.is_keyed(n)
-
-
 def _whole(n: Any, groups: inputs.Groups, noun: str, extra: bool = False) -> Floats:
     sizes = inputs.per_group(n, groups, "n", noun, extra)
     return inputs.require_whole(sizes, "n").astype(np.float64)
@@ -37,7 +32,7 @@ def _whole(n: Any, groups: inputs.Groups, noun: str, extra: bool = False) -> Flo
 
 def first_stage(n: Any, strata: inputs.Groups, measure: Floats, available: Floats) -> Floats:
     """One number is shared among the strata."""
-    if is_one_number(n):
+    if inputs.is_one_number(n):
         return shared(inputs.as_count(n, "n", 1), strata.totals(measure), available)
     return _whole(n, strata, "stratum")
 
@@ -52,7 +47,7 @@ def later_stage(
 ) -> Floats:
     """The size of each of ``cells``, the strata within parents. A smaller one is taken whole."""
     firsts: Ints = cells.order[cells.bounds[:-1]]
-    if not is_one_number(n):
+    if not inputs.is_one_number(n):
         groups, noun = (parents, "unit") if strata is None else (strata, "stratum")
         return np.minimum(_whole(n, groups, noun, extra=True)[groups.codes[firsts]], available)
     each, totals = inputs.as_count(n, "n", 1), cells.totals(measure)
