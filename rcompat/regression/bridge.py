@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .scripts import digest, fault_of
+from .scripts import digest, fault_of, is_in_a_package
 from .values import Encoded, decode, encode
 
 _INSTALL = (
@@ -155,9 +155,11 @@ def _text(text: str) -> Any:
 
 
 def _attempt(action: str, *arguments: Any) -> tuple[Any, list[Path]]:
-    """The result of an action of bridge.R, and the scripts that it has read."""
+    """The result of an action of bridge.R, and the user's scripts that it has read."""
     outcome = _session()[1](_text(action), *arguments)
-    messages, files = _vector_from_r(outcome[1]), [*map(Path, _vector_from_r(outcome[2]))]
+    messages = _vector_from_r(outcome[1])
+    # R sources a file for each package that it loads, which a record must not need to replay.
+    files = [path for path in map(Path, _vector_from_r(outcome[2])) if not is_in_a_package(path)]
     failed = outcome.do_slot("names")[0] == "error"
     # R only warns of a wrong encoding, and reads the script up to the first such byte.
     if (failed or messages) and (fault := fault_of(files)):

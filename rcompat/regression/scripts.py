@@ -13,6 +13,11 @@ def digest(path: Path) -> str | None:
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
+def is_in_a_package(path: Path) -> bool:
+    """Whether a file is part of an installed R package, each of which has Meta/package.rds."""
+    return any((folder / "Meta" / "package.rds").is_file() for folder in path.parents)
+
+
 def fault_of(paths: list[Path]) -> str | None:
     """What is wrong with the last of the scripts that R tried to read, if anything."""
     if paths and not paths[-1].is_file():

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -125,6 +126,31 @@ def test_edits_of_the_source_and_of_its_helpers_are_noticed(tmp_path):
                 compare_with_r("value", lambda: 1, source=source, reference=record)
         file.write_bytes(before.replace("\n", "\r\n").encode())
         assert compare_with_r("value", lambda: 1, source=script, reference=record)
+
+
+@pytest.mark.live_r
+def test_a_record_needs_none_of_the_packages_that_its_script_used(tmp_path):
+    package, library = tmp_path / "seven", tmp_path / "library"
+    for folder in package / "R", package / "inst", library:
+        folder.mkdir(parents=True)
+    (package / "DESCRIPTION").write_text("Package: seven\nVersion: 1.0\n")
+    (package / "NAMESPACE").write_text("export(three)\n")
+    (package / "R" / "three.R").write_text("three <- function() 3\n")
+    (package / "inst" / "four.R").write_text("four <- 4\n")
+    subprocess.run(["R", "CMD", "INSTALL", "--no-test-load", "-l", library, package], check=True)
+    script, record = tmp_path / "main.R", tmp_path / "r.json"
+    script.write_text(
+        f"""value <- function() {{
+          library(seven, lib.loc = "{library.as_posix()}")
+          on.exit(unloadNamespace("seven"))
+          source(system.file("four.R", package = "seven"), local = TRUE)
+          three() + four
+        }}"""
+    )
+    assert compare_with_r("value", lambda: 7, source=script, reference=record, record=True)
+    shutil.rmtree(library)
+    assert compare_with_r("value", lambda: 7, source=script, reference=record)
+    assert list(json.loads(record.read_text())["cases"]["value"]["scripts"]) == ["main.R"]
 
 
 @pytest.mark.live_r
