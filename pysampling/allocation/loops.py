@@ -20,7 +20,7 @@ from .separable import Separable, Slopes
 
 _MEMORY = 8
 #: A table of units by bounds with fewer entries than this is formed in full.
-_SMALL_TABLE = 200_000
+_SMALL_TABLE = 1_000_000
 #: The probability of a unit that adds to no variance.
 SMALLEST_PIK = 1e-6
 #: A whole variance bound counts as this many units' cost, which breaks ties in favour of precision.

@@ -6,15 +6,16 @@ import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat import Rng
 from rcompat.arrays import Floats, Mask
 
 from .. import inputs
-from .._lazy import pd
+from .._lazy import pd, sparse
 from .._results import Result
-from ..designs.balanced.cube import Cube
+from ..designs.balanced.cube import LANDED_UNITS, Cube
 from ..errors import LandingWarning, warn
 
 
@@ -60,10 +61,12 @@ class Allocation(Result):
     @cached_property
     def design(self) -> Cube:
         """The cube design that is balanced on the planned sizes."""
-        varying = ~self.planned.all(axis=0)
-        if self.planned[:, varying].sum(axis=1).max() <= 2:
+        members = sparse.csr_matrix(self.planned, dtype=np.float64)
+        overlap = self.planned[:, ~self.planned.all(axis=0)].sum(axis=1).max()
+        # The flight leaves no unit open in two partitions, and else one for each independent size.
+        if overlap <= 2 or np.linalg.matrix_rank((members.T @ members).toarray()) <= LANDED_UNITS:
             return Cube(self.pik, self.planned * self.pik[:, None])
-        # Here the flight can leave units open, and dropping a size would let it drift.
+        # The usual landing would drop sizes, which could then drift.
         return Cube(self.pik, self.pik, bounds=self.planned)
 
     def draw(self, *, rng: Rng = None) -> Mask:

@@ -1,8 +1,8 @@
-"""The search for the cheapest whole sizes that keep every bound.
+"""The search for cheap whole sizes that keep every bound.
 
 Rounding a size up disturbs the proportions among probabilities, which can raise a variance. So
-every candidate is checked. The search starts from a census, which keeps any bound, and accepts
-only what is cheaper and passes the check.
+every candidate is checked. Raising some probabilities is the first choice, unless scaling them all
+up is cheaper. The last resort is a census, which keeps any bound.
 """
 
 from __future__ import annotations
@@ -21,9 +21,8 @@ from .whole_sizes import raised, raked
 
 #: A variance may exceed its bound by this share, for the arithmetic.
 SLACK = 1e-4
-_MOST_REPAIRS = 3
-#: A repair solves the whole problem again, which only pays where rounding is much of the cost.
-_MOST_REPAIRED_ENTRIES = 2_000_000
+#: Beyond this many units times bounds, rounding is little of the cost and the search is short.
+_MOST_SEARCHED_ENTRIES = 2_000_000
 
 
 class Rounding:
@@ -41,14 +40,20 @@ class Rounding:
         self._best = np.ones(model.size)
         self._minimum = np.minimum(np.ceil(minimum - 1e-7), model.planned.totals(self._best))
 
-    def _offer(self, pik: Floats | None) -> bool:
-        """Whether ``pik`` keeps the bounds; it becomes the best if it is also the cheapest."""
-        if pik is None or pik.min() <= 0:
-            return False
-        sound = bool(
-            (self._model.variances(pik) <= self._bounds * (1 + SLACK)).all()
+    def _is_sound(self, pik: Floats) -> bool:
+        return bool(
+            pik.min() > 0
+            and (self._model.variances(pik) <= self._bounds * (1 + SLACK)).all()
             and (self._model.planned.totals(pik) >= self._minimum - 1e-6).all()
         )
+
+    def _is_dearer(self, pik: Floats, other: Floats) -> bool:
+        """By half a unit or more: less is a tie, since the sizes are whole."""
+        return bool(self._cost @ (pik - other) >= self._cost.min() / 2)
+
+    def _offer(self, pik: Floats) -> bool:
+        """Whether ``pik`` keeps the bounds; it becomes the best if it is also the cheapest."""
+        sound = self._is_sound(pik)
         if sound and self._cost @ pik < self._cost @ self._best - 1e-6 * self._cost.mean():
             self._best = pik
         return sound
@@ -72,17 +77,21 @@ class Rounding:
 
     @property
     def _is_large(self) -> bool:
-        return self._model.size * self._bounds.size > _MOST_REPAIRED_ENTRIES
+        return self._model.size * self._bounds.size > _MOST_SEARCHED_ENTRIES
 
-    def _repair(self, pik: Floats | None, rounded: Callable[[Floats], Floats | None]) -> None:
-        """Optimise again within whole sizes, and round that."""
+    def _repaired(
+        self, pik: Floats | None, rounded: Callable[[Floats], Floats | None], most_repairs: int
+    ) -> Floats | None:
+        """Optimise again within whole sizes and round that, until it is sound or too dear."""
         with contextlib.suppress(ConvergenceError):
-            for _ in range(_MOST_REPAIRS):
-                if pik is None or self._cost @ pik >= self._cost @ self._best:
-                    return
-                pik = rounded(self._optimise(self._model.planned.totals(pik).round(), pik))
-                if self._offer(pik):
-                    return
+            for repairs_left in range(most_repairs, -1, -1):
+                if pik is None or self._is_dearer(pik, self._best):
+                    break
+                if self._is_sound(pik):
+                    return pik
+                if repairs_left:
+                    pik = rounded(self._optimise(self._model.planned.totals(pik).round(), pik))
+        return None
 
     def run(self, optimum: Floats) -> Floats:
         """Probabilities with whole planned sizes, near the unrounded ``optimum``."""
@@ -96,11 +105,17 @@ class Rounding:
 
         first = by_raising(optimum)
         upward = next(raked(model, optimum, self._minimum, upward=True), None)
-        # Rounding every size up costs at least what ``upward`` does.
-        if self._offer(first) and (upward is None or self._best.sum() < upward.sum() + 0.5):
-            return self._best
+        # Scaling up costs at least what ``upward`` does, so it could gain nothing here.
+        if (
+            first is not None
+            and self._is_sound(first)
+            and (upward is None or not self._is_dearer(first, upward))
+        ):
+            return first
         self._scale_up(optimum)
-        if not self._is_large:
-            self._repair(first, by_raising)
-            self._repair(upward, by_raking)
+        # Raising wins every tie: the samples of stored seeds hang on that choice.
+        if (pik := self._repaired(first, by_raising, 5)) is not None:
+            return pik
+        if not self._is_large and (pik := self._repaired(upward, by_raking, 3)) is not None:
+            self._offer(pik)
         return self._best

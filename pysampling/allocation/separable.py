@@ -15,6 +15,9 @@ from rcompat.arrays import Floats
 
 from .._lazy import sparse
 
+#: Up to this many, Newton's system is solved in full.
+_FEW_CONSTRAINTS = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
@@ -48,7 +51,9 @@ class Separable:
         hessian = (rows.T @ rows).toarray() if sparse.issparse(rows) else np.asarray(rows.T @ rows)
         # This term sends a slack constraint's multiplier to 0, and lets others grow tenfold.
         damping = np.where(excess < 0, -excess, excess / 10) / multipliers
-        coupled = np.flatnonzero(damping < 1e6 * hessian.diagonal())
+        # Of many constraints, those whose damping dwarfs their curvature take a step of their own.
+        is_small = excess.size <= _FEW_CONSTRAINTS
+        coupled = np.flatnonzero(is_small | (damping < 1e6 * hessian.diagonal()))
         diagonal = hessian.diagonal() * (1 + 1e-12) + damping + 1e-300
         np.fill_diagonal(hessian, diagonal)
         step, scale = excess / diagonal, 1 / np.sqrt(diagonal[coupled])

@@ -138,6 +138,17 @@ def test_whole_sizes_minimums_and_bounds_hold_on_random_problems(seed):
     assert not plan.deviations(plan.draw(rng=seed)).any()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shortcuts_for_large_tables_find_the_same_optimum(seed, monkeypatch):
+    problem = crossed(600, seed, (5, 4, 6))
+    full = optimal_probabilities(*problem, cv=0.15, whole_sizes=False)
+    monkeypatch.setattr("pysampling.allocation.loops._SMALL_TABLE", 0)
+    monkeypatch.setattr("pysampling.allocation.separable._FEW_CONSTRAINTS", 0)
+    short = optimal_probabilities(*problem, cv=0.15, whole_sizes=False)
+    assert short.cost == pytest.approx(full.cost, rel=1e-6)
+    assert short.pik == pytest.approx(full.pik, abs=1e-4)
+
+
 def test_three_partitions_report_their_deviations():
     plan = optimal_probabilities(*crossed(400, 1, (5, 4, 6)), cv=0.25)
     with pytest.warns(LandingWarning, match="misses planned sizes"):

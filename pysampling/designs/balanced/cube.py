@@ -22,7 +22,9 @@ from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .pooling import Balance, pooled_flight, suppress
 from .variables import as_balancing, independent_rows, weight_classes
 
-_OPEN_UNITS = {"auto": 10, "lp": MOST_OPEN_UNITS, "suppression": 1}
+#: So many open units the default landing takes without dropping a variable.
+LANDED_UNITS = 10
+_OPEN_UNITS = {"auto": LANDED_UNITS, "lp": MOST_OPEN_UNITS, "suppression": 1}
 # Each order is random within classes of weight, whose limits are multiples of the typical weight.
 _CLASS_LIMITS = {"random": [64, 16], "heavy_first": [64, 16, 4, 1, 1 / 4, 1 / 16], "frame": []}
 
