@@ -72,8 +72,8 @@ class Allocation(Result):
     def draw(self, *, rng: Rng = None) -> Mask:
         """Draw a sample with the planned sizes.
 
-        They hold exactly for one or two crossed partitions. With more, a few can be off by one,
-        which a ``LandingWarning`` reports.
+        They hold exactly for one or two crossed partitions. With more, a few can be off, as a rule
+        by one, which a ``LandingWarning`` reports.
 
         Parameters
         ----------
