@@ -69,11 +69,3 @@ def variance_bounds(model: VarianceModel, cv: Any, max_variance: Any) -> Floats:
             "its cv to infinity, or pass max_variance"
         )
     return (limits * np.where(zero, 1, totals)) ** 2
-
-
-def for_each(value: Any, name: str, count: int, reference: str) -> Floats:
-    """``count`` numbers, from as many or from one."""
-    values = inputs.as_vector(value, name)
-    if values.size > 1:
-        inputs.require_length(values, name, count, reference)
-    return np.broadcast_to(values, count).copy()

@@ -13,7 +13,7 @@ from .. import inputs
 from .._lazy import pd
 from ..errors import ConvergenceError
 from .anticipated import VarianceModel
-from .arguments import for_each, variance_bounds
+from .arguments import variance_bounds
 from .loops import Optimiser
 from .result import Allocation
 from .rounding import SLACK, Rounding
@@ -89,13 +89,13 @@ def optimal_probabilities(
     )
     model = VarianceModel(predicted, variances, domains, planned, simplified)
     bounds, members = variance_bounds(model, cv, max_variance), model.planned.members
-    prices = for_each(1 if cost is None else cost, "cost", model.size, "predicted")
+    prices = inputs.for_each(1 if cost is None else cost, "cost", model.size, "predicted")
     inputs.require(prices > 0, prices, "cost", "it must be positive")
     if (entries := model.planned.entries(min_size, "min_size", "planned domain")) is not None:
         min_size = entries
-    minimum = for_each(min_size, "min_size", members.shape[1], "the list of planned domains")
+    minimum = inputs.for_each(min_size, "min_size", members.shape[1], "the list of planned domains")
     inputs.require(minimum >= 0, minimum, "min_size", "it cannot be negative")
-    first = for_each(start, "start", model.size, "predicted")
+    first = inputs.for_each(start, "start", model.size, "predicted")
     inputs.require((first > 0) & (first <= 1), first, "start", "it must be in (0, 1]")
     limits = (
         inputs.as_count(max_iter, "max_iter", 1),

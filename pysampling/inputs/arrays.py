@@ -154,6 +154,14 @@ def as_vector(value: Any, name: str, empty: bool = False, infinite: bool = False
     return array.reshape(-1)
 
 
+def for_each(value: Any, name: str, count: int, reference: str, infinite: bool = False) -> Floats:
+    """``count`` numbers, from as many or from one."""
+    values = as_vector(value, name, infinite=infinite)
+    if values.size > 1:
+        require_length(values, name, count, reference)
+    return np.broadcast_to(values, count).copy()
+
+
 def as_nonnegative(value: Any, name: str) -> Floats:
     """A vector of weights or the like."""
     if is_clean(value, 0.0):

@@ -31,10 +31,7 @@ def _limit(value: Any, name: str, matrix: Any, count: int) -> Floats:
             )
             or value
         )
-    limits = inputs.as_vector(value, name, infinite=True)
-    if limits.size > 1:
-        inputs.require_length(limits, name, count, "the list of columns of bounds")
-    return np.broadcast_to(limits, count).copy()
+    return inputs.for_each(value, name, count, "the list of columns of bounds", infinite=True)
 
 
 def _around(sums: Floats) -> tuple[Floats, Floats]:
