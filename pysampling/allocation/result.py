@@ -19,6 +19,11 @@ from ..designs.balanced.cube import LANDED_UNITS, Cube
 from ..errors import LandingWarning, warn
 
 
+def _independent_sizes(planned: Mask) -> int:
+    members = sparse.csr_matrix(planned, dtype=np.float64)
+    return int(np.linalg.matrix_rank((members.T @ members).toarray()))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation(Result):
     """The result of :func:`optimal_probabilities`. Tables are domains by variables.
@@ -61,10 +66,9 @@ class Allocation(Result):
     @cached_property
     def design(self) -> Cube:
         """The cube design that is balanced on the planned sizes."""
-        members = sparse.csr_matrix(self.planned, dtype=np.float64)
         overlap = self.planned[:, ~self.planned.all(axis=0)].sum(axis=1).max()
         # The flight leaves no unit open in two partitions, and else one for each independent size.
-        if overlap <= 2 or np.linalg.matrix_rank((members.T @ members).toarray()) <= LANDED_UNITS:
+        if overlap <= 2 or _independent_sizes(self.planned) <= LANDED_UNITS:
             return Cube(self.pik, self.planned * self.pik[:, None])
         # The usual landing would drop sizes, which could then drift.
         return Cube(self.pik, self.pik, bounds=self.planned)
