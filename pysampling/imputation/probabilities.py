@@ -50,7 +50,8 @@ class Logit:
     def influence(self) -> Floats:
         """The derivative of the coefficients by each row's weight, in the terms of ``scores``."""
         given, fitted = ~self.missing, softmax(self._logits)
-        information = np.zeros((self.scores(fitted).shape[1],) * 2)
+        count = (fitted.shape[1] - 1) * self._basis.shape[1]
+        information = np.zeros((count, count))
         for j, unit in enumerate(np.eye(fitted.shape[1])):
             scores = self.scores(unit - fitted)
             information += scores.T * (self.weights * given * fitted[:, j]) @ scores
