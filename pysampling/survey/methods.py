@@ -102,13 +102,9 @@ class Method:
 
 def _default(given: set[str]) -> str:
     if "spread" in given:
-        return (
-            "LocalCube"
-            if "balance" in given
-            else "CorrelatedPoisson"
-            if "prn" in given
-            else "LocalPivotal"
-        )
+        if "balance" in given:
+            return "LocalCube"
+        return "CorrelatedPoisson" if "prn" in given else "LocalPivotal"
     if "balance" in given:
         return "Cube"
     if "sort" in given:
