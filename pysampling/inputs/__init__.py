@@ -29,6 +29,14 @@ from .probabilities import (
 )
 from .scalars import as_choice, as_count, as_flag, as_number
 from .tables import as_frame, column_names, columns_of, names_of_columns, select_columns
+from .untidy import (
+    blank_rows,
+    is_blank,
+    listed_pairs,
+    lookalikes,
+    warn_of_lookalikes,
+    without_blanks,
+)
 
 __all__ = [
     "Groups",
@@ -50,13 +58,17 @@ __all__ = [
     "as_units",
     "as_vector",
     "as_vectors",
+    "blank_rows",
     "column_names",
     "columns_of",
     "entries_by_label",
     "for_each",
     "holds_labels",
+    "is_blank",
     "is_keyed",
     "is_one_number",
+    "listed_pairs",
+    "lookalikes",
     "names_of_columns",
     "one_or_per_group",
     "per_column",
@@ -70,7 +82,9 @@ __all__ = [
     "require_whole",
     "select_columns",
     "totals_of_columns",
+    "warn_of_lookalikes",
     "whole_total",
     "with_any_total",
     "with_whole_total",
+    "without_blanks",
 ]

@@ -20,6 +20,7 @@ from ..errors import InputError, InputWarning, warn
 from .arrays import as_vector, is_pandas
 from .labels import Groups
 from .tables import as_frame, names_of_columns
+from .untidy import listed_pairs, lookalikes
 
 _SHOWN = 10
 
@@ -133,6 +134,12 @@ def _by_label(keyed: Keyed, labels: list[Any], name: str, noun: str, extra: bool
                 "Pass a plain list to match by position"
             )
     known = set(labels)
+    if extra and (alike := lookalikes(entries.keys() - known, labels)):
+        warn(
+            f"{name} has labels that only look like those of a {noun}: {listed_pairs(alike)}. "
+            "Their values were passed over",
+            InputWarning,
+        )
     for label, entry in () if extra else entries.items():
         # A crossing that no unit is in has 0 in crosstab, and NaN after unstack.
         if label not in known and not np.all(pd.isna(entry) | (np.asarray(entry) == 0)):
