@@ -18,7 +18,7 @@ from rcompat.twister import uniforms
 
 from .. import inputs
 from .._lazy import pd
-from ..errors import InputError
+from ..errors import InputError, InputWarning, warn
 from . import register_file
 
 _STEPS = 10**14
@@ -112,6 +112,12 @@ class PermanentNumbers:
             )
         return units, kind or self._kind
 
+    def _lookalikes(self, strangers: pd.Index) -> str:
+        """Those that differ from one of our ids only by spaces, letter case or leading zeros."""
+        if self._kind != "text":
+            return ""
+        return inputs.listed_pairs(inputs.lookalikes(strangers, self._ids))
+
     def update(self, ids: Any, *, rng: Rng = None) -> Floats:
         """Give numbers to the new units among ``ids``. Absent units keep theirs.
 
@@ -135,6 +141,12 @@ class PermanentNumbers:
         units, kind = self._checked(ids)
         places = self._ids.get_indexer(units)
         if len(births := units[places < 0]):
+            if alike := self._lookalikes(births):
+                warn(
+                    f"ids has new units that look like those in the register: {alike}. They get "
+                    "numbers of their own: if they are the same units, spell them alike",
+                    InputWarning,
+                )
             with borrow(rng) as state:
                 key = uniforms(state, 4).astype("<f8").tobytes()
             places[places < 0] = len(self) + np.arange(len(births))
@@ -147,8 +159,12 @@ class PermanentNumbers:
     def _places(self, ids: Any) -> Ints:
         units = self._checked(ids)[0]
         places = self._ids.get_indexer(units)
-        for unit in units[places < 0][:1]:
-            raise InputError(f"ids has {unit!r}, which is not in the register: call update first")
+        if len(strangers := units[places < 0]):
+            alike = self._lookalikes(strangers)
+            advice = f"mind the spelling of {alike}" if alike else "call update first"
+            raise InputError(
+                f"ids has {strangers.tolist()[0]!r}, which is not in the register: {advice}"
+            )
         return places
 
     def __getitem__(self, ids: Any) -> Any:

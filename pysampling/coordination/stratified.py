@@ -12,7 +12,8 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from .. import inputs
 from ..designs.base import Design
-from ..errors import InputError
+from ..errors import InputError, InputWarning, warn
+from ..inputs.arrays import is_pandas
 
 
 class Selected:
@@ -43,11 +44,33 @@ class Selected:
         return f"<{np.count_nonzero(self.sample)} of {self.sample.size} units selected>"
 
 
+#: Marks in its ``attrs`` a Series of turned numbers.
+TURNED = "pysampling.turned"
+
+
+def as_aligned(prn: Any, **others: Any) -> Any:
+    """``prn``, once it is known to stand in the order of the ``others``.
+
+    Turned numbers may go by position with values that have no labels, as an array of them does.
+    """
+    labelled = [value for value in others.values() if is_pandas(value)]
+    is_turned = is_pandas(prn) and prn.attrs.get(TURNED) and inputs.is_keyed(prn)
+    if is_turned and labelled and not any(map(inputs.is_keyed, labelled)):
+        warn(
+            "prn has ids, but what goes with it has none, so they were paired by position. Index "
+            "both by id, or pass prn.to_numpy() if their order is the same",
+            InputWarning,
+        )
+        prn = prn.to_numpy()
+    inputs.require_aligned(prn=prn, **others)
+    return prn
+
+
 class Wave:
     """The checked numbers and strata of one draw."""
 
     def __init__(self, prn: Any, strata: Any, **others: Any) -> None:
-        inputs.require_aligned(prn=prn, strata=strata, **others)
+        prn = as_aligned(prn, strata=strata, **others)
         self.prn = inputs.as_uniforms(prn, np.size(prn))
         if strata is None:
             self.strata = inputs.Groups.single(self.prn.size)

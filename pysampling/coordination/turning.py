@@ -4,42 +4,58 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
-from .. import inputs
-from .stratified import Wave
+from .._lazy import pd
+from ..inputs.arrays import is_pandas
+from .register import PermanentNumbers
+from .stratified import TURNED, Wave
 
 
-def negative(prn: ArrayLike) -> Floats:
+def _numbers(prn: Any) -> Any:
+    return prn.to_series() if isinstance(prn, PermanentNumbers) else prn
+
+
+def _like(prn: Any, turned: Floats) -> Any:
+    """The ``turned`` numbers with the ids of ``prn``, if it has any."""
+    if isinstance(prn, PermanentNumbers):
+        return PermanentNumbers.from_numbers(list(prn), turned)
+    if not is_pandas(prn) or len(prn) != turned.size:
+        return turned
+    series = pd.Series(turned, prn.index, name=prn.name if prn.ndim == 1 else prn.columns[0])
+    series.attrs[TURNED] = True
+    return series
+
+
+def negative(prn: ArrayLike | PermanentNumbers) -> Any:
     """Numbers for a sample that avoids the one drawn on ``prn``.
 
     Parameters
     ----------
-    prn : array_like
+    prn : array_like or PermanentNumbers
         A permanent random number for each unit.
 
     Returns
     -------
-    ndarray
-        1 - ``prn``.
+    ndarray, Series or PermanentNumbers
+        1 - ``prn``, with its ids.
 
     Examples
     --------
     >>> negative([0.25, 0.5])
     array([0.75, 0.5 ])
     """
-    return 1 - inputs.as_uniforms(prn, np.size(prn))
+    return _like(prn, 1 - Wave(_numbers(prn), None).prn)
 
 
-def shift(prn: ArrayLike, start: Any, strata: Any = None) -> Floats:
+def shift(prn: ArrayLike | PermanentNumbers, start: Any, strata: Any = None) -> Any:
     """Numbers counted from another start, around the circle: moving it rotates a sample.
 
     Parameters
     ----------
-    prn : array_like
+    prn : array_like or PermanentNumbers
         A permanent random number for each unit.
     start : float, array_like or mapping
         Where the selection begins.
@@ -49,13 +65,13 @@ def shift(prn: ArrayLike, start: Any, strata: Any = None) -> Floats:
 
     Returns
     -------
-    ndarray
-        (``prn`` - ``start``) modulo 1.
+    ndarray, Series or PermanentNumbers
+        (``prn`` - ``start``) modulo 1, with its ids.
 
     Examples
     --------
     >>> shift([0.125, 0.5], 0.25)
     array([0.875, 0.25 ])
     """
-    wave = Wave(prn, strata)
-    return (wave.prn - wave.by_stratum(start, "start")[wave.strata.codes]) % 1
+    wave = Wave(_numbers(prn), strata)
+    return _like(prn, (wave.prn - wave.by_stratum(start, "start")[wave.strata.codes]) % 1)
