@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from .._lazy import pd, sparse
 from ..errors import InputError
+from . import zones
 
 _MASKED = ("Int", "UInt", "Float", "boolean")
 _FROM_TEXT: dict[str, Callable[[str], Any]] = {
@@ -97,7 +98,7 @@ class Encoder:
                 kind.ordered,
             ]
         if isinstance(kind, pd.DatetimeTZDtype):
-            return ["zoned", self.value(array.tz_convert(None).to_numpy()), str(kind.tz)]
+            return ["zoned", self.value(array.tz_convert(None).to_numpy()), zones.as_text(kind.tz)]
         if isinstance(kind, pd.IntervalDtype):
             return ["intervals", self._column(array.left), self._column(array.right), array.closed]
         if isinstance(kind, pd.PeriodDtype):
@@ -189,7 +190,7 @@ class Decoder:
             )
         makers: dict[str, Callable[[], pd.Series]] = {
             "numpy": lambda: pd.Series(values, dtype=values.dtype),
-            "zoned": lambda: pd.Series(values).dt.tz_localize("UTC").dt.tz_convert(parts[1]),
+            "zoned": lambda: zones.in_zone(pd.Series(values), parts[1]),
             "periods": lambda: pd.Series(pd.arrays.PeriodArray(values, dtype=parts[1])),
             "text": lambda: pd.Series(values, dtype=_text_dtype(parts[1])),
             "arrow": lambda: pd.Series(_from_arrow(values)),
