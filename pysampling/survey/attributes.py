@@ -89,6 +89,7 @@ def stage_of_frame(sample: pd.DataFrame, pik: Floats) -> Stage:
     labels = sample["stratum"] if "stratum" in sample.columns else np.zeros(pik.size)
     strata = inputs.as_groups(labels, "sample")
     stage, note = Stage(pik, strata.codes, 0 * strata.codes), sample.attrs.get(DESIGN)
+    stage = stage.named([], lambda lone: strata.labels[strata.codes[lone]])
     if note is None:
         warn(
             "sample does not say how it was drawn, as after a merge or a CSV file, so it is taken "

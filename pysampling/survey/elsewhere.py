@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,12 +34,21 @@ def _within(outer: Ints, table: pd.DataFrame, names: list[Any], argument: str) -
     if not names:
         return outer
     inner = inputs.as_groups(inputs.select_columns(table, names, argument), argument)
+    inputs.warn_of_lookalikes(inner.labels, argument)
     return pd.factorize(outer * len(inner) + inner.codes)[0]
+
+
+def _labels(columns: pd.DataFrame, firsts: Ints, units: Ints) -> pd.Index:
+    """The labels of some units, from the first row of each."""
+    if columns.shape[1] == 0:
+        return pd.Index(["all"] * units.size)
+    return ids_of(columns.take(firsts[units]), list(columns))
 
 
 def _stages(table: pd.DataFrame, levels: list[_Level]) -> tuple[tuple[Stage, ...], Ints]:
     """The stages, and each row's unit at the last."""
     stages, above = [], np.zeros(len(table), dtype=np.int64)
+    naming: list[Any] = []
     for number, level in enumerate(levels, start=1):
         strata = _within(above, table, level.strata, "strata")
         units = (
@@ -48,17 +58,24 @@ def _stages(table: pd.DataFrame, levels: list[_Level]) -> tuple[tuple[Stage, ...
         )
         firsts = np.unique(units, return_index=True)[1]
         pik, known = level.pik[firsts], (strata[firsts], above[firsts])
+        naming = list(dict.fromkeys(naming + level.strata))
+        labels_of = partial(_labels, table[naming], firsts)
+        naming = list(dict.fromkeys(naming + level.cluster))
         if np.allclose(level.pik, pik[units], 1e-9, 0):
-            stages.append(Stage(pik, *known, level.fixed_size))
+            stages.append(Stage(pik, *known, level.fixed_size).named(level.cluster, labels_of))
         elif len(levels) == 1:
+            treatment = "drawn with replacement" if level.fixed_size else "drawn independently"
             warn(
                 "pik differs within clusters, so there were later stages: the variance takes the "
-                "clusters as drawn with replacement, which tends to overstate it. To avoid that, "
-                "list in pik a column of conditional probabilities for each stage",
+                f"clusters as {treatment}, with no correction for a finite population, which "
+                "overstates it. To avoid that, list in pik a column of conditional probabilities "
+                "for each stage",
                 ApproximationWarning,
             )
-            clusters = Stage(np.ones(pik.size), *known, hits=np.ones(pik.size, np.int64))
-            return (clusters, Stage(level.pik, units, units)), np.arange(len(table))
+            hits = np.ones(pik.size, np.int64)
+            clusters = Stage(np.ones(pik.size), *known, level.fixed_size, hits)
+            rows = Stage(level.pik, units, units)
+            return (clusters.named(level.cluster, labels_of), rows), np.arange(len(table))
         else:
             raise InputError(
                 f"the pik of stage {number} differs within a cluster of {level.cluster}: it must "

@@ -13,10 +13,10 @@ from .._lazy import pd
 from ..errors import InputError
 from ..variance.intervals import as_level
 from . import statistics
-from .domains import Domains, column_in_scope
+from .columns import column_in_scope, numbers_in_scope
+from .domains import Domains
 from .replicates import Replicates, replicate_weights
 from .state import State, as_names
-from .statistics import numbers_of
 
 
 def _variables(y: Any) -> list[Any]:
@@ -65,7 +65,7 @@ class Estimating:
         domains, level = Domains(self._state, by), as_level(level)
         parts = {
             (name,): statistics.total(
-                domains.for_columns(name), numbers_of(domains, name, "y"), level
+                domains.for_columns(name), numbers_in_scope(self._state, name, "y"), level
             )
             for name in _variables(y)
         }
@@ -93,7 +93,7 @@ class Estimating:
         domains, level = Domains(self._state, by), as_level(level)
         parts = {
             (name,): statistics.ratio(
-                domains.for_columns(name), numbers_of(domains, name, "y"), 1.0, level
+                domains.for_columns(name), numbers_in_scope(self._state, name, "y"), 1.0, level
             )
             for name in _variables(y)
         }
@@ -122,10 +122,10 @@ class Estimating:
         0.75
         """
         domains, level = Domains(self._state, by), as_level(level)
-        below = numbers_of(domains, x, "x")
+        below = numbers_in_scope(self._state, x, "x")
         parts = {
             (name,): statistics.ratio(
-                domains.for_columns(name, x), numbers_of(domains, name, "y"), below, level
+                domains.for_columns(name, x), numbers_in_scope(self._state, name, "y"), below, level
             )
             for name in _variables(y)
         }
@@ -158,7 +158,8 @@ class Estimating:
                 raise InputError(
                     f"y names {name!r}, which has {len(levels):,} levels: group them first"
                 )
-            own = domains.for_columns(name)
+            inputs.warn_of_lookalikes(levels.labels, repr(name))
+            own = domains.for_columns(name, as_labels=True)
             for code, label in enumerate(levels.labels.tolist()):
                 parts[name, label] = statistics.proportion(own, (levels.codes == code) * 1.0, level)
         title = "level" if _is_list(y) else y
@@ -192,7 +193,7 @@ class Estimating:
         shares = inputs.as_vector(q, "q")
         inputs.require((shares >= 0) & (shares <= 1), shares, "q", "it must be from 0 to 1")
         for name in _variables(y):
-            values, own = numbers_of(domains, name, "y"), domains.for_columns(name)
+            values, own = numbers_in_scope(self._state, name, "y"), domains.for_columns(name)
             for share in shares.tolist():
                 parts[name, share] = statistics.quantile(own, values, share, level)
         return statistics.table(domains, parts, [None, "q"], [_is_list(y), _is_list(q)])
@@ -219,7 +220,8 @@ class Estimating:
         Returns
         -------
         Replicates
-            The ``weights``, in the order of ``rows``, and their ``scale``.
+            The ``weights``, in the order of ``rows``, their ``scale``, and the degrees of freedom
+            ``df``. They give standard errors: their own percentiles are no interval.
 
         Examples
         --------

@@ -18,9 +18,10 @@ from rcompat.arrays import Floats
 
 from .. import inputs
 from .._lazy import pd, sparse
-from ..errors import InputError
+from .._linear import whitener
+from ..errors import ApproximationWarning, InputError, warn
 from ..imputation.categorical import Fit, fit
-from .domains import column_in_scope
+from .columns import column_in_scope, column_of
 from .state import State
 from .steps import Imputing
 
@@ -85,17 +86,76 @@ def _rules(state: State, allowed: Any) -> Any:
     return table.take(np.searchsorted(state.active, state.in_scope)).reset_index(drop=True)
 
 
+def _columns_in(term: Any) -> list[Any]:
+    return list(term) if isinstance(term, (tuple, list)) else [term]
+
+
+def _cells(state: State, names: list[Any], argument: str) -> inputs.Groups:
+    columns = {k: column_in_scope(state, name, argument).array for k, name in enumerate(names)}
+    return inputs.as_groups(pd.DataFrame(columns), argument, sort=True)
+
+
+def _model(state: State, using: list[Any]) -> pd.DataFrame:
+    """A constant and the terms, on the rows in scope. A tuple of columns gives their crossing."""
+    columns = [pd.Series(np.ones(state.in_scope.size))]
+    for term in using:
+        if isinstance(term, (tuple, list)):
+            columns.append(pd.Series(_cells(state, list(term), "using").codes, dtype="category"))
+        else:
+            columns.append(column_in_scope(state, term, "using").reset_index(drop=True))
+    return pd.concat(columns, axis=1)
+
+
+def _knows_cells(state: State, using: list[Any], cells: inputs.Groups) -> bool:
+    """Whether the indicator of each cell is a combination of the model's columns."""
+    x = inputs.as_numeric_columns(_model(state, using), "using")
+    basis = x @ whitener(x, np.ones(len(x)))
+    explained = sum(cells.totals(column) ** 2 for column in basis.T)
+    return bool((explained > cells.sizes * (1 - 1e-7)).all())
+
+
+def warn_of_unknown_relations(state: State, labels: list[Any], numbers: list[Any]) -> None:
+    """Imputed values keep no relation that their model lacks. A figure crosses the columns of
+    ``labels``, and adds up those of ``numbers``."""
+    steps = {step.columns[0]: step for step in state.steps if isinstance(step, Imputing)}
+    for name in steps.keys() & {*labels, *numbers}:
+        step = steps[name]
+        # A column that was imputed from this one keeps their relation itself.
+        related = {name, *(other for other in steps if name in steps[other].columns)}
+        crossed = [other for other in dict.fromkeys(labels) if other not in related]
+        lacking = [other for other in numbers if other not in {*related, *step.columns}]
+        if crossed and not _knows_cells(state, step.using, _cells(state, crossed, "by")):
+            lacking += [other for other in crossed if other not in step.columns]
+            if not lacking:
+                warn(
+                    f"{name!r} was imputed by a model that has no term for each cell of {crossed}, "
+                    f"which biases their differences: put the tuple {tuple(crossed)} in the list "
+                    "of using",
+                    ApproximationWarning,
+                )
+        for other in lacking:
+            warn(
+                f"{name!r} was imputed without {other!r}, which biases their relation towards "
+                "none: name that column in using",
+                ApproximationWarning,
+            )
+
+
 def impute(
     state: State, y: Any, using: list[Any], allowed: Any, distance: str, bounds: Any, rng: Rng
 ) -> State:
     """The state with the gaps of ``y`` filled, and with one more step if it had any."""
     state.require_ready("impute")
-    if not isinstance(y, (str, int)) or y in using:
+    used = [name for term in using for name in _columns_in(term)]
+    if not isinstance(y, (str, int)) or y in used:
         raise InputError(f"y must name one column that is not among using, not {y!r:.60}")
     rows, flag = state.in_scope, f"{y}_imputed"
     if flag in state.table:
         raise InputError(f"the sample has a column {flag!r} already: impute {y!r} once")
-    column = inputs.columns_of(inputs.select_columns(state.table, [y], "y"), "y")[0].take(rows)
+    whole = inputs.without_blanks(column_of(state, y, "y", np.arange(len(state.table))))
+    column = whole.take(rows)
+    if isinstance(column.dtype, pd.CategoricalDtype):  # levels that only other rows have
+        column = column.cat.remove_categories([*set(whole.dropna()) - set(column.dropna())])
     if (count := column.nunique()) > _MOST_CATEGORIES:
         raise InputError(
             f"y names {y!r}, which has {count} different values, and this method imputes "
@@ -103,24 +163,25 @@ def impute(
         )
     if state.weights[rows].min(initial=1) <= 0:
         raise InputError("the calibration left weights of 0 or less: impute first, or give bounds")
-    known = [column_in_scope(state, name, "using").reset_index(drop=True) for name in using]
-    X = pd.concat([pd.Series(np.ones(rows.size)), *known], axis=1)
     answers, rules = column.reset_index(drop=True), _rules(state, allowed)
-    fitted = fit(answers, X, state.weights[rows], rules, rng, None, distance, bounds)
+    inputs.warn_of_lookalikes(pd.Index(answers.dropna().unique()), repr(y))
+    fitted = fit(
+        answers, _model(state, using), state.weights[rows], rules, rng, None, distance, bounds
+    )
 
     table, missing = state.table.copy(), fitted.logit.missing
     sources = np.arange(len(table))
     sources[rows] = rows[fitted.sources]
-    table[y], table[flag] = table[y].array.take(sources), sources != np.arange(len(table))
+    table[y], table[flag] = whole.array.take(sources), sources != np.arange(len(table))
     note = f"imputation: {missing.sum():,} of {missing.size:,} values of {y}"
     note += f", using {', '.join(map(str, using))}" if using else ""
     filled = replace(state, table=table, history=(*state.history, note))
     if not missing.any():
         return filled
 
-    shares = state.design.shares * state.response_chances
+    shares = state.estimator.shares(len(state.stages), len(state.steps))
     left, right, own, shared = _linearised(fitted, shares[rows])
     widen = sparse.eye(len(table), format="csr")[:, rows]
     parts = widen @ sparse.csr_matrix(left), widen @ sparse.csr_matrix(right), own @ widen.T, shared
-    step = Imputing([y, *using], *parts)
+    step = Imputing([y, *used], *parts, using)
     return replace(filled, steps=(*state.steps, step))

@@ -16,9 +16,12 @@ from rcompat.arrays import Floats
 from rcompat.twister import uniforms
 
 from .. import inputs
+from .._lazy import special
 from .._results import Result
+from ..errors import InputError
+from .estimator import Estimator
+from .freedom import Freedom
 from .state import State
-from .steps import Imputing
 
 _CELLS_AT_ONCE = 2_000_000
 _MOST_ORTHOGONAL = 2000
@@ -34,14 +37,19 @@ class Replicates(Result):
         A row for each of the sample's ``rows``, and a column for each replicate.
     scale : float
         The variance of an estimate θ is ``scale`` times Σ (θ_r - θ)².
+    df : float
+        The degrees of freedom of that variance, which other software cannot see in the weights.
     """
 
     weights: Floats
     scale: float
+    df: float = float("nan")
 
     def __repr__(self) -> str:
         rows, count = self.weights.shape
-        return f"<{count} replicate weights for {rows:,} rows, scale {self.scale:.6g}>"
+        return (
+            f"<{count} replicate weights for {rows:,} rows, scale {self.scale:.6g}, df {self.df:g}>"
+        )
 
 
 def _noise(rows: int, count: int, rng: Rng) -> np.ndarray:
@@ -59,35 +67,51 @@ def _noise(rows: int, count: int, rng: Rng) -> np.ndarray:
     return (axes * np.where(triangle.diagonal() < 0, -1, 1)).T[1:] * count**0.5
 
 
+def _changes(estimator: Estimator, of_stages: list[Floats], of_steps: list[Floats]) -> Floats:
+    """What the noise on the roots of each form does to the final weights."""
+    changes = np.zeros((estimator.design_weights.size, of_stages[0].shape[1]))
+    for stages in estimator.passes():
+        moved = np.zeros_like(changes)
+        for number in range(max(stages.start, 0), stages.stop):
+            perturbations = estimator.stage_forms[number].perturbations(of_stages[number])
+            moved += np.sqrt(estimator.averaging(number)) * perturbations
+        for step, form, noise in zip(estimator.steps, estimator.step_forms, of_steps, strict=True):
+            own = None if form is None or stages.start >= 0 else form.perturbations(noise)
+            moved = step.forward(moved, own, stages.start)
+        changes += moved
+    return changes
+
+
+def _degrees_of_freedom(state: State, replicates: int) -> float:
+    """Those of a table without domains, and no more than ``replicates`` that simulate it."""
+    freedom = Freedom(state.sources, state.in_scope, np.zeros_like(state.in_scope), 1)
+    degrees = max(freedom.degrees.sum(), 1)
+    if freedom.is_joined[0]:
+        reach = freedom.reach_by_weight(np.abs(state.weights[state.in_scope]), 0.95)[0]
+        degrees = round(special.stdtridf(0.975, reach), 2)
+    return float(min(degrees, replicates))
+
+
 def replicate_weights(state: State, count: int, rng: Rng) -> Replicates:
     """See :meth:`Sample.replicate_weights`."""
     state.require_ready("make replicates")
-    state.warn_of_lone_units()
-    form, size = state.design.form, len(state.table)
-    roots, second_phase = form.roots.shape[0], np.zeros(0, dtype=np.int64)
-    if state.is_adjusted:
-        second_phase = state.active[state.design.shares[state.active] > 0]
+    state.check_lone_units()
+    estimator, size, stages = state.estimator, len(state.table), len(state.stages)
+    if any(np.isnan(estimator.averaging(number)).any() for number in range(stages)):
+        raise InputError("every stratum is lone, so 'average' has nothing to go by: merge them")
     inputs.require_memory(10.0 * size * count, f"{count:,} replicate weights", "ask for fewer")
-    of_gaps = [step.own.shape[0] for step in state.steps if isinstance(step, Imputing)]
-    ends = np.cumsum([roots, second_phase.size, *of_gaps])
+    forms = [*estimator.stage_forms, *estimator.step_forms]
+    ends = np.cumsum([0 if form is None else form.roots.shape[0] for form in forms])
     noise = _noise(int(ends[-1]), count, rng)
     weights = state.weights[state.active, None]
     changes, reach = np.empty((weights.size, count)), 1.0
     for start in range(0, count, width := max(_CELLS_AT_ONCE // size, 1)):
-        block = noise[:, start : start + width].astype(np.float64)
-        drawing, responding, *imputing = np.split(block, ends[:-1])
-        moved = state.design_weights[:, None] * form.perturbations(drawing)
-        response = np.zeros_like(moved)
-        response[second_phase] = responding * np.sqrt(state.design.shares[second_phase, None])
-        for step in state.steps:
-            if isinstance(step, Imputing):
-                moved = step.forward(moved, imputing.pop(0))
-            else:
-                moved = step.forward(moved, None if step.chances is None else response)
-        changes[:, start : start + width] = moved = moved[state.active]
+        blocks = np.split(noise[:, start : start + width].astype(np.float64), ends[:-1])
+        moved = _changes(estimator, blocks[:stages], blocks[stages:])[state.active]
+        changes[:, start : start + width] = moved
         reach = max(reach, (-moved / np.where(weights > 0, weights, np.inf)).max() / 0.99)
     # Shrunk until no positive weight turns negative; the scale undoes it.
     reach = min(reach, 1000.0)
     changes /= reach
     changes += weights
-    return Replicates(changes, reach**2 / count)
+    return Replicates(changes, reach**2 / count, _degrees_of_freedom(state, count))

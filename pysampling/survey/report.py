@@ -11,8 +11,9 @@ from .state import State
 
 def _lines(state: State) -> list[tuple[str, str]]:
     lines = [(entry.partition(": ")[0], entry.partition(": ")[2]) for entry in state.history]
-    if state.responded is not None and not state.responded.all() and not state.is_adjusted:
-        lines.append(("nonresponse", "not adjusted for yet"))
+    if state.unadjusted:
+        rest = "the rest is " if state.responses else ""
+        lines.append(("nonresponse", f"{rest}not adjusted for yet"))
     if (weights := state.weights[state.active]).size:
         spread = f"{weights.min():.4g} to {weights.max():.4g}, median {np.median(weights):.4g}"
         effect = weights.size * (weights @ weights) / weights.sum() ** 2

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from . import answers as answering
 from . import elsewhere, file, imputing, margins, nonresponse, report, sources
 from .drawing import Request
 from .estimating import Estimating
+from .lone_strata import as_rule
 from .state import State, as_names, ids_of
 
 
@@ -55,10 +57,15 @@ class Sample(Estimating):
         """A copy of the rows, with ``pik`` and the current ``weight``.
 
         After :meth:`adjust`, only the respondents. With replacement a unit stands once, ``pik``
-        is its expected count, and ``weight`` counts each of its draws.
+        is its expected count, and ``weight`` counts each of its draws. If the answers told the
+        scope, ``in_scope`` has it: a unit out of scope keeps its values and its weight, but counts
+        in no figure.
         """
         state, rows = self._state, self._state.active
-        return state.table.take(rows).assign(pik=state.pik[rows], weight=state.weights[rows])
+        table = state.table.take(rows)
+        if state.scope_known is not None and (name := answering.scope_column(state)) not in table:
+            table = table.assign(**{name: answering.scope_of_rows(state)})
+        return table.assign(pik=state.pik[rows], weight=state.weights[rows])
 
     @property
     def responded(self) -> pd.Series | None:
@@ -72,7 +79,10 @@ class Sample(Estimating):
     def records(self) -> list[dict[str, Any]]:
         """For each stage drawn here: its ``seed``, our ``version``, the frame's ``fingerprint``,
         its ``arguments`` and the ``stream`` before the draw, as R's ``.Random.seed``."""
-        return copy.deepcopy(list(self._state.records))
+        return [
+            {key: copy.deepcopy(value) for key, value in record.items() if key != "columns"}
+            for record in self._state.records
+        ]
 
     @classmethod
     def from_design(cls, frame: Any, design: Any, selected: Any = None, id: Any = None) -> Sample:
@@ -213,9 +223,11 @@ class Sample(Estimating):
         ----------
         answers : DataFrame
             A row for each respondent, in any order, with the id as a column or as the index.
+            Blank text is a gap.
         eligible : str or array_like, optional
-            A column of ``answers`` that is false for a unit out of scope. Such a unit has
-            responded, counts as 0 in totals, and is left out of means.
+            A column of ``answers``: true for a unit in scope, whether or not it answered; false
+            for one out of scope; missing, as for a unit without a row, where that is unknown. A
+            unit out of scope has responded, counts as 0 in totals, and is left out of means.
 
         Returns
         -------
@@ -230,8 +242,11 @@ class Sample(Estimating):
         """
         return Sample(answering.with_answers(self._state, answers, eligible))
 
-    def adjust(self, by: Any = None, *, model: str | None = None) -> Sample:
+    def adjust(self, by: Any = None, *, model: str | None = None, unit: Any = None) -> Sample:
         """Divide the respondents' weights by their estimated chance to respond.
+
+        All units of known scope stand for those of unknown scope. Respondents in scope alone stand
+        for the other units in scope.
 
         Parameters
         ----------
@@ -239,6 +254,9 @@ class Sample(Estimating):
             The columns of groups, each with its weighted response rate. By default one group.
         model : str, optional
             In place of ``by``, the right side of a formula for a weighted logistic regression.
+        unit : str or list of str, optional
+            The columns of clusters that respond or refuse as one, such as schools. Only those that
+            are missing whole are adjusted for, and a later ``adjust`` takes the rest.
 
         Returns
         -------
@@ -251,7 +269,7 @@ class Sample(Estimating):
         >>> sample.with_answers({"code": ["c", "a"], "y": [3, 5]}).adjust().rows.weight.tolist()
         [3.0, 3.0]
         """
-        return Sample(nonresponse.adjust(self._state, by, model))
+        return Sample(nonresponse.adjust(self._state, by, model, unit))
 
     def impute(
         self,
@@ -273,7 +291,8 @@ class Sample(Estimating):
             The column, of labels or codes.
         using : str or list of str, optional
             Columns without gaps that explain the answer or its absence. Name the domains that you
-            will publish it by: imputed values keep no relation to other columns.
+            will publish it by: imputed values keep no relation to other columns. A tuple in the
+            list gives a term to each cell of its columns, also where they hold numeric codes.
         allowed : DataFrame, mapping or callable, optional
             The edit rules: by category, whether each of ``rows`` may be in it. Or a function that
             makes them from the rows.
@@ -304,6 +323,7 @@ class Sample(Estimating):
         bounds: Any = None,
         *,
         population_size: float | None = None,
+        in_scope: bool | None = None,
     ) -> Sample:
         """Make the weights reproduce known totals.
 
@@ -319,6 +339,9 @@ class Sample(Estimating):
             The least and greatest factor, for ``"truncated"`` and ``"logit"``.
         population_size : float, optional
             The sum of the weights, where no counts imply it.
+        in_scope : bool, optional
+            True if the totals count eligible units alone, as a census does. False if they count
+            all units of the frame, which is assumed, with a warning, where it matters.
 
         Returns
         -------
@@ -332,7 +355,36 @@ class Sample(Estimating):
         >>> done.rows.weight.round(9).tolist()
         [9.0, 12.0, 12.0]
         """
-        return Sample(margins.calibrate(self._state, totals, method, bounds, population_size))
+        return Sample(
+            margins.calibrate(self._state, totals, method, bounds, population_size, in_scope)
+        )
+
+    def lone_strata(self, method: str | None = None, *, merge: str | None = None) -> Sample:
+        """Choose what stands in for the variance of a stratum with one drawn unit.
+
+        Parameters
+        ----------
+        method : {"adjust", "average", "certainty", "fail"}, optional
+            As R's ``survey.lonely.psu``: compare the unit with 0, give its stratum the average
+            variance of the others, give it none, or refuse to estimate.
+        merge : {"all", "pair"}, optional
+            In place of ``method``, compare lone units with each other: all at once, which is the
+            default without its warning, or in pairs in the order of their strata's labels.
+
+        Returns
+        -------
+        Sample
+            With the same weights, and that rule for all later figures.
+
+        Examples
+        --------
+        >>> sample = Sample.from_rows({"h": [1, 2, 3, 4], "y": [1, 4, 20, 24]}, 0.1, strata="h")
+        >>> sample.lone_strata(merge="pair").total("y").se.round(6).item()
+        50.0
+        """
+        rule = as_rule(method, merge)
+        note = f"lone strata: {rule}" if merge is None else f"lone strata: merged ({rule})"
+        return Sample(replace(self._state, lone_rule=rule, history=(*self._state.history, note)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the sample to one file, for :func:`load`. If that fails, an older file stays whole.
@@ -358,7 +410,8 @@ class Sample(Estimating):
         Parameters
         ----------
         frame, *listings : DataFrame
-            What :func:`draw`, and then each :meth:`subsample`, was given.
+            What :func:`draw`, and then each :meth:`subsample`, was given. A copy will do that went
+            through a CSV file, with 15 digits.
         prn : array_like or PermanentNumbers, optional
             The permanent random numbers, if they were not a column.
 

@@ -10,7 +10,8 @@ from .._lazy import pd
 from ..errors import InputError
 from ..frames.arguments import as_population
 from .attributes import DESIGN, described
-from .drawing import Request, draw_stage, require_free_names
+from .drawing import draw_stage, require_free_names
+from .request import Request
 from .state import as_names
 
 

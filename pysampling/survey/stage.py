@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,9 @@ from numpy.typing import NDArray
 from rcompat.arrays import Floats, Ints
 
 from .. import designs, inputs
+from .._lazy import pd
 from ..designs.base import Design
+from .lone_strata import labels_in_order, lone_units
 
 #: Up to this many units in a stratum, Deville's estimator can be visibly biased.
 SMALL_STRATUM = 20
@@ -39,6 +43,10 @@ class Stage:
     #: For a spread sample, each unit's place in space or else its rank in the sorted list.
     coordinates: Floats | None = None
     ranks: Ints | None = None
+    #: The columns that name its units, where the user has named them.
+    columns: list[Any] = field(default_factory=list)
+    #: The labels of its lone strata, in their order.
+    lone_labels: dict[int, str] = field(default_factory=dict)
 
     @property
     def weights(self) -> Floats:
@@ -49,6 +57,23 @@ class Stage:
     def is_random(self) -> NDArray[np.bool_]:
         """Which units were not certain."""
         return self.pik < 1 if self.hits is None else np.ones(self.pik.size, dtype=bool)
+
+    @cached_property
+    def lone(self) -> Ints:
+        """The units that have no second one in their stratum, in the order of its labels."""
+        if not (self.fixed_size or self.joints):
+            return np.zeros(0, dtype=np.int64)
+        units = lone_units(self.pik, self.strata, self.hits)
+        ranks = {stratum: rank for rank, stratum in enumerate(self.lone_labels)}
+        places = [ranks.get(stratum, 0) for stratum in self.strata[units].tolist()]
+        return units[np.argsort(places, kind="stable")]
+
+    def named(self, columns: list[Any], labels_of: Callable[[Ints], pd.Index]) -> Stage:
+        """With the names for messages. ``labels_of`` gives the label of some units' strata."""
+        labels = (
+            labels_in_order(self.strata[self.lone], labels_of(self.lone)) if self.lone.size else {}
+        )
+        return replace(self, columns=columns, lone_labels=labels)
 
 
 def _joint(pik: Floats, chosen: Ints, design: Design | None) -> Floats | None:

@@ -13,10 +13,15 @@ from rcompat.arrays import Floats, Ints, Mask
 from .. import inputs
 from .._lazy import pd
 from ..errors import ApproximationWarning, InputError, warn
-from ..variance.quadratic import Columns
+from .estimator import Estimator, Step
+from .freedom import Sources, sources_of
+from .lone_strata import MERGES
+from .response import Response
 from .stage import Stage
-from .stage_variance import DesignVariance, design_variance, lineage
-from .steps import Imputing, Step
+from .stage_variance import StageVariance, lineage, of_stages
+from .steps import Imputing
+
+_SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,42 +39,43 @@ class State:
     #: For each stage that we drew, what it takes to draw it again.
     records: tuple[dict[str, Any], ...] = ()
     responded: Mask | None = None
+    #: False for a row that is known to be out of scope.
     eligible: Mask | None = None
-    steps: tuple[Step | Imputing, ...] = ()
+    steps: tuple[Step, ...] = ()
+    #: For which rows the answers tell the scope; None if they do not speak of it.
+    scope_known: Mask | None = None
+    #: The columns that came with the answers.
+    questions: tuple[Any, ...] = ()
+    #: What the user has chosen for lone strata.
+    lone_rule: str | None = None
 
     @cached_property
-    def _lineage(self) -> list[tuple[Stage, Ints]]:
-        return list(zip(self.stages, lineage(self.stages, self.units), strict=True))
+    def lineage(self) -> list[Ints]:
+        """Each row's unit at every stage."""
+        return lineage(self.stages, self.units)
 
     @cached_property
     def pik(self) -> Floats:
         """The product of the stages' probabilities."""
-        return np.prod([stage.pik[own] for stage, own in self._lineage], axis=0)
+        pairs = zip(self.stages, self.lineage, strict=True)
+        return np.prod([stage.pik[own] for stage, own in pairs], axis=0)
 
     @cached_property
     def design_weights(self) -> Floats:
         """The weights before any step."""
-        return np.prod([stage.weights[own] for stage, own in self._lineage], axis=0)
+        pairs = zip(self.stages, self.lineage, strict=True)
+        return np.prod([stage.weights[own] for stage, own in pairs], axis=0)
 
     @cached_property
     def weights(self) -> Floats:
         """The current weights."""
-        last = [step for step in self.steps if isinstance(step, Step)][-1:]
+        last = [step for step in self.steps if not isinstance(step, Imputing)][-1:]
         return last[0].before * last[0].factors if last else self.design_weights
 
-    @cached_property
-    def _chances(self) -> list[Floats]:
-        return [s.chances for s in self.steps if isinstance(s, Step) and s.chances is not None]
-
     @property
-    def is_adjusted(self) -> bool:
-        """Whether nonresponse has been adjusted for."""
-        return bool(self._chances)
-
-    @property
-    def response_chances(self) -> Floats:
-        """Each row's estimated chance to respond."""
-        return self._chances[0] if self._chances else np.ones(len(self.table))
+    def responses(self) -> list[Response]:
+        """The adjustments for nonresponse."""
+        return [step for step in self.steps if isinstance(step, Response)]
 
     @property
     def imputed(self) -> list[Any]:
@@ -80,24 +86,35 @@ class State:
         """Without the imputations that play no part in an estimate from these columns."""
         involved, steps = list(names), []
         for step in self.steps[::-1]:
-            if isinstance(step, Step) or step.columns[0] in involved:
-                involved += step.columns
+            if not isinstance(step, Imputing) or step.columns[0] in involved:
+                involved += [] if isinstance(step, Response) else step.columns
                 steps.append(step)
         if len(steps) == len(self.steps):
             return self
         state = replace(self, steps=tuple(steps[::-1]))
-        vars(state)["design"] = self.design  # the same, and costly to build
+        vars(state)["of_stages"] = self.of_stages  # the same, and costly to build
         return state
+
+    @cached_property
+    def is_active(self) -> Mask:
+        """Which rows carry a weight."""
+        everyone = np.ones(len(self.table), dtype=bool)
+        return np.all([everyone, *(step.factors > 0 for step in self.responses)], axis=0)
 
     @cached_property
     def active(self) -> Ints:
         """The rows that carry a weight."""
-        return np.flatnonzero(self.responded) if self.is_adjusted else np.arange(len(self.table))  # type: ignore[arg-type]
+        return np.flatnonzero(self.is_active)
 
     @cached_property
     def in_scope(self) -> Ints:
         """The rows whose values count."""
         return self.active if self.eligible is None else self.active[self.eligible[self.active]]
+
+    @property
+    def unadjusted(self) -> int:
+        """The number of nonrespondents that no weight accounts for yet."""
+        return 0 if self.responded is None else int(np.count_nonzero(~self.responded[self.active]))
 
     def name_of(self, row: int) -> Any:
         """A row's id, for messages."""
@@ -107,59 +124,74 @@ class State:
         """Refuse to go on with an empty sample, or with nonresponse that no weight accounts for."""
         if len(self.table) == 0:
             raise InputError(f"the sample is empty, so there is nothing to {action}")
-        if self.responded is not None and not self.responded.all() and not self.is_adjusted:
+        if self.unadjusted:
             raise InputError(
-                f"the answers of {np.count_nonzero(~self.responded)} of {len(self.table)} units "
-                f"are missing, and this nonresponse is not adjusted for: before you {action}, call "
-                "adjust(by=...) or adjust(model=...), or adjust() for one rate"
+                f"the answers of {self.unadjusted} of {self.active.size} units are missing, and "
+                f"this nonresponse is not adjusted for: before you {action}, call adjust(by=...) "
+                "or adjust(model=...), or adjust() for one rate"
             )
 
     @cached_property
-    def design(self) -> DesignVariance:
-        """The variance estimator of the draw."""
-        return design_variance(self.stages, self.units)
+    def of_stages(self) -> list[StageVariance]:
+        """The variance estimator of each stage."""
+        return of_stages(self.stages, self.lone_rule)
 
-    def warn_of_lone_units(self) -> None:
-        """Say that the variance rests on merged strata, if it does."""
-        if self.design.merged_strata:
+    @cached_property
+    def estimator(self) -> Estimator:
+        """The variance estimator of the draw and of all steps."""
+        return Estimator(
+            self.stages,
+            self.of_stages,
+            self.lineage,
+            self.design_weights,
+            self.steps,
+            self.lone_rule,
+        )
+
+    @cached_property
+    def sources(self) -> Sources:
+        """The units that the variance rests on."""
+        return sources_of(self.estimator)
+
+    def _lone_strata(self, number: int) -> str:
+        """The lone strata of a stage, by label or else by one of their rows."""
+        stage, lone = self.stages[number], self.of_stages[number].lone
+        names = []
+        for unit in lone[:_SHOWN]:
+            rows = np.flatnonzero(self.lineage[number] == unit)
+            by_row = f"that of the id {self.name_of(rows[0])!r}" if rows.size else "an empty one"
+            names.append(stage.lone_labels.get(stage.strata[unit], by_row))
+        where = f" at stage {number + 1}" if len(self.stages) > 1 else ""
+        count = "1 stratum has" if lone.size == 1 else f"{lone.size} strata have"
+        listed = ", ".join(names) + (", …" if lone.size > _SHOWN else "")
+        return f"{count} one drawn unit{where}, which shows no variance: {listed}"
+
+    def check_lone_units(self) -> None:
+        """Say where the variance rests on a rule that the user has not chosen."""
+        for number, own in enumerate(self.of_stages):
+            if own.lone.size and self.lone_rule == "fail":
+                raise InputError(f"{self._lone_strata(number)}. Merge them, or change lone_strata")
+            unpaired = self.lone_rule in MERGES and own.unmatched.size
+            if own.lone.size and (self.lone_rule is None or unpaired):
+                warn(
+                    f"{self._lone_strata(number)}. Such units are compared with each other, or a "
+                    "single one with 0, which overstates the variance of a plain total. "
+                    "lone_strata has other rules",
+                    ApproximationWarning,
+                )
+        lone = np.flatnonzero(np.any([step.is_lone for step in self.responses], axis=0))
+        if lone.size and self.lone_rule != "certainty":
+            message = (
+                f"the ids {[*map(self.name_of, lone[:_SHOWN])]} belong to the only respondent of "
+                "their group in adjust, which shows no variance"
+            )
+            if self.lone_rule == "fail":
+                raise InputError(f"{message}: merge those groups with others")
             warn(
-                f"{self.design.merged_strata} strata have one unit below probability 1: they were "
-                "merged for the variance, which tends to overstate it",
+                f"{message}. They are compared with each other, or a single one with 0: merge "
+                "those groups with others",
                 ApproximationWarning,
             )
-
-    def variances(self, values: Any) -> Floats:
-        """Of Σ weight × value, for each column of a sparse matrix with a row for each row."""
-        columns, variances = Columns.of(values), np.zeros(values.shape[1])
-        for step in self.steps[::-1]:
-            if isinstance(step, Imputing):
-                columns, of_gaps = step.backward(columns)
-                variances += of_gaps
-                continue
-            columns, residuals = step.backward(columns)
-            if residuals is not None:  # the design's estimator holds the rest of this phase
-                variances += self.design.rest.values(residuals)
-        return variances + self.design.form.values(columns.scaled(self.design_weights))
-
-    @cached_property
-    def sources(self) -> tuple[Ints, Ints]:
-        """For each row, the first unit above it that chance chose, and that unit's stratum.
-
-        Both are -1 for a row that was certain to be selected and to respond.
-        """
-        units, strata = np.full((2, len(self.table)), -1)
-        for stage, own in self._lineage:
-            first = (units < 0) & stage.is_random[own]
-            units[first] = units.max(initial=-1) + 1 + own[first]
-            strata[first] = strata.max(initial=-1) + 1 + stage.strata[own[first]] * stage.fixed_size
-        by_chance = self.response_chances < 1 - 1e-9
-        for step in self.steps:
-            if isinstance(step, Imputing):
-                by_chance = by_chance | (abs(step.left).sum(axis=1).A1 > 1e-9)
-        first = np.flatnonzero((units < 0) & by_chance)
-        units[first] = units.max(initial=-1) + 1 + first
-        strata[first] = strata.max(initial=-1) + 1
-        return units, strata
 
 
 def ids_of(table: pd.DataFrame, columns: list[Any], name: str = "id") -> pd.Index:

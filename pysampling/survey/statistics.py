@@ -8,49 +8,36 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .. import inputs
 from .._lazy import pd, special
 from ..errors import ApproximationWarning, InputError, warn
-from ..estimation.totals import linearised
 from ..variance.intervals import t_quantile
-from .domains import Domains, column_in_scope
+from .domains import Domains, Errors
 
 #: The columns of a table, with a value for each domain.
 Figures = dict[str, Any]
 
 
-def numbers_of(domains: Domains, name: Any, argument: str) -> Floats:
-    """A column of numbers on the rows in scope."""
-    column = column_in_scope(domains.state, name, argument)
-    if inputs.holds_labels(column):
-        raise InputError(f"{argument} names {name!r}, which holds labels: use proportion for it")
-    return inputs.as_vector(column, f"sample[{name!r}]")
-
-
-def _figures(
-    domains: Domains, estimates: Floats, errors: Floats, simple: Floats, level: float
-) -> Figures:
-    reach = errors * t_quantile(domains.freedom, level)
+def _figures(domains: Domains, estimates: Floats, errors: Errors, simple: Floats) -> Figures:
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
             "estimate": estimates,
-            "se": errors,
-            "lower": estimates - reach,
-            "upper": estimates + reach,
+            "se": errors.se,
+            "lower": estimates - errors.reach * errors.se,
+            "upper": estimates + errors.reach * errors.se,
             "n": domains.groups.sizes,
-            "cv": np.where(estimates != 0, errors / np.abs(estimates), np.nan),
-            "deff": np.where(simple > 0, errors**2 / simple, np.nan),
+            "cv": np.where(estimates != 0, errors.se / np.abs(estimates), np.nan),
+            "deff": np.where(simple > 0, errors.se**2 / simple, np.nan),
         }
 
 
 def total(domains: Domains, y: Floats, level: float) -> Figures:
     """The weighted sum."""
-    return _figures(
-        domains, domains.totals(y), domains.errors(y), domains.simple_variances(y), level
-    )
+    errors = domains.errors(y, level)
+    return _figures(domains, domains.totals(y), errors, domains.simple_variances(y))
 
 
-def _linearised_ratio(domains: Domains, y: Floats, x: Floats | float) -> tuple[Floats, Floats]:
+def _ratio(domains: Domains, y: Floats, x: Floats | float, level: float) -> tuple[Figures, Errors]:
+    """Its variance is that of the total of (y - ratio × x) / denominator."""
     denominators = domains.totals(x)
     undefined = np.abs(denominators) <= 1e-14 * np.abs(domains.totals(np.abs(x)))
     if undefined.all():
@@ -61,36 +48,38 @@ def _linearised_ratio(domains: Domains, y: Floats, x: Floats | float) -> tuple[F
             ApproximationWarning,
         )
     denominators[undefined] = np.inf
-    ratios = domains.totals(y) / denominators
-    values = linearised(y, x, ratios[domains.codes], denominators[domains.codes])
-    return np.where(undefined, np.nan, ratios), values
+    ratios = np.where(undefined, np.nan, domains.totals(y) / denominators)
+    values = domains.residuals(y, x, denominators) / denominators[domains.codes]
+    se, reach = domains.errors(values, level, x)
+    errors = Errors(np.where(undefined, np.nan, se), reach)
+    return _figures(domains, ratios, errors, domains.simple_variances(values)), errors
 
 
 def ratio(domains: Domains, y: Floats, x: Floats | float, level: float) -> Figures:
     """The ratio of two weighted sums; with x = 1, Hájek's mean."""
-    ratios, values = _linearised_ratio(domains, y, x)
-    errors = np.where(np.isnan(ratios), np.nan, domains.errors(values))
-    return _figures(domains, ratios, errors, domains.simple_variances(values), level)
+    return _ratio(domains, y, x, level)[0]
+
+
+def _kish_sizes(domains: Domains) -> Floats:
+    return domains.totals(1.0) ** 2 / domains.totals(domains.weights)
 
 
 def proportion(domains: Domains, inside: Floats, level: float) -> Figures:
     """A mean of indicators, with the interval of Korn and Graubard (1998)."""
-    figures = ratio(domains, inside, 1.0, level)
-    shares, errors, counts = figures["estimate"].clip(0, 1), figures["se"], figures["n"]
+    figures, errors = _ratio(domains, inside, 1.0, level)
+    shares, counts = figures["estimate"].clip(0, 1), figures["n"]
     with np.errstate(divide="ignore", invalid="ignore"):
         # A level that all or none of a domain has shows no variance, but may be rare, not absent.
         pure = domains.groups.totals(inside) % counts == 0
-        kish = domains.totals(1.0) ** 2 / domains.totals(domains.weights)
-        effective = np.where(pure, kish, shares * (1 - shares) / errors**2)
-        effective *= (
-            t_quantile((counts - 1).clip(min=1), level) / t_quantile(domains.freedom, level)
-        ) ** 2
+        effective = np.where(pure, _kish_sizes(domains), shares * (1 - shares) / errors.se**2)
+        effective *= (t_quantile((counts - 1).clip(min=1), level) / errors.reach) ** 2
         hits, misses, tail = effective * shares, effective * (1 - shares), (1 - level) / 2
         lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
         upper = np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
     exact = np.where(pure, domains.is_census, effective > 1e13)
-    limits = (np.where(exact, shares, limit) + 0 * errors for limit in (lower, upper))
-    return figures | dict(zip(("lower", "upper"), limits, strict=True))
+    for name, limit in ("lower", lower), ("upper", upper):
+        figures[name] = np.where(np.isnan(errors.se), np.nan, np.where(exact, shares, limit))
+    return figures
 
 
 class _Distributions:
@@ -113,21 +102,38 @@ class _Distributions:
         return np.where(np.isnan(shares), np.nan, self._values[places.clip(starts, ends - 1)])
 
 
+def _margin_of_a_heap(domains: Domains, excess: Floats, q: float, level: float) -> Floats:
+    """How far the share strictly below the estimate is uncertain; ``excess`` is y less it."""
+    se, reach = _ratio(domains, (excess < 0).astype(np.float64), 1.0, level)[1]
+    is_constant = (domains.counts(excess != 0) == 0) & ~domains.is_census & ~np.isnan(se)
+    return reach * np.where(is_constant, np.sqrt(q * (1 - q) / _kish_sizes(domains)), se)
+
+
 def quantile(domains: Domains, y: Floats, q: float, level: float) -> Figures:
-    """Woodruff's (1952) interval: that of the distribution function, read backwards."""
+    """Woodruff's (1952) interval: that of the distribution function F, read backwards.
+
+    R centres it on F(estimate), which is all but q. On a heap of tied values F jumps far beyond q.
+    There it is centred on q, and as wide as that of F just below or at the heap.
+    """
     distributions = _Distributions(domains, y)
     estimates = distributions.quantiles(np.full(len(domains.groups), q))
-    below = ratio(domains, (y <= estimates[domains.codes]).astype(np.float64), 1.0, level)
-    # A limit beyond the sample's extremes is unknown, and so is all about its largest value.
-    unknown = (below["estimate"] > 1 - 1e-12) & ~domains.is_census
+    excess = y - estimates[domains.codes]
+    below, errors = _ratio(domains, (excess <= 0).astype(np.float64), 1.0, level)
+    centres, margins = below["estimate"], errors.reach * errors.se
+    is_tied = domains.counts(excess == 0) > 1
+    if (on_heap := centres - q > margins / 5 + 1e-12).any():
+        widest = np.maximum(margins, _margin_of_a_heap(domains, excess, q, level))
+        centres, margins = np.where(on_heap, q, centres), np.where(on_heap, widest, margins)
+    # A limit beyond the sample's extremes is unknown, and so is all about a single largest value.
+    unknown = (domains.counts(excess > 0) == 0) & ~(is_tied & on_heap) & ~domains.is_census
     lower, upper = (
         distributions.quantiles(
             np.where((share < 0) | (share > 1 + 1e-12) | unknown, np.nan, share)
         )
-        for share in (below["lower"], below["upper"])
+        for share in (centres - margins, centres + margins)
     )
-    errors = (upper - lower) / (2 * t_quantile(domains.freedom, level))
-    figures = _figures(domains, estimates, errors, np.full(errors.size, np.nan), level)
+    errors = Errors((upper - lower) / (2 * errors.reach), errors.reach)
+    figures = _figures(domains, estimates, errors, np.full(estimates.size, np.nan))
     return figures | {"lower": lower, "upper": upper, "deff": below["deff"]}
 
 

@@ -1,7 +1,8 @@
-"""The steps that change weights, and the derivatives through which the variance follows them.
+"""The steps after the draw, and the derivatives through which the variance follows them.
 
-A step maps weights w to g(w) w. Where v is the derivative of an estimate by the new weights, that
-by the old ones is g v - L β, with the regression coefficients β = (X' W X)⁻ M' v (Deville 1999).
+Each takes the derivative of an estimate by the weights after it, and gives that by the weights
+before it (Deville 1999). A step that is itself random also has residuals, and a quadratic form of
+them that is its part of the variance. Replicates run the same way forwards.
 """
 
 from __future__ import annotations
@@ -12,70 +13,79 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats, Mask
+from rcompat.arrays import Floats, Ints
 
 from .._lazy import sparse
 from .._linear import scale_rows, sparse_whitener
 from ..variance.quadratic import Columns, QuadraticForm
+from .stage_variance import picker
+
+
+def sums_by_unit(units: Ints, scales: Floats) -> Any:
+    """The sparse matrix that adds up the scaled rows of each unit; a row for each that has any."""
+    sums = picker(units, scales, int(units.max()) + 1).T.tocsr()
+    sums.eliminate_zeros()
+    return sums[np.diff(sums.indptr) > 0]
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
-    """A calibration on the sparse ``x`` or, with ``chances`` to respond, an adjustment on it."""
+class Phase:
+    """A further random choice among units, each of which is kept with its chance."""
+
+    #: For each row; 1 where it ran no risk.
+    chances: Floats
+    #: Each row's unit and group, and the number of stages whose units hold those units whole.
+    units: Ints
+    groups: Ints
+    depth: int
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrating:
+    """A calibration on the sparse ``x``, which maps the weights w to g(w) w.
+
+    Where v is the derivative by the new weights, that by the old ones is g (v - X β), with the
+    regression coefficients β = (X' W X)⁻ X' W v.
+    """
 
     x: Any
-    #: The weights before the step, and the factors that it applies.
+    #: The weights before the step, and the factors g that it applies.
     before: Floats
     factors: Floats
-    chances: Floats | None = None
-    #: The columns that a calibration has used.
+    #: The columns that it has used.
     columns: list[Any] = field(default_factory=list)
-
-    @property
-    def responded(self) -> Mask:
-        """Which rows have a weight after the step."""
-        return self.factors != 0
+    #: Where the totals show that the frame was itself only a part of the population.
+    phase: Phase | None = None
 
     @cached_property
     def _parts(self) -> tuple[Any, Any, Any]:
-        """L, M, and T with T T' = (X' W X)⁻."""
-        if self.chances is None:
-            left, right, weights = self.factors, self.before, self.before
-        else:  # the score of a logistic model (Kim and Kim 2007); groups are a special case
-            left = self.responded - self.chances
-            right = self.before * self.factors * (1 - self.chances)
-            weights = self.before * self.chances * (1 - self.chances)
-        return scale_rows(self.x, left), scale_rows(self.x, right), sparse_whitener(self.x, weights)
+        """g X, W X, and T with T T' = (X' W X)⁻."""
+        left, right = scale_rows(self.x, self.factors), scale_rows(self.x, self.before)
+        return left, right, sparse_whitener(self.x, self.before)
 
-    def _coefficients(self, values: Columns) -> Floats:
-        _, right, transform = self._parts
-        return transform @ (transform.T @ values.products_with(right))
-
-    def backward(self, values: Columns) -> tuple[Columns, Columns | None]:
-        """The derivatives by the weights before the step; and for nonresponse, the residuals
-        whose squares are the variance of that second phase."""
-        coefficients = self._coefficients(values)
-        earlier = values.scaled(self.factors).less(self._parts[0], coefficients)
-        if self.chances is None:
-            return earlier, None
-        residuals = values.less(scale_rows(self.x, self.chances), coefficients)
-        return earlier, residuals.scaled(self._response_scales)
-
-    @property
-    def _response_scales(self) -> Floats:
-        assert self.chances is not None
-        return self.before * self.factors * np.sqrt(1 - self.chances)
-
-    def forward(self, changes: Floats, noise: Floats | None) -> Floats:
-        """The transpose of :meth:`backward`: what ``changes`` of the weights before the step, and
-        the second phase's ``noise``, do to the weights after it."""
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        """The derivatives by the weights before the step, which are also its residuals."""
         left, right, transform = self._parts
-        direct, sums = self.factors[:, None] * changes, left.T @ changes
-        if noise is not None:
-            noise = self._response_scales[:, None] * noise
-            direct += noise
-            sums += scale_rows(self.x, self.chances).T @ noise  # type: ignore[arg-type]
-        return direct - right @ (transform @ (transform.T @ sums))
+        coefficients = transform @ (transform.T @ values.products_with(right))
+        earlier = values.scaled(self.factors).less(left, coefficients)
+        return earlier, earlier
+
+    def form(self, shares: Floats, rule: str | None) -> QuadraticForm | None:
+        """m / (m - 1) Σ share (1 - chance) (w g e)², over the m units of the ``phase``."""
+        if self.phase is None:
+            return None
+        scales = self.before * np.sqrt(shares * (1 - self.phase.chances))
+        roots = sums_by_unit(self.phase.units, scales)
+        count = max(roots.shape[0], 2)
+        return QuadraticForm.of(roots * np.sqrt(count / (count - 1)))
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        """The transpose of :meth:`backward`: what ``changes`` of the weights before the step, and
+        ``noise`` on its residuals, do to the weights after it."""
+        left, right, transform = self._parts
+        changes = changes if noise is None else changes + noise
+        sums = left.T @ changes
+        return self.factors[:, None] * changes - right @ (transform @ (transform.T @ sums))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,16 +101,23 @@ class Imputing:
     right: Any
     own: Any
     shared: Any
+    #: The terms of its model: columns, or tuples of crossed columns.
+    using: list[Any]
+    phase: None = None
 
-    def backward(self, values: Columns) -> tuple[Columns, Floats]:
-        """The derivatives by the weights, and the variances of the second phase."""
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        """The derivatives by the weights, and the residuals."""
         coefficients = values.products_with(self.right)
         residuals = Columns(self.own @ values.own, self.own @ values.shared, values.coefficients)
-        squares = QuadraticForm.of(sparse.eye(self.own.shape[0]))
-        variances = squares.values(residuals.less(self.shared, -coefficients))
-        return values.less(self.left, -coefficients), variances
+        return values.less(self.left, -coefficients), residuals.less(self.shared, -coefficients)
 
-    def forward(self, changes: Floats, noise: Floats) -> Floats:
+    def form(self, shares: Floats, rule: str | None) -> QuadraticForm:
+        """The plain sum of squares: the residuals have their shares already."""
+        return QuadraticForm.of(sparse.eye(self.own.shape[0]))
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
         """The transpose of :meth:`backward`."""
+        if noise is None:
+            return changes + self.right @ (self.left.T @ changes)
         sums = self.left.T @ changes + self.shared.T @ noise
         return changes + self.own.T @ noise + self.right @ sums

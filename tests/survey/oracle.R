@@ -57,3 +57,26 @@ from_replicates <- function(rows, replicates, scale) {
   )
   as.numeric(c(SE(svytotal(~y, design)), SE(svymean(~y, design))))
 }
+
+handed_over <- function(rows, replicates, scale, df) {
+  design <- svrepdesign(
+    data = rows, weights = ~weight, repweights = replicates,
+    type = "other", scale = scale, rscales = 1, mse = TRUE
+  )
+  mean <- svymean(~z, subset(design, in_scope))
+  as.numeric(c(coef(mean), confint(mean, df = df)))
+}
+
+two_phases <- function(rows) {
+  rows$N <- 100
+  design <- twophase(list(~1, ~1), strata = list(~h, ~h), fpc = list(~N, NULL), subset = ~responds, data = rows)
+  total <- svytotal(~y, design)
+  as.numeric(c(coef(total), SE(total)))
+}
+
+lonely <- function(rows, method) {
+  before <- options(survey.lonely.psu = method)
+  on.exit(options(before))
+  design <- svydesign(~1, strata = ~h, fpc = ~N, data = rows)
+  as.numeric(c(SE(svytotal(~y, design)), SE(svymean(~y, design))))
+}

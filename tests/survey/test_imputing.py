@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,6 +109,20 @@ def test_calibrating_on_an_imputed_column_leaves_it_no_variance_and_reaches_the_
     as_answers = survey.draw(FRAME.drop(columns="status"), 300, size="size", rng=1)
     as_answers = as_answers.with_answers(DONE.rows[["status"]]).calibrate(counts)
     assert done.total("age").se.item() > 1.01 * as_answers.total("age").se.item()
+
+
+@pytest.mark.parametrize(
+    ("lacking", "by", "enough"),
+    [("code", "code", [("code",)]), (["region", "old"], ["region", "old"], [("region", "old")])],
+)
+def test_a_table_by_cells_that_the_model_lacks_is_warned_of(lacking, by, enough):
+    frame = FRAME.assign(code=pd.factorize(FRAME.region)[0] + 1, old=FRAME.age > 50)
+    sample = with_gaps(frame, 300, 1)
+    with pytest.warns(ApproximationWarning, match="no term for each cell"):
+        sample.impute("status", lacking, rng=1).proportion("status", by)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        sample.impute("status", enough, rng=1).proportion("status", by)
 
 
 def test_a_relation_that_the_imputation_does_not_know_is_warned_of():

@@ -140,7 +140,8 @@ def test_a_unit_out_of_scope_counts_as_zero_and_stands_for_others():
         (done.mean("y"), zeros.ratio("y", "one")),
     ):
         assert found.iloc[0, :2].tolist() == pytest.approx(expected.iloc[0, :2].tolist())
-    assert done.rows.y @ done.rows.weight == pytest.approx(done.total("y").estimate.item())
+    inside = done.rows.query("in_scope")
+    assert inside.y @ inside.weight == pytest.approx(done.total("y").estimate.item())
 
 
 @pytest.mark.parametrize(

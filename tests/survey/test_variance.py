@@ -81,7 +81,7 @@ def test_nonresponse_in_a_census_has_the_variance_of_a_second_phase():
     census = Sample.from_rows({"code": range(400)}, 1.0, "code")
     done = census.with_answers({"code": range(300), "y": y[:300]}).adjust()
     assert figures_of(done) == pytest.approx(
-        [400 * y[:300].mean(), 400 * (0.25 * y[:300].var() / 300) ** 0.5]
+        [400 * y[:300].mean(), 400 * (0.25 * y[:300].var(ddof=1) / 300) ** 0.5]
     )
 
 
@@ -101,25 +101,27 @@ def weighted(sample, step):
 
 @pytest.mark.parametrize("step", ["groups", "model", "calibrated"])
 def test_the_linearisation_is_the_derivative_by_the_design_weights(step):
-    """With tiny probabilities, the Poisson variance is the sum of the squared derivatives."""
+    """With tiny probabilities, the Poisson variance is the sum of the squared derivatives. Copies
+    of the rows make the correction for leverage small, and two numbers of them remove it."""
     rows, pik = FRAME[::6], np.random.default_rng(1).uniform(1, 3, 48) * 1e-9
 
-    def figures(pik):
-        answered = Sample.from_rows(rows, pik, "LABEL", fixed_size=False).with_answers(
-            rows[rows.LABEL % 5 > 1][["LABEL", "y"]]
-        )
+    def figures(pik, copies=1):
+        table = pd.concat([rows] * copies, ignore_index=True)
+        sample = Sample.from_rows(table, np.tile(pik, copies), fixed_size=False)
+        answered = sample.with_answers(table[table.LABEL % 5 > 1][["y"]])
         done = (
             answered.adjust(model="log(P75) + side") if step == "model" else answered.adjust("side")
         )
         if step == "calibrated":
-            done = done.calibrate({"S82": 1.3e12}, population_size=2.7e10)
-        return done.ratio("y", "P85")[["estimate", "se"]].iloc[0].to_numpy()
+            done = done.calibrate({"S82": 1.3e12 * copies}, population_size=2.7e10 * copies)
+        return done.ratio("y", "P85")[["estimate", "se"]].iloc[0].to_numpy() * [1, copies**0.5]
 
     slopes = [
         (figures(pik / (1 + 1e-4 * e))[0] - figures(pik / (1 - 1e-4 * e))[0]) / 2e-4
         for e in np.eye(48)
     ]
-    assert figures(pik)[1] == pytest.approx(np.linalg.norm(slopes), rel=1e-5)
+    limit = 2 * figures(pik, 1000)[1] - figures(pik, 500)[1]
+    assert limit == pytest.approx(np.linalg.norm(slopes), rel=1e-5)
 
 
 SAMPLES = {
@@ -169,13 +171,6 @@ def test_a_large_constant_does_not_drown_the_variance():
     sample = survey.draw(FRAME.assign(big=FRAME.SS82 + 1e9), 40, strata="REG", rng=1)
     assert sample.total("big").se.item() == pytest.approx(sample.total("SS82").se.item(), rel=1e-6)
     assert sample.calibrate(FRAME[["P85"]]).total("P85").se.item() < 1e-8
-
-
-def test_a_lone_unit_joins_the_smallest_other_stratum():
-    rows = {"y": Y, "h": [*"aaabbc"]}
-    lone = Sample.from_rows(rows, 0.2, strata="h").total("y").se.item()
-    terms = [0.8 * 3 * np.var(part / 0.2, ddof=1) for part in (Y[:3], Y[3:])]
-    assert lone**2 == pytest.approx(sum(terms))
 
 
 def test_a_proportion_that_the_strata_fix_has_an_interval_of_no_length():
