@@ -3,78 +3,27 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rcompat import Rng, RRandom, borrow
-from rcompat.arrays import Floats, Ints, Mask
+from rcompat.arrays import Ints, Mask
 
 from .. import inputs
 from .._lazy import pd
-from ..coordination.register import PermanentNumbers
 from ..designs.inclusion import as_sizes
 from ..designs.spread.chromy import serpentine_order
 from ..errors import InputError, InputWarning, warn
 from . import sizes
-from .audit import record_of
+from .audit import record_of_draw, record_of_frame
 from .methods import Method, Units, as_method, draw_units
+from .permanent_numbers import numbers_of_rows, require_own_numbers
+from .request import Request
 from .stage import Stage, stage_of
-from .state import as_names, ids_of
 
 RESERVED = ("pik", "weight")
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """The arguments of a stage. Lists hold column names."""
-
-    n: Any
-    id: list[Any] = field(default_factory=list)
-    size: Any = None
-    strata: list[Any] = field(default_factory=list)
-    balance: list[Any] = field(default_factory=list)
-    cluster: list[Any] = field(default_factory=list)
-    method: Any = None
-    prn: Any = None
-    sort: list[Any] = field(default_factory=list)
-    spread: list[Any] = field(default_factory=list)
-    coordinates: bool = False
-
-    @classmethod
-    def of(cls, n: Any, **arguments: Any) -> Request:
-        """From the user's arguments, where a column may stand alone."""
-        for name in "id", "strata", "balance", "cluster", "sort", "spread":
-            arguments[name] = as_names(arguments[name])
-        if inputs.as_flag(arguments["coordinates"], "coordinates") and not arguments["spread"]:
-            raise InputError("coordinates says how to read the columns of spread, which names none")
-        return cls(n, **arguments)
-
-    @property
-    def given(self) -> set[str]:
-        """The arguments that a design must use."""
-        lists = {name for name in ("balance", "sort", "spread") if getattr(self, name)}
-        return lists | {name for name in ("size", "prn") if getattr(self, name) is not None}
-
-    @property
-    def prn_is_column(self) -> bool:
-        """Whether the permanent random numbers stand in the frame."""
-        return self.prn is not None and np.isscalar(self.prn)
-
-    @property
-    def columns(self) -> list[Any]:
-        """Those that decide the sample."""
-        singles = [self.size] * (self.size is not None) + [self.prn] * self.prn_is_column
-        return [
-            *self.id,
-            *self.strata,
-            *self.cluster,
-            *self.balance,
-            *self.sort,
-            *self.spread,
-            *singles,
-        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +49,11 @@ def require_free_names(frame: pd.DataFrame, name: str) -> None:
 
 
 def _groups(frame: pd.DataFrame, names: list[Any], argument: str) -> inputs.Groups | None:
-    return (
-        inputs.as_groups(inputs.select_columns(frame, names, argument), argument) if names else None
-    )
+    if not names:
+        return None
+    groups = inputs.as_groups(inputs.select_columns(frame, names, argument), argument)
+    inputs.warn_of_lookalikes(groups.labels, argument)
+    return groups
 
 
 def _crossed(outer: inputs.Groups | None, inner: inputs.Groups | None) -> inputs.Groups | None:
@@ -111,20 +62,6 @@ def _crossed(outer: inputs.Groups | None, inner: inputs.Groups | None) -> inputs
     codes, keys = pd.factorize(outer.codes * len(inner) + inner.codes)
     outside, inside = outer.labels[keys // len(inner)], inner.labels[keys % len(inner)]
     return inputs.Groups(codes, list(zip(outside, inside, strict=True)))
-
-
-def _numbers(frame: pd.DataFrame, request: Request) -> Floats | None:
-    if request.prn is None:
-        return None
-    if isinstance(request.prn, PermanentNumbers):
-        if not request.cluster:
-            return request.prn[ids_of(frame, request.id)]
-        codes, labels = pd.factorize(ids_of(frame, request.cluster))
-        return request.prn[labels][codes]
-    if request.prn_is_column:
-        return inputs.as_uniforms(inputs.select_columns(frame, request.prn, "prn"), len(frame))
-    inputs.require_aligned(frame=frame, prn=request.prn)
-    return inputs.as_uniforms(request.prn, len(frame))
 
 
 def _one_for_each(values: Any, clusters: inputs.Groups, name: str) -> Any:
@@ -227,7 +164,7 @@ def draw_stage(
         variables = inputs.as_numeric_columns(columns, "frame")
     strata = _groups(frame, request.strata, "strata")
     cells = _crossed(parents, strata) or inputs.Groups.single(len(frame))
-    units = Units(measure, cells, variables, _numbers(frame, request))
+    units = Units(measure, cells, variables, numbers_of_rows(frame, request))
     firsts = np.arange(len(frame))
     clusters = _groups(frame, request.cluster, "cluster")
     if clusters is not None:
@@ -235,6 +172,7 @@ def draw_stage(
         units = _of_clusters(units, clusters, has_size)
         firsts = clusters.order[clusters.bounds[:-1]]
 
+    require_own_numbers(frame, request, units.prn, firsts)
     units = _placed(units, frame, request, clusters, firsts)
     available = units.strata.totals(np.sign(units.measure))
     if method.replace:
@@ -254,11 +192,18 @@ def draw_stage(
         stream = RRandom.spawned(state) if units.prn is None else None
         counts, pik, parts = draw_units(method, units, pik, stream)
     stage = stage_of(pik, counts, units.strata, above, parts, True, units.coordinates, units.ranks)
+    selected = stage.strata
+    stage = stage.named(
+        request.cluster or request.id, lambda lone: units.strata.labels[selected[lone]]
+    )
 
     codes = np.arange(len(frame)) if clusters is None else clusters.codes
     rows = np.flatnonzero(counts[codes])
     arguments = _plain_arguments(request, method, strata or parents or cells)
-    record = record_of(frame, request.columns, not request.id, arguments, rng, start)
+    record = record_of_draw(arguments, rng, start)
+    record |= record_of_frame(
+        frame, request.columns, not request.id, request.sort + request.balance
+    )
     places = (np.cumsum(counts > 0) - 1)[codes[rows]]
     description = _describe(request, method, stage, pik.size, strata)
     return Drawn(stage, rows, places, cells.codes[rows], pik[codes] > 0, record, description)

@@ -8,17 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from rcompat import Rng, RRandom
+from rcompat import Rng
 
 from .._lazy import pd
 from ..errors import InputError
 from . import answers as answering
-from . import elsewhere, file, imputing, margins, nonresponse, report, sources
-from .drawing import Request
+from . import elsewhere, file, imputing, margins, nonresponse, report, sources, verifying
 from .estimating import Estimating
 from .lone_strata import as_rule
+from .request import Request
 from .state import State, as_names, ids_of
 
 
@@ -214,7 +212,8 @@ class Sample(Estimating):
             spread=spread,
             coordinates=coordinates,
         )
-        return Sample(sources.drawn_within(self._state, listing, request, rng))
+        listed = sources.listed_within(self._state, listing, request)
+        return Sample(sources.drawn_within(self._state, listed, rng))
 
     def with_answers(self, answers: Any, eligible: Any = None) -> Sample:
         """Join the answers on the id. A unit without any is a nonrespondent.
@@ -426,35 +425,7 @@ class Sample(Estimating):
         >>> draw(frame, 2, size="staff").verify(frame)
         True
         """
-        state, again = self._state, None
-        if len(state.records) != len(state.stages) or not all(
-            r["arguments"] for r in state.records
-        ):
-            raise InputError("only a sample from draw and subsample can be drawn again")
-        if len(listings) != len(state.records) - 1:
-            raise InputError(f"the sample has {len(state.records)} stages: pass a frame for each")
-        for stage, (given, record) in enumerate(
-            zip((frame, *listings), state.records, strict=True), 1
-        ):
-            arguments = record["arguments"]
-            rng = RRandom.from_random_seed(record["stream"]) if arguments["prn"] is None else None
-            if arguments["prn"] is True and prn is None:
-                raise InputError(f"stage {stage} was drawn on permanent random numbers: pass prn")
-            request = Request(**arguments | ({"prn": prn} if arguments["prn"] is True else {}))
-            again = (
-                sources.drawn_first(given, request, rng)
-                if again is None
-                else sources.drawn_within(again, given, request, rng)
-            )
-            if again.records[-1]["fingerprint"] != record["fingerprint"]:
-                raise InputError(
-                    f"the frame of stage {stage} has another fingerprint: it differs in the order "
-                    f"of its rows, or in the columns {request.columns}"
-                )
-        assert again is not None
-        same = ids_of(again.table, again.id).tolist() == ids_of(state.table, state.id).tolist()
-        if not (same and np.allclose(again.design_weights, state.design_weights, 1e-9, 0)):
-            raise InputError("the frame is the same, but the draw gives other units or weights")
+        verifying.verify(self._state, [frame, *listings], prn)
         return True
 
 

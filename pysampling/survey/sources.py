@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rcompat import Rng
+from rcompat.arrays import Ints
 
-from .. import __version__, inputs
+from .. import inputs
 from .._lazy import pd
 from ..allocation import Allocation
 from ..coordination.register import PermanentNumbers
@@ -18,9 +19,11 @@ from ..designs.base import Design
 from ..designs.spread.chromy import Chromy
 from ..errors import InputError, InputWarning, warn
 from ..frames.arguments import as_population
-from .audit import fingerprint
-from .drawing import RESERVED, Drawn, Request, draw_stage, require_free_names
+from .audit import record_of_frame
+from .drawing import RESERVED, Drawn, draw_stage, require_free_names
 from .joining import ids_in, positions
+from .permanent_numbers import numbers_of_rows
+from .request import Request
 from .stage import stage_of
 from .state import State, ids_of, require_unique
 
@@ -77,9 +80,22 @@ def _parents_of(state: State, listing: pd.DataFrame, ids: pd.Index) -> Any:
             "the units of the last stage have no id for listing to refer to: draw them with id="
         )
     labels = ids_in(listing, link, [], "listing")
-    if (gaps := labels.to_frame(index=False).isna().any(axis=1).to_numpy()).any():
-        raise InputError(f"listing has no {link} at position {int(gaps.argmax())}")
-    parents = positions(labels, ids, "listing")
+    gaps = labels.to_frame(index=False).isna().any(axis=1).to_numpy()
+    blank = inputs.blank_rows(listing)  # as spreadsheets leave them
+    if (gaps & ~blank).any():
+        raise InputError(f"listing has no {link} at position {int(np.argmax(gaps & ~blank))}")
+    parents = np.full(len(listing), -1)
+    parents[~gaps] = positions(labels[~gaps], ids, "listing")
+    strangers = labels[~gaps & (parents < 0)]
+    if labels.dtype.kind not in "iuf" or ids.dtype.kind not in "iuf":
+        alike = inputs.lookalikes(strangers.unique().tolist(), ids.tolist())
+        if alike:
+            warn(
+                f"listing has rows whose {link} only looks like that of a selected unit: "
+                f"{inputs.listed_pairs(alike)}. They were passed over: if they belong to that "
+                "unit, spell them alike, or its weights are too small",
+                InputWarning,
+            )
     empty = np.bincount(parents[parents >= 0], minlength=len(ids)) == 0
     if empty.all():
         raise InputError(f"listing has no row for any selected unit, such as {ids[:5].tolist()}")
@@ -92,29 +108,59 @@ def _parents_of(state: State, listing: pd.DataFrame, ids: pd.Index) -> Any:
     return parents
 
 
-def drawn_within(state: State, listing: Any, request: Request, rng: Rng) -> State:
-    """One more stage. Rows of units that were not selected play no part."""
+class Listed(NamedTuple):
+    """The rows of a listing that lie in selected units, with the columns of those units."""
+
+    frame: pd.DataFrame
+    request: Request
+    #: Each row's unit of the last stage, and the ids of those units.
+    parents: Ints
+    ids: pd.Index
+
+
+def _require_smaller_units(state: State, parents: Ints, request: Request) -> None:
+    """A listing of the sample's own units has one in each, and all of them would be taken."""
+    takes_one = inputs.is_one_number(request.n) and request.n == 1
+    has_new_id = not set(request.id) <= set(state.table.columns)
+    if parents.size > 1 and np.bincount(parents).max() == 1 and not (takes_one or has_new_id):
+        raise InputError(
+            "listing has one row for each selected unit, and subsample draws within each, so it "
+            "would take them all. For a second phase, draw from the sample's rows with "
+            "survey.draw, pass the answers of those alone to with_answers, and call adjust with "
+            "the second phase's strata as by"
+        )
+
+
+def listed_within(state: State, listing: Any, request: Request, is_audit: bool = False) -> Listed:
+    """The frame of the next stage. Rows of units that were not selected play no part."""
     if state.responded is not None or state.steps:
         raise InputError("subsample comes before answers and weighting: draw every stage first")
     if listing is None and not state.clusters:
         raise InputError("listing is required: the last stage selected rows, not clusters of rows")
     frame = state.table if listing is None else as_population(listing, "listing")
-    require_free_names(frame, "listing")
     above, ids = _units_of_last_stage(state)
     parents = _parents_of(state, frame, ids)
     listed = np.flatnonzero(parents >= 0)
+    if listing is not None and not state.clusters and not is_audit:
+        _require_smaller_units(state, parents[listed], request)
+    require_free_names(frame, "listing")
     if not (
         request.prn is None or request.prn_is_column or isinstance(request.prn, PermanentNumbers)
     ):
-        inputs.require_aligned(listing=frame, prn=request.prn)
-        request = replace(request, prn=inputs.as_uniforms(request.prn, len(frame))[listed])
+        request = replace(request, prn=numbers_of_rows(frame, request, listed))
     inherited = above[[name for name in above.columns if name not in frame.columns]]
     frame = frame.take(listed)
     frame = pd.concat([frame, inherited.take(parents[listed]).set_axis(frame.index)], axis=1)
     if not request.id and set(state.id) <= set(frame.columns) and state.clusters:
         request = replace(request, id=state.id)
     _require_ids(frame, request.id, "listing")
-    used, codes = np.unique(parents[listed], return_inverse=True)
+    return Listed(frame, request, parents[listed], ids)
+
+
+def drawn_within(state: State, listed: Listed, rng: Rng) -> State:
+    """One more stage."""
+    frame, request, parents, ids = listed
+    used, codes = np.unique(parents, return_inverse=True)
     drawn = draw_stage(frame, request, inputs.Groups(codes, ids[used], tuple(ids.names)), rng)
     stage = replace(drawn.stage, parents=used[drawn.stage.parents])
     # Clusters of this stage may be numbered within the units of the last.
@@ -135,6 +181,7 @@ def drawn_within(state: State, listing: Any, request: Request, rng: Rng) -> Stat
         clusters,
         (*state.history, note),
         (*state.records, drawn.record),
+        lone_rule=state.lone_rule,
     )
 
 
@@ -207,11 +254,6 @@ def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> State:
     table = without_own_columns(
         population.take(np.flatnonzero(counts)), stage.pik, stage.weights, "frame"
     )
-    record = {
-        "seed": None,
-        "fingerprint": fingerprint(population, id, not id),
-        "version": __version__,
-        "arguments": None,
-    }
+    record = {"seed": None, "arguments": None} | record_of_frame(population, id, not id, [])
     note = f"design: {len(table):,} of {pik.size:,} units by {name}"
     return State(table, id, (stage,), np.arange(len(table)), [], (note,), (record,))

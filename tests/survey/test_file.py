@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil import tz
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra import numpy as hnp
 
 from pysampling import data, survey
 from pysampling.errors import InputError
@@ -46,6 +48,24 @@ def test_version_1_keeps_opening():
     assert loaded.verify(FRAME, None)
     assert loaded.rows.code.tolist() == whole_life().rows.code.tolist()
     pd.testing.assert_frame_equal(loaded.total("RMT85"), whole_life().total("RMT85"), rtol=1e-8)
+
+
+def every_step():
+    sample = two_stages()
+    rows = sample.rows[sample.rows.CL % 7 > 0]
+    answers = rows[["code"]].assign(ok=rows.LABEL % 9 > 0, y=rows.RMT85.where(rows.LABEL % 4 > 0))
+    answers["left"] = (rows.SS82 > 22).where(answers.y.notna() & (rows.LABEL % 5 > 0))
+    done = sample.with_answers(answers, "ok").adjust(unit="CL").adjust()
+    done = done.impute("left", "S82", rng=1).calibrate(FRAME[["P85"]], "raking", in_scope=False)
+    return done.lone_strata(merge="pair")
+
+
+@pytest.mark.filterwarnings("ignore::pysampling.errors.ApproximationWarning")
+def test_version_2_keeps_opening():
+    loaded, again = survey.load(STORED.with_name("version-2.sample")), every_step()
+    assert loaded.verify(FRAME, None)
+    pd.testing.assert_frame_equal(loaded.rows, again.rows, rtol=1e-8)
+    pd.testing.assert_frame_equal(loaded.proportion("left"), again.proportion("left"), rtol=1e-8)
 
 
 def test_every_kind_of_column_is_exact(tmp_path):
@@ -104,10 +124,10 @@ def rewritten(path, change):
 def test_a_later_version_and_a_pickle_are_refused(tmp_path):
     def later(name, content):
         return (
-            json.dumps(json.loads(content) | {"version": 2}) if name == "sample.json" else content
+            json.dumps(json.loads(content) | {"version": 3}) if name == "sample.json" else content
         )
 
-    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
         survey.load(rewritten(tmp_path / "later", later))
     np.save(pickled := io.BytesIO(), np.array([{}]), allow_pickle=True)
     with pytest.raises(InputError, match="allow_pickle"):
@@ -117,6 +137,53 @@ def test_a_later_version_and_a_pickle_are_refused(tmp_path):
                 lambda name, content: pickled.getvalue() if name == "0.npy" else content,
             )
         )
+
+
+def zoned_times(zone):
+    return pd.to_datetime(["2020-01-15 12:00", None, "2020-07-15 12:00"], utc=True).tz_convert(zone)
+
+
+ZONES = st.one_of(
+    st.sampled_from(["UTC", "Europe/Zurich", tz.tzutc(), tz.tzlocal(), tz.gettz("Asia/Kolkata")]),
+    st.builds(tz.tzoffset, st.sampled_from([None, "CET", "it's"]), st.integers(-720, 720).map(60 .__mul__)),
+    st.builds(datetime.timezone, st.integers(-11, 11).map(lambda hours: datetime.timedelta(hours=hours)), st.sampled_from(["CET", "Mitteleuropäische Zeit", ""])),
+    st.just(datetime.datetime(2020, 1, 1).astimezone().tzinfo),
+)  # fmt: skip
+CELLS = st.one_of(
+    st.none(), st.booleans(), st.integers(), st.floats(), st.text(), st.binary(), st.dates(),
+    st.datetimes(timezones=st.none() | st.timezones()), st.timedeltas(), st.decimals(allow_nan=False),
+)  # fmt: skip
+COLUMNS = st.one_of(
+    ZONES.map(zoned_times),
+    ZONES.map(zoned_times).map(pd.Categorical),
+    ZONES.map(lambda zone: zoned_times(zone).astype(object)),
+    st.lists(CELLS, min_size=3, max_size=3).map(lambda cells: pd.Series(cells, dtype=object)),
+    st.lists(st.none() | st.text(), min_size=3, max_size=3).map(pd.Categorical),
+    hnp.arrays(hnp.scalar_dtypes().filter(lambda kind: kind.kind in "biuf" and kind.isnative), 3),
+)
+
+
+@given(columns=st.dictionaries(st.text() | st.integers(), COLUMNS, min_size=1, max_size=4))
+def test_what_is_saved_loads(tmp_path_factory, columns):
+    sample = survey.Sample.from_rows(pd.DataFrame(columns), 0.5)
+    loaded = reloaded(sample, tmp_path_factory.getbasetemp())
+    # Zones of different libraries are not equal as objects, so compare the instants and the clocks.
+    assert loaded.rows.map(str).to_dict() == sample.rows.map(str).to_dict()
+
+
+def test_zones_that_version_1_could_not_read_back():
+    rows = survey.load(STORED.with_name("version-1-zones.sample")).rows
+    for name, zone in {"dateutil": "Europe/Zurich", "offset": "+01:00", "utc": "UTC"}.items():
+        assert rows[name].map(str).tolist() == zoned_times(zone).to_series().map(str).tolist()
+
+
+def test_too_little_memory_is_not_damage(monkeypatch):
+    def exhausted(*arguments, **options):
+        raise MemoryError
+
+    monkeypatch.setattr(np, "load", exhausted)
+    with pytest.raises(MemoryError):
+        survey.load(STORED)
 
 
 def test_an_auditor_draws_the_sample_again(tmp_path):
