@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import os
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from rdata import parser
 
-from .objects import labelled, moments, zoned
-from .sorting import as_text
+from .objects import from_clock, labelled, moments, with_value_labels, zoned
+from .parsing import parse
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
@@ -21,18 +20,14 @@ def _resolved(node: Any) -> Any:
     return node.referenced_object if node.info.type.name == "REF" else node
 
 
-def _deferred_text(state: Any) -> tuple[Any, Any]:
-    """``as.character`` of numbers, which R stores unevaluated. rdata spells them otherwise."""
-    info = parser.RObjectInfo(parser.RObjectType.STR, False, False, False, 0, 0)
-    numbers = np.ma.asarray(state.value[0].value).tolist()
-    return info, [
-        None if number is None or number != number else as_text(number) for number in numbers
-    ]
+def _doubles(values: Any) -> Any:
+    return pd.array(values).to_numpy(np.float64, na_value=np.nan)
 
 
 class _Converter:
-    def __init__(self, encoding: str) -> None:
+    def __init__(self, encoding: str, as_factor: bool) -> None:
         self._encoding = encoding
+        self._as_factor = as_factor
 
     def text(self, node: Any) -> str | None:
         if node is None or isinstance(node, str):
@@ -72,9 +67,7 @@ class _Converter:
             return np.array([*map(self.text, values)], dtype=object)
         if kind == "VEC":
             return np.fromiter((self.value(item) for item in values), object, len(values))
-        if kind == "RAW":
-            return np.frombuffer(bytes(values), np.uint8).copy()
-        if kind not in ("LGL", "INT", "REAL", "CPLX"):
+        if kind not in ("LGL", "INT", "REAL", "CPLX", "RAW"):
             raise TypeError(f"an R object of type {kind}, which is not data")
         plain = np.array(np.ma.getdata(values), {"LGL": bool, "INT": np.int64}.get(kind))
         if not np.ma.is_masked(values):
@@ -86,9 +79,33 @@ class _Converter:
             )
         return np.where(gaps, np.nan, plain)
 
+    def _classes(self, attributes: dict[str, Any]) -> set[str]:
+        return set(self._vector(attributes["class"])) if "class" in attributes else set()
+
+    def _zone(self, attributes: dict[str, Any]) -> str:
+        return self._vector(attributes["tzone"])[0] if "tzone" in attributes else ""
+
+    def _value_labels(self, attributes: dict[str, Any]) -> dict[Any, str]:
+        """The label of each code in a column from haven. Its kinds of NA are all one here."""
+        is_labelled = self._classes(attributes) & {"haven_labelled", "labelled"}
+        if not is_labelled or "labels" not in attributes:
+            return {}
+        codes = self._vector(attributes["labels"]).tolist()
+        names = self.pairs(attributes["labels"].attributes).get("names")
+        pairs = zip(codes, self._vector(names), strict=True) if names else ()
+        return {code: label for code, label in pairs if not pd.isna(code)}
+
     def _column(self, node: Any, attributes: dict[str, Any]) -> Any:
+        classes = self._classes(attributes)
+        if "POSIXlt" in classes:
+            fields = zip(self._vector(attributes["names"]), node.value, strict=True)
+            clock = {name: _doubles(self._vector(item)) for name, item in fields if name != "zone"}
+            return from_clock(clock, self._zone(attributes))
         values = self._vector(node)
-        classes = set(self._vector(attributes["class"])) if "class" in attributes else set()
+        if values.dtype.kind in "fc" and "integer64" not in classes:
+            values[np.isnan(values)] = np.nan  # arithmetic on R's own NaN makes NumPy warn
+        if self._as_factor and (labels := self._value_labels(attributes)):
+            return with_value_labels(values, labels)
         if "factor" in classes:
             # A level that is NA stands for missing values.
             renumbered, levels = pd.factorize(self._vector(attributes["levels"]))
@@ -99,13 +116,11 @@ class _Converter:
             return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
         if not classes & {"Date", "POSIXct", "difftime"}:
             return values
-        numbers = pd.array(values).to_numpy(np.float64, na_value=np.nan)
+        numbers = _doubles(values)
         if "Date" in classes:
             return moments(np.floor(numbers) * 86400, "s")
         if "POSIXct" in classes:
-            return zoned(
-                numbers, self._vector(attributes["tzone"])[0] if "tzone" in attributes else ""
-            )
+            return zoned(numbers, self._zone(attributes))
         return pd.to_timedelta(numbers * _SECONDS[self._vector(attributes["units"])[0]], "s").array
 
     def _frame(self, node: Any, attributes: dict[str, Any]) -> pd.DataFrame:
@@ -119,6 +134,7 @@ class _Converter:
                 else pd.Index(np.asarray(rows, np.int64) - 1)
             )
         parts = [pd.DataFrame(index=range(len(index)))]
+        notes: dict[str, dict[str, Any]] = {"value_labels": {}, "variable_labels": {}}
         for name, item in zip(self._vector(attributes["names"]), node.value, strict=True):
             own = self.pairs(item.attributes)
             if "row.names" in own or (
@@ -128,8 +144,21 @@ class _Converter:
                 names = [f"{name}.{k + 1 if isinstance(k, int) else k}" for k in inner.columns]
                 parts.append(inner.set_axis([name] if inner.shape[1] == 1 else names, axis=1))
             else:
-                parts.append(pd.Series(self._column(item, own), name=name).to_frame())
-        return pd.concat(parts, axis=1).set_axis(index)
+                parts.append(pd.Series(self._cells(item, own, name, len(index)), name=name))
+            if labels := self._value_labels(own):
+                notes["value_labels"][name] = labels
+            if "label" in own and own["label"].info.type.name == "STR":
+                notes["variable_labels"][name] = " ".join(filter(None, self._vector(own["label"])))
+        frame = pd.concat(parts, axis=1).set_axis(index)
+        frame.attrs = {kind: labels for kind, labels in notes.items() if labels}
+        return frame
+
+    def _cells(self, node: Any, attributes: dict[str, Any], name: str, rows: int) -> Any:
+        """A column of a frame. Some classes hold fields, and not one entry for each row."""
+        values = self._column(node, attributes)
+        if len(values) != rows or "vctrs_rcrd" in self._classes(attributes):
+            raise TypeError(f"a column {name!r} that is not one value for each of its {rows} rows")
+        return values
 
     def value(self, node: Any) -> Any:
         """The Python value of a parsed object."""
@@ -137,6 +166,8 @@ class _Converter:
         if node.info.type.name == "NILVALUE":
             return None
         attributes = self.pairs(node.attributes)
+        if "POSIXlt" in self._classes(attributes):  # its names are those of its fields
+            return self._column(node, attributes)
         names = self._vector(attributes["names"]).tolist() if "names" in attributes else None
         if node.info.type.name == "VEC":
             if "row.names" in attributes:
@@ -161,24 +192,18 @@ class _Converter:
         return labelled(values, labels, titles and self._vector(titles).tolist())
 
 
-def _parsed(path: str | os.PathLike[str], encoding: str | None) -> tuple[Any, _Converter]:
-    content = Path(path).read_bytes()
-    try:
-        with warnings.catch_warnings():  # about the file's extension, which R ignores
-            warnings.simplefilter("ignore")
-            makers = {**parser.DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_text}
-            parsed = parser.parse_data(content, altrep_constructor_dict=makers)
-    except Exception as error:  # damage can surface anywhere in unpacking
-        raise ValueError(
-            f"{path} is damaged, or is not a file from saveRDS or save ({error!r:.100})"
-        ) from error
+def _parsed(
+    path: str | os.PathLike[str], encoding: str | None, as_factor: bool
+) -> tuple[Any, _Converter]:
+    parsed = parse(path)
     native = parsed.extra.encoding
-    return parsed.object, _Converter(
-        encoding or (native if native and "ANSI" not in native else "utf-8")
-    )
+    encoding = encoding or (native if native and "ANSI" not in native else "utf-8")
+    return parsed.object, _Converter(encoding, as_factor)
 
 
-def read_rds(path: str | os.PathLike[str], encoding: str | None = None) -> Any:
+def read_rds(
+    path: str | os.PathLike[str], encoding: str | None = None, *, as_factor: bool = False
+) -> Any:
     """Read a file from R's ``saveRDS``.
 
     Parameters
@@ -187,19 +212,23 @@ def read_rds(path: str | os.PathLike[str], encoding: str | None = None) -> Any:
         The file.
     encoding : str, optional
         For text that R has not marked, in a file from before R 3.5; UTF-8 by default.
+    as_factor : bool
+        Turn haven's labelled vectors into categoricals of their labels, as its ``as_factor`` does.
+        Otherwise they keep their codes.
 
     Returns
     -------
     object
         A data frame, with R's row numbers less 1 or its row names as the index; an array; a Series
         or frame where there are names; a list or a dictionary. Factors become categoricals, dates
-        and times datetimes, and whole numbers or logicals with gaps nullable arrays.
+        and times datetimes, and whole numbers or logicals with gaps nullable arrays. A frame has
+        haven's labels by column in ``attrs["value_labels"]`` and ``attrs["variable_labels"]``.
 
     Examples
     --------
     >>> read_rds("frame.rds")  # doctest: +SKIP
     """
-    node, converter = _parsed(path, encoding)
+    node, converter = _parsed(path, encoding, as_factor)
     if node.info.type.name == "LIST":
         raise ValueError(f"{path} comes from R's save: read it with load")
     try:
@@ -208,12 +237,14 @@ def read_rds(path: str | os.PathLike[str], encoding: str | None = None) -> Any:
         raise ValueError(f"{path} holds {error}") from error
 
 
-def load(path: str | os.PathLike[str], encoding: str | None = None) -> dict[str, Any]:
+def load(
+    path: str | os.PathLike[str], encoding: str | None = None, *, as_factor: bool = False
+) -> dict[str, Any]:
     """Read a file from R's ``save``. Code, such as a function, is left out with a warning.
 
     Parameters
     ----------
-    path, encoding
+    path, encoding, as_factor
         As for :func:`read_rds`.
 
     Returns
@@ -225,7 +256,7 @@ def load(path: str | os.PathLike[str], encoding: str | None = None) -> dict[str,
     --------
     >>> frame = load("survey.rda")["frame"]  # doctest: +SKIP
     """
-    node, converter = _parsed(path, encoding)
+    node, converter = _parsed(path, encoding, as_factor)
     if node.info.type.name not in ("LIST", "NILVALUE"):
         raise ValueError(f"{path} comes from R's saveRDS: read it with read_rds")
     objects = {}
