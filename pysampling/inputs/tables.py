@@ -6,21 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from rcompat.foreign import (
+    from_foreign,
+    is_dictionary,
+    is_foreign,
+    names_of_columns,
+    without_dictionary,
+)
+
 from .._lazy import pd
 from ..errors import InputError
-
-
-def is_foreign(value: Any) -> bool:
-    """Whether ``value`` comes from polars or Arrow."""
-    return type(value).__module__.startswith(("polars", "pyarrow"))
-
-
-def names_of_columns(value: Any) -> list[Any] | None:
-    """The column names of a table of any library; None for anything else."""
-    names = getattr(value, "column_names" if is_foreign(value) else "columns", None)
-    if names is None:
-        names = getattr(value, "columns", None)
-    return None if names is None else list(names)
 
 
 def column_names(value: Any, count: int) -> list[Any]:
@@ -28,53 +23,9 @@ def column_names(value: Any, count: int) -> list[Any]:
     return names_of_columns(value) or list(range(1, count + 1))
 
 
-def _is_dictionary(value: Any) -> bool:
-    """Whether a pandas column holds a categorical in Arrow's form."""
-    return hasattr(getattr(getattr(value, "dtype", None), "pyarrow_dtype", None), "index_type")
-
-
 def is_categorical(value: Any) -> bool:
     """Whether a pandas column is a categorical of either backend."""
-    return getattr(getattr(value, "dtype", None), "name", "") == "category" or _is_dictionary(value)
-
-
-def _from_foreign_column(column: Any) -> Any:
-    """A narwhals series as a pandas array, without the pyarrow that polars' conversion needs."""
-    import narwhals as nw
-
-    kind, native = column.dtype, column.to_native()
-    if kind == nw.Enum:
-        return pd.Categorical(column.to_list(), list(kind.categories))
-    if kind == nw.Categorical and hasattr(native, "chunks"):
-        return native.to_pandas().array
-    if column.null_count() and (kind.is_integer() or kind == nw.Boolean):
-        gaps = column.is_null().to_numpy()
-        if kind == nw.Boolean:
-            return pd.arrays.BooleanArray(column.fill_null(False).to_numpy(), gaps)
-        return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), gaps)
-    if kind == nw.Datetime and kind.time_zone:
-        instants = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
-        return pd.DatetimeIndex(instants, tz="UTC").tz_convert(kind.time_zone).array
-    if kind.is_nested() or kind == nw.Decimal:
-        return np.fromiter(column.to_list(), dtype=object, count=len(column))
-    return column.to_numpy()
-
-
-def _from_foreign(value: Any, name: str) -> pd.DataFrame:
-    import narwhals as nw
-
-    if hasattr(value, "collect"):
-        raise InputError(f"{name} is a lazy frame: call .collect() first")
-    if type(value).__module__.startswith("pyarrow"):
-        import pyarrow
-
-        if isinstance(value, pyarrow.Array):
-            value = pyarrow.chunked_array([value])
-        elif isinstance(value, pyarrow.RecordBatch):
-            value = pyarrow.Table.from_batches([value])
-    table = nw.from_native(value, eager_only=True, allow_series=True)
-    columns = table.iter_columns() if isinstance(table, nw.DataFrame) else [table]
-    return pd.DataFrame({column.name: _from_foreign_column(column) for column in columns})
+    return getattr(getattr(value, "dtype", None), "name", "") == "category" or is_dictionary(value)
 
 
 def as_frame(value: Any, name: str) -> pd.DataFrame:
@@ -86,7 +37,7 @@ def as_frame(value: Any, name: str) -> pd.DataFrame:
     if isinstance(value, np.ndarray) and not value.dtype.isnative:
         value = value.astype(value.dtype.newbyteorder("="))
     try:
-        return _from_foreign(value, name) if is_foreign(value) else pd.DataFrame(value)
+        return from_foreign(value, name, InputError) if is_foreign(value) else pd.DataFrame(value)
     except InputError:
         raise
     except (ValueError, TypeError) as error:
@@ -109,18 +60,10 @@ def select_columns(data: pd.DataFrame, names: Any, argument: str) -> pd.DataFram
     return data.iloc[:, [available.index(name) for name in wanted]]
 
 
-def _plain(column: pd.Series) -> pd.Series:
-    """pandas factorizes Arrow's categoricals by their dictionary, so it gets its own kind."""
-    if not _is_dictionary(column):
-        return column
-    values = column.array.__arrow_array__().to_pandas().array
-    return pd.Series(values, column.index, name=column.name)
-
-
 def columns_of(value: Any, name: str) -> list[pd.Series]:
     """The columns of a frame of labels; a vector is one column."""
     if isinstance(value, pd.Series):
-        return [_plain(value)]
+        return [without_dictionary(value)]
     if isinstance(value, pd.MultiIndex):
         value = value.to_frame(index=False)
     elif isinstance(value, (list, tuple)) and value and isinstance(value[0], tuple):
@@ -129,4 +72,4 @@ def columns_of(value: Any, name: str) -> list[pd.Series]:
         return [pd.Series(value)]
     elif np.isscalar(value):
         return [pd.Series([value])]
-    return [_plain(column) for _, column in as_frame(value, name).items()]
+    return [without_dictionary(column) for _, column in as_frame(value, name).items()]
