@@ -100,6 +100,11 @@ def _icu_key(text: str) -> tuple[list[int], list[int], list[int], str]:
     return letters, accents, cases, text
 
 
+def code_point_order(texts: Sequence[str]) -> list[int]:
+    """The order of the C locale."""
+    return sorted(range(len(texts)), key=lambda k: texts[k])
+
+
 def text_order(texts: Sequence[str]) -> list[int]:
     """R's ``order`` of text, counting from 0.
 
@@ -119,5 +124,5 @@ def text_order(texts: Sequence[str]) -> list[int]:
     [3, 1, 0, 2]
     """
     if _collation == "C":
-        return sorted(range(len(texts)), key=lambda k: texts[k])
+        return code_point_order(texts)
     return sorted(range(len(texts)), key=lambda k: _icu_key(texts[k]))

@@ -11,9 +11,21 @@ import numpy as np
 import pandas as pd
 
 from .arithmetic import extended_sum
-from .arrays import Ints
+from .arrays import Floats, Ints, Mask
+from .columns import as_column, as_columns
 from .objects import labelled
-from .sorting import as_column, as_columns, as_text, ranked
+from .sorting import ranked
+from .text import as_text, double_as_text
+
+
+def _prints_unlike_the_last(ascending: Floats) -> Mask:
+    """Only close neighbours can print alike, so only those are spelled."""
+    is_new = np.ones(ascending.size, dtype=bool)
+    with np.errstate(all="ignore"):
+        close = np.diff(ascending) <= 1e-13 * np.abs(ascending[1:])
+    for k in np.flatnonzero(close):
+        is_new[k + 1] = double_as_text(ascending[k]) != double_as_text(ascending[k + 1])
+    return is_new
 
 
 def _levels_of(column: pd.Series) -> tuple[Ints, pd.Index]:
@@ -21,11 +33,9 @@ def _levels_of(column: pd.Series) -> tuple[Ints, pd.Index]:
     codes, levels = ranked(column)
     levels = pd.Index(levels.tolist())
     if levels.dtype.kind == "f":
-        merged = pd.factorize(np.array([f"{level:.15g}" for level in levels], dtype=object))[0]
-        codes, levels = (
-            np.append(merged, -1)[codes],
-            levels[np.unique(merged, return_index=True)[1]],
-        )
+        is_new = _prints_unlike_the_last(levels.to_numpy())
+        codes = np.append(np.cumsum(is_new) - 1, -1)[codes]
+        levels = levels[is_new]
     return codes, levels
 
 
@@ -57,9 +67,11 @@ def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool | None 
     codes, found = _levels_of(column)
     if levels is not None:
         given = pd.Index(as_column(levels, "levels").dropna().tolist())
-        if not given.is_unique:
-            raise ValueError(f"levels has {given[given.duplicated()].tolist()[0]!r} twice")
-        places = pd.Index([*map(as_text, given)]).get_indexer([*map(as_text, found)])
+        texts = pd.Index([*map(as_text, given)])
+        repeated = given.duplicated() | texts.duplicated()
+        if repeated.any():
+            raise ValueError(f"levels has {given[repeated].tolist()[0]!r} twice")
+        places = texts.get_indexer([*map(as_text, found)])
         exact = given.get_indexer(found)
         codes, found = np.append(np.where(exact >= 0, exact, places), -1)[codes], given
     if labels is not None:
@@ -129,6 +141,15 @@ def table(*factors: Any, useNA: str = "no") -> Any:
     return _shaped(np.bincount(cells[cells >= 0], minlength=math.prod(map(len, axes))), axes)
 
 
+def _values(column: pd.Series) -> Any:
+    """Numbers and logicals with a gap become doubles, so that the gap spreads as R's NA does."""
+    kind = pd.api.types.infer_dtype(column)
+    is_numeric = kind in ("boolean", "integer", "floating", "mixed-integer-float", "empty")
+    if is_numeric and column.hasnans:
+        return column.to_numpy(np.float64, na_value=np.nan)
+    return column.to_numpy()
+
+
 def _sum(values: Any) -> Any:
     """With R's last bit, on which a later draw can hang."""
     if values.dtype.kind == "f" and np.isfinite(values).all():
@@ -168,9 +189,7 @@ def tapply(
     column, *factors = as_columns(
         [as_column(X, "X"), *(INDEX if is_list else [INDEX])], "X and INDEX"
     )
-    values = (
-        column.astype(float) if column.dtype.kind in "biuf" and column.hasnans else column
-    ).to_numpy()
+    values = _values(column)
     cells, axes = _cells(factors, "no")
     count = math.prod(map(len, axes))
     rows = np.argsort(cells, kind="stable")

@@ -8,17 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Ints
+from .columns import as_column, as_frame
+from .keys import row_keys, stacked
 from .shell_sort import shell_order
-from .sorting import as_column, as_text, order
-
-
-def _as_frame(value: Any, name: str) -> pd.DataFrame:
-    if not isinstance(value, pd.DataFrame) and hasattr(value, "columns"):
-        value = {
-            key: as_column(value[key], name)
-            for key in getattr(value, "column_names", value.columns)
-        }
-    return pd.DataFrame(value).reset_index(drop=True)
+from .sorting import order
 
 
 def _names(by: Any, frame: pd.DataFrame, name: str) -> list[Any]:
@@ -29,31 +22,6 @@ def _names(by: Any, frame: pd.DataFrame, name: str) -> list[Any]:
                 f"by names {key!r}, which is not one column of {name}: {list(frame.columns)[:30]}"
             )
     return names
-
-
-def _texts(column: pd.Series) -> Any:
-    codes, levels = pd.factorize(as_column(column, "by"))
-    return np.array([*map(as_text, levels.tolist()), None], dtype=object)[codes]
-
-
-def _keys(x: pd.DataFrame, y: pd.DataFrame) -> pd.Series:
-    """One key for each row of both frames. R matches factors, and several columns, as text."""
-    parts = []
-    for (_, left), (_, right) in zip(x.items(), y.items(), strict=True):
-        kinds = {side.dtype.kind for side in (left, right)}
-        if kinds <= set("iuf") or kinds in ({"b"}, {"M"}):
-            both = pd.concat([left, right], ignore_index=True)
-            parts.append(both if x.shape[1] == 1 else _texts(both))
-        else:
-            parts.append(np.concatenate([_texts(left), _texts(right)]))
-    if len(parts) == 1:
-        return pd.Series(parts[0])
-    return pd.Series(
-        [
-            "\r".join("NA" if text is None else text for text in row)
-            for row in zip(*parts, strict=True)
-        ]
-    )
 
 
 def _matches(codes_x: Ints, codes_y: Ints) -> tuple[Ints, Ints, Ints, Ints]:
@@ -84,19 +52,6 @@ def _rows(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
     return frame.reindex(rows).reset_index(drop=True)
 
 
-def _stacked(left: pd.Series, right: pd.Series) -> pd.Series:
-    """As ``rbind``: a factor gains the levels that it lacks."""
-    if isinstance(left.dtype, pd.CategoricalDtype):
-        offered = (
-            right.cat.categories if isinstance(right.dtype, pd.CategoricalDtype) else right.dropna()
-        )
-        left = left.cat.add_categories(
-            [level for level in offered.unique() if level not in left.cat.categories]
-        )
-        right = right.astype(object).astype(left.dtype)
-    return pd.concat([left, right], ignore_index=True)
-
-
 def merge(
     x: Any,
     y: Any,
@@ -116,7 +71,8 @@ def merge(
     x, y : DataFrame
         The frames.
     by, by_x, by_y : str or list of str, optional
-        The key columns, by default all common ones. Missing values match each other.
+        The key columns, by default all common ones. Missing values match each other. ``[]``
+        stands for R's ``NULL``: every row of ``x`` meets every row of ``y``.
     all, all_x, all_y : bool
         Keep the rows without a partner: of both frames, or of one.
     sort : bool
@@ -138,7 +94,8 @@ def merge(
     1     2   1  9
     2     2   3  9
     """
-    x, y = _as_frame(x, "x"), _as_frame(y, "y")
+    x = as_frame(x, "x")
+    y = as_frame(y, "y")
     by = [name for name in x.columns if name in y.columns] if by is None else by
     by_x, by_y = (
         _names(by if by_x is None else by_x, x, "x"),
@@ -156,14 +113,17 @@ def merge(
         rows_y, rows_x = np.divmod(np.arange(len(x) * len(y)), max(len(x), 1))
         return pd.concat([_rows(left, rows_x), _rows(right, rows_y)], axis=1)
 
-    keys = _keys(x[by_x], y[by_y])
+    keys_x = [as_column(x[name], "x") for name in by_x]
+    keys_y = [as_column(y[name], "y") for name in by_y]
+    keys, sort_keys = row_keys(keys_x, keys_y)
     codes = pd.factorize(keys, use_na_sentinel=False)[0]
     paired_x, paired_y, alone_x, alone_y = _matches(codes[: len(x)], codes[len(x) :])
     alone_x, alone_y = alone_x[: None if all_x else 0], alone_y[: None if all_y else 0]
-    rows_x, key_columns = np.append(paired_x, alone_x), {}
-    for name_x, name_y in zip(by_x, by_y, strict=True):
-        own = as_column(x[name_x], "x").take(rows_x).reset_index(drop=True)
-        key_columns[name_x] = _stacked(own, y[name_y].take(alone_y)) if alone_y.size else own
+    rows_x = np.append(paired_x, alone_x)
+    key_columns = {
+        name: stacked(key_x, rows_x, key_y, alone_y)
+        for name, key_x, key_y in zip(by_x, keys_x, keys_y, strict=True)
+    }
     rows_x = np.append(rows_x, np.full(alone_y.size, -1))
     rows_y = np.concatenate([paired_y, np.full(alone_x.size, -1), alone_y])
     result = pd.concat(
@@ -171,5 +131,5 @@ def merge(
     )
     if sort:
         by_columns = alone_x.size or alone_y.size
-        result = result.take(order(key_columns if by_columns else keys.take(paired_x)))
+        result = result.take(order(key_columns if by_columns else sort_keys.take(paired_x)))
     return result.reset_index(drop=True)

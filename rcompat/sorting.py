@@ -8,78 +8,25 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Ints
-from .collation import text_order
+from .collation import code_point_order, text_order
+from .columns import as_columns
 
 
-def as_column(value: Any, name: str) -> pd.Series:
-    """One vector of any library. A categorical of Arrow or polars becomes that of pandas."""
-    if type(value).__module__.startswith(("polars", "pyarrow")):
-        is_enum = type(getattr(value, "dtype", None)).__name__ == "Enum"
-        if is_enum:
-            return pd.Series(
-                pd.Categorical(value.to_list(), list(value.dtype.categories)), name=value.name
-            )
-        value = (
-            value.to_pandas()
-            if hasattr(value, "to_pylist")
-            else pd.Series(value.to_list(), name=value.name)
-        )
-    if isinstance(value, (pd.DataFrame, dict, set)) or np.ndim(value) > 1:
-        raise ValueError(f"{name} must be one vector, not a {type(value).__name__} of several")
-    column = pd.Series(value if np.ndim(value) or isinstance(value, range) else [value])
-    if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):
-        return pd.Series(
-            column.array.__arrow_array__().to_pandas().array, column.index, name=column.name
-        )
-    return column
-
-
-def as_columns(values: Any, name: str) -> list[pd.Series]:
-    """Vectors of one length; a frame or a dictionary stands for its columns."""
-    columns = []
-    for value in values:
-        if hasattr(value, "columns") or isinstance(value, dict):
-            names = (
-                value if isinstance(value, dict) else getattr(value, "column_names", value.columns)
-            )
-            columns += [as_column(value[key], name).rename(key) for key in names]
-        else:
-            columns.append(as_column(value, name))
-    if len(set(map(len, columns))) != 1:
-        raise ValueError(
-            f"{name} must be one or more vectors of one length, not {[*map(len, columns)]}"
-        )
-    return columns
-
-
-def as_text(value: Any) -> str:
-    """R's ``as.character`` of one value: a double has 15 digits, in the shorter notation."""
-    if value is None or value is pd.NA or value != value:
-        return "NA"
-    if isinstance(value, (bool, np.bool_)):
-        return "TRUE" if value else "FALSE"
-    if isinstance(value, (float, np.floating)):
-        if np.isinf(value):
-            return "Inf" if value > 0 else "-Inf"
-        rounded = float(f"{value:.15g}") + 0.0
-        fixed = np.format_float_positional(rounded, trim="-")
-        return min(fixed, np.format_float_scientific(rounded, trim="-"), key=len)
-    return str(value).removesuffix(" 00:00:00") if isinstance(value, pd.Timestamp) else str(value)
-
-
-def level_order(levels: pd.Index) -> Ints:
+def level_order(levels: pd.Index, by_code_point: bool = False) -> Ints:
     """R's order of distinct values: a categorical's own, numbers by size, text by collation."""
     if isinstance(levels, pd.CategoricalIndex):
         return np.argsort(levels.codes)
     if pd.api.types.infer_dtype(levels) in ("string", "mixed", "mixed-integer"):
-        return np.array(text_order([str(level) for level in levels.tolist()]), dtype=np.int64)
+        texts = [str(level) for level in levels.tolist()]
+        places = code_point_order(texts) if by_code_point else text_order(texts)
+        return np.array(places, dtype=np.int64)
     return levels.argsort()
 
 
-def ranked(column: pd.Series) -> tuple[Ints, pd.Index]:
+def ranked(column: pd.Series, by_code_point: bool = False) -> tuple[Ints, pd.Index]:
     """The distinct values in R's order, and the position of each element there; -1 if missing."""
     codes, levels = pd.factorize(column)
-    places = level_order(levels)
+    places = level_order(levels, by_code_point)
     return np.append(np.argsort(places), -1)[codes], levels[places]
 
 
@@ -91,7 +38,8 @@ def order(*keys: Any, decreasing: Any = False, na_last: bool | None = True) -> I
     keys : array_like
         Numbers, dates, categoricals, or text, which sorts under :func:`set_collation`.
     decreasing : bool or list of bool
-        For all keys, or for each.
+        For all keys, or for each. R takes one for each only with ``method="radix"``, which sorts
+        text by code point, and so do we. A :func:`factor` of the text keeps the usual order.
     na_last : bool or None
         Whether missing values come last or first, whatever the direction; None drops them.
 
@@ -113,7 +61,7 @@ def order(*keys: Any, decreasing: Any = False, na_last: bool | None = True) -> I
         )
     ranks, complete = [], np.ones(len(columns[0]), dtype=bool)
     for column, is_decreasing in zip(columns, np.resize(directions, len(columns)), strict=True):
-        codes, levels = ranked(column)
+        codes, levels = ranked(column, by_code_point=directions.size > 1)
         own = len(levels) - 1 - codes if is_decreasing else codes
         ranks.append(np.where(codes >= 0, own, len(levels) if na_last else -1))
         complete &= codes >= 0

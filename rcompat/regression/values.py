@@ -17,6 +17,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..foreign import is_foreign, names_of_columns
+
 Encoded = dict[str, Any] | None
 _LARGEST_INTEGER = 2**31 - 1
 _SCALARS = (bool, int, float, str, np.generic, datetime.date)
@@ -65,8 +67,8 @@ def columns_of(value: Any) -> list[tuple[Any, Any]] | None:
     """The names and columns of a pandas, polars or Arrow table; otherwise ``None``."""
     if is_pandas(value, "DataFrame"):
         return list(value.items())
-    if type(value).__module__.startswith(("polars", "pyarrow")) and hasattr(value, "columns"):
-        return [(name, value[name]) for name in getattr(value, "column_names", value.columns)]
+    if is_foreign(value) and (names := names_of_columns(value)) is not None:
+        return [(name, value[name]) for name in names]
     return None
 
 
@@ -133,7 +135,8 @@ def _encode_flat(flat: NDArray[Any]) -> dict[str, Any]:
 
 def _encode_array(value: Any) -> dict[str, Any]:
     if not isinstance(value, (np.ndarray, list, tuple, range, *_SCALARS)) and np.ndim(value) == 1:
-        from ..sorting import as_column, as_text
+        from ..columns import as_column
+        from ..text import as_text
 
         value = as_column(value, "a vector")
         if value.dtype.name == "category":

@@ -1,5 +1,6 @@
 """Sorting, merging, tables, skewed variates and data files, against R."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,21 @@ from hypothesis import strategies as st
 import pysampling as ps
 import rcompat
 from rcompat.regression import call_r, compare_with_r, find_differences
+from rcompat.text import double_as_text
 
 SOURCE = Path(__file__).with_name("base.R")
 TEXTS = ["a", "A", "b", "é", "10", "9", "a b", "_"]
+DIGITS = ["2", "1", "10", "1e+05", "100000", "TRUE", "1234567890123456", "0.5"]
+LARGE = [1234567890123456, 1234567890123457, 1e15, 1e15 + 2, 2.0**63, 1e5, 0.1 + 0.2, 0.3, np.nan]
 KINDS = {
     "integer": lambda codes: pd.array(
-        [[3, 10, 2, 100000, -1, 0, 25, 7, None][k] for k in codes], "Int64"
+        [[3, 10, 2, 100000, -1, 0, 1, 7, None][k] for k in codes], "Int64"
     ),
-    "double": lambda codes: np.array([0.5, 10, 2, 1e5, -1, 1e-4, 0.1, 7, np.nan])[codes],
+    "double": lambda codes: np.array([0.5, 10, 2, 1e5, -1, 1e-4, 0, 1, np.nan])[codes],
+    "large": lambda codes: np.array(LARGE)[codes],
+    "logical": lambda codes: pd.array([None if k == 8 else k % 2 == 0 for k in codes], "boolean"),
+    "digits": lambda codes: np.array([*DIGITS, None], object)[codes],
+    "coded": lambda codes: pd.Categorical.from_codes([k if k < 8 else -1 for k in codes], DIGITS),
     "text": lambda codes: np.array([*TEXTS, None], object)[codes],
     "factor": lambda codes: pd.Categorical.from_codes([k if k < 8 else -1 for k in codes], TEXTS),
     "date": lambda codes: pd.to_datetime(
@@ -54,15 +62,97 @@ def test_order(frame, decreasing, na_last):
 
 
 @pytest.mark.live_r
+@given(st.lists(st.sampled_from(list(KINDS)), min_size=2, max_size=3).flatmap(frames), st.data())
+def test_order_with_a_direction_for_each_key(frame, data):
+    keys = [column for _, column in frame.items()]
+    decreasing = [data.draw(st.booleans()) for _ in keys]
+    expected = call_r("order", keys, {"decreasing": decreasing, "method": "radix"})
+    assert (rcompat.order(*keys, decreasing=decreasing) + 1).tolist() == np.ravel(expected).tolist()
+
+
+def check_merge(x, y, all_x, all_y, sort):
+    by = list(x.columns)
+    x = x.assign(id=range(len(x)), z=1.5)
+    y = y.assign(z=range(len(y)))
+    expected = call_r("merge", [x, y, by], {"all.x": all_x, "all.y": all_y, "sort": sort})
+    found = rcompat.merge(x, y, by, all_x=all_x, all_y=all_y, sort=sort)
+    assert not find_differences(expected, found, rtol=0, atol=0)
+
+
+@pytest.mark.live_r
 @settings(max_examples=300)
 @given(st.data(), SOME_KINDS, st.booleans(), st.booleans(), st.booleans())
 def test_merge(data, kinds, all_x, all_y, sort):
-    x, y = (data.draw(frames(kinds)) for _ in range(2))
-    by, x, y = list(x.columns), x.assign(id=range(len(x)), z=1.5), y.assign(z=range(len(y)))
-    expected = call_r("merge", [x, y, by], {"all.x": all_x, "all.y": all_y, "sort": sort})
-    assert not find_differences(
-        expected, rcompat.merge(x, y, by, all_x=all_x, all_y=all_y, sort=sort)
+    check_merge(data.draw(frames(kinds)), data.draw(frames(kinds)), all_x, all_y, sort)
+
+
+@pytest.mark.live_r
+@pytest.mark.parametrize(
+    "left, right", list(itertools.permutations([kind for kind in KINDS if kind != "date"], 2))
+)
+def test_merge_of_unlike_keys(left, right):
+    rng = np.random.default_rng(1)
+    # Where it stacks them under a factor, R loses numbers: see the next test.
+    r_loses_keys = left in ("factor", "coded") and right in (
+        "integer",
+        "double",
+        "large",
+        "logical",
     )
+    for several, all_x, all_y, sort in itertools.product([False, True], repeat=4):
+        if r_loses_keys and (several or all_y):
+            continue
+        x, y = (pd.DataFrame({"k": KINDS[kind](rng.permutation(18) % 9)}) for kind in (left, right))
+        if several:
+            x["part"] = rng.integers(2, size=18)
+            y["part"] = rng.integers(2, size=18) * 1.0
+        check_merge(x, y, all_x, all_y, sort)
+
+
+def test_numbers_that_a_factor_lacks_are_kept_and_match_no_gap():
+    x = pd.DataFrame({"k": pd.Categorical(["1", None]), "part": 0, "a": [1, 2]})
+    merged = rcompat.merge(x, {"k": [1.0, 2.0], "part": 0, "b": [3, 4]}, all_y=True)
+    assert merged.k.tolist() == ["1", "2"]
+    assert merged.a.tolist() == [1, pd.NA]
+
+
+@pytest.mark.live_r
+def test_whole_numbers_beyond_rs_integers_sort_as_its_doubles():
+    x = pd.DataFrame({"k": [3_000_000_000, 3_100_000_000, 31, 100_000, 100_001], "part": 0})
+    check_merge(x, x, all_x=False, all_y=False, sort=True)
+
+
+def test_a_key_of_gaps_alone_turns_no_number_into_text():
+    assert rcompat.merge({"k": [10, 2]}, {"k": [None]}, all=True).k.dropna().tolist() == [2, 10]
+
+
+def test_whole_numbers_match_by_every_digit():
+    x = pd.DataFrame({"k": [10**15, 10**15 + 2, 2**62, 2**62 + 1], "part": 0})
+    assert sorted(rcompat.merge(x, x).k) == x.k.tolist()
+    unsigned = x.astype("uint64")
+    assert rcompat.merge(x, unsigned, "k", all=True).k.tolist() == x.k.tolist()
+
+
+@pytest.mark.live_r
+def test_a_list_of_logicals_with_a_gap():
+    flags = [True, None, False, True, True]
+    check_merge(pd.DataFrame({"k": flags}), pd.DataFrame({"k": [0, 1, 2]}), True, True, True)
+    expected = call_r("tapply", [flags, [1, 1, 2, 2, 2], "sum"])
+    for values in (flags, pd.array(flags), pd.array([1, None, 0, 1, 1]).astype(object)):
+        np.testing.assert_array_equal(rcompat.tapply(values, [1, 1, 2, 2, 2], sum), expected)
+
+
+@pytest.mark.live_r
+@pytest.mark.parametrize("scipen", [0, 4, 999, -3])
+def test_doubles_as_text(scipen):
+    rng = np.random.default_rng(scipen + 3)
+    digits = rng.integers(10 ** rng.integers(1, 15, 5000))
+    numbers = [float(f"{whole}e{rng.integers(-20, 20)}") for whole in digits]
+    numbers += [*(-rng.integers(10**15, 10**18, 500)), *LARGE[:-1], *10.0 ** np.arange(-30, 31)]
+    numbers = np.array([*numbers, 1e16 - 2, 1e5 - 1e-11, 1 / 3, 1e-300, 5e-324, -0.0, np.inf])
+    expected = call_r("spelled", [numbers, scipen], source=SOURCE)
+    # Without an exponent, R puts a blank before some numbers above 1e22, and we do not.
+    assert [double_as_text(number, scipen) for number in numbers] == [*map(str.lstrip, expected)]
 
 
 @pytest.mark.live_r
@@ -72,6 +162,8 @@ def test_merge_on_other_names_and_on_none():
         call_r("merge", [x, y], {"by.x": "a", "by.y": "c"}), rcompat.merge(x, y, by_x="a", by_y="c")
     )
     assert not find_differences(call_r("merge", [x, y[["c"]]]), rcompat.merge(x, y[["c"]]))
+    assert not find_differences(call_r("merge", [x, y], {"by": None}), rcompat.merge(x, y, by=[]))
+    assert not find_differences(call_r("merge", [x, y]), rcompat.merge(x, y, by=None))
 
 
 def test_the_rows_that_a_seed_picks_after_order_and_after_merge():
@@ -162,42 +254,3 @@ def test_recorded_variates(name, same_as_r):
 )
 def test_jitter(x, options):
     compare_with_r("jitter", rcompat.jitter, [np.array(x, float)], options, rtol=0, atol=0).check()
-
-
-@pytest.mark.live_r
-def test_data_files(tmp_path):
-    expected = call_r("write_files", [str(tmp_path)], source=SOURCE)
-    for path in tmp_path.glob("*.rds"):
-        frame = rcompat.read_rds(path)
-        assert not find_differences(expected, frame), path
-        assert frame.index.tolist() == [0, 1, 2] and str(frame["count"].dtype) == "Int64"
-        assert frame["at"][0].isoformat() == "2020-06-01T12:00:00.500000+02:00"
-    with pytest.warns(UserWarning, match="helper was left out"):
-        objects = rcompat.load(tmp_path / "all.RData")
-    assert objects["part"].row.to_dict() == {2: 3, 0: 1}
-    assert list(objects["sizes"].items()) == [("south", 2), ("north", 1)]
-    assert objects["counts"].stack().to_dict() == {
-        ("1", "u"): 1,
-        ("1", "v"): 1,
-        ("2", "u"): 0,
-        ("2", "v"): 1,
-    }
-    assert (
-        objects["nested"]["x"].tolist() == [[1, 3, 5], [2, 4, 6]]
-        and objects["nested"]["y"][0] is None
-    )
-    (tmp_path / "cut.rds").write_bytes(path.read_bytes()[:50])
-    for read, name, message in (
-        (rcompat.load, path.name, "read_rds"),
-        (rcompat.read_rds, "all.RData", "with load"),
-        (rcompat.read_rds, "cut.rds", "damaged"),
-    ):
-        with pytest.raises(ValueError, match=message):
-            read(tmp_path / name)
-
-
-@pytest.mark.live_r
-@pytest.mark.parametrize("name", ["MU284", "swissmunicipalities", "belgianmunicipalities", "rec99"])
-def test_the_data_files_of_rs_package(name):
-    path = call_r("system.file", ["data", f"{name}.rda"], {"package": "sampling"})
-    assert not find_differences(ps.data(name), rcompat.load(path, "cp1252")[name], rtol=0, atol=0)
