@@ -14,6 +14,7 @@ from .. import inputs
 from ..designs.base import Design
 from ..errors import InputError, InputWarning, warn
 from ..inputs.arrays import is_pandas
+from .register import PermanentNumbers
 
 
 class Selected:
@@ -53,6 +54,8 @@ def as_aligned(prn: Any, **others: Any) -> Any:
 
     Turned numbers may go by position with values that have no labels, as an array of them does.
     """
+    if isinstance(prn, PermanentNumbers):
+        raise InputError("prn is a register: pass register[ids], in the order of the units")
     labelled = [value for value in others.values() if is_pandas(value)]
     is_turned = is_pandas(prn) and prn.attrs.get(TURNED) and inputs.is_keyed(prn)
     if is_turned and labelled and not any(map(inputs.is_keyed, labelled)):

@@ -15,13 +15,13 @@ from .stratified import TURNED, Wave
 
 
 def _numbers(prn: Any) -> Any:
+    """A register becomes a Series: as a register, it would give births numbers that are not
+    turned."""
     return prn.to_series() if isinstance(prn, PermanentNumbers) else prn
 
 
 def _like(prn: Any, turned: Floats) -> Any:
     """The ``turned`` numbers with the ids of ``prn``, if it has any."""
-    if isinstance(prn, PermanentNumbers):
-        return PermanentNumbers.from_numbers(list(prn), turned)
     if not is_pandas(prn) or len(prn) != turned.size:
         return turned
     series = pd.Series(turned, prn.index, name=prn.name if prn.ndim == 1 else prn.columns[0])
@@ -39,7 +39,7 @@ def negative(prn: ArrayLike | PermanentNumbers) -> Any:
 
     Returns
     -------
-    ndarray, Series or PermanentNumbers
+    ndarray or Series
         1 - ``prn``, with its ids.
 
     Examples
@@ -47,7 +47,8 @@ def negative(prn: ArrayLike | PermanentNumbers) -> Any:
     >>> negative([0.25, 0.5])
     array([0.75, 0.5 ])
     """
-    return _like(prn, 1 - Wave(_numbers(prn), None).prn)
+    numbers = _numbers(prn)
+    return _like(numbers, 1 - Wave(numbers, None).prn)
 
 
 def shift(prn: ArrayLike | PermanentNumbers, start: Any, strata: Any = None) -> Any:
@@ -65,7 +66,7 @@ def shift(prn: ArrayLike | PermanentNumbers, start: Any, strata: Any = None) -> 
 
     Returns
     -------
-    ndarray, Series or PermanentNumbers
+    ndarray or Series
         (``prn`` - ``start``) modulo 1, with its ids.
 
     Examples
@@ -73,5 +74,6 @@ def shift(prn: ArrayLike | PermanentNumbers, start: Any, strata: Any = None) -> 
     >>> shift([0.125, 0.5], 0.25)
     array([0.875, 0.25 ])
     """
-    wave = Wave(_numbers(prn), strata)
-    return _like(prn, (wave.prn - wave.by_stratum(start, "start")[wave.strata.codes]) % 1)
+    numbers = _numbers(prn)
+    wave = Wave(numbers, strata)
+    return _like(numbers, (wave.prn - wave.by_stratum(start, "start")[wave.strata.codes]) % 1)

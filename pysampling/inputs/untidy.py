@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,16 +16,25 @@ from .tables import is_categorical
 
 _SHOWN = 5
 HOW_ALIKE = "differ only by spaces, letter case or leading zeros"
+#: Zeros before the digits of a whole number, as in B01, and after its point, as in 7.0.
+_IDLE_ZEROS = re.compile(r"(?<![\d.,])0+(?=\d)|(?<=\d)\.0+(?=\0|$)")
 
 
 def likeness(label: Any) -> Any:
     """What labels have in common that differ only by spaces, letter case or leading zeros."""
     if isinstance(label, tuple):
         return tuple(map(likeness, label))
-    if isinstance(label, float) and label.is_integer():
-        label = int(label)
-    text = "".join(str(label).split()).casefold()
-    return text.lstrip("0") or text[:1]
+    return _IDLE_ZEROS.sub("", "".join(str(label).split()).casefold())
+
+
+def _are_tidy(labels: list[Any]) -> bool:
+    """A quick proof, for millions of labels, that none looks like another."""
+    if set(map(type, labels)) != {str}:
+        return False
+    text = "\0".join(labels)
+    if len(text.split()) > 1 or text != text.strip() or text not in (text.lower(), text.upper()):
+        return False
+    return len(set(map(len, labels))) == 1 or not _IDLE_ZEROS.search(text)
 
 
 def lookalikes(strangers: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any]:
@@ -46,14 +56,23 @@ def _may_hold_text(column: pd.Series | pd.Index) -> bool:
 
 
 def warn_of_lookalikes(labels: pd.Index, name: str) -> None:
-    """Name the distinct ``labels`` that may be meant as one."""
+    """Name the distinct ``labels`` that may be meant as one, and a blank that may be a gap."""
     for level in range(labels.nlevels):
         own = labels.unique(level) if labels.nlevels > 1 else labels
+        listed = own.tolist() if _may_hold_text(own) else []
+        if "" not in listed and _are_tidy(listed):
+            continue
         firsts: dict[Any, Any] = {}
         pairs = {}
-        for label in own.tolist() if _may_hold_text(own) else ():
+        for label in listed:
             if (first := firsts.setdefault(likeness(label), label)) is not label:
                 pairs[label] = first
+        if "" in firsts:
+            warn(
+                f"{name} has blank text, which counts as a label of its own: if it is a gap, fill "
+                "it in",
+                InputWarning,
+            )
         if pairs:
             warn(
                 f"{name} has labels that {HOW_ALIKE}: {listed_pairs(pairs)}. They count as "

@@ -123,7 +123,12 @@ def warn_of_unknown_relations(state: State, labels: list[Any], numbers: list[Any
         # A column that was imputed from this one keeps their relation itself.
         related = {name, *(other for other in steps if name in steps[other].columns)}
         crossed = [other for other in dict.fromkeys(labels) if other not in related]
-        lacking = [other for other in numbers if other not in {*related, *step.columns}]
+        lacking = [
+            other
+            for other in numbers
+            if other not in {*related, *step.columns}
+            and column_in_scope(state, other, "y").nunique() > 1
+        ]
         if crossed and not _knows_cells(state, step.using, _cells(state, crossed, "by")):
             lacking += [other for other in crossed if other not in step.columns]
             if not lacking:
@@ -163,6 +168,9 @@ def impute(
         )
     if state.weights[rows].min(initial=1) <= 0:
         raise InputError("the calibration left weights of 0 or less: impute first, or give bounds")
+    for name in used:
+        if inputs.holds_labels(labels := column_in_scope(state, name, "using")):
+            inputs.warn_of_lookalikes(pd.Index(labels.unique()), "using")
     answers, rules = column.reset_index(drop=True), _rules(state, allowed)
     inputs.warn_of_lookalikes(pd.Index(answers.dropna().unique()), repr(y))
     fitted = fit(

@@ -34,7 +34,10 @@ def _by_label(frame: pd.DataFrame, request: Request, rows: Ints) -> Floats | Non
         return None
     if not set(request.cluster or request.id) <= set(frame.columns):
         return None
-    places = positions(_ids(frame, request)[rows], prn.index, "frame")
+    ids = _ids(frame, request)[rows]
+    places = positions(ids, prn.index, "frame")
+    if places.min() < 0 <= places.max() and inputs.is_keyed(prn) and len(prn) != len(frame):
+        raise InputError(f"prn has no number for the ids {ids[places < 0][:5].tolist()}")
     return inputs.as_uniforms(prn.to_numpy()[places], rows.size) if places.min() >= 0 else None
 
 

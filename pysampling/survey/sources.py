@@ -36,9 +36,9 @@ def _seed_note(drawn: Drawn) -> str:
 
 def _require_ids(frame: pd.DataFrame, columns: list[Any], name: str) -> None:
     if columns:
-        require_unique(
-            ids_of(frame, columns), name, "name in id the columns that tell its rows apart"
-        )
+        ids = ids_of(frame, columns)
+        require_unique(ids, name, "name in id the columns that tell its rows apart")
+        inputs.warn_of_lookalikes(ids, f"the id of {name}")
 
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:
@@ -80,7 +80,12 @@ def _parents_of(state: State, listing: pd.DataFrame, ids: pd.Index) -> Any:
             "the units of the last stage have no id for listing to refer to: draw them with id="
         )
     labels = ids_in(listing, link, [], "listing")
-    gaps = labels.to_frame(index=False).isna().any(axis=1).to_numpy()
+    keys = labels.to_frame(index=False)
+    gaps = keys.isna().any(axis=1).to_numpy()
+    # Blank text is a gap too, unless it names a selected unit.
+    has_blank = np.any([inputs.is_blank(key) for _, key in keys.items()], axis=0)
+    if has_blank.any():
+        gaps = gaps | (has_blank & ~labels.isin(ids))
     blank = inputs.blank_rows(listing)  # as spreadsheets leave them
     if (gaps & ~blank).any():
         raise InputError(f"listing has no {link} at position {int(np.argmax(gaps & ~blank))}")

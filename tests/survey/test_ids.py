@@ -78,3 +78,32 @@ def test_counts_whose_label_only_looks_like_a_level_are_named():
         pytest.raises(ValueError, match="A1"),
     ):
         sample.calibrate({"area": {"a1": 4, "A1": 1, "b2": 5}})
+
+
+@pytest.mark.parametrize("blank", ["", " ", None])
+def test_a_listing_without_its_unit_in_some_rows_is_refused(blank):
+    with pytest.raises(InputError, match=r"no \['area'\] at position 1"):
+        AREAS.subsample({"area": ["a1", blank, "b2", blank], "home": range(4)}, 2)
+
+
+@pytest.mark.parametrize("argument", ["strata", "cluster"])
+def test_a_blank_label_is_announced(argument):
+    with pytest.warns(InputWarning, match=f"{argument} has blank text"):
+        survey.Sample.from_rows({"h": ["a", "a", "", ""]}, 0.1, **{argument: "h"})
+
+
+@pytest.mark.parametrize("ids", [["a", "a "], ["B1", "B01"], ["7", "7.0"], ["x", "X"], [7, "007"]])
+def test_a_unit_that_stands_twice_in_two_spellings_is_named(ids):
+    with pytest.warns(InputWarning, match="the id of frame has labels that differ only"):
+        survey.draw({"code": pd.Series([*ids, "z"], dtype=object)}, 2, id="code")
+
+
+def test_decimals_do_not_look_alike():
+    survey.draw({"code": ["1.5", "1.05", "15", "150", "10.5", "z z"]}, 2, id="code")
+
+
+def test_a_register_is_not_read_as_its_ids():
+    with pytest.raises(InputError, match=r"register\[ids\]"):
+        co.poisson(co.PermanentNumbers([0, 1], rng=1), [0.5, 0.5])
+    with pytest.raises(InputError, match="prn"):  # a birth has no turned number yet
+        survey.draw({"code": [*FRAME.code, "new"]}, 300, id="code", prn=co.negative(REGISTER))
