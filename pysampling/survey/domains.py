@@ -126,6 +126,20 @@ class Domains:
             "mostly on very few sampled units or clusters, so the standard error is unreliable",
         )
 
+    def _warn_of_thin_strata(self, values: Floats, reach: Floats, level: float) -> None:
+        """All strata give their degrees of freedom, but one with three units may hold the variance.
+        The weights can show that, and so can the values, which chance moves more."""
+        freedom = self._freedom
+        is_thin = np.zeros(reach.size, dtype=bool)
+        for sizes, factor in (self.weights, 1.3), (self.weights * values, 1.5):
+            of_pairs = np.bincount(freedom.pairs, sizes[freedom.by_chance]).astype(np.float64)
+            is_thin |= t_quantile(freedom.effective_degrees(of_pairs), level) > factor * reach
+        self._warn(
+            is_thin & ~self._has_one_source,
+            "mostly on strata or response groups with very few units, so the interval may be too "
+            "short",
+        )
+
     def errors(self, values: Floats, level: float, x: Floats | float | None = None) -> Errors:
         """Of each domain's total of ``values``. Those of a ratio come with its denominator."""
         freedom = self._freedom
@@ -146,6 +160,7 @@ class Domains:
         self._warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")
         reach = freedom.reach(terms, level)
         self._warn_of_few_sources(leverages, reach, level, is_ratio=x is not None)
+        self._warn_of_thin_strata(values, reach, level)
         return Errors(np.where(self._has_one_source, np.nan, errors), reach)
 
     def simple_variances(self, values: Floats) -> Floats:

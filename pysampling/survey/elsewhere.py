@@ -14,6 +14,7 @@ from .. import inputs
 from .._lazy import pd
 from ..errors import ApproximationWarning, InputError, InputWarning, warn
 from ..frames.multistage import Stages
+from .answers import SCOPE
 from .sources import without_own_columns
 from .stage import Stage
 from .state import State, as_names, ids_of, require_unique
@@ -186,6 +187,13 @@ def from_rows(
             warn("rows has a column 'Stratum', but strata does not name it", InputWarning)
     if id:
         require_unique(ids_of(table, id), "rows", "name in id the columns that tell its rows apart")
+        inputs.warn_of_lookalikes(ids_of(table, id), "the id of rows")
+    if SCOPE in table and table[SCOPE].dtype.kind == "b" and (outside := (~table[SCOPE]).sum()):
+        warn(
+            f"{outside} rows are false in the column {SCOPE!r}, and will count all the same. To "
+            f"leave them out, pass the answers to with_answers with eligible={SCOPE!r}",
+            InputWarning,
+        )
     stages, units = _stages(table, levels)
     overall = np.prod([level.pik for level in levels], axis=0)
     if "pik" in table.columns and len(levels) > 1 and not np.allclose(table["pik"], overall):

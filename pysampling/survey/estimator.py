@@ -96,7 +96,10 @@ class Estimator:
             touched = picker(strata, np.ones(strata.size), count).T @ pattern > 0
         is_lone = np.isin(np.arange(count), stage.strata[lone])
         lone_count, others = touched.T @ (is_lone * 1.0), touched.T @ (~is_lone * 1.0)
-        return 1 + lone_count / np.where(others > 0, others, np.nan)
+        # Certain strata count in the average, but alone they would make it 0.
+        varies = np.isin(np.arange(count), stage.strata[stage.is_random]) & ~is_lone
+        has_average = (touched.T @ (varies * 1.0) > 0) | (lone_count == 0)
+        return np.where(has_average, 1 + lone_count / others.clip(min=1), np.nan)
 
     def terms(self, values: Any) -> Iterator[Term]:
         """Of the variance of Σ weight × value, for each column of a sparse matrix."""

@@ -29,7 +29,8 @@ _AMPLE = 30
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """For each row: its source, that unit's stratum and its part; -1 if it was certain."""
+    """For each row: its source, that unit's stratum and its part; -1 if it was certain, or
+    did not respond."""
 
     units: Ints
     strata: Ints
@@ -39,15 +40,23 @@ class Sources:
     #: The degrees of freedom that balancing takes from part 0.
     lost: int
 
+    @cached_property
+    def stratum_degrees(self) -> Ints:
+        """For each stratum, its sources less one."""
+        by_chance = self.units >= 0
+        strata = np.full(self.units.max(initial=0) + 1, -1)
+        strata[self.units[by_chance]] = self.strata[by_chance]
+        return np.bincount(strata[strata >= 0]) - 1
 
-def sources_of(estimator: Estimator) -> Sources:
+
+def sources_of(estimator: Estimator, is_active: Mask) -> Sources:
     """Follow the stages, with lost clusters in their place among them, and then the other steps."""
     size = estimator.design_weights.size
     units, strata, parts = np.full((3, size), -1)
     is_unmatched = np.zeros(size, dtype=bool)
 
     def add(part: int, by_chance: Mask, own_units: Ints, own_strata: Ints) -> Mask:
-        first = (units < 0) & by_chance
+        first = (units < 0) & by_chance & is_active
         units[first] = units.max(initial=-1) + 1 + own_units[first]
         strata[first] = strata.max(initial=-1) + 1 + own_strata[first]
         parts[first] = part
@@ -117,10 +126,14 @@ class Freedom:
         return only | self._sources.is_unmatched[self._example]
 
     @cached_property
+    def _cells(self) -> tuple[Ints, Ints]:
+        """Each pair's stratum within its domain, and the key of each such cell."""
+        return pd.factorize(self._sources.strata[self._example] * self._count + self.domain_of_pair)
+
+    @cached_property
     def degrees(self) -> Floats:
         """By part and domain, sources less strata; 0 where the domain has no such part."""
-        strata = self._sources.strata[self._example]
-        cells = pd.factorize(strata * self._count + self.domain_of_pair)[0]
+        cells = self._cells[0]
         sizes = np.bincount(cells)[cells]
         # A domain's one unit in a stratum is compared with the others there, so it counts.
         degrees = self._by_part(slice(None), np.where(sizes > 1, 1 - 1 / sizes, 1))
@@ -134,6 +147,18 @@ class Freedom:
         """Which domains have several parts, one of them with few degrees of freedom."""
         few = (self.degrees > 0) & (self.degrees < _AMPLE)
         return ((self.degrees > 0).sum(axis=0) > 1) & few.any(axis=0)
+
+    def effective_degrees(self, sizes: Floats) -> Floats:
+        """Satterthwaite's, over the strata, if each pair varied by the square of its size."""
+        own = self._sources.stratum_degrees
+        cells, keys = self._cells
+        variances = np.bincount(cells, (sizes / np.abs(sizes).max(initial=1e-300)) ** 2)
+        domains = keys % self._count
+        spread = np.bincount(
+            domains, variances**2 / own[keys // self._count].clip(min=1), self._count
+        )
+        totals = np.bincount(domains, variances, self._count)
+        return np.divide(totals**2, spread, out=np.full(self._count, 1e6), where=spread > 0)
 
     def _joined(self, variances: Floats, level: float) -> Floats:
         reach = t_quantile(self.degrees.sum(axis=0).clip(min=1), level)

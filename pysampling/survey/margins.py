@@ -19,6 +19,7 @@ from ..estimation.infeasibility import explain
 from ..inputs.arrays import is_pandas
 from ..inputs.pairing import as_keyed, plain_labels
 from .columns import as_numbers
+from .overfitting import warn_of_overfitting
 from .state import State, as_names
 from .steps import Calibrating
 from .undercoverage import phase_of
@@ -51,7 +52,7 @@ def _counted(state: State, in_scope: bool | None) -> Ints:
 def _known_rows(state: State, key: Any, in_scope: bool | None) -> tuple[pd.DataFrame, Ints]:
     """A margin's columns on the rows that count, and those rows.
 
-    Unless the user has said which those are, a unit out of scope counts where it has a value.
+    Unless the totals are for those in scope, a unit out of scope counts where it has a value.
     """
     names, rows = _names_in(state, key), _counted(state, in_scope)
     columns = inputs.select_columns(state.table, names, "totals")
@@ -64,11 +65,6 @@ def _known_rows(state: State, key: Any, in_scope: bool | None) -> tuple[pd.DataF
         raise InputError(
             f"{key!r} is missing for the id {state.name_of(rows[np.argmax(gaps & ~outside)])!r}: "
             "impute it before you calibrate"
-        )
-    if in_scope is False and gaps.any():
-        raise InputError(
-            f"{key!r} is missing for the id {state.name_of(rows[gaps.argmax()])!r}, which is out "
-            "of scope. If the totals count eligible units alone, pass in_scope=True"
         )
     return columns[~gaps], rows[~gaps]
 
@@ -226,4 +222,11 @@ def calibrate(
     used_columns = [name for key in keys for name in _names_in(state, key)]
     counts = [margin.columns for margin in margins if margin.are_counts]
     step = Calibrating(x, state.weights, g, used_columns, phase_of(state, counts, g, counted))
+    if counts and (total := (state.weights * g)[counted].sum()) < counted.size * (1 - 1e-6):
+        warn(
+            f"totals counts {total:.6g} units, fewer than the sample's {counted.size}. If those "
+            "are shares, multiply them by the population's size, or every total will be too low",
+            InputWarning,
+        )
+    warn_of_overfitting(state, step)
     return replace(state, steps=(*state.steps, step), history=(*state.history, note))

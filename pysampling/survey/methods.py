@@ -17,6 +17,7 @@ from .. import designs, inputs
 from ..designs.base import Design
 from ..errors import InputError
 
+OWN_DESIGN = "a design of your own"
 #: Designs that are made from their probabilities alone.
 _FROM_PIK = [
     "MaxEntropy",
@@ -117,7 +118,7 @@ def _default(given: set[str]) -> str:
 def _named(method: Any) -> Method:
     names = {name.lower(): name for name in (*_FROM_PIK, *_EQUAL, *_BALANCED, *_SPREAD)} | _ALIASES
     if callable(method) and not isinstance(method, type):
-        return Method("a design of your own", method)
+        return Method(OWN_DESIGN, method)
     key = re.sub(r"[\W_]", "", str(getattr(method, "__name__", method))).lower()
     if key in names:
         return Method(names[key])

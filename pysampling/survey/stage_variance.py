@@ -59,10 +59,10 @@ def _by_joint_probabilities(stage: Stage, compared: _Compared) -> tuple[Any, _Co
         if stratum < count and members[stratum].size:
             own = compared.take(members[stratum])
             roots = roots_of_form(stage.pik[own.units], joint, stage.fixed_size)
-            blocks.append(roots * np.sqrt(own.shares))
+            blocks.append(sparse.coo_matrix(roots * np.sqrt(own.shares)))
             positions.append(members[stratum])
     used = np.concatenate(positions)
-    roots = sparse.block_diag(blocks or [np.zeros((0, 0))], format="csr")
+    roots = sparse.block_diag(blocks or [sparse.coo_matrix((0, 0))], format="csr")
     others = np.setdiff1d(np.arange(compared.units.size), used)
     choice = picker(compared.units[used], np.ones(used.size), stage.pik.size)
     return roots @ choice, compared.take(others)

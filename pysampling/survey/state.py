@@ -151,7 +151,7 @@ class State:
     @cached_property
     def sources(self) -> Sources:
         """The units that the variance rests on."""
-        return sources_of(self.estimator)
+        return sources_of(self.estimator, self.is_active)
 
     def _lone_strata(self, number: int) -> str:
         """The lone strata of a stage, by label or else by one of their rows."""

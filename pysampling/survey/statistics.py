@@ -121,11 +121,11 @@ def quantile(domains: Domains, y: Floats, q: float, level: float) -> Figures:
     below, errors = _ratio(domains, (excess <= 0).astype(np.float64), 1.0, level)
     centres, margins = below["estimate"], errors.reach * errors.se
     is_tied = domains.counts(excess == 0) > 1
-    if (on_heap := centres - q > margins / 5 + 1e-12).any():
+    if (on_heap := is_tied & (centres - q > margins / 5 + 1e-12)).any():
         widest = np.maximum(margins, _margin_of_a_heap(domains, excess, q, level))
         centres, margins = np.where(on_heap, q, centres), np.where(on_heap, widest, margins)
     # A limit beyond the sample's extremes is unknown, and so is all about a single largest value.
-    unknown = (domains.counts(excess > 0) == 0) & ~(is_tied & on_heap) & ~domains.is_census
+    unknown = (domains.counts(excess > 0) == 0) & ~on_heap & ~domains.is_census
     lower, upper = (
         distributions.quantiles(
             np.where((share < 0) | (share > 1 + 1e-12) | unknown, np.nan, share)

@@ -58,10 +58,14 @@ class Calibrating:
     phase: Phase | None = None
 
     @cached_property
+    def whitener(self) -> Any:
+        """T with T T' = (X' W X)⁻."""
+        return sparse_whitener(self.x, self.before)
+
+    @cached_property
     def _parts(self) -> tuple[Any, Any, Any]:
-        """g X, W X, and T with T T' = (X' W X)⁻."""
-        left, right = scale_rows(self.x, self.factors), scale_rows(self.x, self.before)
-        return left, right, sparse_whitener(self.x, self.before)
+        """g X, W X and T."""
+        return scale_rows(self.x, self.factors), scale_rows(self.x, self.before), self.whitener
 
     def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
         """The derivatives by the weights before the step, which are also its residuals."""

@@ -16,6 +16,7 @@ from ..errors import InputError, InputWarning, warn
 from ..frames.arguments import as_population
 from . import sources
 from .fingerprint import deciding_columns, fingerprint, fingerprint_in_version_1, restored
+from .methods import OWN_DESIGN
 from .request import Request
 from .stage import Stage
 from .state import State, ids_of
@@ -154,6 +155,11 @@ def verify(state: State, frames: list[Any], prn: Any) -> None:
     again, deciding = None, []
     for stage, (given, record, line) in enumerate(zip(frames, records, lines, strict=True), 1):
         arguments, rng = record["arguments"], _stream(record, line, stage)
+        if arguments["method"] == OWN_DESIGN:
+            raise InputError(
+                f"stage {stage} was drawn by a function of your own, which a sample cannot record: "
+                "draw it again with that function and the seed in records"
+            )
         if arguments["prn"] is True and prn is None:
             raise InputError(f"stage {stage} was drawn on permanent random numbers: pass prn")
         request = Request(**arguments | ({"prn": prn} if arguments["prn"] is True else {}))

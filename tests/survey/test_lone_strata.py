@@ -70,7 +70,7 @@ def test_merged_strata_of_equal_totals_are_unbiased():
 @pytest.mark.parametrize("method", ["adjust", "average", "certainty"])
 def test_rs_rules(method):
     with warnings.catch_warnings():
-        warnings.simplefilter("error", ApproximationWarning)
+        warnings.filterwarnings("error", ".*one drawn unit")
         chosen = LONE.lone_strata(method)
         found = [chosen.total("y").se.item(), chosen.mean("y").se.item()]
     assert found == pytest.approx(in_r("lonely", ROWS, method), rel=1e-8)
@@ -128,3 +128,22 @@ def test_a_certain_unit_that_might_have_refused_is_one_more_unit():
     rows = pd.DataFrame({"y": [500, *range(40)], "p": [1] + [0.1] * 40})
     done = Sample.from_rows(rows[["p"]], "p").with_answers(rows[["y"]][:31]).adjust()
     assert reach(done.total("y")) == pytest.approx([stats.t.ppf(0.975, 30)])
+
+
+def test_certain_strata_alone_give_no_average():
+    sample = Sample.from_rows(ROWS[6:], 1 / ROWS.N[6:], strata="h").lone_strata("average")
+    with pytest.warns(ApproximationWarning, match="'average' has nothing for"):
+        assert sample.total("y").se.isna().all()
+
+
+def test_a_stratum_of_three_that_holds_the_variance_is_warned_of():
+    rows = pd.DataFrame({"big": np.arange(206) < 6, "y": RANDOM.lognormal(size=206)})
+    rows["y"] *= np.where(rows.big, 1000, 1)
+    design = Sample.from_rows(rows[["big"]], np.where(rows.big, 1, 0.1), strata="big")
+    by_values = design.with_answers(rows[3:]).adjust("big")
+    few = rows[3:].assign(y=RANDOM.normal(size=203))
+    by_weights = Sample.from_rows(few, np.where(few.big, 0.001, 0.1), strata="big")
+    for sample in by_values, by_weights:
+        for figure in sample.total, sample.mean:
+            with pytest.warns(ApproximationWarning, match="groups with very few units"):
+                figure("y")

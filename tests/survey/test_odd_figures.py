@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysampling.errors import ApproximationWarning
+from pysampling.errors import ApproximationWarning, InputWarning
 from pysampling.survey import Sample
 from tests.survey.enumeration import Stratum, moments, selections
 from tests.survey.test_against_r import in_r
@@ -93,3 +93,18 @@ def test_the_hand_over_gives_r_our_mean_and_interval():
     theirs = in_r("handed_over", done.rows, replicates.weights, replicates.scale, replicates.df)
     ours = done.mean("z")[["estimate", "lower", "upper"]].iloc[0].tolist()
     assert ours == pytest.approx(theirs, rel=1e-6)
+
+
+def test_many_totals_for_few_clusters_are_warned_of():
+    rows = pd.DataFrame({"area": np.arange(600) // 20, "age": np.arange(600) % 10})
+    rows["region"] = rows.area % 8
+    counts = {name: rows[name].value_counts() * 10 for name in ("region", "age")}
+    with pytest.warns(ApproximationWarning, match="takes 7 of the 29 degrees"):
+        Sample.from_rows(rows, 0.1, cluster="area").calibrate(counts)
+    Sample.from_rows(rows, 0.1, cluster="area").calibrate({"age": counts["age"]})
+    Sample.from_rows(rows, 0.1, strata="region", cluster="area").calibrate(counts)
+
+
+def test_shares_in_place_of_counts_are_warned_of():
+    with pytest.warns(InputWarning, match="If those are shares"):
+        Sample.from_rows({"sex": ["f", "m"] * 20}, 0.1).calibrate({"sex": {"f": 0.5, "m": 0.5}})

@@ -72,3 +72,13 @@ def test_a_calibration_asks_for_the_scope_where_it_matters(totals):
 def test_an_answer_without_a_scope_is_refused():
     with pytest.raises(InputError, match="eligible is missing for the id 1"):
         ADDRESSES.with_answers({"code": [0, 1], "ok": [True, None], "y": [1, 2]}, "ok")
+
+
+def test_counts_of_the_frame_go_with_a_total_that_closed_firms_lack():
+    firms = fieldwork(20, 80, 0).calibrate({"y": 850}, population_size=1000, in_scope=False)
+    assert firms.rows.groupby("in_scope").weight.sum().tolist() == pytest.approx([150, 850])
+
+
+def test_rows_that_come_back_with_their_scope_are_not_counted_in_silence():
+    with pytest.warns(InputWarning, match="20 rows.*eligible='in_scope'"):
+        Sample.from_rows(DWELLINGS.rows, "pik")
