@@ -4,14 +4,26 @@ With the a, b and c of Falorsi and Righi (2015, Section 4), it is N / (N - H) ti
 
     Σ (1 / π - 1) (ỹ² + σ²) γ - AAV3,    AAV3 = Σ (1 - π) [a (2 ỹ γ - π a) + 2 b - π c].
 
+That understates where a planned domain has few units below probability 1: the regression on the
+domains absorbs one unit's worth of variance in each, and N / (N - H) hands it back to the whole
+population. So the formula "leverage" divides each unit's term by 1 - h, with its leverage h:
+
+    Σ (1 / π - 1) σ² γ + Σ (1 / π - 1) (ỹ γ - π a)² / (1 - h),    h = π (1 - π) δ' A⁻ δ.
+
+The first sum is exact under any design (Godambe and Joshi 1965), and the second for simple random
+sampling in strata. Where planned domains cross, the cube's variance is above the second sum, by a
+tenth for 30 units in 10 by 4 domains. That sum is raised by the share of the drawn units that the
+crossing sizes take, an allowance that rests on simulation.
+
 A unit lies in few domains, so all tables of units are sparse. The regression behind a, b and c is
 kept as matrices over the planned domains, and is never spread over the units.
 """
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -22,6 +34,16 @@ from .._lazy import pd, sparse
 from .._linear import independent_columns
 from ..errors import InputError
 from ..inputs.domains import as_domains, cells_of
+
+Formula = Literal["leverage", "paper", "simplified"]
+
+
+def as_formula(formula: Any, simplified: Any) -> Formula:
+    """``simplified`` is a form of the paper's formula, and so chooses it."""
+    is_paper = inputs.as_choice(formula, "formula", ("leverage", "paper")) == "paper"
+    if inputs.as_flag(simplified, "simplified"):
+        return "simplified"
+    return "paper" if is_paper else "leverage"
 
 
 def _columns_like(variances: Any, variables: list[Any]) -> Any:
@@ -77,7 +99,7 @@ class VarianceModel:
     """The checked model. Totals are numbered domain by domain, and within one by variable."""
 
     def __init__(
-        self, predicted: Any, variances: Any, domains: Any, planned: Any, simplified: bool
+        self, predicted: Any, variances: Any, domains: Any, planned: Any, formula: Formula
     ) -> None:
         inputs.require_aligned(
             predicted=predicted, variances=variances, domains=domains, planned=planned
@@ -89,7 +111,8 @@ class VarianceModel:
                 f"variances has shape {spreads.shape}, but predicted has {means.shape}"
             )
         inputs.require(spreads >= 0, spreads, "variances", "a variance cannot be negative")
-        self.size, self.simplified = len(means), inputs.as_flag(simplified, "simplified")
+        self.size = len(means)
+        self.formula = formula
         self.variables = inputs.names_of_columns(predicted) or list(range(means.shape[1]))
         spreads = spreads[:, _columns_like(variances, self.variables)]
         self.domains = as_domains(domains, "domains", self.size)
@@ -113,7 +136,27 @@ class VarianceModel:
             raise InputError(
                 f"planned fixes {rank} sizes for only {self.size} units: plan fewer domains"
             )
-        self.correction = self.size / (self.size - rank)
+
+    def by(self, formula: Formula) -> VarianceModel:
+        """The same model under another formula."""
+        other = copy.copy(self)
+        other.formula = formula
+        return other
+
+    @property
+    def simplified(self) -> bool:
+        """Whether the slopes go without b and c. The correction for leverage cancels those."""
+        return self.formula != "paper"
+
+    @property
+    def correction(self) -> float:
+        """N / (N - H)."""
+        return self.size / (self.size - self.independent.size)
+
+    @property
+    def crossing_sizes(self) -> int:
+        """How many independent sizes are planned beyond those of the finest partition."""
+        return self.independent.size - max(map(len, self.planned.partitions), default=1)
 
     def table(self, values: Any) -> pd.DataFrame:
         """One value for each total, as domains by variables."""
@@ -149,7 +192,10 @@ class VarianceModel:
 
     def variances(self, pik: Floats) -> Floats:
         """The anticipated variance of each total."""
-        return self.correction * Anticipated(self, pik).variances.clip(min=0)
+        at = Anticipated(self, pik)
+        if self.formula == "leverage":
+            return at.corrected_for_leverage()
+        return self.correction * at.variances.clip(min=0)
 
 
 class Anticipated:
@@ -171,6 +217,18 @@ class Anticipated:
             - np.einsum("ht,ht->t", beta, explained)
             - model.spreads.T @ ((1 - pik) ** 2 * self._leverages)
         )
+
+    def corrected_for_leverage(self) -> Floats:
+        """The variances by the formula "leverage"."""
+        model, pik, beta = self._model, self._pik, self._coefficients
+        leverages = pik * self._rest * model.form(self._inverse)
+        # A unit with the leverage 1 has no residual, and rounding must not give it one.
+        weights = (1 / pik - 1) / (1 - leverages).clip(min=1e-3)
+        # Σ weights (ỹ γ - π a)², multiplied out.
+        explained = 2 * model.projected(weights * pik) - model.gram(weights * pik**2) @ beta
+        residual = model.means.power(2).T @ weights - np.einsum("ht,ht->t", beta, explained)
+        allowance = model.crossing_sizes / max(pik[pik < 1].sum(), model.crossing_sizes, 1)
+        return model.spreads.T @ (1 / pik - 1) + (1 + allowance) * residual.clip(min=0)
 
     @cached_property
     def _linear(self) -> Any:

@@ -27,15 +27,20 @@ SMALLEST_PIK = 1e-6
 _TIE_BREAK = 1e-5
 #: A slight pull towards the last π, which keeps the inner problem smooth and vanishes at the end.
 _PULL = 1e-6
+_FREE_REFRESHES = 3
+_MOST_REFRESHES = 25
+#: The factors are not known more closely than this, so the loops need not be.
+_REFRESH_TOLERANCE = 1e-4
 
 
 class Optimiser:
-    """Finds the cheapest π with variances up to ``bounds`` and planned sizes of ``minimum``."""
+    """Finds the cheapest π with planned sizes of ``minimum``, and with the variances of
+    :class:`Anticipated` up to ``bounds``."""
 
     def __init__(self, model: VarianceModel, bounds: Floats, minimum: Floats, cost: Floats) -> None:
         self._model, self._cost = model, cost / cost.mean()
         self._bounded = np.flatnonzero(np.isfinite(bounds))
-        self._bounds = bounds[self._bounded] / model.correction
+        self._bounds = bounds[self._bounded]
         # Just short of a census, so that the bound has an inside; rounding up restores it.
         self._minimum = np.minimum(minimum, model.planned.totals(np.ones(model.size)) - 1e-3)
         #: Turns a table of all totals into one of the bounded totals, in shares of their bounds.
@@ -79,7 +84,7 @@ class Optimiser:
         limits[count:] = -1
         if self._multipliers is None:
             self._multipliers = np.full(limits.size, 1e-3 * pik.sum() / limits.size)
-        ties = _TIE_BREAK * (np.arange(limits.size) < count)
+        ties = np.where(np.arange(limits.size) < count, _TIE_BREAK, 0.0)
         weights = self._cost * SMALLEST_PIK**2 + self._squares @ ties
         prices = self._cost + slopes.by_unit(ties)
         inner = Separable(weights + _PULL * pik**2, prices + _PULL, self._squares, slopes, limits)
@@ -134,3 +139,40 @@ class Optimiser:
         raise ConvergenceError(
             f"no convergence in max_iter = {max_iter} rounds: raise max_iter or tolerance"
         )
+
+
+def cheapest(
+    model: VarianceModel,
+    bounds: Floats,
+    minimum: Floats,
+    cost: Floats,
+    start: Floats,
+    max_iter: int,
+    tolerance: float,
+) -> tuple[Floats, int]:
+    """The optimum under the model's formula, and the number of rounds.
+
+    The correction for leverage changes slowly with π. So it is held as a factor on each variance
+    while the loops run, and is refreshed until the bounds hold.
+    """
+    if model.formula != "leverage":
+        optimiser = Optimiser(model, bounds / model.correction, minimum, cost)
+        return optimiser.run(start, max_iter, tolerance)
+    pik = start
+    factors = np.ones(bounds.size)
+    total_rounds = 0
+    for refresh in range(_MOST_REFRESHES):
+        at = Anticipated(model, pik)
+        corrected = at.corrected_for_leverage()
+        if refresh and (corrected <= bounds * (1 + 1e-5)).all():
+            break
+        ratios = (corrected / at.variances.clip(min=1e-300)).clip(1, 1e3)
+        if refresh < _FREE_REFRESHES:  # a variance far below its bound needs no factor
+            factors = np.where(corrected > bounds / 2, ratios, factors)
+        else:  # from here on they only grow, and ever faster, so that this ends
+            margin = 1 + 1e-4 * 2.0 ** (refresh - _FREE_REFRESHES)
+            factors = np.where(corrected > bounds, np.maximum(factors, ratios) * margin, factors)
+        optimiser = Optimiser(model, bounds / factors, minimum, cost)
+        pik, rounds = optimiser.run(pik, max_iter, max(tolerance, _REFRESH_TOLERANCE))
+        total_rounds += rounds
+    return pik, total_rounds

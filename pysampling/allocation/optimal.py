@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +11,33 @@ from rcompat.arrays import Floats
 
 from .. import inputs
 from .._lazy import pd
-from ..errors import ConvergenceError
-from .anticipated import VarianceModel
+from ..errors import ApproximationWarning, ConvergenceError, warn
+from .anticipated import VarianceModel, as_formula
 from .arguments import variance_bounds
-from .loops import Optimiser
+from .loops import cheapest
 from .result import Allocation
 from .rounding import SLACK, Rounding
+
+_CHANCE_OF_A_MISS = 0.25
+
+
+def _warn_of_missed_sizes(
+    model: VarianceModel, pik: Floats, variances: Floats, tolerated: Floats
+) -> None:
+    """Beyond two crossed partitions a draw can miss a size by a unit, which no formula here has."""
+    members = model.planned.members
+    if not model.crossing_sizes or members[:, ~members.all(axis=0)].sum(axis=1).max() <= 2:
+        return
+    is_open = (pik < 1) * 1.0
+    open_sizes = np.repeat(model.domains.totals(pik * is_open), len(model.variables))
+    one_unit = model.means.T @ is_open / open_sizes.clip(min=1)
+    if (at_risk := variances + _CHANCE_OF_A_MISS * one_unit**2 > tolerated).any():
+        warn(
+            "with three or more partitions, a draw can miss a planned size by one unit. That can "
+            f"take {at_risk.sum()} CVs beyond their bounds, such as that of "
+            f"{model.describe(int(at_risk.argmax()))}: raise min_size, or plan two partitions",
+            ApproximationWarning,
+        )
 
 
 def optimal_probabilities(
@@ -34,6 +55,8 @@ def optimal_probabilities(
     start: ArrayLike = 0.5,
     max_iter: int = 1000,
     tolerance: float = 1e-7,
+    formula: Literal["leverage", "paper"] = "leverage",
+    leeway: float = 0.05,
 ) -> Allocation:
     """The cheapest inclusion probabilities that bound the CV of every variable in every domain.
 
@@ -55,13 +78,19 @@ def optimal_probabilities(
     min_size : float, array_like or mapping
         The least sample size of each planned domain. A smaller domain is taken whole.
     simplified : bool
-        Leave out the terms b and c, as in the paper's Remark 4.1.
+        Use the paper's formula without the terms b and c, as in its Remark 4.1.
     whole_sizes : bool
         Make the planned sizes whole numbers, within the bounds.
     start : float or array_like
         Where the iteration starts.
     max_iter, tolerance
         The most rounds of the outer loop, and the relative change in ``pik`` at which it stops.
+    formula : {"leverage", "paper"}
+        The paper's variance is too low in domains with few units below probability 1. The default
+        corrects it by each unit's leverage.
+    leeway : float
+        The paper's allocation stands if no corrected CV exceeds its bound by more than this share.
+        Otherwise, and with 0, the corrected CVs keep their bounds.
 
     Returns
     -------
@@ -87,7 +116,7 @@ def optimal_probabilities(
         cost=cost,
         start=start,
     )
-    model = VarianceModel(predicted, variances, domains, planned, simplified)
+    model = VarianceModel(predicted, variances, domains, planned, as_formula(formula, simplified))
     bounds, members = variance_bounds(model, cv, max_variance), model.planned.members
     prices = inputs.for_each(1 if cost is None else cost, "cost", model.size, "predicted")
     inputs.require(prices > 0, prices, "cost", "it must be positive")
@@ -102,19 +131,43 @@ def optimal_probabilities(
         inputs.as_number(tolerance, "tolerance", 0, 1),
     )
     rounding = inputs.as_flag(whole_sizes, "whole_sizes")
+    tolerated = bounds * (1 + inputs.as_number(leeway, "leeway", 0)) ** 2 * (1 + SLACK)
 
-    def optimise(least_sizes: Floats, start: Floats) -> tuple[Floats, int]:
-        return Optimiser(model, bounds, least_sizes.clip(min=0.01), prices).run(start, *limits)
+    def solve(own: VarianceModel, start: Floats) -> tuple[Floats, Floats, int]:
+        """The probabilities, the optimum before their rounding, and its rounds."""
 
-    optimum, iterations = optimise(minimum, first)
-    pik = optimum.copy()
-    if rounding:
-        pik = Rounding(model, bounds, minimum, prices, lambda *at: optimise(*at)[0]).run(optimum)
+        def optimise(least_sizes: Floats, start: Floats) -> tuple[Floats, int]:
+            return cheapest(own, bounds, least_sizes.clip(min=0.01), prices, start, *limits)
+
+        optimum, iterations = optimise(minimum, start)
+        pik = optimum.copy()
+        if rounding:
+            pik = Rounding(own, bounds, minimum, prices, lambda *at: optimise(*at)[0]).run(optimum)
+        if (is_broken := own.variances(pik) > bounds * (1 + SLACK)).any():
+            raise ConvergenceError(
+                f"the bound for {own.describe(int(is_broken.argmax()))} was not met: lower "
+                "tolerance"
+            )
+        return pik, optimum, iterations
+
+    solved = model.by("paper") if model.formula == "leverage" else model
+    pik, optimum, iterations = solve(solved, first)
+    corrected = model.by("leverage").variances(pik)
+    if (corrected > tolerated).any():
+        if model.formula == "leverage":
+            solved = model
+            pik, optimum, iterations = solve(model, optimum)
+        else:
+            worst = int(np.argmax(corrected / bounds))
+            warn(
+                f"the paper's formula is too low for {model.describe(worst)}: the CV will be "
+                f"{np.sqrt(corrected[worst] / bounds[worst]):.2f} times its bound. The default "
+                "formula keeps it",
+                ApproximationWarning,
+            )
     variances_found = model.variances(pik)
-    for total in np.flatnonzero(variances_found > bounds * (1 + SLACK))[:1]:
-        raise ConvergenceError(
-            f"the bound for {model.describe(int(total))} was not met: lower tolerance"
-        )
+    _warn_of_missed_sizes(model, pik, variances_found, tolerated)
+    closeness = 1e-2 if solved.formula == "leverage" else 1e-4
     with np.errstate(divide="ignore", invalid="ignore"):
         expected = np.sqrt(variances_found) / np.abs(model.totals)
     return Allocation(
@@ -122,7 +175,7 @@ def optimal_probabilities(
         size=round(float(pik.sum()), 6),
         cost=float(prices @ pik),
         cv=model.table(expected),
-        binding=model.table(model.variances(optimum) >= bounds * (1 - 1e-4)),
+        binding=model.table(solved.variances(optimum) >= bounds * (1 - closeness)),
         domain_sizes=pd.Series(model.domains.totals(pik).round(6), model.domains.labels),
         planned_sizes=pd.Series(model.planned.totals(pik).round(6), model.planned.labels),
         optimal_pik=optimum,
@@ -139,6 +192,7 @@ def anticipated_variance(
     planned: Any = None,
     *,
     simplified: bool = False,
+    formula: Literal["leverage", "paper"] = "leverage",
 ) -> pd.DataFrame:
     """The variance to expect for each domain total, from a sample with fixed planned sizes.
 
@@ -146,7 +200,7 @@ def anticipated_variance(
     ----------
     pik : array_like
         Positive inclusion probabilities.
-    predicted, variances, domains, planned, simplified
+    predicted, variances, domains, planned, simplified, formula
         As for :func:`optimal_probabilities`.
 
     Returns
@@ -163,7 +217,7 @@ def anticipated_variance(
     inputs.require_aligned(
         pik=pik, predicted=predicted, variances=variances, domains=domains, planned=planned
     )
-    model = VarianceModel(predicted, variances, domains, planned, simplified)
+    model = VarianceModel(predicted, variances, domains, planned, as_formula(formula, simplified))
     probabilities = inputs.as_probabilities(pik)
     inputs.require_length(probabilities, "pik", model.size, "predicted")
     inputs.require(probabilities > 0, probabilities, "pik", "every unit needs a chance")

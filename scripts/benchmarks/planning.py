@@ -5,11 +5,13 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysampling import allocation
+from pysampling.errors import ApproximationWarning
 
 from .harness import Measure, Row, compared, duration, in_own_process, in_r, measure, peak_megabytes
 
@@ -69,3 +71,44 @@ def many_domains() -> Iterator[Row]:
     cases += [(100_000, (20, 30)), (100_000, (100, 400)), (100_000, (20, 80, 400))]
     for case in cases:
         yield in_own_process(_allocate, *case)
+
+
+def skewed_frame(seed: int) -> tuple[Any, Any, pd.DataFrame, float]:
+    """Predictions, variances, one or two partitions with tiny domains, and a bound on the CVs."""
+    random = np.random.default_rng(seed)
+    count = int(random.choice([200, 500, 1000]))
+    x = random.lognormal(0, random.uniform(0.8, 1.6), count)
+    labels = pd.DataFrame()
+    for name, levels in enumerate([(12,), (10, 4), (15, 6), (8, 5)][seed % 4]):
+        shares = np.arange(1, levels + 1) ** -1.5
+        labels[name] = random.choice(levels, count, p=shares / shares.sum())
+    variances = (random.uniform(0.1, 0.5) * x) ** 2 if seed % 3 else random.uniform(0.05, 0.2) * x
+    return x, variances, labels, random.choice([0.05, 0.1, 0.15])
+
+
+def true_cvs(plan: allocation.Allocation, predicted: Any, variances: Any, draws: int) -> Any:
+    """Of each planned domain over many draws. The model's errors are averaged out exactly."""
+    errors = plan.design.draw(draws, rng=1) / plan.pik - 1
+    of_predictions = ((errors * predicted @ plan.planned) ** 2).mean(axis=0)
+    of_residuals = (variances * (1 / plan.pik - 1)) @ plan.planned
+    return np.sqrt(of_predictions + of_residuals) / (predicted @ plan.planned)
+
+
+def small_domains() -> Iterator[Row]:
+    """On 20 skewed frames: the largest simulated CV over its bound, and the sample sizes in all"""
+    for formula in "paper", "leverage":
+        worst = []
+        size = 0.0
+        for seed in range(20):
+            *model, cv = skewed_frame(seed)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ApproximationWarning)
+                plan = allocation.optimal_probabilities(*model, cv=cv, formula=formula)
+            worst.append(true_cvs(plan, model[0], model[1], 5000).max() / cv)
+            size += plan.size
+        yield {
+            "formula": formula,
+            "worst": f"{max(worst):.3f}",
+            "frames over 1.05": sum(ratio > 1.05 for ratio in worst),
+            "units": round(size),
+        }

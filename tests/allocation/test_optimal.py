@@ -47,7 +47,9 @@ def by_the_formulas(pik, predicted, variances, labels, simplified=False):
 @pytest.mark.parametrize("simplified", [False, True])
 def test_anticipated_variance(simplified):
     model, pik = crossed(50, 1), np.linspace(0.1, 1, 50)
-    found = anticipated_variance(pik, *model, simplified=simplified).to_numpy().ravel()
+    found = (
+        anticipated_variance(pik, *model, simplified=simplified, formula="paper").to_numpy().ravel()
+    )
     assert found == pytest.approx(by_the_formulas(pik, *model, simplified), rel=1e-7)
 
 
@@ -85,10 +87,11 @@ def test_chromys_allocation_for_two_variables():
     assert plan.binding.iloc[0].tolist() == (weights > 1e-6).tolist()
 
 
+@pytest.mark.filterwarnings("ignore:the paper's formula is too low")
 @pytest.mark.parametrize("simplified", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_as_cheap_as_a_general_solver(seed, simplified):
-    predicted, variances, labels = model = crossed(36, seed)
+    predicted, _, labels = model = crossed(36, seed)
     cost = np.random.default_rng(seed).uniform(1, 3, 36)
     bounds = (0.15 * pd.get_dummies(labels.astype(str)).to_numpy(float).T @ predicted).ravel() ** 2
     constraint = {
@@ -104,7 +107,7 @@ def test_as_cheap_as_a_general_solver(seed, simplified):
         options={"maxiter": 300},
     )
     plan = optimal_probabilities(
-        predicted, variances, labels, cv=0.15, cost=cost, simplified=simplified, whole_sizes=False
+        *model, cv=0.15, cost=cost, simplified=simplified, whole_sizes=False, formula="paper"
     )
     # The problem is not convex, and the general solver can stop at a dearer local optimum.
     assert best.success
@@ -131,7 +134,9 @@ def test_whole_sizes_minimums_and_bounds_hold_on_random_problems(seed):
     predicted[random.random(predicted.shape) < 0.1] = 0
     variances *= random.choice([0, 0.01, 1, 10]) * (predicted > 0)
     cv, least = random.choice([0.002, 0.05, 0.3]), random.choice([1, 2, 9])
-    plan = optimal_probabilities(predicted, variances, labels.astype(str), cv=cv, min_size=least)
+    plan = optimal_probabilities(
+        predicted, variances, labels.astype(str), cv=cv, min_size=least, leeway=0
+    )
     assert 0 < plan.pik.min() <= plan.pik.max() <= 1
     assert (plan.planned_sizes >= np.minimum(least, plan.planned.sum(axis=0))).all()
     assert plan.cv.max(axis=None) <= cv * 1.0001

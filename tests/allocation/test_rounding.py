@@ -8,6 +8,8 @@ from pysampling import data
 from pysampling.allocation import optimal_probabilities, predict
 from tests.allocation.test_optimal import by_the_formulas
 
+pytestmark = pytest.mark.filterwarnings("ignore:the paper's formula is too low")
+
 
 def assert_sound(plan, predicted, variances, labels, cv):
     members = pd.get_dummies(labels.astype(str)).to_numpy(float)
@@ -44,7 +46,7 @@ def test_belgian_arrondissements_by_size(cv, plain, capfd):
         predict("TaxableIncome ~ Tot03 - 1", frame, variance_scale="scale"),
         frame[["Arrondiss", "size"]],
     )
-    plan = optimal_probabilities(fit.predicted, fit.variances, labels, cv=cv)
+    plan = optimal_probabilities(fit.predicted, fit.variances, labels, cv=cv, formula="paper")
     assert_sound(plan, fit.predicted.to_numpy(), fit.variances.to_numpy(), labels, cv)
     assert plan.size <= plain
     assert capfd.readouterr().out == ""
@@ -58,7 +60,9 @@ def test_skewed_business_frames_with_tiny_domains(seed):
         {k: random.choice(p.size, N, p=p / p.sum()) for k, p in enumerate(shares)}
     )
     predicted = random.lognormal(sigma=1.5, size=(N, 1))
-    plan = optimal_probabilities(predicted, (0.2 * predicted) ** 2, labels, cv=0.05)
+    plan = optimal_probabilities(
+        predicted, (0.2 * predicted) ** 2, labels, cv=0.05, formula="paper"
+    )
     assert_sound(plan, predicted, (0.2 * predicted) ** 2, labels, 0.05)
     assert plan.size <= the_plain_way(
         plan.optimal_pik, predicted, (0.2 * predicted) ** 2, labels, 0.05
