@@ -15,6 +15,7 @@ from .shares import best_size
 #: With up to this many distinct values, every cut is tried. Otherwise a grid is refined.
 ALL_CUTS = 150
 _GRID, _WINDOW, _MOST_REFINEMENTS = 90, 41, 25
+_FARTHEST_PRICE = 1e160
 
 
 def _sums_from(middle: int, terms: Floats) -> Floats:
@@ -108,10 +109,14 @@ class _Network:
         """The neighbouring points before the goal and past it, and the price at which they tie."""
         points: dict[bool, _Point] = {}
         factor = 1.1
-        while len(points) < 2 and factor < 1e40:
+        # One huge value can put the first price out by a hundred orders of magnitude.
+        while len(points) < 2 and 1 / _FARTHEST_PRICE < price < _FARTHEST_PRICE:
             point = self._cheapest(price)
             points[reached := goal.is_reached(point.n, point.variance)] = point
-            price, factor = price * factor if reached else price / factor, factor**3
+            if point.variance == 0 and not reached:
+                break
+            price = price * factor if reached else price / factor
+            factor = min(factor**3, 1e30)
         while len(points) == 2:
             short, past = points[False], points[True]
             if not (short.variance > past.variance and past.n > short.n):
@@ -185,6 +190,7 @@ def optimal_cuts(x: Distribution, count: int, goal: Goal, minimum: int) -> Ints:
     tables = [x.table(bottom, grid), *[inner] * (count - 2), x.table(grid, top)]
     whole = x.table(bottom, top).squares.item()
     guess = whole / goal.cost**2 if goal.cost else max(goal.variance, whole * 1e-12) ** 2 / whole
+    guess = min(max(guess, 10 / _FARTHEST_PRICE), _FARTHEST_PRICE / 10)
     price: float | None = guess
     cuts = None
     for _ in range(_MOST_REFINEMENTS):

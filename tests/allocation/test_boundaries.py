@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from pysampling import data, plots, survey
@@ -47,6 +47,28 @@ def test_boundaries_and_sizes_equal_brute_force(seed, count, minimum):
     for cv in 0.2, 0.03, 0:
         needed = min(n for n in best if best[n] <= (cv * x.sum()) ** 2 + 1e-12)
         assert stratify(x, count, cv=cv, minimum=minimum).sizes.sum() == needed
+
+
+@given(
+    st.lists(st.integers(0, 6), min_size=6, max_size=11).filter(lambda x: len(set(x)) > 2),
+    st.lists(st.sampled_from([1e9, 9_999_999_999, -1e12, 1e30]), min_size=1, max_size=2),
+    st.integers(3, 4),
+)
+@example([0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4], [1e9], 3)
+def test_sentinels_do_not_hide_the_optimum(small, sentinels, count):
+    x = np.array(small + sentinels, dtype=float)
+    for n, least in least_variances(x, count, 2).items():
+        table = stratify(x, count, n=n, minimum=2).table
+        assert (table.N / table.n - 1) @ (table.N * table.S**2) == pytest.approx(least, abs=1e-9)
+
+
+@pytest.mark.parametrize("n", [30, 200, 480])
+def test_the_size_of_a_certain_unit_does_not_matter(n):
+    frames = [
+        np.append(np.random.default_rng(1).lognormal(size=500), top) for top in (1e3, 1e10 - 1)
+    ]
+    errors = [stratify(x, 5, n=n).cv * x.sum() for x in frames]
+    assert errors[1] == pytest.approx(errors[0], rel=1e-9)
 
 
 @pytest.mark.parametrize(("count", "n"), [(3, 20), (5, 60), (7, 25), (6, 300)])
