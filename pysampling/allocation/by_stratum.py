@@ -84,7 +84,9 @@ class ByStratum:
                 raise InputError(f"{name} has labels, but {self._name} has none: label both")
             return self._numbers(np.squeeze(value).reshape(-1), name, optional)
         strata = inputs.Groups(np.zeros(0, np.int64), self.index, tuple(self.index.names))
-        entries = inputs.entries_by_label(value, strata, name, "stratum")
+        entries = inputs.entries_by_label(
+            value, strata, name, "stratum", optional=np.full(self.count, optional)
+        )
         if entries is not None:
             return self._numbers(entries, name, optional)
         numbers = self._numbers(np.squeeze(value).reshape(-1), name, optional)

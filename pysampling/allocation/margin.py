@@ -6,11 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from rcompat.arrays import Floats
+
 from .. import inputs
 from .._lazy import special
 from ..errors import InfeasibleError, InputError
 from ..variance.intervals import as_level
 from .by_stratum import ByStratum
+
+
+def _require_usable(given: ByStratum, name: str, numbers: Floats, is_share: bool) -> None:
+    if name == "proportion":
+        rule = "it has no variance, and so gives no size. Pass the rarest share worth measuring"
+        given.require((numbers != 0) & (numbers != 1), numbers, name, rule)
+    is_positive = numbers >= 0 if name == "S" else numbers > 0
+    given.require(is_positive & (numbers < 1e100), numbers, name, "it must be positive")
+    if is_share:
+        rule = "it must be a share between 0 and 1, not a percentage"
+        given.require(numbers <= 1 if name == "response_rate" else numbers < 1, numbers, name, rule)
 
 
 def sample_size(
@@ -73,18 +86,16 @@ def sample_size(
     first = first or (several or ["N"])[0]
     given = ByStratum(arguments[first], first)
     counts = given.read(arguments.pop("N"), "N")
-    given.require((counts >= 1) & (counts == np.floor(counts)), counts, "N", "it counts units")
+    given.require((counts >= 0) & (counts == np.floor(counts)), counts, "N", "it counts units")
+    given.require((counts > 0) | bool(several), counts, "N", "it counts units")
     values = {
-        name: given.read(value, name, (counts == 1) & (name == "S"))
+        name: given.read(value, name, counts <= 1 if name == "S" else counts == 0)
         for name, value in arguments.items()
     }
     for name, numbers in values.items():
+        numbers[counts == 0] = 0.5  # an empty stratum needs no unit, whatever its values
         is_share = name in ("proportion", "response_rate") or (name == "margin" and S is None)
-        valid = (numbers >= 0 if name == "S" else numbers > 0) & (numbers < 1e100)
-        if is_share:
-            valid &= numbers <= 1 if name == "response_rate" else numbers < 1
-        rule = "it must be a share between 0 and 1, not a percentage"
-        given.require(valid, numbers, name, rule if is_share else "it must be positive")
+        _require_usable(given, name, numbers, is_share)
 
     if proportion is None:
         squares = values["S"] ** 2
@@ -93,8 +104,8 @@ def sample_size(
     reach = special.ndtri(0.5 + as_level(level) / 2) ** 2 * values["deff"] * squares
     unlimited = reach / values["margin"] ** 2
     given.require(unlimited < 1e15, values["margin"], "margin", "it is too small for any sample")
-    needed = unlimited / (1 + unlimited / counts) / values["response_rate"]
-    sizes = np.where(counts > 1, np.ceil(needed * (1 - 1e-12)).clip(min=1), 1)
+    needed = unlimited / (1 + unlimited / counts.clip(min=1)) / values["response_rate"]
+    sizes = np.where(counts > 1, np.ceil(needed * (1 - 1e-12)).clip(min=1), counts)
     for h in np.flatnonzero(sizes > counts)[:1]:
         best = np.sqrt(reach[h] * (1 / values["response_rate"][h] - 1) / counts[h])
         raise InfeasibleError(

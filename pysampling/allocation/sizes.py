@@ -32,10 +32,12 @@ def _finite(given: ByStratum, values: Floats, name: str, positive: bool = False)
 
 
 def _bounds(given: ByStratum, minimum: Any, maximum: Any) -> tuple[Floats, Floats]:
-    counts, least = given.values, _counts(given, given.read(minimum, "minimum"), "minimum")
+    counts = given.values
+    least = _counts(given, given.read(minimum, "minimum", counts == 0), "minimum")
     most = counts
     if maximum is not None:
-        most = np.minimum(_counts(given, given.read(maximum, "maximum"), "maximum"), counts)
+        most = _counts(given, given.read(maximum, "maximum", counts == 0), "maximum")
+        most = np.minimum(most, counts)
     if inputs.is_one_number(minimum):
         least = np.minimum(least, counts)
     for h in np.flatnonzero(least > most)[:1]:
@@ -97,8 +99,12 @@ def _power_weights(given: ByStratum, spreads: Floats | None, power: Any, totals:
     if totals is None:
         return counts**exponent * (1 if spreads is None else spreads)
     sums = given.read(totals, "totals", counts == 0)
-    sums = _finite(given, np.where(counts > 0, sums, 1), "totals", positive=True)
-    return sums**exponent * (1 if spreads is None else spreads * counts / sums)
+    sums = _finite(given, sums * (counts > 0), "totals")
+    if spreads is None:
+        return sums**exponent
+    is_defined = (sums > 1e-100) | (spreads * counts == 0)
+    given.require(is_defined, sums, "totals", "with S above 0 it has no coefficient of variation")
+    return sums**exponent * spreads * counts / sums.clip(min=1e-100)
 
 
 def stratum_sizes(

@@ -15,6 +15,7 @@ from rcompat.jit import kernel
 from .. import inputs
 from ..errors import InputError
 from ..inputs.arrays import is_clean
+from ..inputs.pairing import with_labels_of
 
 
 @kernel
@@ -102,4 +103,5 @@ def inclusion_probabilities(sizes: ArrayLike, n: float) -> Floats:
     >>> inclusion_probabilities([1, 3, 20], 2)
     array([0.25, 0.75, 1.  ])
     """
-    return checked_proportional(as_sizes(sizes, "sizes"), inputs.as_number(n, "n", 0), "sizes")
+    pik = checked_proportional(as_sizes(sizes, "sizes"), inputs.as_number(n, "n", 0), "sizes")
+    return with_labels_of(sizes, pik)

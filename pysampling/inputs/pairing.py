@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Mask
 
 from .._lazy import pd
 from ..errors import InputError, InputWarning, warn
@@ -23,6 +23,7 @@ from .tables import as_frame, names_of_columns
 from .untidy import listed_pairs, lookalikes
 
 _SHOWN = 10
+_COUNTS = ("n", "nh", "n_h", "len", "size", "count")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,28 @@ class Keyed:
     names: tuple[Any, ...] = ()
     #: The keys are an unnamed index of integers, so they may be no more than row numbers.
     may_be_rows: bool = False
+
+
+class Labelled(np.ndarray):
+    """A vector that remembers the text labels of the Series that it was computed from. To all
+    else it is a plain array, and what is computed from it has no labels."""
+
+    labels: list[str] | None = None
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()]
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def with_labels_of(source: Any, values: Floats) -> Floats:
+    """``values``, one for each entry of ``source``, with its labels if those are text."""
+    if not is_pandas(source) or source.index.dtype.kind not in "OT" or source.index.nlevels > 1:
+        return values
+    labelled = values.view(Labelled)
+    labelled.labels = source.index.tolist()
+    return labelled
 
 
 def _plain(label: Any) -> Any:
@@ -57,11 +80,21 @@ def _of_index(index: pd.Index, entries: list[Any]) -> Keyed:
     return Keyed(plain_labels(index.tolist()), entries, tuple(index.names), may_be_rows)
 
 
+def _starts_with_labels(table: pd.DataFrame, groups: Groups | None) -> bool:
+    """Whether a table of two columns is one of labels and values, as from ``group_by``."""
+    first = table.iloc[:, 0]
+    if first.dtype.kind in "OUT":
+        return True
+    is_named_as_values = not isinstance(first.name, str) or first.name.lower() in _COUNTS
+    has_own_rows = not is_keyed(table) and first.is_unique and len(table) > 1
+    return groups is None and first.dtype.kind in "biu" and has_own_rows and not is_named_as_values
+
+
 def _of_table(table: pd.DataFrame, groups: Groups | None, rows: bool) -> Keyed | None:
     names = list(groups.names) if groups is not None else []
     if names and set(names) < set(table.columns):  # as from groupby(as_index=False)
         table = table.set_index(names)
-    elif table.shape[1] == 2 and not rows and table.dtypes.iloc[0].kind in "OUT":
+    elif table.shape[1] == 2 and not rows and _starts_with_labels(table, groups):
         table = table.set_index(table.columns[0])
     if rows:
         return _of_index(table.index, [row for _, row in table.iterrows()])
@@ -205,20 +238,35 @@ def _settle_row_numbers(value: Any, keyed: Keyed, labels: list[Any], name: str) 
 
 
 def entries_by_label(
-    value: Any, groups: Groups, name: str, noun: str, extra: bool = False, rows: bool = False
+    value: Any,
+    groups: Groups,
+    name: str,
+    noun: str,
+    extra: bool = False,
+    rows: bool = False,
+    optional: Mask | None = None,
 ) -> list[Any] | None:
     """The entry of ``value`` for each group, or None if it is to be read by position.
 
     Unless ``extra``, a label that no unit has is an error, except with the value 0. With ``rows``,
-    each row of a table is one entry.
+    each row of a table is one entry. A group that is ``optional`` gets NaN if it has none.
     """
+    if isinstance(value, Labelled) and len(value.labels or ()) == len(groups):
+        by_label = dict(zip(value.labels or (), value.tolist(), strict=True))
+        if by_label.keys() == set(groups.labels.tolist()):
+            return [by_label[label] for label in groups.labels.tolist()]
     keyed = as_keyed(value, name, groups, rows)
     if keyed is not None:
         labels = plain_labels(groups.labels.tolist())
         if not keyed.may_be_rows or (
             is_pandas(value) and _settle_row_numbers(value, keyed, labels, name)
         ):
-            return _by_label(_in_order_of(keyed, groups, name), labels, name, noun, extra)
+            keyed = _in_order_of(keyed, groups, name)
+            if optional is not None:
+                given = set(keyed.keys)
+                absent = [labels[k] for k in np.flatnonzero(optional) if labels[k] not in given]
+                keyed = Keyed(keyed.keys + absent, keyed.entries + [np.nan] * len(absent))
+            return _by_label(keyed, labels, name, noun, extra)
     if hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0:
         _warn_of_collation(value if keyed is None else keyed.entries, groups, name)
     return None

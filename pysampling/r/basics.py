@@ -17,6 +17,7 @@ from ..designs.replacement import SimpleRandomWR
 from ..designs.simple import SimpleRandom, as_sample_size
 from ..errors import InputWarning, warn
 from ..inputs.columns import Indicators
+from ..inputs.pairing import with_labels_of
 from .version import lists_in_reverse
 
 
@@ -45,7 +46,7 @@ def inclusionprobabilities(a: ArrayLike, n: float) -> Floats:
         count = np.count_nonzero(sizes <= 0)
         warn(f"a has {count} values of 0 or less: those units get probability 0", InputWarning)
         sizes = sizes.clip(min=0)
-    return checked_proportional(as_sizes(sizes, "a"), size, "a")
+    return with_labels_of(a, checked_proportional(as_sizes(sizes, "a"), size, "a"))
 
 
 def inclusionprobastrata(strata: Any, nh: Any) -> Floats:

@@ -148,3 +148,36 @@ def test_the_sizes_for_a_margin_of_error():
         sample_size(0.6, S=S, N=N, response_rate=0.5)
     with pytest.raises(InputError, match=r"margin is 3: .*not a percentage"):
         sample_size(3, proportion=0.5)
+
+
+CELLS = pd.DataFrame({"a": [1, 1, 1, 2, 2, 2, 2], "b": list("xxxxxyy"), "y": [1, 2, 6, 3, 9, 4, 5]})
+
+
+def test_a_crosstab_with_an_empty_cell_goes_with_a_groupby():
+    N, S = pd.crosstab(CELLS.a, CELLS.b), CELLS.groupby(["a", "b"]).y.std()
+    expected = {(1, "x"): 2, (1, "y"): 0, (2, "x"): 2, (2, "y"): 1}
+    assert stratum_sizes(N, S, 5, maximum=0 * S + 2, minimum=0 * S + 1).to_dict() == expected
+    assert sample_size(0.01, S=S, N=N).to_dict() == N.stack().to_dict()
+    with pytest.raises(InputError, match=r"no value for stratum \(1, 'x'\)"):
+        stratum_sizes(N, S[1:], 5)
+
+
+def test_polars_counts_by_integer_labels():
+    pl = pytest.importorskip("polars")
+    groups = pl.from_pandas(CELLS).group_by("a")
+    N, S = groups.len().sort("a", descending=True), groups.agg(pl.col("y").std()).sort("a")
+    assert stratum_sizes(N, S, 7).to_dict() == {2: 4, 1: 3}
+    with pytest.raises(InputError, match="2 columns"):
+        stratum_sizes(pd.DataFrame({"N": [30, 40], "S": [2, 3]}), n=3, method="equal")
+
+
+@pytest.mark.parametrize("S", [None, [0, 1, 4]])
+def test_power_allocation_gives_a_stratum_of_zeros_its_minimum(S):
+    sizes = stratum_sizes([50, 50, 50], S, 31, method="power", totals=[0, 100, 400])
+    assert sizes.tolist() == [1, 10, 20]
+
+
+@pytest.mark.parametrize("proportion", [0, 1])
+def test_a_proportion_without_variance_gets_its_own_message(proportion):
+    with pytest.raises(InputError, match="has no variance"):
+        sample_size(0.03, proportion=proportion)

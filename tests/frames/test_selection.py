@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysampling import cluster, getdata, mstage, strata
+from pysampling import cluster, getdata, inclusionprobabilities, mstage, strata
 from pysampling.errors import InputError, InputWarning
-from rcompat import RRandom, set_collation
+from rcompat import RRandom, set_collation, table
 from tests.checks import assert_means
 
 FRAME = pd.DataFrame(
@@ -172,3 +172,13 @@ def test_where_r_changes_the_design_we_say_so(arguments, message):
 def test_errors_name_the_cause(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("error")
+def test_probabilities_from_a_table_keep_its_labels():
+    frame = pd.DataFrame({"c": ["10_a", "1_a", "1_a", "B", "a", "a", "a"]})
+    for counts in table(frame.c), frame.groupby("c").size():
+        pik = inclusionprobabilities(counts, 2)
+        drawn = cluster(frame, "c", 2, "systematic", pik, rng=1)
+        assert drawn.Prob.tolist() == pytest.approx((2 * counts[drawn.c] / 7).tolist())
+        assert isinstance(pik, np.ndarray) and pik[-1] == 2 * counts.iloc[-1] / 7

@@ -145,7 +145,7 @@ def test_unlabelled_values_where_r_and_pandas_sort_differently():
     frame = pd.DataFrame({"block": np.repeat(["1_a", "10_a", "2_a"], [2, 18, 20])})
     sizes = frame.groupby("block").size()
     with pytest.warns(InputWarning, match="R's order of text.*'1_a': 0.45.*pandas.*'1_a': 0.05"):
-        ps.cluster(frame, "block", 1, "systematic", ps.inclusionprobabilities(sizes, 1))
+        ps.cluster(frame, "block", 1, "systematic", ps.inclusionprobabilities(sizes.to_numpy(), 1))
 
 
 def test_labels_that_fit_nothing_and_fractions_are_refused():
