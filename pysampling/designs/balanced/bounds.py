@@ -175,7 +175,8 @@ class Limits:
         if misses.any():
             missed = {self._names[j]: float(misses[j]) for j in np.flatnonzero(misses)[:10]}
             warn(
-                f"not all bounds could hold together: the sample misses them by {missed}",
+                f"this sample misses bounds by {missed}. Other draws may hold them all, but "
+                "drawing again until one does changes the inclusion probabilities",
                 LandingWarning,
             )
         return sample

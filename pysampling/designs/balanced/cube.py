@@ -80,7 +80,7 @@ class Cube(Design):
         Groups that may overlap, as columns of labels or of indicators. Each one's count stays at
         its expectation rounded down or up. Or ``(B, lower, upper)``, which keeps the sample's sum
         of each column of ``B`` within those limits. Variables give way first. For two crossed
-        partitions the bounds always hold; where one cannot, a ``LandingWarning`` says so.
+        partitions the bounds always hold; a ``LandingWarning`` tells of a draw that misses one.
 
     Examples
     --------
