@@ -90,7 +90,7 @@ def _parse(file: TextIO) -> tuple[pd.Index, Floats, str]:
     names = [name.strip(' "\r\n').lower() for name in header.split(delimiter)]
     if not set(_COLUMNS) <= set(names):
         raise ValueError(f"its second line is {header.strip()!r}, not the columns {_COLUMNS}")
-    reader = csv.reader(file, delimiter=delimiter, strict=True)
+    reader = csv.reader(file, delimiter=delimiter, strict=True, skipinitialspace=version != "1")
     places = [*map(names.index, _COLUMNS)]
     units, numbers, line = [as_index([], kind).to_numpy()], [np.zeros(0)], 3
     while rows := list(islice(reader, _BATCH)):

@@ -24,7 +24,8 @@ PARSERS: dict[str, Callable[[str], Any]] = {
     "text": str,
     "date": datetime.date.fromisoformat,
 }
-_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+#: A spreadsheet may split on any of these, and would evaluate the rest of an id such as a;=1+1.
+_NEEDS_QUOTES = re.compile(r'[",;|\s]')
 _DECIMALS = 14
 
 

@@ -209,3 +209,12 @@ def test_bad_ids(ids, cause):
 
 def test_timestamps_are_dates():
     assert list(PermanentNumbers(pd.to_datetime(["2020-01-02"]))) == [datetime.date(2020, 1, 2)]
+
+
+@pytest.mark.parametrize("separator", ",;\t| ")
+def test_no_separator_frees_a_formula_from_an_id(tmp_path, separator):
+    register = PermanentNumbers([f"a{separator}=1+1"], rng=1)
+    register.save(tmp_path / "register.csv")
+    line = (tmp_path / "register.csv").read_text().splitlines()[2]
+    assert not any(cell.startswith("=") for cell in next(csv.reader([line], delimiter=separator)))
+    assert PermanentNumbers.load(tmp_path / "register.csv") == register
