@@ -3,34 +3,61 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import sys
+import threading
 import time
 import types
-from concurrent import futures
 from typing import Any
 
 import numba
 import numba.extending
-from numba.core.caching import FunctionCache
 
 from .jit import Kernel
 
 
-class _TolerantCache(FunctionCache):
+class _Tolerant:
+    """To be mixed into Numba's cache."""
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return super().load_overload(signature, context)  # type: ignore[misc]
         except Exception:  # a damaged file can fail to unpickle in any way
-            with contextlib.suppress(OSError):
-                self.flush()
+            with contextlib.suppress(Exception):
+                self.flush()  # type: ignore[attr-defined]
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):  # a full disk, or an index that could not be renewed
-            super().save_overload(signature, result)
+            super().save_overload(signature, result)  # type: ignore[misc]
 
 
-@numba.extending.register_jitable(forceinline=True)
+def _give_cache(compiled: Any, function: Any) -> None:
+    """The cache's class is private to Numba. Without it, or without a folder, we compile anew."""
+    with contextlib.suppress(Exception):
+        from numba.core.caching import FunctionCache
+
+        compiled._cache = type("TolerantCache", (_Tolerant, FunctionCache), {})(function)
+
+
+def _identity(value: Any) -> Any:
+    return value
+
+
+def _known(**options: Any) -> dict[str, Any]:
+    """Those of the ``options`` that this Numba takes. They are private, and only save time."""
+    try:
+        return {name: value for name, value in options.items() if name in _option_names()}
+    except Exception:
+        return {}
+
+
+@functools.cache
+def _option_names() -> list[str]:
+    return dir(numba.njit(_identity).targetdescr.options)
+
+
+@numba.extending.register_jitable(**_known(forceinline=True))
 def _choose(condition: bool, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
 
@@ -42,19 +69,13 @@ def dispatcher(kernel: Kernel, is_callee: bool = False) -> Any:
     names = {**source.__globals__, **callees, "each": range, "choose": _choose}
     function = types.FunctionType(source.__code__, names, source.__name__)
     function.__qualname__ = kernel.cache_name
-    options = {"_nrt": False, "forceinline": True} if kernel.inner else {"_nrt": True}
+    options = _known(_nrt=not kernel.inner, no_cfunc_wrapper=True, no_cpython_wrapper=is_callee)
+    if kernel.inner:
+        options |= _known(forceinline=True)
     # No fastmath: R's samples depend on the order of floating-point operations.
-    compiled = numba.njit(
-        function,
-        nogil=True,
-        error_model="numpy",
-        no_cfunc_wrapper=True,
-        no_cpython_wrapper=is_callee,
-        **options,
-    )
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     if not is_callee:
-        with contextlib.suppress(RuntimeError, OSError):  # no cache folder is writable
-            compiled._cache = _TolerantCache(function)
+        _give_cache(compiled, function)
     return compiled
 
 
@@ -78,11 +99,30 @@ def compile_for(compiled: Any, arguments: tuple[Any, ...]) -> None:
     """Compile a dispatcher for these arguments, or load it from the cache."""
     if numba.config.DISABLE_JIT:
         return
+    signature = tuple(map(numba.typeof, arguments))
+    if threading.current_thread() is not threading.main_thread():
+        compiled.compile(signature)
+        return
+    failures: list[BaseException] = []
+
+    def job() -> None:
+        try:
+            compiled.compile(signature)
+        except BaseException as error:
+            failures.append(error)
+
     # Ctrl-C would be lost, or crash, inside LLVM's callbacks. It never reaches another thread.
-    start, helper = time.perf_counter(), futures.ThreadPoolExecutor(1)
-    job = helper.submit(compiled.compile, tuple(map(numba.typeof, arguments)))
-    helper.shutdown(wait=False)
-    if not futures.wait([job], max(_Notice.quiet_seconds, 0.1)).done:
+    start = time.perf_counter()
+    helper = threading.Thread(target=job)
+    try:
+        helper.start()
+    except RuntimeError:  # Python is shutting down, or has no thread left
+        compiled.compile(signature)
+        return
+    helper.join(max(_Notice.quiet_seconds, 0.1))
+    if helper.is_alive():
         _Notice.give()
-    job.result()
+        helper.join()
     _Notice.quiet_seconds -= time.perf_counter() - start
+    if failures:
+        raise failures[0]

@@ -52,3 +52,30 @@ def test_a_full_or_damaged_cache(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs setitimer")
 def test_ctrl_c_is_a_keyboard_interrupt():
     assert run(INTERRUPTED) == "stopped"
+
+
+LATE_THREAD = """
+import threading, pysampling
+def work():
+    threading.main_thread().join()
+    sample = pysampling.survey.draw({"x": range(1, 30)}, 9, size="x", balance="x", rng=1)
+    print(sample.total("x").n.item())
+threading.Thread(target=work).start()
+"""
+#: Numba starts as it is, and then loses the private names that we use.
+ANOTHER_NUMBA = """
+import numba, numba.core.caching
+numba.njit(lambda: 1)()
+del numba.core.caching.FunctionCache
+from rcompat import compiler
+compiler._option_names = lambda: numba.no_such_name
+"""
+
+
+def test_a_thread_that_outlives_the_script_can_draw():
+    assert run(LATE_THREAD) == "9"
+
+
+def test_numbas_private_names_only_save_time(tmp_path):
+    assert run(ANOTHER_NUMBA + DRAW, NUMBA_CACHE_DIR=str(tmp_path)) == "0.914806"
+    assert not list(tmp_path.rglob("*.nbi"))

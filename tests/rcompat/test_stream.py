@@ -1,5 +1,6 @@
 import multiprocessing
 import pickle
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -125,6 +126,7 @@ def test_threads_that_share_a_stream_lose_and_repeat_nothing():
     assert (np.sort(np.concatenate(parts)) == np.sort(runif(10**6, rng=1))).all()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("seed", [None, 1])
 def test_forked_children_differ_unless_seeded(seed):
