@@ -63,13 +63,15 @@ def described(
     return note
 
 
-def _with_balance(stage: Stage, sample: pd.DataFrame, note: dict[str, Any]) -> Stage:
+def _with_balance(
+    stage: Stage, sample: pd.DataFrame, note: dict[str, Any], precision: float
+) -> Stage:
     variables, imbalance = _variables(sample, note["balance"]), np.array(note["imbalance"])
     sums = _sums(variables, stage.pik)
     before = np.array(note.get("sums", sums))
     factors = sums[0] / before[0] if sums.shape == before.shape else np.nan
     if imbalance.size != sums.shape[1] or not np.allclose(
-        sums[1], factors * before[1], 1e-6, 1e-9 * sums[0]
+        sums[1], factors * before[1], precision, precision * sums[0] * np.sqrt(stage.pik.min() ** 3)
     ):
         raise InputError(
             f"the balancing columns {note['balance']} have changed since the draw: put new values "
@@ -84,8 +86,9 @@ def _with_balance(stage: Stage, sample: pd.DataFrame, note: dict[str, Any]) -> S
     )
 
 
-def stage_of_frame(sample: pd.DataFrame, pik: Floats) -> Stage:
-    """The design of a frame with the columns of ``select``, as far as its note still holds."""
+def stage_of_frame(sample: pd.DataFrame, pik: Floats, precision: float) -> Stage:
+    """The design of a frame with the columns of ``select``, as far as its note still holds.
+    Rounding may have changed its numbers by the share ``precision``."""
     labels = sample["stratum"] if "stratum" in sample.columns else np.zeros(pik.size)
     strata = inputs.as_groups(labels, "sample")
     stage, note = Stage(pik, strata.codes, 0 * strata.codes), sample.attrs.get(DESIGN)
@@ -103,16 +106,18 @@ def stage_of_frame(sample: pd.DataFrame, pik: Floats) -> Stage:
             f"sample has {len(sample)} of the {note['rows']} rows that were selected: pass them "
             f"all, and name domains in by. {_ADVICE}"
         )
-    if not np.isclose(stage.weights.sum(), note.get("weight", stage.weights.sum()), 1e-6, 0):
+    if not np.isclose(stage.weights.sum(), note.get("weight", stage.weights.sum()), precision, 0):
         raise InputError(f"the rows or the pik of sample have changed since the draw. {_ADVICE}")
     members = dict(zip(map(str, strata.labels), enumerate(strata.members()), strict=True))
     for label, joint in note.get("joints", ()):
         stratum, units = members.get(label, (0, np.zeros(0, np.int64)))
         own = pik[units][pik[units] < 1]
+        if own.size < len(joint) <= units.size and precision > 1e-6:
+            continue  # a unit was rounded up to certainty
         if own.size != len(joint):
             raise InputError(
                 f"the column 'stratum' of sample has changed since the draw. {_ADVICE}"
             )
         ranks = np.argsort(np.argsort(own, kind="stable"))
         stage.joints[stratum] = np.array(joint)[np.ix_(ranks, ranks)]
-    return _with_balance(stage, sample, note) if note["balance"] else stage
+    return _with_balance(stage, sample, note, precision) if note["balance"] else stage

@@ -72,11 +72,9 @@ def test_a_frame_that_lost_its_design_gets_a_warning():
         survey.estimate(merged, "y")
 
 
-def test_changed_weights_or_probabilities_are_refused():
+def test_changed_weights_or_probabilities_are_objected_to():
     sample = survey.select(FRAME, "P75", 30, rng=1)
-    with pytest.raises(
-        InputError, match=r"'weight' that is not that of the design.*Sample\.adjust"
-    ):
+    with pytest.warns(InputWarning, match=r"'weight' that is not 1 / pik.*Sample\.adjust"):
         survey.estimate(sample.assign(weight=sample.weight * 1.2), "SS82")
     with pytest.raises(InputError, match="have changed since the draw"):
         survey.estimate(sample.assign(pik=sample.pik / 2), "SS82")
@@ -105,3 +103,16 @@ def test_draw_picks_the_same_units_and_gives_the_same_figures(n, balance):
     pd.testing.assert_frame_equal(sample.rows, frame.drop(columns="stratum"))
     expected = sample.mean("SS82", "side").iloc[:, :5]
     pd.testing.assert_frame_equal(survey.estimate(frame[::-1], "SS82", "mean", "side"), expected)
+
+
+@pytest.mark.filterwarnings("error::pysampling.errors.InputWarning")
+@pytest.mark.parametrize("options", [{}, {"strata": "REG"}, {"balance": ["root", "S82"]}])
+def test_what_the_first_release_answered_is_still_answered(options):
+    frame = data("MU284").assign(root=lambda towns: towns.P85**0.5)
+    sample = survey.select(frame, "P75", 40, rng=1, **options)
+    expected = survey.estimate(sample, "SS82").to_numpy()
+    assert np.array_equal(survey.estimate(sample.assign(weight=sample.SS82), "weight"), expected)
+    assert np.array_equal(survey.estimate(sample.astype({"SS82": "category"}), "SS82"), expected)
+    assert survey.estimate(sample.round(3), "SS82").to_numpy() == pytest.approx(expected, rel=1e-3)
+    with pytest.warns(InputWarning, match="'weight' that is not 1 / pik"):
+        assert np.array_equal(survey.estimate(sample.assign(weight=70), "SS82"), expected)
