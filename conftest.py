@@ -39,10 +39,15 @@ def pytest_runtest_setup(item: pytest.Item) -> None:
 
 
 @pytest.fixture(autouse=True)
-def _fresh_settings(doctest_namespace: dict[str, object]) -> Iterator[None]:
+def _fresh_settings(
+    doctest_namespace: dict[str, object], request: pytest.FixtureRequest
+) -> Iterator[None]:
     doctest_namespace["np"] = np
     rcompat.set_seed(20, "Rejection")
-    yield
+    # Every public call has an example, and must work however strict its caller is with NumPy.
+    is_example = isinstance(request.node, pytest.DoctestItem) and request.path.suffix == ".py"
+    with np.errstate(all="raise" if is_example else None):
+        yield
     pysampling.set_sampling_version("2.11")
     rcompat.set_collation("icu")
     rcompat.set_extended_precision(True)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rcompat import Rng
 
-from . import inputs
+from . import _underflow, inputs
 from .designs.balanced.variables import as_balancing, expanded
 from .designs.base import Design
 from .errors import InputError
@@ -275,3 +275,6 @@ def boundaries(x: ArrayLike, strata: Any, ax: Any = None) -> Figure:
         ax.text(middle, 0.99, text, fontsize=8, **place)
     ax.set(xlabel=getattr(x, "name", None) or "x", ylabel="units")
     return figure
+
+
+_underflow.in_functions(globals())

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rcompat import Rng, RRandom, borrow
 from rcompat.arrays import Floats
 
-from . import inputs
+from . import _underflow, inputs
 from ._lazy import pd
 from .designs.base import Design
 from .errors import InputError
@@ -242,3 +242,6 @@ def inclusion_frequencies(design: Design, reps: int, rng: Rng = None) -> Floats:
     with borrow(rng) as state:
         stream = RRandom.spawned(state)
     return np.sum([block.sum(axis=0) for block in _samples(design, count, stream)], axis=0) / count
+
+
+_underflow.in_functions(globals())

@@ -1,5 +1,6 @@
 """Planning a sample: strata, their sizes, and optimal probabilities for many domains."""
 
+from .. import _underflow
 from .boundaries import Stratification, stratify
 from .margin import sample_size
 from .optimal import anticipated_variance, optimal_probabilities
@@ -18,3 +19,4 @@ __all__ = [
     "stratify",
     "stratum_sizes",
 ]
+_underflow.in_functions(globals())

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from rcompat import Rng, RRandom, borrow
 from rcompat.arrays import Floats, Mask, State
 
-from .. import inputs
+from .. import _underflow, inputs
 from ..designs import Design, Enumerated
 from ..errors import InputError
 from .bounds import enumerate_pair, in_both
 
 
+@_underflow.in_methods
 class Coordination(ABC):
     """Two designs, joined so that their samples overlap the most or the least.
 
@@ -33,6 +34,10 @@ class Coordination(ABC):
     """
 
     method: str
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        _underflow.in_methods(cls)
 
     def __init__(self, first: Design, second: Design, goal: str) -> None:
         self.first, self.second, self.goal = first, second, goal

@@ -14,7 +14,7 @@ from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import foreseen
 
-from .. import inputs
+from .. import _underflow, inputs
 from .._progress import with_progress
 from ..errors import InputError, NotExactError, TooLargeError
 
@@ -27,6 +27,7 @@ Sampler: TypeAlias = Callable[[State], NDArray[Any]]
 Support: TypeAlias = tuple[NDArray[Any], Floats]
 
 
+@_underflow.in_methods
 class Design(ABC):
     """A probability distribution over the samples of a population.
 
@@ -47,6 +48,10 @@ class Design(ABC):
     N: int
     n: int | None
     _pik: Floats
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _underflow.in_methods(cls)
 
     def __init__(self, pik: Floats, n: int | None) -> None:
         self._pik, self.N, self.n = pik.copy(), pik.size, n

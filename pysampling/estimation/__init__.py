@@ -5,4 +5,7 @@ R's functions reach most of this. The names here are what R lacks.
 
 import lazy_loader
 
+from .. import _underflow
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _underflow.in_lazy_functions(globals())

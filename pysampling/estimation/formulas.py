@@ -48,8 +48,10 @@ class Model:
 
 
 def callers_variables() -> Mapping[str, Any]:
-    """The variables that the caller of the calling function sees."""
-    frame = sys._getframe(2)
+    """The variables that the first caller outside this package sees."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pysampling."):
+        frame = frame.f_back
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rcompat import Rng
 
-from .. import inputs
+from .. import _underflow, inputs
 from .._lazy import pd
 from ..errors import InputError
 from ..variance.intervals import as_level
@@ -30,6 +30,7 @@ def _is_list(value: Any) -> bool:
     return not np.isscalar(value)
 
 
+@_underflow.in_methods
 class Estimating:
     """Each method returns a table with a row for each variable and domain."""
 

@@ -1,5 +1,6 @@
 """The variance of the Horvitz-Thompson total: true, approximated and estimated."""
 
+from .. import _underflow
 from .approximations import APPROXIMATIONS, approximate, exact
 from .balanced import approximate_balanced, estimate_balanced
 from .estimators import ESTIMATORS, estimate
@@ -18,3 +19,4 @@ __all__ = [
     "exact",
     "interval",
 ]
+_underflow.in_functions(globals())
