@@ -9,6 +9,7 @@ import sys
 from importlib import import_module, metadata
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pysampling
@@ -91,3 +92,16 @@ def test_pickles_of_release_0_1_load():
     assert rcompat.runif(1, rng=stream)[0] == rcompat.runif(3, rng=42)[2]
     assert drawn.items == pysampling.designs.reservoir_stream("abcdefgh", 2, rng=1).items
     assert register == pysampling.coordination.PermanentNumbers(["a", "b"], rng=1)
+
+
+def test_a_strict_caller_gets_the_same_draws_and_keeps_its_settings():
+    def calls():
+        sample = pysampling.survey.draw({"x": range(1, 21)}, 4, size="x", rng=1)
+        joint = pysampling.designs.Order(np.linspace(1e-9, 0.9, 40) / 4.5).joint()
+        return sample.total("x").se.item(), joint.sum()
+
+    expected = calls()
+    with np.errstate(all="raise"):
+        assert calls() == expected
+        assert np.geterr()["under"] == "raise"
+    assert pickle.loads(pickle.dumps(pysampling.UPtille)) is pysampling.UPtille

@@ -58,8 +58,8 @@ def _from_version_1(fields: dict[str, Any]) -> None:
         fields["scope_known"] = fields["responded"]
 
 
-def write(path: Path, state: State) -> None:
-    """Replace the file in one step."""
+def as_bytes(state: State) -> bytes:
+    """The content of its file."""
     content = _fields(state)
     content["stages"] = [*map(_fields, state.stages)]
     content["steps"] = [*map(_of_step, state.steps)]
@@ -72,9 +72,20 @@ def write(path: Path, state: State) -> None:
         for position, array in enumerate(encoder.arrays):
             with archive.open(f"{position}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def from_bytes(content: bytes) -> State:
+    """The inverse of :func:`as_bytes`."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return _read(archive, "the sample")
+
+
+def write(path: Path, state: State) -> None:
+    """Replace the file in one step."""
+    content = as_bytes(state)
     try:  # months of fieldwork may hang on this file
-        with zipfile.ZipFile(buffer) as archive:
-            _read(archive, path)
+        from_bytes(content)
     except MemoryError:
         raise
     except Exception as error:
@@ -82,10 +93,10 @@ def write(path: Path, state: State) -> None:
             f"the sample was not saved, since its file would not load again ({error}): convert "
             "columns of unusual types to text"
         ) from error
-    write_atomically(path, [buffer.getvalue()])
+    write_atomically(path, [content])
 
 
-def _read(archive: zipfile.ZipFile, path: Path) -> State:
+def _read(archive: zipfile.ZipFile, path: Path | str) -> State:
     content = json.loads(archive.read("sample.json"))
     if content["format"] != FORMAT:
         raise ValueError(f"its format is {content['format']!r}")

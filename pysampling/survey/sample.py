@@ -10,6 +10,7 @@ from typing import Any
 
 from rcompat import Rng
 
+from .. import _underflow
 from .._lazy import pd
 from ..errors import InputError
 from . import answers as answering
@@ -20,6 +21,7 @@ from .request import Request
 from .state import State, as_names, ids_of
 
 
+@_underflow.in_methods
 class Sample(Estimating):
     """A sample with all that its standard errors need. Each step returns a new one.
 
@@ -40,6 +42,16 @@ class Sample(Estimating):
                 "a Sample comes from survey.draw, Sample.from_design or Sample.from_rows"
             )
         self._state = state
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The file's format is kept from release to release, and our classes are not.
+        return unpickle, (file.as_bytes(self._state),)
+
+    def __deepcopy__(self, memo: Any) -> Sample:
+        return self  # it never changes
+
+    def __copy__(self) -> Sample:
+        return self
 
     def __len__(self) -> int:
         return self._state.active.size
@@ -530,3 +542,8 @@ def load(path: str | os.PathLike[str]) -> Sample:
     4
     """
     return Sample(file.read(Path(path)))
+
+
+def unpickle(content: bytes) -> Sample:
+    """Pickles name this function, so it stays here."""
+    return Sample(file.from_bytes(content))

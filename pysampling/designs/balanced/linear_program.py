@@ -75,5 +75,6 @@ class BalancedByLP(Enumerated):
         self._expanded = expanded(variables, target)
         self.costs = np.array([costs[(samples == s[units]).all(axis=1)][0] for s in self.samples])
 
-    def _balancing(self) -> tuple[Floats, None]:
-        return self._expanded, None
+    def _balancing(self) -> tuple[Floats, None] | None:
+        # A pickle of the first release lacks the variables, and serves as the list of its samples.
+        return (self._expanded, None) if hasattr(self, "_expanded") else None

@@ -1,0 +1,28 @@
+"""Where the modules of earlier releases are now. A pickle names the module of each class in it."""
+
+MOVED = {
+    "allocation.domains": "inputs.domains",
+    "designs.banded": "designs.entropy.banded_draw",
+    "designs.brewer": "designs.splitting.brewer",
+    "designs.chao": "designs.splitting.chao",
+    "designs.complement": "designs.splitting.complement",
+    "designs.conditional_poisson": "designs.entropy.conditional_poisson",
+    "designs.cube": "designs.balanced",
+    "designs.cube.design": "designs.balanced.cube",
+    "designs.cube.linear_program": "designs.balanced.linear_program",
+    "designs.cube.pooling": "designs.balanced.pooling",
+    "designs.deville": "designs.deville_systematic",
+    "designs.deville_grosbras_roth": "designs.balanced.deville_grosbras_roth",
+    "designs.elimination": "designs.splitting.elimination",
+    "designs.max_entropy": "designs.entropy.max_entropy",
+    "designs.minimum_support": "designs.splitting.minimum_support",
+    "designs.order_integrals": "designs.order.integrals",
+    "designs.order_shapes": "designs.order.shapes",
+    "designs.ordered": "designs._support.list_design",
+    "designs.pivotal": "designs.splitting.pivotal",
+    "designs.poisson_size": "designs.entropy.size_distribution",
+    "designs.random_direction": "designs.splitting.random_direction",
+    "designs.sampford": "designs.entropy.sampford",
+    "designs.split_to_srs": "designs.splitting.split_to_srs",
+    "designs.sunter": "designs.splitting.sunter",
+}
