@@ -15,7 +15,7 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .. import inputs
+from .. import _underflow, inputs
 from .._lazy import pd
 from ..errors import InputError, InputWarning, warn
 from ..inputs.arrays import is_pandas
@@ -48,9 +48,9 @@ class Model:
 
 
 def callers_variables() -> Mapping[str, Any]:
-    """The variables that the first caller outside this package sees."""
-    frame = sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pysampling."):
+    """The variables that the caller of the calling function sees."""
+    frame = sys._getframe(2)
+    if frame.f_back and frame.f_globals is vars(_underflow):  # the wrapper of a public function
         frame = frame.f_back
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
