@@ -8,6 +8,8 @@ import contextlib
 
 import lazy_loader
 
+from . import moves as _moves
+
 # pandas and SciPy import this, which fails once the main script has ended. A thread that outlives
 # it must still be able to load them.
 with contextlib.suppress(RuntimeError):
@@ -15,3 +17,4 @@ with contextlib.suppress(RuntimeError):
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name not in ("regression", "twister")]
+_moves.follow(__name__, {"stream": "random.stream"})  # a pickled stream names its module

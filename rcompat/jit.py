@@ -2,7 +2,7 @@
 
 Compiling has a price in seconds. A kernel runs as Python until it has cost that much, so a job
 takes at most about twice the time of the better way. A call that would overrun is undone and made
-again, compiled. Both ways give the same bits; :mod:`rcompat.interpreter` says how.
+again, compiled. Both ways give the same bits; :mod:`rcompat.kernels.interpreter` says how.
 
 The environment variable ``RCOMPAT_KERNELS`` forces one way: ``python`` or ``compiled``.
 """
@@ -19,7 +19,7 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
-from . import interpreter
+from .kernels import interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Turn = TypeVar("Turn")
@@ -108,14 +108,14 @@ class Kernel:
     @functools.cached_property
     def compiled(self) -> Any:
         """Numba's dispatcher."""
-        from .compiler import dispatcher
+        from .kernels.compiler import dispatcher
 
         return dispatcher(self)
 
     @functools.cached_property
     def linked(self) -> Any:
         """The form that other kernels call. It needs no wrapper for Python and no cache."""
-        from .compiler import dispatcher
+        from .kernels.compiler import dispatcher
 
         return dispatcher(self, is_callee=True)
 
@@ -164,7 +164,7 @@ class Kernel:
                 pass
             finally:
                 self._charge(time.perf_counter() - start)
-        from .compiler import compile_for
+        from .kernels.compiler import compile_for
 
         compile_for(self.compiled, arguments)
         Kernel.start_price = 0.0

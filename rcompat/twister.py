@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, State
-from .interpreter import each
 from .jit import inner_kernel, kernel
+from .kernels.interpreter import each
 
 WORDS = 624
 POSITION = 624  # where a state holds the index of its next word

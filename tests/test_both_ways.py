@@ -20,8 +20,8 @@ from hypothesis import strategies as st
 import pysampling as ps
 import rcompat
 from pysampling import coordination, designs, imputation
-from rcompat import interpreter
 from rcompat.jit import Kernel, kernel
+from rcompat.kernels import interpreter
 from rcompat.regression import ReferenceFile
 from tests import test_seeds
 from tests.checks import lognormal_pik
@@ -215,7 +215,7 @@ def test_small_jobs_need_neither_numba_nor_scipy(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_long_compilation_tells_a_terminal(tmp_path):
-    code = "import rcompat.compiler as c; c._Notice.quiet_seconds = 0; import rcompat; rcompat.rgamma(1, 1)"
+    code = "import rcompat.kernels.compiler as c; c._Notice.quiet_seconds = 0; import rcompat; rcompat.rgamma(1, 1)"
     screen, terminal = os.openpty()
     subprocess.run(
         [sys.executable, "-c", code],

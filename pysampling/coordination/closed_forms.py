@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.indices import distinct_indices
+from rcompat.random.indices import distinct_indices
 from rcompat.twister import uniforms
 
 from .. import inputs

@@ -18,7 +18,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from rcompat.arrays import Floats
-from rcompat.files import write_atomically
+from rcompat.io.atomic import write_atomically
 
 from .._lazy import pd
 from ..errors import InputError

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, State
-from rcompat.binomial import multinomial
-from rcompat.indices import indices_with_replacement
 from rcompat.jit import kernel
+from rcompat.random.binomial import multinomial
+from rcompat.random.indices import indices_with_replacement
 from rcompat.twister import fine_uniform
 
 from .. import inputs

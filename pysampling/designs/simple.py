@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.indices import distinct_indices, random_index
 from rcompat.jit import kernel
+from rcompat.random.indices import distinct_indices, random_index
 from rcompat.twister import uniform, uniforms
 
 from .. import inputs

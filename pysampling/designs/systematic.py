@@ -7,8 +7,8 @@ import itertools
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.interpreter import choose, each
 from rcompat.jit import inner_kernel, kernel
+from rcompat.kernels.interpreter import choose, each
 from rcompat.twister import uniform
 
 from .. import inputs

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, State
-from rcompat.binomial import multinomial
-from rcompat.indices import distinct_indices
+from rcompat.random.binomial import multinomial
+from rcompat.random.indices import distinct_indices
 from rcompat.twister import uniform, uniforms
 
 from ..designs.inclusion import proportional_by_group

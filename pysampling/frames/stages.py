@@ -10,7 +10,7 @@ import numpy as np
 
 from rcompat import text_order
 from rcompat.arrays import Floats, Ints, State
-from rcompat.shell_sort import shell_order
+from rcompat.tables.shell_sort import shell_order
 
 from .. import inputs
 from .._lazy import pd

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, State
-from rcompat.indices import distinct_indices
 from rcompat.jit import kernel
+from rcompat.random.indices import distinct_indices
 from rcompat.twister import uniform
 
 from .._progress import with_progress

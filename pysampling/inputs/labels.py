@@ -122,7 +122,7 @@ def _factorize(column: pd.Series, name: str, sort: bool) -> tuple[Ints, pd.Index
             "unit a label, or drop it"
         )
     if sort:
-        from rcompat.sorting import level_order  # it loads pandas
+        from rcompat.tables.sorting import level_order
 
         order = level_order(levels)
         codes, levels = np.argsort(order)[codes], levels[order]

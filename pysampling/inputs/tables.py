@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.foreign import (
+from rcompat.tables.foreign import (
     from_foreign,
     is_dictionary,
     is_foreign,

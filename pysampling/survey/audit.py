@@ -7,7 +7,7 @@ from typing import Any
 
 from rcompat import Rng
 from rcompat.arrays import State
-from rcompat.stream import random_seed_of
+from rcompat.random.stream import random_seed_of
 
 from .. import __version__
 from .._lazy import pd

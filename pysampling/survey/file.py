@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.files import write_atomically
+from rcompat.io.atomic import write_atomically
 
 from .. import __version__
 from ..errors import InputError

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..foreign import is_foreign
+from ..tables.foreign import is_foreign
 from .values import Labelled, columns_of, fields_of, is_pandas
 
 _LISTED_PER_ARRAY = 5
@@ -43,7 +43,7 @@ def _is_factor(value: Any) -> bool:
 
 
 def _texts(labels: Any) -> list[str]:
-    from ..text import as_text
+    from ..tables.text import as_text
 
     return [*map(as_text, labels)]
 
@@ -127,7 +127,7 @@ class Comparison:
 
     def _arrays(self, r: Any, python: Any, where: str, place: str) -> Iterator[Difference]:
         if is_foreign(python) and np.ndim(python) == 1:
-            from ..columns import as_column
+            from ..tables.columns import as_column
 
             python = as_column(python, where)
         if _is_factor(r) and _is_factor(python):

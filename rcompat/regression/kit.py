@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..arithmetic import is_extended, set_extended_precision
-from ..stream import borrow, global_stream, set_seed
+from ..random.stream import borrow, global_stream, set_seed
 from ..twister import uniform
 from .bridge import RWarning, digests_of, encode_arguments, r_versions, run_in_r
 from .differences import Comparison, Difference

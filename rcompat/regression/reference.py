@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..files import write_atomically
+from ..io.atomic import write_atomically
 from .values import decode
 
 FORMAT = "rcompat-reference"

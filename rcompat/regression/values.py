@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..foreign import is_foreign, names_of_columns
+from ..tables.foreign import is_foreign, names_of_columns
 
 Encoded = dict[str, Any] | None
 _LARGEST_INTEGER = 2**31 - 1
@@ -135,8 +135,8 @@ def _encode_flat(flat: NDArray[Any]) -> dict[str, Any]:
 
 def _encode_array(value: Any) -> dict[str, Any]:
     if not isinstance(value, (np.ndarray, list, tuple, range, *_SCALARS)) and np.ndim(value) == 1:
-        from ..columns import as_column
-        from ..text import as_text
+        from ..tables.columns import as_column
+        from ..tables.text import as_text
 
         value = as_column(value, "a vector")
         if value.dtype.name == "category":
@@ -201,7 +201,7 @@ def _decode_vector(encoded: dict[str, Any]) -> Any:
         codes = np.append(-1, renumbered)[np.array([code or 0 for code in values], dtype=np.int64)]
         return pd.Categorical.from_codes(codes, levels.tolist(), encoded.get("ordered", False))
     if kind in ("Date", "POSIXct"):
-        from ..objects import moments, zoned
+        from ..io.objects import moments, zoned
 
         numbers = np.array(values, dtype=np.float64)
         return moments(numbers * 86400, "s") if kind == "Date" else zoned(numbers, encoded["zone"])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import pysampling as ps
 import rcompat
 from rcompat.regression import call_r, compare_with_r, find_differences
-from rcompat.text import double_as_text
+from rcompat.tables.text import double_as_text
 
 SOURCE = Path(__file__).with_name("base.R")
 TEXTS = ["a", "A", "b", "é", "10", "9", "a b", "_"]

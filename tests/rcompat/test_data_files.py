@@ -9,7 +9,7 @@ import pytest
 
 import pysampling as ps
 import rcompat
-from rcompat.objects import moments
+from rcompat.io.objects import moments
 from rcompat.regression import call_r, find_differences
 
 SOURCE = Path(__file__).with_name("base.R")

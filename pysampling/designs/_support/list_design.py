@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Mask, State
-from rcompat.indices import distinct_indices
+from rcompat.random.indices import distinct_indices
 
 from ... import inputs
 from ..base import Design, Sampler, Support

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.indices import distinct_indices
+from rcompat.random.indices import distinct_indices
 from rcompat.twister import uniform, uniforms
 
 from ... import inputs

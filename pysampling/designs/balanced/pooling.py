@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.interpreter import each
 from rcompat.jit import foreseen, kernel
+from rcompat.kernels.interpreter import each
 
 from ..._progress import with_progress
 from .flight import fly

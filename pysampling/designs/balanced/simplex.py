@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
-from rcompat.interpreter import choose, each
 from rcompat.jit import inner_kernel, kernel
+from rcompat.kernels.interpreter import choose, each
 
 _ARTIFICIAL_COST = 1e3  # against costs in [0, 1]
 _MOST_COLUMNS = 5000

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, State
-from rcompat.indices import distinct_indices
+from rcompat.random.indices import distinct_indices
 
 from ... import inputs
 from ...errors import ApproximationWarning, InputError, warn

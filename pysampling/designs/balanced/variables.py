@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rcompat.arrays import Floats, Ints
-from rcompat.interpreter import each
 from rcompat.jit import kernel
+from rcompat.kernels.interpreter import each
 
 from ... import inputs
 from ..._linear import independent_columns

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from rcompat.arrays import Floats, Mask, State
-from rcompat.interpreter import each
 from rcompat.jit import kernel
+from rcompat.kernels.interpreter import each
 from rcompat.twister import uniform
 
 from ..._progress import with_progress

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.binomial import multinomial
+from rcompat.random.binomial import multinomial
 from rcompat.twister import uniforms
 
 from ... import inputs

@@ -10,7 +10,7 @@ import numpy as np
 from rcompat import Rng, borrow
 from rcompat.arithmetic import extended_sum
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.binomial import multinomial
+from rcompat.random.binomial import multinomial
 from rcompat.twister import uniform
 
 from ..._progress import with_progress

@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, State
-from rcompat.interpreter import choose, each
 from rcompat.jit import kernel
+from rcompat.kernels.interpreter import choose, each
 from rcompat.twister import uniform
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat.arrays import Floats
-from rcompat.interpreter import each
 from rcompat.jit import kernel
+from rcompat.kernels.interpreter import each
 
 Complexes = NDArray[np.complex128]
 _BLOCK = 512

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
-from rcompat.interpreter import each
 from rcompat.jit import kernel
+from rcompat.kernels.interpreter import each
 
 from ..._progress import with_progress
 from ...errors import ConvergenceError

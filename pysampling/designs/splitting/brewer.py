@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, State
-from rcompat.indices import random_index
-from rcompat.interpreter import each
 from rcompat.jit import inner_kernel, kernel
+from rcompat.kernels.interpreter import each
+from rcompat.random.indices import random_index
 from rcompat.twister import uniform
 
 from ..._progress import with_progress

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, State
-from rcompat.indices import random_index
 from rcompat.jit import kernel
+from rcompat.random.indices import random_index
 from rcompat.twister import fine_uniform
 
 from .._support.listing import as_masks, require_walkable, walk

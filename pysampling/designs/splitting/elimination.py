@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from rcompat.arithmetic import extended_cumsum
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.interpreter import choose, each
 from rcompat.jit import kernel
+from rcompat.kernels.interpreter import choose, each
 from rcompat.twister import uniform
 
 from .._support.listing import as_masks, require_walkable, walk

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.indices import distinct_indices
-from rcompat.interpreter import choose, each
 from rcompat.jit import kernel
+from rcompat.kernels.interpreter import choose, each
+from rcompat.random.indices import distinct_indices
 from rcompat.twister import uniform
 
 from ... import inputs

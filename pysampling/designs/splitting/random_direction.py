@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.normal import normals
+from rcompat.random.normal import normals
 from rcompat.twister import uniform
 
 from ..._progress import with_progress

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.indices import distinct_indices
 from rcompat.jit import kernel
+from rcompat.random.indices import distinct_indices
 
 from ..._lazy import special
 from .._support.picking import pick

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import State
-from .twister import BINOMIAL, POSITION, ROUNDING, STATE_SIZE, WORDS, seeded_words, uniforms
+from ..arrays import State
+from ..twister import BINOMIAL, POSITION, ROUNDING, STATE_SIZE, WORDS, seeded_words, uniforms
 
 # The first entry of .Random.seed codes the generator, the normal kind and the sample kind.
 _KIND_CODES = {"Rejection": 10403, "Rounding": 403}

@@ -13,7 +13,7 @@ from typing import Any
 import numba
 import numba.extending
 
-from .jit import Kernel
+from ..jit import Kernel
 
 
 class _Tolerant:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Ints, State
-from .jit import inner_kernel, kernel
-from .twister import ROUNDING, uniform
+from ..arrays import Ints, State
+from ..jit import inner_kernel, kernel
+from ..twister import ROUNDING, uniform
 
 _REDRAW_DUPLICATES_ABOVE = 10_000_000
 

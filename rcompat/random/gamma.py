@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from .arrays import Floats, State
-from .jit import kernel
+from ..arrays import Floats, State
+from ..jit import kernel
+from ..twister import uniform
 from .normal import normal
-from .twister import uniform
 
 #: Σ (ln 2)^i / i! over i = 1, ..., k.
 _PARTIAL_SUMS = np.array(

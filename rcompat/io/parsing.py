@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from rdata import parser
 
-from .text import double_as_text
+from ..tables.text import double_as_text
 
 # R's NA is the NaN that has this number in its lower half.
 _NA_MARK = 1954

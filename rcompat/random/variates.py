@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Floats, Ints
+from ..arrays import Floats, Ints
+from ..twister import uniforms
 from .binomial import binomials, multinomial
 from .indices import distinct_indices, indices_with_replacement
 from .normal import normals
 from .parameters import as_count, as_numbers, recycled
 from .stream import LARGEST_INTEGER, Rng, borrow
-from .twister import uniforms
 from .weighted import weighted_indices
 
 _LARGEST_POPULATION = 4.5e15

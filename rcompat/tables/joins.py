@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Ints
+from ..arrays import Ints
 from .columns import as_column, as_frame
 from .keys import row_keys, stacked
 from .shell_sort import shell_order

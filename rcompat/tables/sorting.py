@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Ints
+from ..arrays import Ints
 from .collation import code_point_order, text_order
 from .columns import as_columns
 

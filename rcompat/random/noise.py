@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
+from ..arrays import Floats
 from .parameters import as_numbers
 from .stream import Rng
 from .variates import runif

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
+from ..arrays import Floats, Ints
 from .gamma import exponentials, gammas
 from .normal import exponentiated
 from .parameters import as_count, as_numbers, recycled

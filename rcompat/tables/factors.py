@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arithmetic import extended_sum
-from .arrays import Floats, Ints, Mask
+from ..arithmetic import extended_sum
+from ..arrays import Floats, Ints, Mask
+from ..io.objects import labelled
 from .columns import as_column, as_columns
-from .objects import labelled
 from .sorting import ranked
 from .text import as_text, double_as_text
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Ints
+from ..arrays import Ints
 from .text import as_text
 
 _LARGEST_INTEGER = 2**31 - 1

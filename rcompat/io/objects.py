@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .arrays import Floats
-from .sorting import level_order
-from .text import as_text
+from ..arrays import Floats
+from ..tables.sorting import level_order
+from ..tables.text import as_text
 
 
 def moments(seconds: Floats, unit: Literal["s", "us"] = "us") -> Any:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Floats, Ints, State
+from ..arrays import Floats, Ints, State
+from ..jit import kernel
+from ..twister import ROUNDING, uniform, uniforms
 from .binomial import normalised
 from .indices import random_index
-from .jit import kernel
-from .twister import ROUNDING, uniform, uniforms
 
 _ALIAS_ABOVE = 200
 

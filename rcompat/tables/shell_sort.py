@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Ints
-from .jit import kernel
+from ..arrays import Ints
+from ..jit import kernel
 
 
 @kernel

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from .arrays import Floats, State
+from ..arrays import Floats, State
+from ..jit import kernel
+from ..twister import uniform
 from .gamma import exponential, gamma, polynomial
-from .jit import kernel
 from .normal import normal
-from .twister import uniform
 
 _LONGEST_INVERSION = 35
 _NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)

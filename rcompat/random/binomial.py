@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .arithmetic import add_extended, is_extended, renormalise
-from .arrays import Floats, Ints, State
-from .jit import inner_kernel, kernel
-from .twister import BINOMIAL, uniform
+from ..arithmetic import add_extended, is_extended, renormalise
+from ..arrays import Floats, Ints, State
+from ..jit import inner_kernel, kernel
+from ..twister import BINOMIAL, uniform
 
 _INVERSION_BELOW_MEAN = 30.0
 _LONGEST_INVERSION = 110

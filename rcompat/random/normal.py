@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from .arrays import Floats, State
-from .interpreter import each
-from .jit import kernel
-from .twister import uniform, uniforms
+from ..arrays import Floats, State
+from ..jit import kernel
+from ..kernels.interpreter import each
+from ..twister import uniform, uniforms
 
 # Algorithm AS 241 (Wichura 1988): numerator and denominator of each region, highest power first.
 # fmt: off

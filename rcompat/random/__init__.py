@@ -1,0 +1,1 @@
+"""R's random stream, its sampling and its variates."""

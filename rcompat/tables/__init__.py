@@ -1,0 +1,1 @@
+"""R's order, collation, factors and merge."""
