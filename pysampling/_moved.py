@@ -1,7 +1,9 @@
 """Where the modules of earlier releases are now. A pickle names the module of each class in it."""
 
 MOVED = {
-    "allocation.domains": "inputs.domains",
+    "allocation.boundaries": "allocation.strata.boundaries",
+    "allocation.prediction": "allocation.domains.prediction",
+    "allocation.result": "allocation.domains.result",
     "designs.banded": "designs.entropy.banded_draw",
     "designs.brewer": "designs.splitting.brewer",
     "designs.chao": "designs.splitting.chao",

@@ -1,12 +1,12 @@
 """Planning a sample: strata, their sizes, and optimal probabilities for many domains."""
 
 from .. import _underflow
-from .boundaries import Stratification, stratify
-from .margin import sample_size
-from .optimal import anticipated_variance, optimal_probabilities
-from .prediction import Prediction, predict
-from .result import Allocation
-from .sizes import stratum_sizes
+from .domains.optimal import anticipated_variance, optimal_probabilities
+from .domains.prediction import Prediction, predict
+from .domains.result import Allocation
+from .strata.boundaries import Stratification, stratify
+from .strata.sample_size import sample_size
+from .strata.stratum_sizes import stratum_sizes
 
 __all__ = [
     "Allocation",

@@ -9,7 +9,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints
 
 from .. import inputs
-from ..allocation.shares import apportioned
+from ..allocation.strata.shares import apportioned
 from ..errors import InputError, InputWarning, warn
 from ..frames import methods
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .. import inputs
-from ..errors import InputError
-from ..inputs.arrays import as_array, is_pandas
+from ... import inputs
+from ...errors import InputError
+from ...inputs.arrays import as_array, is_pandas
 from .anticipated import VarianceModel
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .. import inputs
-from .._lazy import special
-from ..errors import InfeasibleError, InputError
-from ..variance.intervals import as_level
+from ... import inputs
+from ..._lazy import special
+from ...errors import InfeasibleError, InputError
+from ...variance.intervals import as_level
 from .by_stratum import ByStratum
 
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .._progress import with_progress
-from ..errors import ConvergenceError
+from ..._progress import with_progress
+from ...errors import ConvergenceError
 from .anticipated import VarianceModel
 from .whole_sizes import raised, raked
 

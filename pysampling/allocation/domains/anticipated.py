@@ -29,11 +29,11 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints
 
-from .. import inputs
-from .._lazy import pd, sparse
-from .._linear import independent_columns
-from ..errors import InputError
-from ..inputs.domains import as_domains, cells_of
+from ... import inputs
+from ..._lazy import pd, sparse
+from ..._linear import independent_columns
+from ...errors import InputError
+from ...inputs.domains import as_domains, cells_of
 
 Formula = Literal["leverage", "paper", "simplified"]
 

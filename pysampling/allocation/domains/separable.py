@@ -13,7 +13,7 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .._lazy import sparse
+from ..._lazy import sparse
 
 #: Up to this many, Newton's system is solved in full.
 _FEW_CONSTRAINTS = 200

@@ -11,10 +11,10 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .. import inputs
-from .._lazy import sparse
-from .._progress import with_progress
-from ..errors import ConvergenceError
+from ... import inputs
+from ..._lazy import sparse
+from ..._progress import with_progress
+from ...errors import ConvergenceError
 from .anticipated import Anticipated, VarianceModel
 from .separable import Separable, Slopes
 

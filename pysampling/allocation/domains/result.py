@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from rcompat import Rng
 from rcompat.arrays import Floats, Mask
 
-from .. import inputs
-from .._lazy import pd, sparse
-from .._results import Result
-from ..designs.balanced.cube import LANDED_UNITS, Cube
-from ..errors import LandingWarning, warn
+from ... import inputs
+from ..._lazy import pd, sparse
+from ..._results import Result
+from ...designs.balanced.cube import LANDED_UNITS, Cube
+from ...errors import LandingWarning, warn
 
 
 def _independent_sizes(planned: Mask) -> int:

@@ -8,11 +8,11 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
-from .. import inputs
-from .._lazy import pd
-from ..errors import InputError
-from ..inputs.arrays import is_pandas
-from ..inputs.pairing import as_keyed, warn_of_two_readings
+from ... import inputs
+from ..._lazy import pd
+from ...errors import InputError
+from ...inputs.arrays import is_pandas
+from ...inputs.pairing import as_keyed, warn_of_two_readings
 
 
 class ByStratum:

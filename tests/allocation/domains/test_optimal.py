@@ -147,8 +147,8 @@ def test_whole_sizes_minimums_and_bounds_hold_on_random_problems(seed):
 def test_the_shortcuts_for_large_tables_find_the_same_optimum(seed, monkeypatch):
     problem = crossed(600, seed, (5, 4, 6))
     full = optimal_probabilities(*problem, cv=0.15, whole_sizes=False)
-    monkeypatch.setattr("pysampling.allocation.loops._SMALL_TABLE", 0)
-    monkeypatch.setattr("pysampling.allocation.separable._FEW_CONSTRAINTS", 0)
+    monkeypatch.setattr("pysampling.allocation.domains.loops._SMALL_TABLE", 0)
+    monkeypatch.setattr("pysampling.allocation.domains.separable._FEW_CONSTRAINTS", 0)
     short = optimal_probabilities(*problem, cv=0.15, whole_sizes=False)
     assert short.cost == pytest.approx(full.cost, rel=1e-6)
     assert short.pik == pytest.approx(full.pik, abs=1e-4)

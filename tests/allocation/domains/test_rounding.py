@@ -6,7 +6,7 @@ import pytest
 
 from pysampling import data
 from pysampling.allocation import optimal_probabilities, predict
-from tests.allocation.test_optimal import by_the_formulas
+from tests.allocation.domains.test_optimal import by_the_formulas
 
 pytestmark = pytest.mark.filterwarnings("ignore:the paper's formula is too low")
 

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints
 
-from .. import inputs
-from .._lazy import pd
-from .._results import Result
-from ..errors import ConvergenceError, InfeasibleError, InputError
-from ..inputs.arrays import is_pandas
+from ... import inputs
+from ..._lazy import pd
+from ..._results import Result
+from ...errors import ConvergenceError, InfeasibleError, InputError
+from ...inputs.arrays import is_pandas
 from .cuts import Distribution, optimal_cuts
 from .frontier import Goal
 from .shares import Strata

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
-from .. import inputs
-from .._lazy import pd
-from ..errors import ApproximationWarning, ConvergenceError, warn
+from ... import inputs
+from ..._lazy import pd
+from ...errors import ApproximationWarning, ConvergenceError, warn
 from .anticipated import VarianceModel, as_formula
 from .arguments import variance_bounds
 from .loops import cheapest

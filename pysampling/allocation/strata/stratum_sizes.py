@@ -10,8 +10,8 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .. import inputs
-from ..errors import ConvergenceError, InfeasibleError, InputError
+from ... import inputs
+from ...errors import ConvergenceError, InfeasibleError, InputError
 from .by_stratum import ByStratum
 from .frontier import Goal
 from .shares import Strata, apportioned, variance_terms

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints
 
-from .. import inputs
-from .._lazy import pd
-from .._linear import influence
-from .._results import Result
-from ..errors import InputError
-from ..estimation.formulas import evaluate
+from ... import inputs
+from ..._lazy import pd
+from ..._linear import influence
+from ..._results import Result
+from ...errors import InputError
+from ...estimation.formulas import evaluate
 
 
 @dataclass(frozen=True, eq=False)

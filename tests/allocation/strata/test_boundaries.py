@@ -7,7 +7,8 @@ from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from pysampling import data, plots, survey
-from pysampling.allocation import cuts, stratify, stratum_sizes
+from pysampling.allocation import stratify, stratum_sizes
+from pysampling.allocation.strata import cuts
 from pysampling.errors import InfeasibleError, InputError
 from tests.allocation.peers import answer
 

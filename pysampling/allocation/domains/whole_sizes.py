@@ -9,10 +9,10 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
-from .._lazy import optimize, sparse
-from .._quiet import muted
-from ..estimation.calibration import Calibration
-from ..estimation.distances import Distance, capped_raking, truncated
+from ..._lazy import optimize, sparse
+from ..._quiet import muted
+from ...estimation.calibration import Calibration
+from ...estimation.distances import Distance, capped_raking, truncated
 from .anticipated import VarianceModel
 
 #: Where probabilities may fall, a cell keeps at least this share of its size.

@@ -1,0 +1,1 @@
+"""Many variables in overlapping domains (Falorsi and Righi 2015)."""

@@ -1,0 +1,1 @@
+"""One variable in strata: the sample size, its shares, and the boundaries."""
