@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from rcompat import Rng, RRandom, borrow
 from rcompat.arrays import Floats, Mask, State
 
-from .. import _underflow, inputs
-from ..designs import Design, Enumerated
-from ..errors import InputError
+from ... import _underflow, inputs
+from ...designs import Design, Enumerated
+from ...errors import InputError
 from .bounds import enumerate_pair, in_both
 
 

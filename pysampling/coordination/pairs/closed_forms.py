@@ -12,13 +12,13 @@ from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.random.indices import distinct_indices
 from rcompat.twister import uniforms
 
-from .. import inputs
-from ..designs import Enumerated, Systematic
-from ..designs._support.picking import pick
-from ..errors import InputError
+from ... import inputs
+from ...designs import Enumerated, Systematic
+from ...designs._support.picking import pick
+from ...errors import InputError
+from ..stratified import Wave
 from .bidesign import Coordination
 from .bounds import in_both
-from .stratified import Wave
 
 
 class PoissonPair(Coordination):

@@ -8,13 +8,13 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
-from .. import inputs
-from .._progress import with_progress
-from .._results import Result
-from ..designs.inclusion import checked_proportional
-from ..designs.order.design import Order
-from ..designs.order.integrals import NODES, Ranking, gauss_legendre
-from ..errors import ApproximationWarning, InputError, warn
+from ... import inputs
+from ..._progress import with_progress
+from ..._results import Result
+from ...designs.inclusion import checked_proportional
+from ...designs.order.design import Order
+from ...designs.order.integrals import NODES, Ranking, gauss_legendre
+from ...errors import ApproximationWarning, InputError, warn
 from .bounds import require_pair
 
 _PIECES = 32

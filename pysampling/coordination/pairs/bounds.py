@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Mask
 
-from .. import inputs
-from ..designs import Design, Enumerated, MinimumSupport, Systematic
-from ..errors import InputError, TooLargeError
-from ..inputs.limits import count_subsets
+from ... import inputs
+from ...designs import Design, Enumerated, MinimumSupport, Systematic
+from ...errors import InputError, TooLargeError
+from ...inputs.limits import count_subsets
 
 #: The largest table of pairs of samples.
 MOST_PAIRS = 10_000_000

@@ -6,11 +6,11 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask, State
 
-from .. import inputs
-from .._raking import rake
-from ..designs import Design, Enumerated, Poisson, SimpleRandom
-from ..designs._support.picking import pick
-from ..errors import ConvergenceError, InputError
+from ... import inputs
+from ..._raking import rake
+from ...designs import Design, Enumerated, Poisson, SimpleRandom
+from ...designs._support.picking import pick
+from ...errors import ConvergenceError, InputError
 from .bidesign import Coordination
 from .bounds import allowed_pairs, enumerate_pair, require_pair
 from .closed_forms import OneUnitPair, PoissonPair, SimpleRandomPair

@@ -1,0 +1,1 @@
+"""Two designs joined for the most or the least overlap."""
