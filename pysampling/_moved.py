@@ -32,4 +32,5 @@ MOVED = {
     "designs.sampford": "designs.entropy.sampford",
     "designs.split_to_srs": "designs.splitting.split_to_srs",
     "designs.sunter": "designs.splitting.sunter",
+    "survey.replicates": "survey.estimates.replicates",
 }

@@ -1,10 +1,10 @@
 """From a frame to a published figure, through a :class:`Sample` that remembers its design."""
 
 from .. import _underflow
-from .figures import estimate
-from .replicates import Replicates
+from .estimates.replicates import Replicates
 from .sample import Sample, draw, load
-from .selection import select
+from .shortcuts.estimate import estimate
+from .shortcuts.select import select
 
 __all__ = ["Replicates", "Sample", "draw", "estimate", "load", "select"]
 _underflow.in_functions(globals())

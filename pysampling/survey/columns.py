@@ -12,7 +12,7 @@ from .. import inputs
 from .._lazy import pd
 from ..errors import InputError
 from ..inputs.arrays import spells_number
-from .state import State
+from .chain import State
 
 
 def column_of(state: State, name: Any, argument: str, rows: Ints) -> pd.Series:

@@ -6,7 +6,7 @@ import html
 
 import numpy as np
 
-from .state import State
+from .chain import State
 
 
 def _lines(state: State) -> list[tuple[str, str]]:

@@ -13,12 +13,19 @@ from rcompat import Rng
 from .. import _underflow
 from .._lazy import pd
 from ..errors import InputError
-from . import answers as answering
-from . import elsewhere, file, imputing, margins, nonresponse, report, sources, verifying
-from .estimating import Estimating
-from .lone_strata import as_rule
-from .request import Request
-from .state import State, as_names, ids_of
+from . import report
+from .chain import State, as_names, ids_of
+from .estimates.lone_strata import as_rule
+from .estimates.tables import Estimating
+from .selection import audit as verifying
+from .selection import from_rows as elsewhere
+from .selection import subsampling as sources
+from .selection.request import Request
+from .storage import file
+from .weighting import answers as answering
+from .weighting import calibration as margins
+from .weighting import imputation as imputing
+from .weighting import nonresponse
 
 
 @_underflow.in_methods

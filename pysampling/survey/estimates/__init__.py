@@ -1,0 +1,1 @@
+"""Figures, their variance and their degrees of freedom."""

@@ -1,0 +1,183 @@
+"""What a variance rests on, and so how far an interval must reach.
+
+A row's *source* is the first unit above it that chance chose: a drawn town; in a certain town, a
+drawn person; among certain units, one that might have refused. Sources of one level form a *part*
+of the variance, with their number less their strata as its degrees of freedom.
+
+Parts are joined by the rule of Cochran and Cox (1957): the mean of their t quantiles, weighted by
+their variances. Satterthwaite's rule covers as little as 87% where a part of one degree of freedom
+holds most of the variance, since a part that comes out small by chance then loses its say.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from ..._lazy import pd
+from ...variance.intervals import t_quantile
+from ..weighting.steps import Imputing
+from .estimator import Estimator, Term
+
+#: From this many degrees of freedom in every part on, their sum will do.
+_AMPLE = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """For each row: its source, that unit's stratum and its part; -1 if it was certain, or
+    did not respond."""
+
+    units: Ints
+    strata: Ints
+    parts: Ints
+    #: Whether the source is a lone unit that is compared with 0.
+    is_unmatched: Mask
+    #: The degrees of freedom that balancing takes from part 0.
+    lost: int
+
+    @cached_property
+    def stratum_degrees(self) -> Ints:
+        """For each stratum, its sources less one."""
+        by_chance = self.units >= 0
+        strata = np.full(self.units.max(initial=0) + 1, -1)
+        strata[self.units[by_chance]] = self.strata[by_chance]
+        return np.bincount(strata[strata >= 0]) - 1
+
+
+def sources_of(estimator: Estimator, is_active: Mask) -> Sources:
+    """Follow the stages, with lost clusters in their place among them, and then the other steps."""
+    size = estimator.design_weights.size
+    units, strata, parts = np.full((3, size), -1)
+    is_unmatched = np.zeros(size, dtype=bool)
+
+    def add(part: int, by_chance: Mask, own_units: Ints, own_strata: Ints) -> Mask:
+        first = (units < 0) & by_chance & is_active
+        units[first] = units.max(initial=-1) + 1 + own_units[first]
+        strata[first] = strata.max(initial=-1) + 1 + own_strata[first]
+        parts[first] = part
+        return first
+
+    phases = [step.phase for step in estimator.steps if step.phase is not None]
+    count = len(estimator.stages)
+
+    def level(depth: int, own_units: Ints) -> int:
+        """That of the stage whose units these are, or else one of their own."""
+        is_of_stage = (
+            depth and pd.unique(own_units).size == pd.unique(estimator.units[depth - 1]).size
+        )
+        return depth - 1 if is_of_stage else count + depth
+
+    for depth in range(count + 1):
+        for phase in phases:
+            if phase.depth == depth:
+                add(level(depth, phase.units), phase.chances < 1 - 1e-9, phase.units, phase.groups)
+        if depth < count:
+            stage, own = estimator.of_stages[depth], estimator.units[depth]
+            first = add(depth, stage.strata[own] >= 0, own, stage.strata[own])
+            is_unmatched |= first & np.isin(own, stage.unmatched)
+    for step in estimator.steps:
+        if isinstance(step, Imputing):
+            moves = abs(step.left).sum(axis=1).A1 > 1e-9
+            add(
+                level(count, np.arange(size)),
+                moves,
+                np.arange(size),
+                np.zeros(size, dtype=np.int64),
+            )
+    return Sources(units, strata, parts, is_unmatched, estimator.of_stages[0].lost_freedom)
+
+
+class Freedom:
+    """The sources that each domain has. A *pair* is a source within a domain."""
+
+    def __init__(self, sources: Sources, rows: Ints, domains: Ints, count: int) -> None:
+        """``domains`` has the domain, of ``count``, for each of ``rows``."""
+        self._sources, self._count = sources, count
+        #: The positions in ``rows`` that have a source, and the pair of each.
+        self.by_chance = np.flatnonzero(sources.units[rows] >= 0)
+        own = rows[self.by_chance]
+        self.pairs, keys = pd.factorize(sources.units[own] * count + domains[self.by_chance])
+        self._example = np.empty(keys.size, dtype=np.int64)
+        self._example[self.pairs] = own
+        self.domain_of_pair = keys % count
+        self._kinds, self._part_of_pair = np.unique(
+            sources.parts[self._example], return_inverse=True
+        )
+
+    def _by_part(self, pairs: Ints | slice, values: Floats | None = None) -> Floats:
+        cells = self._part_of_pair[pairs] * self._count + self.domain_of_pair[pairs]
+        sums = np.bincount(cells, values, self._kinds.size * self._count)
+        return sums.reshape(-1, self._count).astype(np.float64)
+
+    @cached_property
+    def units(self) -> Floats:
+        """The number of sources, by part and domain."""
+        return self._by_part(slice(None))
+
+    @cached_property
+    def is_alone(self) -> Mask:
+        """Which pairs have no other that shows their variance."""
+        only = self.units[self._part_of_pair, self.domain_of_pair] == 1
+        return only | self._sources.is_unmatched[self._example]
+
+    @cached_property
+    def _cells(self) -> tuple[Ints, Ints]:
+        """Each pair's stratum within its domain, and the key of each such cell."""
+        return pd.factorize(self._sources.strata[self._example] * self._count + self.domain_of_pair)
+
+    @cached_property
+    def degrees(self) -> Floats:
+        """By part and domain, sources less strata; 0 where the domain has no such part."""
+        cells = self._cells[0]
+        sizes = np.bincount(cells)[cells]
+        # A domain's one unit in a stratum is compared with the others there, so it counts.
+        degrees = self._by_part(slice(None), np.where(sizes > 1, 1 - 1 / sizes, 1))
+        degrees = np.minimum(degrees.round(), self.units - 1)
+        if self._kinds.size and self._kinds[0] == 0:  # balancing takes from all domains alike
+            degrees[0] -= self._sources.lost * self.units[0] / self.units[0].sum()
+        return np.where(self.units > 0, degrees.clip(min=1), 0)
+
+    @cached_property
+    def is_joined(self) -> Mask:
+        """Which domains have several parts, one of them with few degrees of freedom."""
+        few = (self.degrees > 0) & (self.degrees < _AMPLE)
+        return ((self.degrees > 0).sum(axis=0) > 1) & few.any(axis=0)
+
+    def effective_degrees(self, sizes: Floats) -> Floats:
+        """Satterthwaite's, over the strata, if each pair varied by the square of its size."""
+        own = self._sources.stratum_degrees
+        cells, keys = self._cells
+        variances = np.bincount(cells, (sizes / np.abs(sizes).max(initial=1e-300)) ** 2)
+        domains = keys % self._count
+        spread = np.bincount(
+            domains, variances**2 / own[keys // self._count].clip(min=1), self._count
+        )
+        totals = np.bincount(domains, variances, self._count)
+        return np.divide(totals**2, spread, out=np.full(self._count, 1e6), where=spread > 0)
+
+    def _joined(self, variances: Floats, level: float) -> Floats:
+        reach = t_quantile(self.degrees.sum(axis=0).clip(min=1), level)
+        variances = np.where(self.degrees > 0, variances, 0)
+        sums = (variances * t_quantile(self.degrees.clip(min=1), level)).sum(axis=0)
+        totals = variances.sum(axis=0)
+        return np.divide(sums, totals, out=reach, where=self.is_joined & (totals > 0))
+
+    def reach(self, terms: list[Term], level: float) -> Floats:
+        """How many standard errors each domain's interval reaches to each side."""
+        variances = np.zeros(self.degrees.shape)
+        parts = self._sources.parts
+        if self.is_joined.any():
+            on_rows = [term for term in terms if term.by_row]
+            for place, kind in enumerate(self._kinds):
+                variances[place] = sum(term.values(parts == kind) for term in on_rows)
+        return self._joined(variances, level)
+
+    def reach_by_weight(self, weights: Floats, level: float) -> Floats:
+        """The same for an unknown variable, taken to vary alike from source to source."""
+        sizes = np.bincount(self.pairs, weights[self.by_chance]).astype(np.float64)
+        return self._joined(self._by_part(slice(None), sizes**2), level)

@@ -1,0 +1,239 @@
+"""The variance estimator of each stage.
+
+A stage's estimator, applied to estimated totals of its units, already holds a part of the variance
+within each unit: the coefficient of that unit's square. The later stages supply the remaining
+share (Rao 1975). For simple random sampling that share is the sampling fraction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from ... import inputs
+from ..._lazy import sparse
+from ..._linear import scale_rows
+from ...variance.balanced import BalancedFit, require_freedom
+from ...variance.forms import roots_of_form
+from ...variance.quadratic import QuadraticForm
+from ...variance.spread import local_mean_roots, successive_difference_roots
+from ..selection.stage import Stage
+from . import lone_strata
+
+
+def picker(units: Ints, factors: Floats, count: int) -> Any:
+    """The sparse matrix whose row k takes ``factors[k]`` times entry ``units[k]`` of ``count``."""
+    return sparse.csr_matrix((factors, units, np.arange(units.size + 1)), (units.size, count))
+
+
+@dataclass(frozen=True, eq=False)
+class _Compared:
+    """The units of a stage that are compared with others of their stratum."""
+
+    units: Ints
+    strata: Ints
+    is_merged: Mask
+    #: The share of each unit's variance that earlier stages have left.
+    shares: Floats
+
+    def take(self, positions: Ints) -> _Compared:
+        units, strata = self.units[positions], self.strata[positions]
+        return _Compared(units, strata, self.is_merged[positions], self.shares[positions])
+
+    def fpc(self, stage: Stage) -> Floats:
+        """The correction for a finite population, which a single draw does not have."""
+        return np.where(self.is_merged, 1.0, 1 - stage.pik[self.units])
+
+
+def _by_joint_probabilities(stage: Stage, compared: _Compared) -> tuple[Any, _Compared]:
+    """The roots for the strata that have joint probabilities, and the other strata."""
+    count = int(compared.strata.max()) + 1
+    members = inputs.Groups(compared.strata, range(count)).members()
+    blocks = []
+    positions = [np.zeros(0, np.int64)]
+    for stratum, joint in stage.joints.items():
+        if stratum < count and members[stratum].size:
+            own = compared.take(members[stratum])
+            roots = roots_of_form(stage.pik[own.units], joint, stage.fixed_size)
+            blocks.append(sparse.coo_matrix(roots * np.sqrt(own.shares)))
+            positions.append(members[stratum])
+    used = np.concatenate(positions)
+    roots = sparse.block_diag(blocks or [sparse.coo_matrix((0, 0))], format="csr")
+    others = np.setdiff1d(np.arange(compared.units.size), used)
+    choice = picker(compared.units[used], np.ones(used.size), stage.pik.size)
+    return roots @ choice, compared.take(others)
+
+
+def _deville_weights(stage: Stage, compared: _Compared, hits: Floats) -> Floats:
+    """The c of Σ c (z - mean of z)²: (1 - pik) n / (n - 1), or with replacement n / (n - 1)."""
+    strata = compared.strata
+    draws = np.bincount(strata, hits)[strata]
+    weights = compared.shares * (compared.fpc(stage) if stage.hits is None else hits)
+    parts = weights / np.bincount(strata, weights)[strata]
+    factors = draws / (draws - 1)
+    if stage.hits is None:
+        # Nearly certain units count in n but hardly vary. Deville's second factor knows that.
+        factors = np.maximum(factors, 0.9 / (1 - np.bincount(strata, parts**2)[strata]))
+    if compared.is_merged.any():
+        # So that the coefficient of each z² is at least its share, however unequal those are.
+        largest = np.zeros(strata.max() + 1)
+        np.maximum.at(largest, strata, parts * compared.is_merged)
+        factors = np.where(compared.is_merged, 1 / (1 - largest[strata]), factors)
+    return weights * factors
+
+
+def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int]:
+    """Deville's estimator in each stratum, on the residuals from any balancing variables, or
+    Hansen and Hurwitz's. Also the degrees of freedom that the balancing takes."""
+    units, strata = compared.units, compared.strata
+    hits = np.ones(units.size) if stage.hits is None else stage.hits[units].astype(np.float64)
+    weights = _deville_weights(stage, compared, hits)
+    balanced = np.zeros((units.size, 0))
+    landing = []
+    if stage.balance is not None:
+        assert stage.imbalance is not None and stage.size_errors is not None
+        fit = BalancedFit(stage.balance[units], strata, weights)
+        require_freedom(fit)
+        balanced = fit.basis()
+        freedom = units.size - fit.rank
+        weights = weights * (freedom + balanced.shape[1]) / freedom
+        drawn, firsts = np.unique(stage.strata[units], return_index=True)
+        size_errors = np.bincount(strata[firsts], stage.size_errors[drawn]).astype(np.float64)
+        row = fit.error_of(stage.imbalance, size_errors) * np.sqrt(compared.shares)
+        landing = [
+            QuadraticForm.of(sparse.csr_matrix((row, units, [0, units.size]), (1, stage.pik.size)))
+        ]
+    lost = balanced.shape[1]
+    means = picker(
+        strata, np.sqrt(weights / np.bincount(strata, weights)[strata]), int(strata.max()) + 1
+    )
+    fixed = sparse.hstack([means, sparse.csr_matrix(balanced)], format="csr") if lost else means
+    form = QuadraticForm(picker(units, np.sqrt(weights) / hits, stage.pik.size), fixed)
+    return QuadraticForm.sum_of([form, *landing]), lost
+
+
+def _among_neighbours(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int]:
+    """For a spread sample: local means or successive differences in each stratum, on the residuals
+    from any balancing variables. Also the degrees of freedom that the balancing takes."""
+    units = compared.units
+    groups = inputs.as_groups(compared.strata, "strata")
+    corrections = compared.shares * compared.fpc(stage)
+    blocks = []
+    for members in groups.members():
+        if stage.coordinates is not None:
+            roots = local_mean_roots(stage.coordinates[units[members]])
+        else:
+            assert stage.ranks is not None
+            roots = successive_difference_roots(np.argsort(stage.ranks[units[members]]))
+        # Each term is corrected for the finite population by the units that it compares.
+        squares = roots.multiply(roots)
+        fpc = squares @ corrections[members] / (squares @ np.ones(members.size))
+        blocks.append(scale_rows(roots, np.sqrt(fpc)))
+    roots = sparse.block_diag(blocks, format="csr") @ picker(
+        units[groups.order], np.ones(units.size), stage.pik.size
+    )
+    if stage.balance is None:
+        return QuadraticForm.of(roots), 0
+    assert stage.imbalance is not None
+    require_freedom(BalancedFit(stage.balance[units], compared.strata, np.ones(units.size)))
+    fit = BalancedFit(roots @ stage.balance, None, np.ones(roots.shape[0]))
+    freedom = units.size - len(groups)
+    form = QuadraticForm(
+        roots * np.sqrt(freedom / (freedom - fit.rank)), sparse.csr_matrix(fit.basis())
+    )
+    landing = roots.T @ fit.error_of(stage.imbalance, np.zeros(0))
+    landing[units] *= np.sqrt(compared.shares)
+    return QuadraticForm.sum_of([form, QuadraticForm.of(sparse.csr_matrix(landing))]), fit.rank
+
+
+def _within_strata(stage: Stage, compared: _Compared) -> tuple[list[QuadraticForm], int]:
+    """The forms over a stage's units, and the degrees of freedom that the balancing takes."""
+    forms = []
+    lost = 0
+    if stage.joints and compared.units.size:
+        roots, compared = _by_joint_probabilities(stage, compared)
+        forms.append(QuadraticForm.of(roots))
+    if compared.units.size:
+        is_spread = stage.coordinates is not None or stage.ranks is not None
+        form, lost = (_among_neighbours if is_spread else _around_means)(stage, compared)
+        forms.append(form)
+    return forms, lost
+
+
+def _squares(stage: Stage, units: Ints, coefficients: Floats) -> QuadraticForm:
+    """Σ coefficient × z² over ``units``."""
+    return QuadraticForm.of(picker(units, np.sqrt(coefficients), stage.pik.size))
+
+
+@dataclass(frozen=True, eq=False)
+class StageVariance:
+    """A stage's estimator. Arrays have an entry for each of its units."""
+
+    form: QuadraticForm
+    #: The share of a unit's own variance that this stage and those before it do not hold.
+    shares: Floats
+    #: The strata as the estimator has them; -1 for a unit that it takes as certain.
+    strata: Ints
+    #: The lone units in the order of their labels, and those of them that are compared with 0.
+    lone: Ints
+    unmatched: Ints
+    lost_freedom: int
+
+
+def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> StageVariance:
+    """``shares`` are those that the stage before has left, and ``outer`` has each unit's stratum
+    at the first stage. ``rule`` says what to do with lone strata."""
+    counts = stage.is_random & (shares > 0)
+    if not (stage.fixed_size or stage.joints):  # independent units
+        units = np.flatnonzero(counts)
+        fpc = 1 - stage.pik if stage.hits is None else 1 / stage.hits
+        form = _squares(stage, units, (shares * fpc)[units])
+        strata = np.where(counts, 0, -1)
+        return StageVariance(form, _left(shares, form), strata, units[:0], units[:0], 0)
+
+    lone = stage.lone[counts[stage.lone]]
+    merged = lone_strata.merged(stage.strata, lone, rule, outer)
+    units = np.flatnonzero(counts & (merged.strata >= 0))
+    compared = _Compared(units, merged.strata[units], merged.is_merged[units], shares[units])
+    forms, lost = _within_strata(stage, compared)
+    # R corrects a lone unit for the finite population, and scales the next stage to match.
+    as_r = rule in lone_strata.METHODS and stage.hits is None
+    fpc = 1 - stage.pik if as_r else np.ones(stage.pik.size)
+    unmatched = merged.unmatched
+    form = QuadraticForm.sum_of([*forms, _squares(stage, unmatched, (shares * fpc)[unmatched])])
+    left = _left(shares, form)
+    if as_r:
+        left[lone] = (shares * stage.pik)[lone]
+    strata = np.where(counts, merged.strata, -1)
+    strata[unmatched] = stage.strata[unmatched]
+    return StageVariance(form, left, strata, lone, unmatched, lost)
+
+
+def _left(shares: Floats, form: QuadraticForm) -> Floats:
+    left = shares - form.diagonal()
+    return np.where(left < 1e-12, 0.0, left)
+
+
+def lineage(stages: tuple[Stage, ...], units: Ints) -> list[Ints]:
+    """Each row's unit at every stage, from its unit at the last."""
+    found = [units]
+    for stage in stages[:0:-1]:
+        found.append(stage.parents[found[-1]])
+    return found[::-1]
+
+
+def of_stages(stages: tuple[Stage, ...], rule: str | None) -> list[StageVariance]:
+    """The estimator of each stage. Lone strata of a later one are merged only within a stratum of
+    the first, so that no other stratum's figure hangs on them."""
+    found = []
+    shares = np.ones(1)
+    outer = np.zeros(1, dtype=np.int64)
+    for number, stage in enumerate(stages):
+        found.append(of_stage(stage, shares[stage.parents], outer[stage.parents], rule))
+        shares = found[-1].shares
+        outer = stage.strata if number == 0 else outer[stage.parents]
+    return found

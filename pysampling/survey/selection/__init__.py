@@ -1,0 +1,1 @@
+"""Drawing a stage, taking over a draw from elsewhere, and the audit."""

@@ -1,0 +1,180 @@
+"""Drawing a sample again from its records, and holding all that it says against the result."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from typing import Any
+
+import numpy as np
+
+from rcompat import RRandom
+
+from ... import inputs
+from ..._lazy import pd
+from ...errors import InputError, InputWarning, warn
+from ...frames.arguments import as_population
+from ..chain import State, ids_of
+from ..weighting.steps import Imputing
+from . import subsampling as sources
+from .fingerprint import deciding_columns, fingerprint, fingerprint_in_version_1, restored
+from .named_designs import OWN_DESIGN
+from .request import Request
+from .stage import Stage
+
+_SAME = 1e-9
+
+
+def _stream(record: dict[str, Any], history: str, stage: int) -> RRandom | None:
+    """The stream before the draw, which must be that of the seed that the sample tells of."""
+    seed = record["seed"]
+    told = re.search(r"; seed (-?\d+)$", history)
+    # The first word is the kind of sampling, which no seed sets.
+    fits = seed is None or np.array_equal(RRandom(seed).random_seed[1:], record["stream"][1:])
+    if not fits or seed != (told and int(told[1])):
+        raise InputError(
+            f"stage {stage} was not drawn with the seed that the sample names: its file was changed"
+        )
+    if record["arguments"]["prn"] is not None:
+        return None
+    return RRandom.from_random_seed(record["stream"])
+
+
+def _as_drawn(
+    given: Any, request: Request, record: dict[str, Any], saved: pd.DataFrame
+) -> pd.DataFrame:
+    """A frame with the types that the draw saw. What cannot have them fails the fingerprint."""
+    frame = as_population(given, "frame").copy(deep=False)
+    entries = record.get("columns", [None] * len(request.columns))
+    for name, entry in zip(request.columns, entries, strict=False):
+        if name not in frame:  # a later stage inherits it
+            continue
+        column = inputs.columns_of(frame[name], "frame")[0]
+        with contextlib.suppress(ValueError, TypeError):
+            if entry is None:  # a file of version 1 has only the types of the sample's own rows
+                kind = saved[name].dtype
+                if kind == "category" or kind == np.float32 or kind.kind == "M":
+                    frame[name] = column.astype(kind).array
+            elif name not in (*request.id, *request.cluster) or entry["kind"] == "text":
+                frame[name] = restored(column, entry).array
+    return frame
+
+
+def _require_same_frame(
+    frame: pd.DataFrame, request: Request, record: dict[str, Any], stage: int
+) -> None:
+    columns = deciding_columns(frame, request.columns, not request.id)
+    found, doubt = None, ""
+    if "columns" in record:
+        with contextlib.suppress(ValueError, TypeError, IndexError):  # another kind or length
+            found = fingerprint(len(frame), columns, record["columns"])
+    else:
+        found = fingerprint_in_version_1(len(frame), columns)
+        doubt = ". A sample from a file of version 1 also needs all digits of the decimals"
+    if found != record["fingerprint"]:
+        raise InputError(
+            f"the frame of stage {stage} has another fingerprint: it differs in the order of its "
+            f"rows, or in the columns {request.columns}{doubt}"
+        )
+
+
+def _agree(one: Any, other: Any) -> bool:
+    """Whether two arrays, or two lacks of one, are the same but for rounding."""
+    if one is None or other is None or np.shape(one) != np.shape(other):
+        return one is other
+    return bool(np.allclose(one, other, 1e-6, _SAME * np.abs(one).max(initial=1)))
+
+
+def _is_same_stage(saved: Stage, again: Stage) -> bool:
+    parts = "pik", "strata", "parents", "hits", "balance", "coordinates", "ranks"
+    return (
+        all(_agree(getattr(saved, part), getattr(again, part)) for part in parts)
+        and saved.fixed_size == again.fixed_size
+        and saved.joints.keys() == again.joints.keys()
+        and all(_agree(joint, again.joints[key]) for key, joint in saved.joints.items())
+    )
+
+
+def _differs(saved: pd.Series, again: pd.Series) -> bool:
+    """Whether a saved value is not the frame's. Gaps are answers that were withheld."""
+    both = saved.notna().to_numpy() & again.notna().to_numpy()
+    ours, theirs = (pd.Series(np.asarray(column[both])) for column in (saved, again))
+    if ours.dtype.kind in "iu" and theirs.dtype.kind in "iu":
+        return bool((ours != theirs).any())
+    if ours.dtype.kind in "biuf" and theirs.dtype.kind in "biuf":
+        digits = 1e-7 if np.float32 in (ours.dtype, theirs.dtype) else _SAME
+        return not np.allclose(ours.astype(float), theirs.astype(float), digits, 0)
+    if ours.map(str).tolist() == theirs.map(str).tolist():
+        return False
+    with contextlib.suppress(ValueError, TypeError):
+        times = [pd.to_datetime(own.map(str), utc=True, format="ISO8601") for own in (ours, theirs)]
+        return bool((times[0] != times[1]).any())
+    return True
+
+
+def _require_same_sample(state: State, again: State, deciding: list[Any]) -> None:
+    ids = [ids_of(own.table, own.id).to_frame(index=False) for own in (state, again)]
+    if (
+        ids[0].shape != ids[1].shape
+        or any(_differs(ids[0].iloc[:, k], ids[1].iloc[:, k]) for k in range(ids[0].shape[1]))
+        or not np.array_equal(state.units, again.units)
+        or not np.allclose(again.design_weights, state.design_weights, _SAME, 0)
+    ):
+        raise InputError(
+            "the frame is the same, but the draw gives other units or weights. If the frame is a "
+            "copy with fewer digits, try the original: balanced and spread draws can hang on the "
+            "last one"
+        )
+    if not all(map(_is_same_stage, state.stages, again.stages)):
+        raise InputError("the units are the same, but the sample's strata or design were changed")
+    weights = state.design_weights
+    for step in state.steps:
+        if not isinstance(step, Imputing):
+            if not _agree(weights, step.before):
+                raise InputError("the sample's weights do not follow from those of the draw")
+            weights = step.before * step.factors
+    shared = [name for name in again.table if name in state.table and name not in state.imputed]
+    changed = [name for name in shared if _differs(state.table[name], again.table[name])]
+    if decided := [name for name in changed if name in deciding]:
+        raise InputError(f"the sample's columns {decided} are not the frame's: they were changed")
+    if changed:
+        warn(
+            f"the sample's columns {changed} are not the frame's. They played no part in the draw",
+            InputWarning,
+        )
+
+
+def verify(state: State, frames: list[Any], prn: Any) -> None:
+    """See :meth:`Sample.verify`."""
+    records = state.records
+    if len(records) != len(state.stages) or not all(record["arguments"] for record in records):
+        raise InputError("only a sample from draw and subsample can be drawn again")
+    if len(frames) != len(records):
+        raise InputError(f"the sample has {len(records)} stages: pass a frame for each")
+    lines = [line for line in state.history if line.startswith(("design: ", "stage "))]
+    again, deciding = None, []
+    for stage, (given, record, line) in enumerate(zip(frames, records, lines, strict=True), 1):
+        arguments, rng = record["arguments"], _stream(record, line, stage)
+        if arguments["method"] == OWN_DESIGN:
+            raise InputError(
+                f"stage {stage} was drawn by a function of your own, which a sample cannot record: "
+                "draw it again with that function and the seed in records"
+            )
+        if arguments["prn"] is True and prn is None:
+            raise InputError(f"stage {stage} was drawn on permanent random numbers: pass prn")
+        request = Request(**arguments | ({"prn": prn} if arguments["prn"] is True else {}))
+        deciding += request.columns
+        if again is None:
+            frame = _as_drawn(given, request, record, state.table)
+            _require_same_frame(frame, request, record, stage)
+            again = sources.drawn_first(frame, request, rng)
+            continue
+        listing = again.table if given is None else given
+        within = sources.listed_within(
+            again, _as_drawn(listing, request, record, state.table), request, is_audit=True
+        )
+        frame = _as_drawn(within.frame, within.request, record, state.table)
+        _require_same_frame(frame, within.request, record, stage)
+        again = sources.drawn_within(again, within._replace(frame=frame), rng)
+    assert again is not None
+    _require_same_sample(state, again, deciding)

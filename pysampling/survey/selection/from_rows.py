@@ -1,0 +1,208 @@
+"""The state of a sample that was drawn elsewhere, from its rows and probabilities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints
+
+from ... import inputs
+from ..._lazy import pd
+from ...errors import ApproximationWarning, InputError, InputWarning, warn
+from ...frames.multistage import Stages
+from ..chain import State, as_names, ids_of, require_unique
+from ..weighting.answers import SCOPE
+from .stage import Stage
+from .subsampling import without_own_columns
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """One stage, as columns of the rows. Without ``cluster`` it selected the rows themselves."""
+
+    pik: Floats
+    strata: list[Any]
+    cluster: list[Any]
+    fixed_size: bool
+
+
+def _within(outer: Ints, table: pd.DataFrame, names: list[Any], argument: str) -> Ints:
+    """Labels may repeat from one outer group to the next."""
+    if not names:
+        return outer
+    inner = inputs.as_groups(inputs.select_columns(table, names, argument), argument)
+    inputs.warn_of_lookalikes(inner.labels, argument)
+    return pd.factorize(outer * len(inner) + inner.codes)[0]
+
+
+def _labels(columns: pd.DataFrame, firsts: Ints, units: Ints) -> pd.Index:
+    """The labels of some units, from the first row of each."""
+    if columns.shape[1] == 0:
+        return pd.Index(["all"] * units.size)
+    return ids_of(columns.take(firsts[units]), list(columns))
+
+
+def _stages(table: pd.DataFrame, levels: list[_Level]) -> tuple[tuple[Stage, ...], Ints]:
+    """The stages, and each row's unit at the last."""
+    stages, above = [], np.zeros(len(table), dtype=np.int64)
+    naming: list[Any] = []
+    for number, level in enumerate(levels, start=1):
+        strata = _within(above, table, level.strata, "strata")
+        units = (
+            _within(strata, table, level.cluster, "cluster")
+            if level.cluster
+            else np.arange(len(table))
+        )
+        firsts = np.unique(units, return_index=True)[1]
+        pik, known = level.pik[firsts], (strata[firsts], above[firsts])
+        naming = list(dict.fromkeys(naming + level.strata))
+        labels_of = partial(_labels, table[naming], firsts)
+        naming = list(dict.fromkeys(naming + level.cluster))
+        if np.allclose(level.pik, pik[units], 1e-9, 0):
+            stages.append(Stage(pik, *known, level.fixed_size).named(level.cluster, labels_of))
+        elif len(levels) == 1:
+            treatment = "drawn with replacement" if level.fixed_size else "drawn independently"
+            warn(
+                "pik differs within clusters, so there were later stages: the variance takes the "
+                f"clusters as {treatment}, with no correction for a finite population, which "
+                "overstates it. To avoid that, list in pik a column of conditional probabilities "
+                "for each stage",
+                ApproximationWarning,
+            )
+            hits = np.ones(pik.size, np.int64)
+            clusters = Stage(np.ones(pik.size), *known, level.fixed_size, hits)
+            rows = Stage(level.pik, units, units)
+            return (clusters.named(level.cluster, labels_of), rows), np.arange(len(table))
+        else:
+            raise InputError(
+                f"the pik of stage {number} differs within a cluster of {level.cluster}: it must "
+                "be conditional on the stages before"
+            )
+        above = units
+    return tuple(stages), above
+
+
+def _probabilities(table: pd.DataFrame, pik: Any) -> Floats:
+    if isinstance(pik, str) or (np.isscalar(pik) and pik in table.columns):
+        return inputs.as_sample_probabilities(
+            inputs.select_columns(table, pik, "pik"), f"rows[{pik!r}]"
+        )
+    inputs.require_aligned(rows=table, pik=pik)
+    values = inputs.as_sample_probabilities(pik)
+    if np.isscalar(pik):
+        return np.full(len(table), values[0])
+    inputs.require_length(values, "pik", len(table), "rows")
+    return values
+
+
+def _by_stage(value: Any, count: int, name: str) -> list[list[Any]]:
+    """Columns for each stage. A flat list of strata is all for the first."""
+    entries = as_names(value)
+    nested = any(entry is None or isinstance(entry, (list, tuple)) for entry in entries)
+    if not nested and (count == 1 or name == "strata"):
+        entries = [entries]
+    if len(entries) > count:
+        raise InputError(f"{name} has {len(entries)} entries, but pik lists {count} stages")
+    return [*map(as_names, entries)] + [[]] * (count - len(entries))
+
+
+def _levels(
+    table: pd.DataFrame, pik: Any, strata: Any, cluster: Any, fixed_size: Any
+) -> list[_Level]:
+    if pik is None:
+        raise InputError("pik is required: name the column of inclusion probabilities")
+    listed = isinstance(pik, (list, tuple)) and any(isinstance(p, str) or np.ndim(p) for p in pik)
+    columns = list(pik) if listed else [pik]
+    clusters = _by_stage(cluster, len(columns), "cluster")
+    if not all(clusters[:-1]):
+        raise InputError(
+            f"pik lists {len(columns)} stages, so cluster must name the units of each but the last"
+        )
+    flags = list(fixed_size) if np.ndim(fixed_size) else [fixed_size] * len(columns)
+    inputs.require_length(flags, "fixed_size", len(columns), "the list of stages in pik")
+    parts = zip(columns, _by_stage(strata, len(columns), "strata"), clusters, flags, strict=True)
+    return [
+        _Level(_probabilities(table, p), s, c, inputs.as_flag(f, "fixed_size"))
+        for p, s, c, f in parts
+    ]
+
+
+def _with_all_stages(stages: Stages) -> pd.DataFrame:
+    """The last table of ``mstage``, with the columns that only earlier ones have."""
+    table = stages[-1]
+    for earlier in stages[-2::-1]:
+        own = earlier.drop_duplicates("ID_unit").set_index("ID_unit").loc[table["ID_unit"]]
+        names = [name for name in own.columns if name not in table.columns]
+        table = pd.concat([table, own[names].set_axis(table.index)], axis=1)
+    return table
+
+
+def _levels_of_mstage(stages: Stages, table: pd.DataFrame) -> list[_Level]:
+    levels: list[_Level] = []
+    strata: list[Any] = []
+    for number, (kind, names, method) in enumerate(stages.plans, start=1):
+        pik = _probabilities(table, f"Prob_ {number} _stage")
+        strata = strata + names * (kind == "stratified")
+        if kind != "cluster" and number < len(stages.plans):
+            if (stages[number - 1][f"Prob_ {number} _stage"] < 1).any():
+                raise InputError(
+                    f"stage {number} selects rows, and a later one selects among those, which is "
+                    "a second phase. Pass the last table with pik='Prob' to treat it as one stage"
+                )
+            continue  # it only forms strata
+        levels.append(_Level(pik, strata, names * (kind == "cluster"), method != "poisson"))
+        strata = []
+    return levels
+
+
+def _require_distinct(table: pd.DataFrame) -> None:
+    if (
+        "ID_unit" in table.columns
+        and "Prob" in table.columns
+        and table["ID_unit"].duplicated().any()
+    ):
+        raise InputError(
+            "rows has a unit twice, from a draw with replacement. Its Prob is the chance to be "
+            "drawn at all, so pass rows.drop_duplicates('ID_unit')"
+        )
+
+
+def from_rows(
+    rows: Any, pik: Any, id: list[Any], strata: Any, cluster: Any, fixed_size: Any
+) -> State:
+    """See :meth:`Sample.from_rows`."""
+    table = _with_all_stages(rows) if isinstance(rows, Stages) else inputs.as_frame(rows, "rows")
+    if len(table) == 0:
+        raise InputError("rows is empty")
+    _require_distinct(table)
+    if isinstance(rows, Stages) and strata is None and cluster is None and pik in (None, "Prob"):
+        levels = _levels_of_mstage(rows, table)
+    else:
+        levels = _levels(table, pik, strata, cluster, fixed_size)
+        if "Stratum" in table.columns and strata is None and table["Stratum"].nunique() > 1:
+            warn("rows has a column 'Stratum', but strata does not name it", InputWarning)
+    if id:
+        require_unique(ids_of(table, id), "rows", "name in id the columns that tell its rows apart")
+        inputs.warn_of_lookalikes(ids_of(table, id), "the id of rows")
+    if SCOPE in table and table[SCOPE].dtype.kind == "b" and (outside := (~table[SCOPE]).sum()):
+        warn(
+            f"{outside} rows are false in the column {SCOPE!r}, and will count all the same. To "
+            f"leave them out, pass the answers to with_answers with eligible={SCOPE!r}",
+            InputWarning,
+        )
+    stages, units = _stages(table, levels)
+    overall = np.prod([level.pik for level in levels], axis=0)
+    if "pik" in table.columns and len(levels) > 1 and not np.allclose(table["pik"], overall):
+        table = table.rename(columns={"pik": "pik_of_stage"})
+    table = without_own_columns(table, overall, 1 / overall, "rows")
+    counts = ", then ".join(
+        f"{stage.pik.size:,} units in {np.unique(stage.strata).size:,} strata"
+        + ("" if stage.fixed_size else ", of random size")
+        for stage in stages
+    )
+    clusters = levels[-1].cluster if len(stages) == len(levels) else []
+    return State(table, id, stages, units, clusters, (f"design: drawn elsewhere; {counts}",))

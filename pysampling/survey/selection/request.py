@@ -1,0 +1,63 @@
+"""The arguments of one stage of selection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ... import inputs
+from ...errors import InputError
+from ..chain import as_names
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of a stage. Lists hold column names."""
+
+    n: Any
+    id: list[Any] = field(default_factory=list)
+    size: Any = None
+    strata: list[Any] = field(default_factory=list)
+    balance: list[Any] = field(default_factory=list)
+    cluster: list[Any] = field(default_factory=list)
+    method: Any = None
+    prn: Any = None
+    sort: list[Any] = field(default_factory=list)
+    spread: list[Any] = field(default_factory=list)
+    coordinates: bool = False
+
+    @classmethod
+    def of(cls, n: Any, **arguments: Any) -> Request:
+        """From the user's arguments, where a column may stand alone."""
+        for name in "id", "strata", "balance", "cluster", "sort", "spread":
+            arguments[name] = as_names(arguments[name])
+        if inputs.as_flag(arguments["coordinates"], "coordinates") and not arguments["spread"]:
+            raise InputError("coordinates says how to read the columns of spread, which names none")
+        return cls(n, **arguments)
+
+    @property
+    def given(self) -> set[str]:
+        """The arguments that a design must use."""
+        lists = {name for name in ("balance", "sort", "spread") if getattr(self, name)}
+        return lists | {name for name in ("size", "prn") if getattr(self, name) is not None}
+
+    @property
+    def prn_is_column(self) -> bool:
+        """Whether the permanent random numbers stand in the frame."""
+        return self.prn is not None and np.isscalar(self.prn)
+
+    @property
+    def columns(self) -> list[Any]:
+        """Those that decide the sample."""
+        singles = [self.size] * (self.size is not None) + [self.prn] * self.prn_is_column
+        return [
+            *self.id,
+            *self.strata,
+            *self.cluster,
+            *self.balance,
+            *self.sort,
+            *self.spread,
+            *singles,
+        ]

@@ -1,0 +1,79 @@
+"""The sample size of each stratum, and the probabilities that follow."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints
+
+from ... import inputs
+from ...allocation.strata.shares import apportioned
+from ...errors import InputError, InputWarning, warn
+from ...frames import methods
+
+
+def shared(n: int, totals: Floats, available: Floats) -> Floats:
+    """Whole sizes in proportion to ``totals``: two in each stratum if ``n`` allows, else one."""
+    least = np.minimum(available, 2 if np.minimum(available, 2).sum() <= n else 1)
+    if not least.sum() <= n <= available.sum():
+        raise InputError(
+            f"n is {n}, but it must be from {least.sum():g}, one for each stratum, to "
+            f"{available.sum():g}, the units of positive size"
+        )
+    return apportioned(n, totals, least, available)
+
+
+def _whole(n: Any, groups: inputs.Groups, noun: str, extra: bool = False) -> Floats:
+    sizes = inputs.per_group(n, groups, "n", noun, extra)
+    return inputs.require_whole(sizes, "n").astype(np.float64)
+
+
+def first_stage(n: Any, strata: inputs.Groups, measure: Floats, available: Floats) -> Floats:
+    """One number is shared among the strata."""
+    if inputs.is_one_number(n):
+        return shared(inputs.as_count(n, "n", 1), strata.totals(measure), available)
+    return _whole(n, strata, "stratum")
+
+
+def later_stage(
+    n: Any,
+    parents: inputs.Groups,
+    strata: inputs.Groups | None,
+    cells: inputs.Groups,
+    measure: Floats,
+    available: Floats,
+) -> Floats:
+    """The size of each of ``cells``, the strata within parents. A smaller one is taken whole."""
+    firsts: Ints = cells.order[cells.bounds[:-1]]
+    if not inputs.is_one_number(n):
+        groups, noun = (parents, "unit") if strata is None else (strata, "stratum")
+        return np.minimum(_whole(n, groups, noun, extra=True)[groups.codes[firsts]], available)
+    each, totals = inputs.as_count(n, "n", 1), cells.totals(measure)
+    sizes = np.minimum(each, available)
+    for own in inputs.Groups(parents.codes[firsts], parents.levels).members():
+        if own.size > 1:
+            sizes[own] = shared(int(min(each, available[own].sum())), totals[own], available[own])
+    return sizes
+
+
+def probabilities(measure: Floats, sizes: Floats, strata: inputs.Groups, replace: bool) -> Floats:
+    """Proportional to ``measure`` in each stratum; with replacement, expected counts."""
+    if replace:
+        pik = measure * (sizes / strata.totals(measure).clip(min=1e-300))[strata.codes]
+    else:
+        pik = np.empty(measure.size)
+        pik[strata.order] = methods.probabilities(
+            "systematic",
+            strata.bounds,
+            sizes,
+            measure[strata.order],
+            lambda run: f"n for stratum {strata.label(run)!r}",
+        )[1]
+    if not pik.all():
+        warn(
+            f"{np.count_nonzero(pik == 0)} units cannot be selected, so estimates leave them out",
+            InputWarning,
+        )
+    return pik

@@ -1,0 +1,1 @@
+"""``select`` and ``estimate``, for a plain frame with full response."""

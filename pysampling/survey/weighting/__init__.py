@@ -1,0 +1,1 @@
+"""Answers, nonresponse, calibration and imputation."""

@@ -1,0 +1,48 @@
+"""A calibration to many totals for few units or clusters.
+
+Its residuals are too small by the share of the degrees of freedom that the totals take. Those that
+the strata have taken already do no harm, and nor do totals that vary mostly within clusters.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Ints
+
+from ..._lazy import sparse
+from ...errors import ApproximationWarning, warn
+from ..chain import State
+from .steps import Calibrating, sums_by_unit
+
+#: From this share on, a standard error is too low by about as much.
+_MOST_TAKEN = 0.15
+
+
+def _explained(step: Calibrating, groups: Ints, rows: Ints) -> float:
+    """Σ w x̄' (X' W X)⁻ x̄ over the groups of ``rows``, with their weights w and means x̄."""
+    weights = step.before[rows]
+    sums: Any = sums_by_unit(groups, weights / np.sqrt(np.bincount(groups, weights)[groups]))
+    whitened = sums @ step.x[rows] @ step.whitener
+    return float((whitened.power(2) if sparse.issparse(whitened) else whitened**2).sum())
+
+
+def warn_of_overfitting(state: State, step: Calibrating) -> None:
+    """Say so if ``step`` leaves the standard errors far too low."""
+    sources = state.sources
+    rows = np.flatnonzero((sources.units >= 0) & (step.before > 0))
+    units, strata = sources.units[rows], sources.strata[rows]
+    count = np.count_nonzero(np.bincount(units))
+    degrees = count - np.count_nonzero(np.bincount(strata))
+    if degrees < 1 or step.x.shape[1] <= _MOST_TAKEN * degrees:
+        return
+    taken = _explained(step, units, rows) - _explained(step, strata, rows)
+    if taken > max(_MOST_TAKEN * degrees, 1.5):
+        warn(
+            f"totals takes {taken:.0f} of the {degrees} degrees of freedom that {count} units or "
+            f"clusters give, so standard errors can be about {min(taken / degrees, 0.9):.0%} too "
+            "low: merge levels, or calibrate to fewer totals",
+            ApproximationWarning,
+        )

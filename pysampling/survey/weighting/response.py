@@ -1,0 +1,123 @@
+"""Nonresponse as a phase of sampling.
+
+The chances p come from a weighted logistic regression on X, of which groups are a special case.
+With r = 1 for a respondent, the derivative v by the new weights gives (Kim and Kim 2007)
+
+    fit = p X β,  e = v - fit,  β = (Σ w p (1 - p) x x')⁻ Σ r w (1 - p) x v / p,
+
+and that by the old weights is fit + r e / p. The estimators of the earlier links then hold a part
+of the variance of responding, and this link adds Σ share (1 - p) (w e / p)² over its units.
+
+Residuals from a fit are too small by their leverage h, which in a group of r equal respondents is
+1 / r. So the sum here divides by 1 - h, and the earlier links get e times √((1 - p h) / (1 - h)).
+For groups within strata that is the unbiased estimator of Särndal, Swensson and Wretman (1992,
+Section 15.6). A stage that samples within the units, or across them, gets e times √p: its part
+would otherwise be counted twice.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Mask
+
+from ..._lazy import sparse
+from ..._linear import scale_rows, sparse_whitener
+from ...variance.quadratic import Columns, QuadraticForm
+from .steps import Phase, sums_by_unit
+
+#: A model can give a respondent a leverage of 1 or more although its residual is not 0.
+_MOST_LEVERAGE = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """An adjustment on the sparse ``x``, whose rows are 0 for units that take no part."""
+
+    x: Any
+    #: The weights before the step, and its factors: 1 / chance, or 0 for a nonrespondent.
+    before: Floats
+    factors: Floats
+    phase: Phase
+    #: The columns that name its units; none if those are the rows.
+    unit: list[Any] = field(default_factory=list)
+
+    @cached_property
+    def _transform(self) -> Any:
+        """T with T T' = (Σ w p (1 - p) x x')⁻."""
+        chances = self.phase.chances
+        return sparse_whitener(self.x, self.before * chances * (1 - chances))
+
+    @cached_property
+    def _scores(self) -> Any:
+        return scale_rows(self.x, self.before * self.factors * (1 - self.phase.chances))
+
+    @cached_property
+    def _leverages(self) -> Floats:
+        """For each row, how much its unit's own value weighs in that unit's fit."""
+        basis = self.x @ self._transform
+        squares = basis.multiply(basis) if sparse.issparse(basis) else basis**2
+        own = self.before * (1 - self.phase.chances) * np.asarray(squares.sum(axis=1)).ravel()
+        return np.where(self.factors > 0, np.bincount(self.phase.units, own)[self.phase.units], 0.0)
+
+    @cached_property
+    def is_lone(self) -> Mask:
+        """Which rows belong to the only respondent of a group, whose residual is 0."""
+        return np.abs(self._leverages - 1) < 1e-7
+
+    @cached_property
+    def _free(self) -> Floats:
+        """1 - h."""
+        return np.where(self.is_lone, 1.0, 1 - self._leverages.clip(max=_MOST_LEVERAGE))
+
+    def _scales(self, stage: int) -> Floats:
+        """The factor on e for the estimator of a stage."""
+        chances = self.phase.chances
+        if stage >= self.phase.depth:
+            return np.sqrt(chances)
+        return np.sqrt((1 - chances * (1 - self._free)) / self._free)
+
+    def _fit_in_derivative(self, scales: Floats) -> Any:
+        return scale_rows(self.x, self.phase.chances * (scales * self.factors - 1))
+
+    @cached_property
+    def _fit_in_residuals(self) -> Any:
+        return scale_rows(self.x, self.phase.chances * ~self.is_lone)
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        """The derivatives by the weights before the step, for the estimator of a ``stage``; and
+        the residuals e. A lone respondent keeps its value."""
+        beta = self._transform @ (self._transform.T @ values.products_with(self._scores))
+        scales = self._scales(stage)
+        earlier = values.scaled(scales * self.factors).less(self._fit_in_derivative(scales), beta)
+        return earlier, values.less(self._fit_in_residuals, beta)
+
+    def form(self, shares: Floats, rule: str | None) -> QuadraticForm:
+        """This phase's part of the variance. Lone respondents are compared as lone strata are."""
+        weights, units = self.before * self.factors, self.phase.units
+        scales = weights * np.sqrt(shares * (1 - self.phase.chances) / self._free)
+        form = QuadraticForm.of(sums_by_unit(units, scales * ~self.is_lone))
+        if rule == "certainty" or not self.is_lone.any():
+            return form
+        roots = sums_by_unit(units, weights * self.is_lone)
+        count = roots.shape[0]
+        if count == 1:
+            return QuadraticForm.sum_of([form, QuadraticForm.of(roots)])
+        mean = sparse.csr_matrix(np.full((count, 1), count**-0.5))
+        return QuadraticForm.sum_of(
+            [form, QuadraticForm(roots * np.sqrt(count / (count - 1)), mean)]
+        )
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        """The transpose of :meth:`backward`."""
+        scales = self._scales(stage)
+        direct = (scales * self.factors)[:, None] * changes
+        sums = self._fit_in_derivative(scales).T @ changes
+        if noise is not None:
+            direct += noise
+            sums += self._fit_in_residuals.T @ noise
+        return direct - self._scores @ (self._transform @ (self._transform.T @ sums))
