@@ -46,7 +46,8 @@ from .r.nonresponse import rhg_strata as rhg_strata
 from .r.nonresponse import rmodel as rmodel
 from .r.regression import regest as regest
 from .r.regression import regest_strata as regest_strata
-from .r.seed import set_seed as set_seed
+from .r.settings import set_sampling_version as set_sampling_version
+from .r.settings import set_seed as set_seed
 from .r.totals import Hajekestimator as Hajekestimator
 from .r.totals import Hajekstrata as Hajekstrata
 from .r.totals import HTestimator as HTestimator
@@ -71,7 +72,6 @@ from .r.unequal import UPtille as UPtille
 from .r.variances import varest as varest
 from .r.variances import varHT as varHT
 from .r.variances import vartaylor_ratio as vartaylor_ratio
-from .r.version import set_sampling_version as set_sampling_version
 
 __version__: str
 __all__ = [

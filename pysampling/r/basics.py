@@ -18,7 +18,7 @@ from ..designs.simple import SimpleRandom, as_sample_size
 from ..errors import InputWarning, warn
 from ..inputs.columns import Indicators
 from ..inputs.pairing import with_labels_of
-from .version import lists_in_reverse
+from .settings import lists_in_reverse
 
 
 def inclusionprobabilities(a: ArrayLike, n: float) -> Floats:

@@ -16,7 +16,7 @@ from ..designs.balanced.variables import as_balancing
 from ..designs.inclusion import checked_proportional
 from ..errors import InputError
 from .printing import print_balance
-from .version import lists_in_reverse
+from .settings import lists_in_reverse
 
 
 def _one_or_two(value: Any, name: str) -> int:

@@ -67,7 +67,7 @@ ANOTHER_NUMBA = """
 import numba, numba.core.caching
 numba.njit(lambda: 1)()
 del numba.core.caching.FunctionCache
-from rcompat import compiler
+from rcompat.kernels import compiler
 compiler._option_names = lambda: numba.no_such_name
 """
 

@@ -1,8 +1,12 @@
-"""Which version of R's package the cube's landing follows."""
+"""R's ``set.seed``, which scripts expect here, and the version of R's package that we follow."""
 
 from __future__ import annotations
 
+from rcompat import set_seed
+
 from .. import inputs
+
+__all__ = ["lists_in_reverse", "set_sampling_version", "set_seed"]
 
 _version = "2.11"
 
