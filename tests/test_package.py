@@ -67,7 +67,7 @@ def test_the_version_is_that_of_the_distribution():
 
 
 def test_the_migration_guide_lists_every_function():
-    text = (ROOT / "docs" / "migrating-from-r.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "r" / "migrating-from-r.md").read_text(encoding="utf-8")
     assert [name for name in pysampling.__all__ if f"`{name}`" not in text] == []
 
 

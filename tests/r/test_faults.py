@@ -1,4 +1,4 @@
-"""The right answer wherever R's is wrong. docs/differences-from-r.md lists the same cases."""
+"""The right answer wherever R's is wrong. docs/r/differences-from-r.md lists the same cases."""
 
 import numpy as np
 import pandas as pd
