@@ -29,8 +29,7 @@ _AMPLE = 30
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """For each row: its source, that unit's stratum and its part; -1 if it was certain, or
-    did not respond."""
+    """For each row: its source, that unit's stratum and its part; -1 if it was certain."""
 
     units: Ints
     strata: Ints
@@ -39,11 +38,12 @@ class Sources:
     is_unmatched: Mask
     #: The degrees of freedom that balancing takes from part 0.
     lost: int
+    is_active: Mask
 
     @cached_property
     def stratum_degrees(self) -> Ints:
-        """For each stratum, its sources less one."""
-        by_chance = self.units >= 0
+        """For each stratum, its sources that have responded, less one."""
+        by_chance = (self.units >= 0) & self.is_active
         strata = np.full(self.units.max(initial=0) + 1, -1)
         strata[self.units[by_chance]] = self.strata[by_chance]
         return np.bincount(strata[strata >= 0]) - 1
@@ -56,7 +56,7 @@ def sources_of(estimator: Estimator, is_active: Mask) -> Sources:
     is_unmatched = np.zeros(size, dtype=bool)
 
     def add(part: int, by_chance: Mask, own_units: Ints, own_strata: Ints) -> Mask:
-        first = (units < 0) & by_chance & is_active
+        first = (units < 0) & by_chance
         units[first] = units.max(initial=-1) + 1 + own_units[first]
         strata[first] = strata.max(initial=-1) + 1 + own_strata[first]
         parts[first] = part
@@ -89,7 +89,9 @@ def sources_of(estimator: Estimator, is_active: Mask) -> Sources:
                 np.arange(size),
                 np.zeros(size, dtype=np.int64),
             )
-    return Sources(units, strata, parts, is_unmatched, estimator.of_stages[0].lost_freedom)
+    return Sources(
+        units, strata, parts, is_unmatched, estimator.of_stages[0].lost_freedom, is_active
+    )
 
 
 class Freedom:
