@@ -2,6 +2,7 @@
 
 MOVED = {
     "allocation.boundaries": "allocation.strata.boundaries",
+    "allocation.optimal": "allocation.domains.optimal",
     "allocation.prediction": "allocation.domains.prediction",
     "allocation.result": "allocation.domains.result",
     "coordination.bidesign": "coordination.pairs.bidesign",
@@ -33,4 +34,8 @@ MOVED = {
     "designs.split_to_srs": "designs.splitting.split_to_srs",
     "designs.sunter": "designs.splitting.sunter",
     "survey.replicates": "survey.estimates.replicates",
+    "survey.stage": "survey.storage.version_1",
+    "survey.stage_variance": "survey.storage.version_1",
+    "survey.state": "survey.storage.version_1",
+    "survey.steps": "survey.storage.version_1",
 }

@@ -10,7 +10,7 @@ import rcompat
 from pysampling import coordination, data, survey
 
 pytestmark = pytest.mark.skipif(metadata.version("numpy")[:2] == "1.", reason="NumPy 2 wrote them")
-#: By release and name: a pickle of its own, and what that object drew from the seed 1.
+#: By release and name: a pickle of its own, and what that object drew from the seed 1, or its total.
 STORED = {
     (release, name): entry
     for release in (1, 2)
@@ -29,6 +29,8 @@ def test_a_released_object_works(key):
         assert rcompat.runif(1, rng=loaded)[0] == rcompat.runif(3, rng=42)[2]
     elif name == "register":
         assert loaded == coordination.PermanentNumbers(["a", "b"], rng=1)
+    elif name == "sample":
+        assert loaded.total("RMT85").estimate.item() == pytest.approx(drawn, rel=1e-12)
     elif name == "allocation":
         assert loaded.draw(rng=1).tolist() == drawn
     else:
@@ -42,4 +44,4 @@ def test_a_sample_pickles_as_its_file():
     )
     content = pickle.dumps(sample)
     assert pickle.loads(content).mean("P85").equals(sample.mean("P85"))
-    assert b"State" not in content and b"sample.json" in content
+    assert b"Chain" not in content and b"sample.json" in content

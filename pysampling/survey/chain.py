@@ -1,10 +1,10 @@
-"""All that a sample knows, and the variance that follows from it."""
+"""All that a sample knows: its last rows, and the chain of links that has led to them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,94 +12,111 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from .. import inputs
 from .._lazy import pd
-from ..errors import ApproximationWarning, InputError, warn
+from ..errors import InputError
 from .estimates.degrees_of_freedom import Sources, sources_of
-from .estimates.estimator import Estimator, Step
-from .estimates.lone_strata import MERGES
-from .estimates.stage_variance import StageVariance, lineage, of_stages
+from .estimates.estimator import Estimator
+from .link import Level, Link
 from .selection.stage import Stage
-from .weighting.response import Response
-from .weighting.steps import Imputing
 
-_SHOWN = 10
+Kind = TypeVar("Kind", bound=Link)
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """Arrays have an entry for each row of ``table``, which keeps the nonrespondents too."""
+class Answers:
+    """What came back from the field. Arrays have an entry for each row."""
+
+    responded: Mask
+    #: False for a row that is known to be out of scope.
+    eligible: Mask
+    #: For which rows the answers tell the scope; None if they do not speak of it.
+    scope_known: Mask | None
+    #: The columns that came with them.
+    questions: tuple[Any, ...]
+    #: The number of links that the chain had when they came.
+    first_link: int
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """``table`` has the rows of the last level, nonrespondents included."""
 
     table: pd.DataFrame
     #: The columns that identify a row; none if the index does.
     id: list[Any]
-    stages: tuple[Stage, ...]
-    #: Each row's unit at the last stage, and the cluster columns if those units are not the rows.
-    units: Ints
+    #: The cluster columns, if the units of the last stage are not the rows.
     clusters: list[Any]
+    links: tuple[Link, ...]
     history: tuple[str, ...]
-    #: For each stage that we drew, what it takes to draw it again.
-    records: tuple[dict[str, Any], ...] = ()
-    responded: Mask | None = None
-    #: False for a row that is known to be out of scope.
-    eligible: Mask | None = None
-    steps: tuple[Step, ...] = ()
-    #: For which rows the answers tell the scope; None if they do not speak of it.
-    scope_known: Mask | None = None
-    #: The columns that came with the answers.
-    questions: tuple[Any, ...] = ()
+    answers: Answers | None = None
     #: What the user has chosen for lone strata.
     lone_rule: str | None = None
 
-    @cached_property
-    def lineage(self) -> list[Ints]:
-        """Each row's unit at every stage."""
-        return lineage(self.stages, self.units)
+    def then(self, link: Link, note: str | None = None, **changes: Any) -> Chain:
+        """With one more link, and its line in the history."""
+        history = self.history if note is None else (*self.history, note)
+        return replace(self, links=(*self.links, link), history=history, **changes)
+
+    def of_kind(self, kind: type[Kind], start: int = 0) -> list[Kind]:
+        """The links of one kind, from the position ``start`` on."""
+        return [link for link in self.links[start:] if isinstance(link, kind)]
 
     @cached_property
-    def pik(self) -> Floats:
-        """The product of the stages' probabilities."""
-        pairs = zip(self.stages, self.lineage, strict=True)
-        return np.prod([stage.pik[own] for stage, own in pairs], axis=0)
-
-    @cached_property
-    def design_weights(self) -> Floats:
-        """The weights before any step."""
-        pairs = zip(self.stages, self.lineage, strict=True)
-        return np.prod([stage.weights[own] for stage, own in pairs], axis=0)
-
-    @cached_property
-    def weights(self) -> Floats:
-        """The current weights."""
-        last = [step for step in self.steps if not isinstance(step, Imputing)][-1:]
-        return last[0].before * last[0].factors if last else self.design_weights
+    def levels(self) -> list[Level]:
+        """The level after each link."""
+        levels = [Level.whole_population()]
+        for link in self.links:
+            levels.append(link.carry(levels[-1]))
+        return levels[1:]
 
     @property
-    def responses(self) -> list[Response]:
-        """The adjustments for nonresponse."""
-        return [step for step in self.steps if isinstance(step, Response)]
+    def stages(self) -> tuple[Stage, ...]:
+        """The stages of selection."""
+        return self.levels[-1].stages
+
+    @property
+    def lineage(self) -> tuple[Ints, ...]:
+        """Each row's unit at every stage."""
+        return self.levels[-1].lineage
+
+    @property
+    def pik(self) -> Floats:
+        """The product of the selections' probabilities."""
+        return self.levels[-1].pik
+
+    @property
+    def design_weights(self) -> Floats:
+        """The weights of the selections alone."""
+        return self.levels[-1].design_weights
+
+    @property
+    def weights(self) -> Floats:
+        """The current weights."""
+        return self.levels[-1].weights
+
+    @property
+    def is_active(self) -> Mask:
+        """Which rows carry a weight."""
+        return self.levels[-1].is_active
+
+    @property
+    def questions(self) -> tuple[Any, ...]:
+        """The columns that came with the answers."""
+        return self.answers.questions if self.answers else ()
 
     @property
     def imputed(self) -> list[Any]:
         """The columns that have imputed values."""
-        return [step.columns[0] for step in self.steps if isinstance(step, Imputing)]
+        return [link.imputed_column for link in self.links if link.imputed_column is not None]
 
-    def for_columns(self, names: list[Any]) -> State:
+    def for_columns(self, names: list[Any]) -> Chain:
         """Without the imputations that play no part in an estimate from these columns."""
-        involved, steps = list(names), []
-        for step in self.steps[::-1]:
-            if not isinstance(step, Imputing) or step.columns[0] in involved:
-                involved += [] if isinstance(step, Response) else step.columns
-                steps.append(step)
-        if len(steps) == len(self.steps):
-            return self
-        state = replace(self, steps=tuple(steps[::-1]))
-        vars(state)["of_stages"] = self.of_stages  # the same, and costly to build
-        return state
-
-    @cached_property
-    def is_active(self) -> Mask:
-        """Which rows carry a weight."""
-        everyone = np.ones(len(self.table), dtype=bool)
-        return np.all([everyone, *(step.factors > 0 for step in self.responses)], axis=0)
+        involved = list(names)
+        links: list[Link] = []
+        for link in reversed(self.links):
+            if link.imputed_column is None or link.imputed_column in involved:
+                involved += link.used_columns
+                links.insert(0, link)
+        return self if len(links) == len(self.links) else replace(self, links=tuple(links))
 
     @cached_property
     def active(self) -> Ints:
@@ -109,12 +126,16 @@ class State:
     @cached_property
     def in_scope(self) -> Ints:
         """The rows whose values count."""
-        return self.active if self.eligible is None else self.active[self.eligible[self.active]]
+        if self.answers is None:
+            return self.active
+        return self.active[self.answers.eligible[self.active]]
 
     @property
     def unadjusted(self) -> int:
         """The number of nonrespondents that no weight accounts for yet."""
-        return 0 if self.responded is None else int(np.count_nonzero(~self.responded[self.active]))
+        if self.answers is None:
+            return 0
+        return int(np.count_nonzero(~self.answers.responded[self.active]))
 
     def name_of(self, row: int) -> Any:
         """A row's id, for messages."""
@@ -132,66 +153,14 @@ class State:
             )
 
     @cached_property
-    def of_stages(self) -> list[StageVariance]:
-        """The variance estimator of each stage."""
-        return of_stages(self.stages, self.lone_rule)
-
-    @cached_property
     def estimator(self) -> Estimator:
-        """The variance estimator of the draw and of all steps."""
-        return Estimator(
-            self.stages,
-            self.of_stages,
-            self.lineage,
-            self.design_weights,
-            self.steps,
-            self.lone_rule,
-        )
+        """The variance estimator of all links."""
+        return Estimator(self.links, self.levels, self.lone_rule)
 
     @cached_property
     def sources(self) -> Sources:
         """The units that the variance rests on."""
-        return sources_of(self.estimator, self.is_active)
-
-    def _lone_strata(self, number: int) -> str:
-        """The lone strata of a stage, by label or else by one of their rows."""
-        stage, lone = self.stages[number], self.of_stages[number].lone
-        names = []
-        for unit in lone[:_SHOWN]:
-            rows = np.flatnonzero(self.lineage[number] == unit)
-            by_row = f"that of the id {self.name_of(rows[0])!r}" if rows.size else "an empty one"
-            names.append(stage.lone_labels.get(stage.strata[unit], by_row))
-        where = f" at stage {number + 1}" if len(self.stages) > 1 else ""
-        count = "1 stratum has" if lone.size == 1 else f"{lone.size} strata have"
-        listed = ", ".join(names) + (", …" if lone.size > _SHOWN else "")
-        return f"{count} one drawn unit{where}, which shows no variance: {listed}"
-
-    def check_lone_units(self) -> None:
-        """Say where the variance rests on a rule that the user has not chosen."""
-        for number, own in enumerate(self.of_stages):
-            if own.lone.size and self.lone_rule == "fail":
-                raise InputError(f"{self._lone_strata(number)}. Merge them, or change lone_strata")
-            unpaired = self.lone_rule in MERGES and own.unmatched.size
-            if own.lone.size and (self.lone_rule is None or unpaired):
-                warn(
-                    f"{self._lone_strata(number)}. Such units are compared with each other, or a "
-                    "single one with 0, which overstates the variance of a plain total. "
-                    "lone_strata has other rules",
-                    ApproximationWarning,
-                )
-        lone = np.flatnonzero(np.any([step.is_lone for step in self.responses], axis=0))
-        if lone.size and self.lone_rule != "certainty":
-            message = (
-                f"the ids {[*map(self.name_of, lone[:_SHOWN])]} belong to the only respondent of "
-                "their group in adjust, which shows no variance"
-            )
-            if self.lone_rule == "fail":
-                raise InputError(f"{message}: merge those groups with others")
-            warn(
-                f"{message}. They are compared with each other, or a single one with 0: merge "
-                "those groups with others",
-                ApproximationWarning,
-            )
+        return sources_of(self.estimator)
 
 
 def ids_of(table: pd.DataFrame, columns: list[Any], name: str = "id") -> pd.Index:

@@ -6,15 +6,15 @@ import html
 
 import numpy as np
 
-from .chain import State
+from .chain import Chain
 
 
-def _lines(state: State) -> list[tuple[str, str]]:
-    lines = [(entry.partition(": ")[0], entry.partition(": ")[2]) for entry in state.history]
-    if state.unadjusted:
-        rest = "the rest is " if state.responses else ""
+def _lines(chain: Chain) -> list[tuple[str, str]]:
+    lines = [(entry.partition(": ")[0], entry.partition(": ")[2]) for entry in chain.history]
+    if chain.unadjusted:
+        rest = "the rest is " if not chain.is_active.all() else ""
         lines.append(("nonresponse", f"{rest}not adjusted for yet"))
-    if (weights := state.weights[state.active]).size:
+    if (weights := chain.weights[chain.active]).size:
         spread = f"{weights.min():.4g} to {weights.max():.4g}, median {np.median(weights):.4g}"
         effect = weights.size * (weights @ weights) / weights.sum() ** 2
         lines.append(
@@ -23,22 +23,22 @@ def _lines(state: State) -> list[tuple[str, str]]:
     return lines
 
 
-def _title(state: State) -> str:
-    return f"Sample of {state.active.size:,} rows"
+def _title(chain: Chain) -> str:
+    return f"Sample of {chain.active.size:,} rows"
 
 
-def as_text(state: State) -> str:
+def as_text(chain: Chain) -> str:
     """A line for each step."""
-    lines = _lines(state)
+    lines = _lines(chain)
     width = max(len(label) for label, _ in lines)
-    return "\n".join([_title(state), *(f"  {label:<{width}}  {text}" for label, text in lines)])
+    return "\n".join([_title(chain), *(f"  {label:<{width}}  {text}" for label, text in lines)])
 
 
-def as_html(state: State) -> str:
+def as_html(chain: Chain) -> str:
     """The same as a table."""
     cell = '<{0} style="text-align: left">{1}</{0}>'
     rows = "".join(
         f"<tr>{cell.format('th', html.escape(label))}{cell.format('td', html.escape(text))}</tr>"
-        for label, text in _lines(state)
+        for label, text in _lines(chain)
     )
-    return f"<p><strong>{_title(state)}</strong></p><table>{rows}</table>"
+    return f"<p><strong>{_title(chain)}</strong></p><table>{rows}</table>"

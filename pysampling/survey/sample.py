@@ -14,18 +14,16 @@ from .. import _underflow
 from .._lazy import pd
 from ..errors import InputError
 from . import report
-from .chain import State, as_names, ids_of
+from .chain import Chain, as_names, ids_of
 from .estimates.lone_strata import as_rule
 from .estimates.tables import Estimating
-from .selection import audit as verifying
-from .selection import from_rows as elsewhere
-from .selection import subsampling as sources
+from .selection import audit, from_rows, subsampling
+from .selection.from_design import from_design
 from .selection.request import Request
-from .storage import file
-from .weighting import answers as answering
-from .weighting import calibration as margins
-from .weighting import imputation as imputing
-from .weighting import nonresponse
+from .selection.stage_link import Selection
+from .storage import file, schema, version_1
+from .weighting import calibration, imputation, nonresponse
+from .weighting.answers import with_answers, with_scope
 
 
 @_underflow.in_methods
@@ -43,16 +41,20 @@ class Sample(Estimating):
       weights  ...
     """
 
-    def __init__(self, state: State) -> None:
-        if not isinstance(state, State):
+    def __init__(self, chain: Chain) -> None:
+        if not isinstance(chain, Chain):
             raise InputError(
                 "a Sample comes from survey.draw, Sample.from_design or Sample.from_rows"
             )
-        self._state = state
+        self._chain = chain
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The file's format is kept from release to release, and our classes are not.
-        return unpickle, (file.as_bytes(self._state),)
+        return unpickle, (file.as_bytes(self._chain),)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """For a pickle from the time of file version 1."""
+        self._chain = schema.from_record(version_1.migrated(version_1.of_pickle(fields["_state"])))
 
     def __deepcopy__(self, memo: Any) -> Sample:
         return self  # it never changes
@@ -61,13 +63,13 @@ class Sample(Estimating):
         return self
 
     def __len__(self) -> int:
-        return self._state.active.size
+        return self._chain.active.size
 
     def __repr__(self) -> str:
-        return report.as_text(self._state)
+        return report.as_text(self._chain)
 
     def _repr_html_(self) -> str:
-        return report.as_html(self._state)
+        return report.as_html(self._chain)
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -78,27 +80,28 @@ class Sample(Estimating):
         scope, ``in_scope`` has it: a unit out of scope keeps its values and its weight, but counts
         in no figure.
         """
-        state, rows = self._state, self._state.active
-        table = state.table.take(rows)
-        if state.scope_known is not None and (name := answering.scope_column(state)) not in table:
-            table = table.assign(**{name: answering.scope_of_rows(state)})
-        return table.assign(pik=state.pik[rows], weight=state.weights[rows])
+        chain = self._chain
+        table = with_scope(chain, chain.table.take(chain.active))
+        return table.assign(pik=chain.pik[chain.active], weight=chain.weights[chain.active])
 
     @property
     def responded(self) -> pd.Series | None:
         """For each selected unit, by id, whether it has responded; None before any answers."""
-        state = self._state
-        if state.responded is None:
+        chain = self._chain
+        if chain.answers is None:
             return None
-        return pd.Series(state.responded.copy(), ids_of(state.table, state.id), name="responded")
+        return pd.Series(
+            chain.answers.responded.copy(), ids_of(chain.table, chain.id), name="responded"
+        )
 
     @property
     def records(self) -> list[dict[str, Any]]:
         """For each stage drawn here: its ``seed``, our ``version``, the frame's ``fingerprint``,
         its ``arguments`` and the ``stream`` before the draw, as R's ``.Random.seed``."""
         return [
-            {key: copy.deepcopy(value) for key, value in record.items() if key != "columns"}
-            for record in self._state.records
+            {key: copy.deepcopy(value) for key, value in link.draw.items() if key != "columns"}
+            for link in self._chain.of_kind(Selection)
+            if link.draw is not None
         ]
 
     @classmethod
@@ -129,7 +132,7 @@ class Sample(Estimating):
         >>> sample.total("y").estimate.item()
         9.0
         """
-        return cls(sources.from_design(frame, design, selected, as_names(id)))
+        return cls(from_design(frame, design, selected, as_names(id)))
 
     @classmethod
     def from_rows(
@@ -174,7 +177,7 @@ class Sample(Estimating):
         >>> len(Sample.from_rows(rows, "Prob", strata="Stratum"))
         40
         """
-        return cls(elsewhere.from_rows(rows, pik, as_names(id), strata, cluster, fixed_size))
+        return cls(from_rows.from_rows(rows, pik, as_names(id), strata, cluster, fixed_size))
 
     def subsample(
         self,
@@ -231,8 +234,8 @@ class Sample(Estimating):
             spread=spread,
             coordinates=coordinates,
         )
-        listed = sources.listed_within(self._state, listing, request)
-        return Sample(sources.drawn_within(self._state, listed, rng))
+        listed = subsampling.listed_within(self._chain, listing, request)
+        return Sample(subsampling.drawn_within(self._chain, listed, rng))
 
     def with_answers(self, answers: Any, eligible: Any = None) -> Sample:
         """Join the answers on the id. A unit without any is a nonrespondent.
@@ -258,7 +261,7 @@ class Sample(Estimating):
         >>> sample.with_answers({"code": ["c", "a"], "sales": [3, 5]}).responded.to_dict()
         {'a': True, 'b': False, 'c': True}
         """
-        return Sample(answering.with_answers(self._state, answers, eligible))
+        return Sample(with_answers(self._chain, answers, eligible))
 
     def adjust(self, by: Any = None, *, model: str | None = None, unit: Any = None) -> Sample:
         """Divide the respondents' weights by their estimated chance to respond.
@@ -287,7 +290,7 @@ class Sample(Estimating):
         >>> sample.with_answers({"code": ["c", "a"], "y": [3, 5]}).adjust().rows.weight.tolist()
         [3.0, 3.0]
         """
-        return Sample(nonresponse.adjust(self._state, by, model, unit))
+        return Sample(nonresponse.adjust(self._chain, by, model, unit))
 
     def impute(
         self,
@@ -331,7 +334,7 @@ class Sample(Estimating):
         {'no': 0.5, 'yes': 0.5}
         """
         return Sample(
-            imputing.impute(self._state, y, as_names(using), allowed, distance, bounds, rng)
+            imputation.impute(self._chain, y, as_names(using), allowed, distance, bounds, rng)
         )
 
     def calibrate(
@@ -374,7 +377,7 @@ class Sample(Estimating):
         [9.0, 12.0, 12.0]
         """
         return Sample(
-            margins.calibrate(self._state, totals, method, bounds, population_size, in_scope)
+            calibration.calibrate(self._chain, totals, method, bounds, population_size, in_scope)
         )
 
     def lone_strata(self, method: str | None = None, *, merge: str | None = None) -> Sample:
@@ -402,7 +405,7 @@ class Sample(Estimating):
         """
         rule = as_rule(method, merge)
         note = f"lone strata: {rule}" if merge is None else f"lone strata: merged ({rule})"
-        return Sample(replace(self._state, lone_rule=rule, history=(*self._state.history, note)))
+        return Sample(replace(self._chain, lone_rule=rule, history=(*self._chain.history, note)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the sample to one file, for :func:`load`. If that fails, an older file stays whole.
@@ -420,7 +423,7 @@ class Sample(Estimating):
         ...     load(f"{folder}/survey.sample").rows.code.item()
         '007'
         """
-        file.write(Path(path), self._state)
+        file.write(Path(path), self._chain)
 
     def verify(self, frame: Any, *listings: Any, prn: Any = None) -> bool:
         """Draw the sample again from its record, and confirm that it is this one.
@@ -444,7 +447,7 @@ class Sample(Estimating):
         >>> draw(frame, 2, size="staff").verify(frame)
         True
         """
-        verifying.verify(self._state, [frame, *listings], prn)
+        audit.verify(self._chain, [frame, *listings], prn)
         return True
 
 
@@ -524,7 +527,7 @@ def draw(
         spread=spread,
         coordinates=coordinates,
     )
-    return Sample(sources.drawn_first(frame, request, rng))
+    return Sample(subsampling.drawn_first(frame, request, rng))
 
 
 def load(path: str | os.PathLike[str]) -> Sample:

@@ -20,11 +20,12 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import pd
 from ...variance.intervals import t_quantile
-from ..weighting.steps import Imputing
+from ..link import Choice
 from .estimator import Estimator, Term
 
 #: From this many degrees of freedom in every part on, their sum will do.
 _AMPLE = 30
+_FIRST_STAGE = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,11 @@ class Sources:
     units: Ints
     strata: Ints
     parts: Ints
+    #: For each link, the parts of the rows of its level.
+    parts_by_link: list[Ints]
     #: Whether the source is a lone unit that is compared with 0.
     is_unmatched: Mask
-    #: The degrees of freedom that balancing takes from part 0.
+    #: The degrees of freedom that balancing takes from the first stage.
     lost: int
     is_active: Mask
 
@@ -49,49 +52,35 @@ class Sources:
         return np.bincount(strata[strata >= 0]) - 1
 
 
-def sources_of(estimator: Estimator, is_active: Mask) -> Sources:
-    """Follow the stages, with lost clusters in their place among them, and then the other steps."""
-    size = estimator.design_weights.size
+def _first_choices(choices: tuple[Choice, ...], size: int) -> tuple[Ints, Ints, Ints, Mask]:
+    """Each row's source, its stratum and its part, and whether it is unmatched."""
     units, strata, parts = np.full((3, size), -1)
     is_unmatched = np.zeros(size, dtype=bool)
+    for choice in sorted(choices, key=lambda choice: choice.rank):
+        first = (units < 0) & choice.by_chance
+        units[first] = units.max(initial=-1) + 1 + choice.units[first]
+        strata[first] = strata.max(initial=-1) + 1 + choice.strata[first]
+        parts[first] = choice.part
+        is_unmatched |= first & choice.is_unmatched
+    return units, strata, parts, is_unmatched
 
-    def add(part: int, by_chance: Mask, own_units: Ints, own_strata: Ints) -> Mask:
-        first = (units < 0) & by_chance
-        units[first] = units.max(initial=-1) + 1 + own_units[first]
-        strata[first] = strata.max(initial=-1) + 1 + own_strata[first]
-        parts[first] = part
-        return first
 
-    phases = [step.phase for step in estimator.steps if step.phase is not None]
-    count = len(estimator.stages)
-
-    def level(depth: int, own_units: Ints) -> int:
-        """That of the stage whose units these are, or else one of their own."""
-        is_of_stage = (
-            depth and pd.unique(own_units).size == pd.unique(estimator.units[depth - 1]).size
-        )
-        return depth - 1 if is_of_stage else count + depth
-
-    for depth in range(count + 1):
-        for phase in phases:
-            if phase.depth == depth:
-                add(level(depth, phase.units), phase.chances < 1 - 1e-9, phase.units, phase.groups)
-        if depth < count:
-            stage, own = estimator.of_stages[depth], estimator.units[depth]
-            first = add(depth, stage.strata[own] >= 0, own, stage.strata[own])
-            is_unmatched |= first & np.isin(own, stage.unmatched)
-    for step in estimator.steps:
-        if isinstance(step, Imputing):
-            moves = abs(step.left).sum(axis=1).A1 > 1e-9
-            add(
-                level(count, np.arange(size)),
-                moves,
-                np.arange(size),
-                np.zeros(size, dtype=np.int64),
-            )
-    return Sources(
-        units, strata, parts, is_unmatched, estimator.of_stages[0].lost_freedom, is_active
+def sources_of(estimator: Estimator) -> Sources:
+    """Follow the stages, with lost clusters in their place among them, and then the other links."""
+    level = estimator.levels[-1]
+    units, strata, parts, is_unmatched = _first_choices(
+        estimator.ledger.choices, level.weights.size
     )
+    parts_by_link = [parts]
+    for position in reversed(range(1, len(estimator.links))):
+        earlier = parts_by_link[0]
+        if (parents := estimator.links[position].parent_rows) is not None:
+            choices = estimator.variances[position - 1].ledger.choices
+            earlier = _first_choices(choices, estimator.levels[position - 1].weights.size)[2]
+            earlier[parents] = parts_by_link[0]
+        parts_by_link.insert(0, earlier)
+    lost = sum(own.lost_freedom for own in estimator.of_stages[:1])
+    return Sources(units, strata, parts, parts_by_link, is_unmatched, lost, level.is_active)
 
 
 class Freedom:
@@ -140,8 +129,8 @@ class Freedom:
         # A domain's one unit in a stratum is compared with the others there, so it counts.
         degrees = self._by_part(slice(None), np.where(sizes > 1, 1 - 1 / sizes, 1))
         degrees = np.minimum(degrees.round(), self.units - 1)
-        if self._kinds.size and self._kinds[0] == 0:  # balancing takes from all domains alike
-            degrees[0] -= self._sources.lost * self.units[0] / self.units[0].sum()
+        for place in np.flatnonzero(self._kinds == _FIRST_STAGE):  # from all domains alike
+            degrees[place] -= self._sources.lost * self.units[place] / self.units[place].sum()
         return np.where(self.units > 0, degrees.clip(min=1), 0)
 
     @cached_property
@@ -172,11 +161,11 @@ class Freedom:
     def reach(self, terms: list[Term], level: float) -> Floats:
         """How many standard errors each domain's interval reaches to each side."""
         variances = np.zeros(self.degrees.shape)
-        parts = self._sources.parts
-        if self.is_joined.any():
-            on_rows = [term for term in terms if term.by_row]
-            for place, kind in enumerate(self._kinds):
-                variances[place] = sum(term.values(parts == kind) for term in on_rows)
+        parts = self._sources.parts_by_link
+        for term in terms if self.is_joined.any() else ():
+            if term.position is not None:
+                for place, kind in enumerate(self._kinds):
+                    variances[place] += term.values(parts[term.position] == kind)
         return self._joined(variances, level)
 
     def reach_by_weight(self, weights: Floats, level: float) -> Floats:

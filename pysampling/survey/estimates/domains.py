@@ -14,11 +14,12 @@ from ... import inputs
 from ..._lazy import pd, sparse
 from ...errors import ApproximationWarning, InputError, warn
 from ...variance.intervals import t_quantile
-from ..chain import State, as_names
+from ..chain import Chain, as_names
 from ..columns import column_in_scope
 from ..weighting.imputation import warn_of_unknown_relations
 from .degrees_of_freedom import Freedom
 from .lone_strata import METHODS
+from .lone_units import check_lone_units
 
 #: What is left of a number after a few operations, by rounding alone.
 _ROUNDING = 8 * np.finfo(float).eps
@@ -36,31 +37,31 @@ class Errors(NamedTuple):
 class Domains:
     """The rows in scope, in the groups that ``by`` names."""
 
-    def __init__(self, state: State, by: Any) -> None:
-        state.require_ready("estimate")
-        if state.in_scope.size == 0:
+    def __init__(self, chain: Chain, by: Any) -> None:
+        chain.require_ready("estimate")
+        if chain.in_scope.size == 0:
             raise InputError("every unit is out of scope, so there is nothing to estimate")
-        self.state, self.names = state, as_names(by)
-        self.weights = state.weights[state.in_scope]
+        self.chain, self.names = chain, as_names(by)
+        self.weights = chain.weights[chain.in_scope]
         self.groups = inputs.Groups.single(self.weights.size)
         if self.names:
             columns = {
-                k: column_in_scope(state, name, "by").array for k, name in enumerate(self.names)
+                k: column_in_scope(chain, name, "by").array for k, name in enumerate(self.names)
             }
             self.groups = inputs.as_groups(pd.DataFrame(columns, copy=False), "by", sort=True)
             inputs.warn_of_lookalikes(self.groups.labels, "by")
         self.codes = self.groups.codes
         self._warnings: set[str] = set()
-        state.check_lone_units()
+        check_lone_units(chain)
 
     def for_columns(self, *names: Any, as_labels: bool = False) -> Domains:
         """The same domains, whose variance follows the imputation of these columns alone."""
-        if not self.state.imputed:
+        if not self.chain.imputed:
             return self
         domains = copy.copy(self)
-        domains.state = self.state.for_columns([*names, *self.names])
+        domains.chain = self.chain.for_columns([*names, *self.names])
         labels, numbers = (list(names), []) if as_labels else ([], list(names))
-        warn_of_unknown_relations(self.state, labels + self.names, numbers)
+        warn_of_unknown_relations(self.chain, labels + self.names, numbers)
         return domains
 
     @property
@@ -93,7 +94,7 @@ class Domains:
 
     @cached_property
     def _freedom(self) -> Freedom:
-        return Freedom(self.state.sources, self.state.in_scope, self.codes, len(self.groups))
+        return Freedom(self.chain.sources, self.chain.in_scope, self.codes, len(self.groups))
 
     @cached_property
     def is_census(self) -> Mask:
@@ -144,17 +145,17 @@ class Domains:
         """Of each domain's total of ``values``. Those of a ratio come with its denominator."""
         freedom = self._freedom
         leverages = self._leverages(1.0 if x is None else x)
-        if x is not None and self.state.lone_rule not in METHODS and freedom.is_alone.any():
+        if x is not None and self.chain.lone_rule not in METHODS and freedom.is_alone.any():
             # A source pulls the ratio towards itself. One that has no other beside it to show
             # that gets its residual from the ratio of the remaining rows.
             pulls = freedom.is_alone & (leverages > _SLIGHT) & (leverages < 1 - 1e-9)
             free = np.where(pulls, 1 - leverages, 1.0)
             values = values.copy()
             values[freedom.by_chance] /= free[freedom.pairs]
-        rows, shape = self.state.in_scope, (len(self.state.table), len(self.groups))
+        rows, shape = self.chain.in_scope, (len(self.chain.table), len(self.groups))
         starts = np.append(0, np.cumsum(np.bincount(rows, minlength=shape[0])))
         terms = list(
-            self.state.estimator.terms(sparse.csr_matrix((values, self.codes, starts), shape))
+            self.chain.estimator.terms(sparse.csr_matrix((values, self.codes, starts), shape))
         )
         errors = np.sqrt(sum(term.values() for term in terms))
         self._warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")

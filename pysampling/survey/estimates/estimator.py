@@ -1,4 +1,4 @@
-"""The variance of a whole sample: the sum of the estimators of its stages and of its steps."""
+"""The variance of a whole sample: the sum of the parts of its links."""
 
 from __future__ import annotations
 
@@ -9,15 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats, Ints, Mask
+from rcompat.arrays import Floats, Mask
 
 from ...variance.quadratic import Columns, QuadraticForm
-from ..selection.stage import Stage
-from ..weighting.response import Response
-from ..weighting.steps import Calibrating, Imputing
-from .stage_variance import StageVariance, picker
-
-Step = Response | Calibrating | Imputing
+from ..link import Ledger, Level, Link, Variance, picker
+from .stage_variance import StageVariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +22,9 @@ class Term:
 
     form: QuadraticForm
     columns: Columns
-    factors: Floats | float = 1.0
-    #: Whether the columns have the sample's rows, so that those can be told apart.
-    by_row: bool = True
+    factors: Floats | float
+    #: The position of its link, if the columns have the rows of that link's level.
+    position: int | None
 
     def values(self, rows: Mask | None = None) -> Floats:
         """For each column; with ``rows``, what those rows contribute."""
@@ -38,76 +34,96 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """``units`` has each row's unit at every stage."""
+    """``levels`` has the level after each of the ``links``."""
 
-    stages: tuple[Stage, ...]
-    of_stages: list[StageVariance]
-    units: list[Ints]
-    design_weights: Floats
-    steps: tuple[Step, ...]
+    links: tuple[Link, ...]
+    levels: list[Level]
     lone_rule: str | None
 
-    def shares(self, depth: int, steps: int) -> Floats:
-        """For each row, the share of its variance that is left by the first ``depth`` stages and
-        the first ``steps`` steps."""
-        shares = np.ones(self.design_weights.size)
-        if depth:
-            shares = self.of_stages[depth - 1].shares[self.units[depth - 1]]
-        for step in self.steps[:steps]:
-            if step.phase is not None:
-                shares = shares * step.phase.chances
-        return shares
-
     @cached_property
-    def stage_forms(self) -> list[QuadraticForm]:
-        """Each stage's estimator, as a form of the derivatives by the design weights."""
-        return [
-            own.form.after(picker(units, self.design_weights, stage.pik.size).T.tocsr())
-            for stage, own, units in zip(self.stages, self.of_stages, self.units, strict=True)
-        ]
+    def variances(self) -> list[Variance]:
+        """That of each link."""
+        ledger = Ledger((np.ones(1),), (), self.lone_rule)
+        found = []
+        for link, level in zip(self.links, self.levels, strict=True):
+            found.append(link.variance(level, ledger))
+            ledger = found[-1].ledger
+        return found
 
-    @cached_property
-    def step_forms(self) -> list[QuadraticForm | None]:
-        """Each step's estimator, as a form of its residuals."""
-        return [
-            step.form(self.shares(step.phase.depth if step.phase else 0, number), self.lone_rule)
-            for number, step in enumerate(self.steps)
-        ]
+    @property
+    def ledger(self) -> Ledger:
+        """What all links have left."""
+        return self.variances[-1].ledger
+
+    @property
+    def of_stages(self) -> list[StageVariance]:
+        """The estimator of each stage of selection."""
+        return [own.of_stage for own in self.variances if own.of_stage is not None]
+
+    def stage_of(self, position: int) -> int:
+        """The number of a link's stage, from 0; -1 for a link that is no stage."""
+        if self.variances[position].of_stage is None:
+            return -1
+        return len(self.levels[position].stages) - 1
 
     def passes(self) -> list[range]:
         """The runs of stages that get the same derivative. Losing whole clusters divides the
-        stages above them from those below. The first run also serves the steps, as stage -1."""
-        depths = {step.phase.depth for step in self.steps if isinstance(step, Response)}
-        ends = sorted(depths | {len(self.stages)})
+        stages above them from those within. The first run also serves other links, as stage -1."""
+        splits = {link.first_stage_within for link in self.links}
+        ends = sorted({split for split in splits if split is not None} | {len(self.of_stages)})
         return [range(start, end) for start, end in zip([-1, *ends], ends, strict=False)]
 
     def averaging(self, number: int, values: Any = None) -> Floats | float:
         """Under R's rule "average", a stage's strata over those of them that are not lone. As in R,
         only the strata that a column of ``values`` touches count, unless there is a calibration."""
-        stage, lone = self.stages[number], self.of_stages[number].lone
-        if self.lone_rule != "average" or lone.size == 0:
+        if self.lone_rule != "average" or number < 0 or self.of_stages[number].lone.size == 0:
             return 1.0
+        level = self.levels[-1]
+        stage = level.stages[number]
         count = int(stage.strata.max()) + 1
         touched = np.bincount(stage.strata)[:, None] > 0
-        if values is not None and not any(isinstance(step, Calibrating) for step in self.steps):
-            strata = stage.strata[self.units[number]]
+        if values is not None and not any(link.fixes_totals for link in self.links):
+            strata = stage.strata[level.lineage[number]]
             pattern = values.copy()
             pattern.data[:] = 1
             touched = picker(strata, np.ones(strata.size), count).T @ pattern > 0
-        is_lone = np.isin(np.arange(count), stage.strata[lone])
-        lone_count, others = touched.T @ (is_lone * 1.0), touched.T @ (~is_lone * 1.0)
+        is_lone = np.isin(np.arange(count), stage.strata[self.of_stages[number].lone])
+        lone_count = touched.T @ (is_lone * 1.0)
+        other_count = touched.T @ (~is_lone * 1.0)
         # Certain strata count in the average, but alone they would make it 0.
         varies = np.isin(np.arange(count), stage.strata[stage.is_random]) & ~is_lone
         has_average = (touched.T @ (varies * 1.0) > 0) | (lone_count == 0)
-        return np.where(has_average, 1 + lone_count / others.clip(min=1), np.nan)
+        return np.where(has_average, 1 + lone_count / other_count.clip(min=1), np.nan)
 
     def terms(self, values: Any) -> Iterator[Term]:
         """Of the variance of Σ weight × value, for each column of a sparse matrix."""
         for stages in self.passes():
             columns = Columns.of(values)
-            for step, form in zip(self.steps[::-1], self.step_forms[::-1], strict=True):
-                columns, residuals = step.backward(columns, stages.start)
-                if form is not None and stages.start < 0:
-                    yield Term(form, residuals, by_row=step.phase is not None)
-            for number in range(max(stages.start, 0), stages.stop):
-                yield Term(self.stage_forms[number], columns, self.averaging(number, values))
+            for position in reversed(range(len(self.links))):
+                variance = self.variances[position]
+                number = self.stage_of(position)
+                residuals = columns
+                if position > 0:  # nothing stands before the first link
+                    columns, residuals = self.links[position].backward(columns, stages.start)
+                if variance.form is not None and number in stages:
+                    factors = self.averaging(number, values)
+                    on_rows = position if variance.by_row else None
+                    yield Term(variance.form, residuals, factors, on_rows)
+
+    def changes(self, noises: list[Floats]) -> Floats:
+        """What the noise on the roots of each link's form does to the last weights."""
+        count = noises[0].shape[1]
+        total = np.zeros((self.levels[-1].weights.size, count))
+        for stages in self.passes():
+            changes = np.zeros((1, count))
+            for position, (link, variance) in enumerate(
+                zip(self.links, self.variances, strict=True)
+            ):
+                number = self.stage_of(position)
+                noise = None
+                if variance.form is not None and number in stages:
+                    noise = variance.form.perturbations(noises[position])
+                    noise *= np.sqrt(self.averaging(number))
+                changes = link.forward(changes, noise, stages.start)
+            total += changes
+        return total

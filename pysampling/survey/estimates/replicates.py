@@ -19,9 +19,9 @@ from ... import inputs
 from ..._lazy import special
 from ..._results import Result
 from ...errors import InputError
-from ..chain import State
+from ..chain import Chain
 from .degrees_of_freedom import Freedom
-from .estimator import Estimator
+from .lone_units import check_lone_units
 
 _CELLS_AT_ONCE = 2_000_000
 _MOST_ORTHOGONAL = 2000
@@ -67,51 +67,39 @@ def _noise(rows: int, count: int, rng: Rng) -> np.ndarray:
     return (axes * np.where(triangle.diagonal() < 0, -1, 1)).T[1:] * count**0.5
 
 
-def _changes(estimator: Estimator, of_stages: list[Floats], of_steps: list[Floats]) -> Floats:
-    """What the noise on the roots of each form does to the final weights."""
-    changes = np.zeros((estimator.design_weights.size, of_stages[0].shape[1]))
-    for stages in estimator.passes():
-        moved = np.zeros_like(changes)
-        for number in range(max(stages.start, 0), stages.stop):
-            perturbations = estimator.stage_forms[number].perturbations(of_stages[number])
-            moved += np.sqrt(estimator.averaging(number)) * perturbations
-        for step, form, noise in zip(estimator.steps, estimator.step_forms, of_steps, strict=True):
-            own = None if form is None or stages.start >= 0 else form.perturbations(noise)
-            moved = step.forward(moved, own, stages.start)
-        changes += moved
-    return changes
-
-
-def _degrees_of_freedom(state: State, replicates: int) -> float:
+def _degrees_of_freedom(chain: Chain, replicates: int) -> float:
     """Those of a table without domains, and no more than ``replicates`` that simulate it."""
-    freedom = Freedom(state.sources, state.in_scope, np.zeros_like(state.in_scope), 1)
+    freedom = Freedom(chain.sources, chain.in_scope, np.zeros_like(chain.in_scope), 1)
     degrees = max(freedom.degrees.sum(), 1)
     if freedom.is_joined[0]:
-        reach = freedom.reach_by_weight(np.abs(state.weights[state.in_scope]), 0.95)[0]
+        reach = freedom.reach_by_weight(np.abs(chain.weights[chain.in_scope]), 0.95)[0]
         degrees = round(special.stdtridf(0.975, reach), 2)
     return float(min(degrees, replicates))
 
 
-def replicate_weights(state: State, count: int, rng: Rng) -> Replicates:
+def replicate_weights(chain: Chain, count: int, rng: Rng) -> Replicates:
     """See :meth:`Sample.replicate_weights`."""
-    state.require_ready("make replicates")
-    state.check_lone_units()
-    estimator, size, stages = state.estimator, len(state.table), len(state.stages)
-    if any(np.isnan(estimator.averaging(number)).any() for number in range(stages)):
+    chain.require_ready("make replicates")
+    check_lone_units(chain)
+    estimator = chain.estimator
+    size = len(chain.table)
+    if any(np.isnan(estimator.averaging(number)).any() for number in range(len(chain.stages))):
         raise InputError("every stratum is lone, so 'average' has nothing to go by: merge them")
     inputs.require_memory(10.0 * size * count, f"{count:,} replicate weights", "ask for fewer")
-    forms = [*estimator.stage_forms, *estimator.step_forms]
+    forms = [variance.form for variance in estimator.variances]
     ends = np.cumsum([0 if form is None else form.roots.shape[0] for form in forms])
     noise = _noise(int(ends[-1]), count, rng)
-    weights = state.weights[state.active, None]
-    changes, reach = np.empty((weights.size, count)), 1.0
-    for start in range(0, count, width := max(_CELLS_AT_ONCE // size, 1)):
-        blocks = np.split(noise[:, start : start + width].astype(np.float64), ends[:-1])
-        moved = _changes(estimator, blocks[:stages], blocks[stages:])[state.active]
+    weights = chain.weights[chain.active, None]
+    changes = np.empty((weights.size, count))
+    shrinkage = 1.0
+    width = max(_CELLS_AT_ONCE // size, 1)
+    for start in range(0, count, width):
+        noises = np.split(noise[:, start : start + width].astype(np.float64), ends[:-1])
+        moved = estimator.changes(noises)[chain.active]
         changes[:, start : start + width] = moved
-        reach = max(reach, (-moved / np.where(weights > 0, weights, np.inf)).max() / 0.99)
+        shrinkage = max(shrinkage, (-moved / np.where(weights > 0, weights, np.inf)).max() / 0.99)
     # Shrunk until no positive weight turns negative; the scale undoes it.
-    reach = min(reach, 1000.0)
-    changes /= reach
+    shrinkage = min(shrinkage, 1000.0)
+    changes /= shrinkage
     changes += weights
-    return Replicates(changes, reach**2 / count, _degrees_of_freedom(state, count))
+    return Replicates(changes, shrinkage**2 / count, _degrees_of_freedom(chain, count))

@@ -21,13 +21,9 @@ from ...variance.balanced import BalancedFit, require_freedom
 from ...variance.forms import roots_of_form
 from ...variance.quadratic import QuadraticForm
 from ...variance.spread import local_mean_roots, successive_difference_roots
+from ..link import picker
 from ..selection.stage import Stage
 from . import lone_strata
-
-
-def picker(units: Ints, factors: Floats, count: int) -> Any:
-    """The sparse matrix whose row k takes ``factors[k]`` times entry ``units[k]`` of ``count``."""
-    return sparse.csr_matrix((factors, units, np.arange(units.size + 1)), (units.size, count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,24 +212,3 @@ def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> Sta
 def _left(shares: Floats, form: QuadraticForm) -> Floats:
     left = shares - form.diagonal()
     return np.where(left < 1e-12, 0.0, left)
-
-
-def lineage(stages: tuple[Stage, ...], units: Ints) -> list[Ints]:
-    """Each row's unit at every stage, from its unit at the last."""
-    found = [units]
-    for stage in stages[:0:-1]:
-        found.append(stage.parents[found[-1]])
-    return found[::-1]
-
-
-def of_stages(stages: tuple[Stage, ...], rule: str | None) -> list[StageVariance]:
-    """The estimator of each stage. Lone strata of a later one are merged only within a stratum of
-    the first, so that no other stratum's figure hangs on them."""
-    found = []
-    shares = np.ones(1)
-    outer = np.zeros(1, dtype=np.int64)
-    for number, stage in enumerate(stages):
-        found.append(of_stage(stage, shares[stage.parents], outer[stage.parents], rule))
-        shares = found[-1].shares
-        outer = stage.strata if number == 0 else outer[stage.parents]
-    return found

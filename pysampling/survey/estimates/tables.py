@@ -12,7 +12,7 @@ from ... import _underflow, inputs
 from ..._lazy import pd
 from ...errors import InputError
 from ...variance.intervals import as_level
-from ..chain import State, as_names
+from ..chain import Chain, as_names
 from ..columns import column_in_scope, numbers_in_scope
 from . import statistics
 from .domains import Domains
@@ -34,7 +34,7 @@ def _is_list(value: Any) -> bool:
 class Estimating:
     """Each method returns a table with a row for each variable and domain."""
 
-    _state: State
+    _chain: Chain
 
     def total(self, y: Any, by: Any = None, *, level: float = 0.95) -> pd.DataFrame:
         """Estimate totals.
@@ -63,10 +63,10 @@ class Estimating:
            estimate    se  lower  upper  n    cv  deff
         y      24.0  6.11   4.55  43.45  4  0.25   1.0
         """
-        domains, level = Domains(self._state, by), as_level(level)
+        domains, level = Domains(self._chain, by), as_level(level)
         parts = {
             (name,): statistics.total(
-                domains.for_columns(name), numbers_in_scope(self._state, name, "y"), level
+                domains.for_columns(name), numbers_in_scope(self._chain, name, "y"), level
             )
             for name in _variables(y)
         }
@@ -91,10 +91,10 @@ class Estimating:
         >>> Sample.from_rows({"y": [1, 3, 2, 6]}, 0.5).mean("y").estimate.item()
         3.0
         """
-        domains, level = Domains(self._state, by), as_level(level)
+        domains, level = Domains(self._chain, by), as_level(level)
         parts = {
             (name,): statistics.ratio(
-                domains.for_columns(name), numbers_in_scope(self._state, name, "y"), 1.0, level
+                domains.for_columns(name), numbers_in_scope(self._chain, name, "y"), 1.0, level
             )
             for name in _variables(y)
         }
@@ -122,11 +122,11 @@ class Estimating:
         >>> sample.ratio("y", "x").estimate.item()
         0.75
         """
-        domains, level = Domains(self._state, by), as_level(level)
-        below = numbers_in_scope(self._state, x, "x")
+        domains, level = Domains(self._chain, by), as_level(level)
+        below = numbers_in_scope(self._chain, x, "x")
         parts = {
             (name,): statistics.ratio(
-                domains.for_columns(name, x), numbers_in_scope(self._state, name, "y"), below, level
+                domains.for_columns(name, x), numbers_in_scope(self._chain, name, "y"), below, level
             )
             for name in _variables(y)
         }
@@ -152,9 +152,9 @@ class Estimating:
         >>> sample.proportion("owner").estimate.to_dict()
         {'no': 0.75, 'yes': 0.25}
         """
-        domains, level, parts = Domains(self._state, by), as_level(level), {}
+        domains, level, parts = Domains(self._chain, by), as_level(level), {}
         for name in _variables(y):
-            levels = inputs.as_groups(column_in_scope(self._state, name, "y"), "y", sort=True)
+            levels = inputs.as_groups(column_in_scope(self._chain, name, "y"), "y", sort=True)
             if len(levels) > max(levels.codes.size / 2, 1000):
                 raise InputError(
                     f"y names {name!r}, which has {len(levels):,} levels: group them first"
@@ -190,11 +190,11 @@ class Estimating:
         >>> Sample.from_rows({"y": range(1, 100)}, 0.1).quantile("y", 0.5).estimate.item()
         50.0
         """
-        domains, level, parts = Domains(self._state, by), as_level(level), {}
+        domains, level, parts = Domains(self._chain, by), as_level(level), {}
         shares = inputs.as_vector(q, "q")
         inputs.require((shares >= 0) & (shares <= 1), shares, "q", "it must be from 0 to 1")
         for name in _variables(y):
-            values, own = numbers_in_scope(self._state, name, "y"), domains.for_columns(name)
+            values, own = numbers_in_scope(self._chain, name, "y"), domains.for_columns(name)
             for share in shares.tolist():
                 parts[name, share] = statistics.quantile(own, values, share, level)
         return statistics.table(domains, parts, [None, "q"], [_is_list(y), _is_list(q)])
@@ -233,10 +233,10 @@ class Estimating:
         >>> float(np.sqrt(replicates.scale * ((totals - 24) ** 2).sum()).round(2))
         6.11
         """
-        state, names = self._state, as_names(imputed)
-        if (imputed is None and state.imputed) or not set(names) <= set(state.imputed):
+        chain, names = self._chain, as_names(imputed)
+        if (imputed is None and chain.imputed) or not set(names) <= set(chain.imputed):
             raise InputError(
-                f"imputed must list those of the imputed columns {state.imputed} that the "
+                f"imputed must list those of the imputed columns {chain.imputed} that the "
                 "replicates are for, or be [] for estimates that use none of them"
             )
-        return replicate_weights(state.for_columns(names), inputs.as_count(count, "count", 2), rng)
+        return replicate_weights(chain.for_columns(names), inputs.as_count(count, "count", 2), rng)

@@ -14,13 +14,13 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
 from ...frames.arguments import as_population
-from ..chain import State, ids_of
-from ..weighting.steps import Imputing
-from . import subsampling as sources
+from ..chain import Chain, ids_of
+from . import subsampling
 from .fingerprint import deciding_columns, fingerprint, fingerprint_in_version_1, restored
 from .named_designs import OWN_DESIGN
 from .request import Request
 from .stage import Stage
+from .stage_link import Selection
 
 _SAME = 1e-9
 
@@ -86,7 +86,7 @@ def _agree(one: Any, other: Any) -> bool:
 
 
 def _is_same_stage(saved: Stage, again: Stage) -> bool:
-    parts = "pik", "strata", "parents", "hits", "balance", "coordinates", "ranks"
+    parts = "pik", "strata", "hits", "balance", "coordinates", "ranks"
     return (
         all(_agree(getattr(saved, part), getattr(again, part)) for part in parts)
         and saved.fixed_size == again.fixed_size
@@ -112,29 +112,23 @@ def _differs(saved: pd.Series, again: pd.Series) -> bool:
     return True
 
 
-def _require_same_sample(state: State, again: State, deciding: list[Any]) -> None:
-    ids = [ids_of(own.table, own.id).to_frame(index=False) for own in (state, again)]
+def _require_same_sample(chain: Chain, again: Chain, deciding: list[Any]) -> None:
+    ids = [ids_of(own.table, own.id).to_frame(index=False) for own in (chain, again)]
     if (
         ids[0].shape != ids[1].shape
         or any(_differs(ids[0].iloc[:, k], ids[1].iloc[:, k]) for k in range(ids[0].shape[1]))
-        or not np.array_equal(state.units, again.units)
-        or not np.allclose(again.design_weights, state.design_weights, _SAME, 0)
+        or not all(map(np.array_equal, chain.lineage, again.lineage))
+        or not np.allclose(again.design_weights, chain.design_weights, _SAME, 0)
     ):
         raise InputError(
             "the frame is the same, but the draw gives other units or weights. If the frame is a "
             "copy with fewer digits, try the original: balanced and spread draws can hang on the "
             "last one"
         )
-    if not all(map(_is_same_stage, state.stages, again.stages)):
+    if not all(map(_is_same_stage, chain.stages, again.stages)):
         raise InputError("the units are the same, but the sample's strata or design were changed")
-    weights = state.design_weights
-    for step in state.steps:
-        if not isinstance(step, Imputing):
-            if not _agree(weights, step.before):
-                raise InputError("the sample's weights do not follow from those of the draw")
-            weights = step.before * step.factors
-    shared = [name for name in again.table if name in state.table and name not in state.imputed]
-    changed = [name for name in shared if _differs(state.table[name], again.table[name])]
+    shared = [name for name in again.table if name in chain.table and name not in chain.imputed]
+    changed = [name for name in shared if _differs(chain.table[name], again.table[name])]
     if decided := [name for name in changed if name in deciding]:
         raise InputError(f"the sample's columns {decided} are not the frame's: they were changed")
     if changed:
@@ -144,14 +138,14 @@ def _require_same_sample(state: State, again: State, deciding: list[Any]) -> Non
         )
 
 
-def verify(state: State, frames: list[Any], prn: Any) -> None:
+def verify(chain: Chain, frames: list[Any], prn: Any) -> None:
     """See :meth:`Sample.verify`."""
-    records = state.records
-    if len(records) != len(state.stages) or not all(record["arguments"] for record in records):
+    records = [link.draw or {} for link in chain.of_kind(Selection)]
+    if not all(record.get("arguments") for record in records):
         raise InputError("only a sample from draw and subsample can be drawn again")
     if len(frames) != len(records):
         raise InputError(f"the sample has {len(records)} stages: pass a frame for each")
-    lines = [line for line in state.history if line.startswith(("design: ", "stage "))]
+    lines = [line for line in chain.history if line.startswith(("design: ", "stage "))]
     again, deciding = None, []
     for stage, (given, record, line) in enumerate(zip(frames, records, lines, strict=True), 1):
         arguments, rng = record["arguments"], _stream(record, line, stage)
@@ -165,16 +159,16 @@ def verify(state: State, frames: list[Any], prn: Any) -> None:
         request = Request(**arguments | ({"prn": prn} if arguments["prn"] is True else {}))
         deciding += request.columns
         if again is None:
-            frame = _as_drawn(given, request, record, state.table)
+            frame = _as_drawn(given, request, record, chain.table)
             _require_same_frame(frame, request, record, stage)
-            again = sources.drawn_first(frame, request, rng)
+            again = subsampling.drawn_first(frame, request, rng)
             continue
         listing = again.table if given is None else given
-        within = sources.listed_within(
-            again, _as_drawn(listing, request, record, state.table), request, is_audit=True
+        within = subsampling.listed_within(
+            again, _as_drawn(listing, request, record, chain.table), request, is_audit=True
         )
-        frame = _as_drawn(within.frame, within.request, record, state.table)
+        frame = _as_drawn(within.frame, within.request, record, chain.table)
         _require_same_frame(frame, within.request, record, stage)
-        again = sources.drawn_within(again, within._replace(frame=frame), rng)
+        again = subsampling.drawn_within(again, within._replace(frame=frame), rng)
     assert again is not None
-    _require_same_sample(state, again, deciding)
+    _require_same_sample(chain, again, deciding)

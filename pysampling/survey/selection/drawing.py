@@ -66,7 +66,8 @@ def _crossed(outer: inputs.Groups | None, inner: inputs.Groups | None) -> inputs
 
 def _one_for_each(values: Any, clusters: inputs.Groups, name: str) -> Any:
     own = values[clusters.order[clusters.bounds[:-1]]]
-    for row in np.flatnonzero(values != own[clusters.codes])[:1]:
+    if (differs := values != own[clusters.codes]).any():
+        row = differs.argmax()
         raise InputError(
             f"the rows of cluster {clusters.label(clusters.codes[row])!r} differ in {name}. If "
             "clusters are numbered within strata, name the strata's columns in cluster too"
@@ -179,7 +180,6 @@ def draw_stage(
         available = np.where(available > 0, 2.0**31, 0)
     if parents is None:
         wanted = sizes.first_stage(request.n, units.strata, units.measure, available)
-        above = 0 * firsts
     else:
         above = parents.codes[firsts]
         own = None if strata is None else _with_codes(strata, strata.codes[firsts])
@@ -191,7 +191,9 @@ def draw_stage(
         start = state.copy()
         stream = RRandom.spawned(state) if units.prn is None else None
         counts, pik, parts = draw_units(method, units, pik, stream)
-    stage = stage_of(pik, counts, units.strata, above, parts, True, units.coordinates, units.ranks)
+    stage = stage_of(
+        pik, counts, units.strata, parts, coordinates=units.coordinates, ranks=units.ranks
+    )
     selected = stage.strata
     stage = stage.named(
         request.cluster or request.id, lambda lone: units.strata.labels[selected[lone]]
@@ -217,5 +219,6 @@ def _plain_arguments(request: Request, method: Method, groups: inputs.Groups) ->
             warnings.simplefilter("ignore")
             arguments["n"] = inputs.per_group(request.n, groups, "n", extra=True).tolist()
     arguments["method"] = method.name
-    arguments["prn"] = request.prn if request.prn_is_column else request.prn is not None or None
+    if request.prn is not None and not request.prn_is_column:
+        arguments["prn"] = True  # the auditor brings the numbers
     return arguments

@@ -1,4 +1,4 @@
-"""The state of a sample that was drawn elsewhere, from its rows and probabilities."""
+"""The chain of a sample that was drawn elsewhere, from its rows and probabilities."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import ApproximationWarning, InputError, InputWarning, warn
 from ...frames.multistage import Stages
-from ..chain import State, as_names, ids_of, require_unique
+from ..chain import Chain, as_names, ids_of, require_unique
 from ..weighting.answers import SCOPE
+from .from_design import without_own_columns
 from .stage import Stage
-from .subsampling import without_own_columns
+from .stage_link import Selection
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,24 +47,25 @@ def _labels(columns: pd.DataFrame, firsts: Ints, units: Ints) -> pd.Index:
     return ids_of(columns.take(firsts[units]), list(columns))
 
 
-def _stages(table: pd.DataFrame, levels: list[_Level]) -> tuple[tuple[Stage, ...], Ints]:
-    """The stages, and each row's unit at the last."""
-    stages, above = [], np.zeros(len(table), dtype=np.int64)
+def _selections(table: pd.DataFrame, levels: list[_Level]) -> list[Selection]:
+    """The rows of a stage before the last are its units."""
+    links: list[Selection] = []
+    rows = np.arange(len(table))
+    above = np.zeros(len(table), dtype=np.int64)
     naming: list[Any] = []
     for number, level in enumerate(levels, start=1):
         strata = _within(above, table, level.strata, "strata")
-        units = (
-            _within(strata, table, level.cluster, "cluster")
-            if level.cluster
-            else np.arange(len(table))
-        )
+        units = _within(strata, table, level.cluster, "cluster") if level.cluster else rows
         firsts = np.unique(units, return_index=True)[1]
-        pik, known = level.pik[firsts], (strata[firsts], above[firsts])
+        pik = level.pik[firsts]
         naming = list(dict.fromkeys(naming + level.strata))
         labels_of = partial(_labels, table[naming], firsts)
         naming = list(dict.fromkeys(naming + level.cluster))
         if np.allclose(level.pik, pik[units], 1e-9, 0):
-            stages.append(Stage(pik, *known, level.fixed_size).named(level.cluster, labels_of))
+            stage = Stage(pik, strata[firsts], level.fixed_size).named(level.cluster, labels_of)
+            own = rows if number == len(levels) else firsts
+            parent_count = links[-1].units.size if links else 1
+            links.append(Selection(stage, units[own], above[own], parent_count))
         elif len(levels) == 1:
             treatment = "drawn with replacement" if level.fixed_size else "drawn independently"
             warn(
@@ -74,16 +76,18 @@ def _stages(table: pd.DataFrame, levels: list[_Level]) -> tuple[tuple[Stage, ...
                 ApproximationWarning,
             )
             hits = np.ones(pik.size, np.int64)
-            clusters = Stage(np.ones(pik.size), *known, level.fixed_size, hits)
-            rows = Stage(level.pik, units, units)
-            return (clusters.named(level.cluster, labels_of), rows), np.arange(len(table))
+            clusters = Stage(np.ones(pik.size), strata[firsts], level.fixed_size, hits)
+            return [
+                Selection.first(clusters.named(level.cluster, labels_of), units[firsts]),
+                Selection(Stage(level.pik, units), rows, units, pik.size),
+            ]
         else:
             raise InputError(
                 f"the pik of stage {number} differs within a cluster of {level.cluster}: it must "
                 "be conditional on the stages before"
             )
         above = units
-    return tuple(stages), above
+    return links
 
 
 def _probabilities(table: pd.DataFrame, pik: Any) -> Floats:
@@ -173,7 +177,7 @@ def _require_distinct(table: pd.DataFrame) -> None:
 
 def from_rows(
     rows: Any, pik: Any, id: list[Any], strata: Any, cluster: Any, fixed_size: Any
-) -> State:
+) -> Chain:
     """See :meth:`Sample.from_rows`."""
     table = _with_all_stages(rows) if isinstance(rows, Stages) else inputs.as_frame(rows, "rows")
     if len(table) == 0:
@@ -194,7 +198,8 @@ def from_rows(
             f"leave them out, pass the answers to with_answers with eligible={SCOPE!r}",
             InputWarning,
         )
-    stages, units = _stages(table, levels)
+    links = _selections(table, levels)
+    stages = [link.stage for link in links]
     overall = np.prod([level.pik for level in levels], axis=0)
     if "pik" in table.columns and len(levels) > 1 and not np.allclose(table["pik"], overall):
         table = table.rename(columns={"pik": "pik_of_stage"})
@@ -205,4 +210,4 @@ def from_rows(
         for stage in stages
     )
     clusters = levels[-1].cluster if len(stages) == len(levels) else []
-    return State(table, id, stages, units, clusters, (f"design: drawn elsewhere; {counts}",))
+    return Chain(table, id, clusters, tuple(links), (f"design: drawn elsewhere; {counts}",))

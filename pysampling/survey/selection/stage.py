@@ -29,8 +29,6 @@ class Stage:
     #: Given the stage before; with replacement, the expected count.
     pik: Floats
     strata: Ints
-    #: The position of each unit's parent in the stage before.
-    parents: Ints
     fixed_size: bool = True
     #: With replacement, how often each unit was drawn.
     hits: Ints | None = None
@@ -100,8 +98,8 @@ def stage_of(
     pik: Floats,
     counts: NDArray[Any],
     strata: inputs.Groups,
-    parents: Ints,
     parts: list[Design] | Design | None,
+    *,
     fixed_size: bool = True,
     coordinates: Floats | None = None,
     ranks: Ints | None = None,
@@ -114,7 +112,7 @@ def stage_of(
     first = parts[0] if isinstance(parts, list) else parts
     if isinstance(first, (designs.Poisson, designs.PoissonWR)):
         fixed_size = False
-    stage = Stage(pik[units], strata.codes[units], parents[units], fixed_size)
+    stage = Stage(pik[units], strata.codes[units], fixed_size)
     if first is not None and first.replace:
         return replace(stage, hits=counts[units].astype(np.int64))
     if first is not None and (balancing := first._balancing()) is not None:

@@ -1,4 +1,4 @@
-"""The state of a new sample: drawn here, in one more stage, or by a design of the user's."""
+"""The chain of a sample that is drawn here: its first stage, and each further one."""
 
 from __future__ import annotations
 
@@ -12,20 +12,15 @@ from rcompat.arrays import Ints
 
 from ... import inputs
 from ..._lazy import pd
-from ...allocation import Allocation
 from ...coordination.register import PermanentNumbers
-from ...coordination.stratified import Selected
-from ...designs.base import Design
-from ...designs.spread.chromy import Chromy
 from ...errors import InputError, InputWarning, warn
 from ...frames.arguments import as_population
-from ..chain import State, ids_of, require_unique
+from ..chain import Chain, ids_of, require_unique
 from ..weighting.joining import ids_in, positions
-from .drawing import RESERVED, Drawn, draw_stage, require_free_names
+from .drawing import Drawn, draw_stage, require_free_names
 from .permanent_numbers import numbers_of_rows
-from .records import record_of_frame
 from .request import Request
-from .stage import stage_of
+from .stage_link import Selection
 
 
 def _seed_note(drawn: Drawn) -> str:
@@ -34,47 +29,49 @@ def _seed_note(drawn: Drawn) -> str:
     )
 
 
-def _require_ids(frame: pd.DataFrame, columns: list[Any], name: str) -> None:
+def require_ids(frame: pd.DataFrame, columns: list[Any], name: str) -> None:
+    """If ``columns`` names any, they tell the rows apart."""
     if columns:
         ids = ids_of(frame, columns)
         require_unique(ids, name, "name in id the columns that tell its rows apart")
         inputs.warn_of_lookalikes(ids, f"the id of {name}")
 
 
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
+def plain(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy without ``attrs``."""
     table = table.copy()
     table.attrs = {}
     return table
 
 
-def drawn_first(frame: Any, request: Request, rng: Rng) -> State:
+def drawn_first(frame: Any, request: Request, rng: Rng) -> Chain:
     """The first stage."""
     population = as_population(frame, "frame")
     require_free_names(population, "frame")
-    _require_ids(population, request.id, "frame")
+    require_ids(population, request.id, "frame")
     drawn = draw_stage(population, request, None, rng)
-    table, history = _plain(population.take(drawn.rows)), (f"design: {_seed_note(drawn)}",)
-    return State(
-        table, request.id, (drawn.stage,), drawn.units, request.cluster, history, (drawn.record,)
-    )
+    link = Selection.first(drawn.stage, drawn.units, drawn.record)
+    table = plain(population.take(drawn.rows))
+    return Chain(table, request.id, request.cluster, (link,), (f"design: {_seed_note(drawn)}",))
 
 
-def _units_of_last_stage(state: State) -> tuple[pd.DataFrame, pd.Index]:
-    """A row for each unit with the columns that its rows agree on, and the units' ids."""
-    units = inputs.Groups(state.units, range(state.stages[-1].pik.size))
-    table = state.table.take(units.order[units.bounds[:-1]])
-    if len(table) < len(state.table):
-        whole = table.take(state.units).set_axis(state.table.index)
-        table = table[[name for name in table.columns if whole[name].equals(state.table[name])]]
-    ids = ids_of(table, state.clusters or state.id)
+def _units_of_last_stage(chain: Chain) -> tuple[pd.DataFrame, pd.Index, Ints]:
+    """For each unit: the columns that its rows agree on, its id, and its first row."""
+    units = inputs.Groups(chain.lineage[-1], range(chain.stages[-1].pik.size))
+    firsts = units.order[units.bounds[:-1]]
+    table = chain.table.take(firsts)
+    if len(table) < len(chain.table):
+        whole = table.take(units.codes).set_axis(chain.table.index)
+        table = table[[name for name in table.columns if whole[name].equals(chain.table[name])]]
+    ids = ids_of(table, chain.clusters or chain.id)
     require_unique(
         ids, "the last stage", "name in id or cluster the columns that tell its units apart"
     )
-    return table, ids
+    return table, ids, firsts
 
 
-def _parents_of(state: State, listing: pd.DataFrame, ids: pd.Index) -> Any:
-    link = state.clusters or state.id or list(ids.names)
+def _parents_of(chain: Chain, listing: pd.DataFrame, ids: pd.Index) -> Any:
+    link = chain.clusters or chain.id or list(ids.names)
     if None in link:
         raise InputError(
             "the units of the last stage have no id for listing to refer to: draw them with id="
@@ -121,12 +118,14 @@ class Listed(NamedTuple):
     #: Each row's unit of the last stage, and the ids of those units.
     parents: Ints
     ids: pd.Index
+    #: Each row's row in the sample, whose weight it takes on.
+    parent_rows: Ints
 
 
-def _require_smaller_units(state: State, parents: Ints, request: Request) -> None:
+def _require_smaller_units(chain: Chain, parents: Ints, request: Request) -> None:
     """A listing of the sample's own units has one in each, and all of them would be taken."""
     takes_one = inputs.is_one_number(request.n) and request.n == 1
-    has_new_id = not set(request.id) <= set(state.table.columns)
+    has_new_id = not set(request.id) <= set(chain.table.columns)
     if parents.size > 1 and np.bincount(parents).max() == 1 and not (takes_one or has_new_id):
         raise InputError(
             "listing has one row for each selected unit, and subsample draws within each, so it "
@@ -136,18 +135,18 @@ def _require_smaller_units(state: State, parents: Ints, request: Request) -> Non
         )
 
 
-def listed_within(state: State, listing: Any, request: Request, is_audit: bool = False) -> Listed:
+def listed_within(chain: Chain, listing: Any, request: Request, is_audit: bool = False) -> Listed:
     """The frame of the next stage. Rows of units that were not selected play no part."""
-    if state.responded is not None or state.steps:
+    if chain.answers is not None or len(chain.links) > len(chain.stages):
         raise InputError("subsample comes before answers and weighting: draw every stage first")
-    if listing is None and not state.clusters:
+    if listing is None and not chain.clusters:
         raise InputError("listing is required: the last stage selected rows, not clusters of rows")
-    frame = state.table if listing is None else as_population(listing, "listing")
-    above, ids = _units_of_last_stage(state)
-    parents = _parents_of(state, frame, ids)
+    frame = chain.table if listing is None else as_population(listing, "listing")
+    above, ids, firsts = _units_of_last_stage(chain)
+    parents = _parents_of(chain, frame, ids)
     listed = np.flatnonzero(parents >= 0)
-    if listing is not None and not state.clusters and not is_audit:
-        _require_smaller_units(state, parents[listed], request)
+    if listing is not None and not chain.clusters and not is_audit:
+        _require_smaller_units(chain, parents[listed], request)
     require_free_names(frame, "listing")
     if not (
         request.prn is None or request.prn_is_column or isinstance(request.prn, PermanentNumbers)
@@ -156,109 +155,25 @@ def listed_within(state: State, listing: Any, request: Request, is_audit: bool =
     inherited = above[[name for name in above.columns if name not in frame.columns]]
     frame = frame.take(listed)
     frame = pd.concat([frame, inherited.take(parents[listed]).set_axis(frame.index)], axis=1)
-    if not request.id and set(state.id) <= set(frame.columns) and state.clusters:
-        request = replace(request, id=state.id)
-    _require_ids(frame, request.id, "listing")
-    return Listed(frame, request, parents[listed], ids)
+    if not request.id and set(chain.id) <= set(frame.columns) and chain.clusters:
+        request = replace(request, id=chain.id)
+    require_ids(frame, request.id, "listing")
+    parent_rows = listed if listing is None else firsts[parents[listed]]
+    return Listed(frame, request, parents[listed], ids, parent_rows)
 
 
-def drawn_within(state: State, listed: Listed, rng: Rng) -> State:
+def drawn_within(chain: Chain, listed: Listed, rng: Rng) -> Chain:
     """One more stage."""
-    frame, request, parents, ids = listed
+    frame, request, parents, ids, parent_rows = listed
     used, codes = np.unique(parents, return_inverse=True)
     drawn = draw_stage(frame, request, inputs.Groups(codes, ids[used], tuple(ids.names)), rng)
-    stage = replace(drawn.stage, parents=used[drawn.stage.parents])
-    # Clusters of this stage may be numbered within the units of the last.
-    clusters = (
-        list(dict.fromkeys([*(state.clusters or state.id or ids.names), *request.cluster]))
-        if request.cluster
-        else []
+    table = plain(frame.take(drawn.rows))
+    clusters = request.cluster
+    if clusters and ids_of(table, clusters).nunique() < drawn.stage.pik.size:
+        # They are numbered within the units of the last stage.
+        clusters = list(dict.fromkeys([*(chain.clusters or chain.id or ids.names), *clusters]))
+    link = Selection(
+        drawn.stage, drawn.units, parent_rows[drawn.rows], len(chain.table), drawn.record
     )
-    own = request.cluster
-    if own and ids_of(frame.take(drawn.rows), own).nunique() == stage.pik.size:
-        clusters = own
-    note = f"stage {len(state.stages) + 1}: {_seed_note(drawn)}"
-    return State(
-        _plain(frame.take(drawn.rows)),
-        request.id,
-        (*state.stages, stage),
-        drawn.units,
-        clusters,
-        (*state.history, note),
-        (*state.records, drawn.record),
-        lone_rule=state.lone_rule,
-    )
-
-
-def without_own_columns(table: pd.DataFrame, pik: Any, weights: Any, name: str) -> pd.DataFrame:
-    """``table`` without ``pik`` and ``weight``, which must be the sample's if it has them."""
-    for column, values in zip(RESERVED, (pik, weights), strict=True):
-        if column in table.columns and not (
-            table[column].dtype.kind in "iuf"
-            and np.allclose(table[column].to_numpy(float), values, 1e-3, 0)
-        ):
-            raise InputError(
-                f"{name} has a column {column!r} that is not that of the design: rename it. To "
-                "change weights, use Sample.adjust and Sample.calibrate, which the variance follows"
-            )
-    return _plain(table.drop(columns=list(RESERVED), errors="ignore"))
-
-
-def _as_counts(selected: Any, design: Design | None, pik: Any) -> Any:
-    values = inputs.as_vector(selected, "selected", empty=True)
-    if values.size != pik.size:  # positions
-        units = inputs.as_units(selected, pik.size, "selected")
-        values = np.bincount(units, minlength=pik.size).astype(np.float64)
-    counts = inputs.require_whole(values, "selected")
-    inputs.require((counts == 0) | (pik > 0), counts, "selected", "that unit has the probability 0")
-    if design is None or not design.replace:
-        inputs.require(
-            counts <= 1, counts, "selected", "the design has no replacement; pass a mask"
-        )
-        inputs.require((counts == 1) | (pik < 1), counts, "selected", "that unit is certain")
-    if design is not None and design.n not in (None, counts.sum()):
-        raise InputError(f"selected has {counts.sum()} units, but the design draws {design.n}")
-    return counts
-
-
-def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> State:
-    """See :meth:`Sample.from_design`."""
-    population = as_population(frame, "frame")
-    _require_ids(population, id, "frame")
-    design = given.design if isinstance(given, Allocation) else given
-    if isinstance(design, Selected):
-        if selected is not None and not np.array_equal(selected, design.sample):
-            raise InputError("selected is not the sample of the co-ordinated draw: leave it out")
-        pik = design.pik
-        selected = design.sample
-        codes = design.strata
-        fixed = design.strata is not None
-        name, design = "a co-ordinated draw", None
-    elif isinstance(design, Design):
-        balancing = design._balancing()
-        pik, codes, fixed = np.array(design.pik), balancing and balancing[1], True
-        name = "an allocation's cube" if given is not design else type(design).__name__
-    else:
-        raise InputError(
-            f"design must be a Design, an Allocation or a co-ordinated draw, not {given!r:.60}"
-        )
-    inputs.require_length(pik, "design", len(population), "frame")
-    inputs.require_aligned(frame=frame, selected=selected)
-    counts = _as_counts(selected, design, pik)
-    strata = inputs.Groups.single(pik.size) if codes is None else inputs.as_groups(codes, "strata")
-    coordinates = None if design is None else design._spreading()
-    ranks = np.arange(pik.size) if isinstance(design, Chromy) else None
-    stage = stage_of(
-        pik, counts, strata, np.zeros(pik.size, np.int64), design, fixed, coordinates, ranks
-    )
-    if not pik.all():
-        warn(
-            f"{np.count_nonzero(pik == 0)} units cannot be selected, so estimates leave them out",
-            InputWarning,
-        )
-    table = without_own_columns(
-        population.take(np.flatnonzero(counts)), stage.pik, stage.weights, "frame"
-    )
-    record = {"seed": None, "arguments": None} | record_of_frame(population, id, not id, [])
-    note = f"design: {len(table):,} of {pik.size:,} units by {name}"
-    return State(table, id, (stage,), np.arange(len(table)), [], (note,), (record,))
+    note = f"stage {len(chain.stages) + 1}: {_seed_note(drawn)}"
+    return chain.then(link, note, table=table, id=request.id, clusters=clusters)

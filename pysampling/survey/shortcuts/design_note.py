@@ -91,7 +91,7 @@ def stage_of_frame(sample: pd.DataFrame, pik: Floats, precision: float) -> Stage
     Rounding may have changed its numbers by the share ``precision``."""
     labels = sample["stratum"] if "stratum" in sample.columns else np.zeros(pik.size)
     strata = inputs.as_groups(labels, "sample")
-    stage, note = Stage(pik, strata.codes, 0 * strata.codes), sample.attrs.get(DESIGN)
+    stage, note = Stage(pik, strata.codes), sample.attrs.get(DESIGN)
     stage = stage.named([], lambda lone: strata.labels[strata.codes[lone]])
     if note is None:
         warn(

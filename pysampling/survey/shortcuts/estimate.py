@@ -11,8 +11,9 @@ from rcompat.arrays import Floats
 from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
-from ..chain import State, as_names
+from ..chain import Chain, as_names
 from ..sample import Sample
+from ..selection.stage_link import Selection
 from .design_note import stage_of_frame
 
 
@@ -52,7 +53,7 @@ def _as_sample(frame: pd.DataFrame, variable: Any, by: Any) -> Sample:
     for name, column in inputs.select_columns(frame, variable, "variable").items():
         if column.dtype == "category" and column.cat.categories.dtype.kind in "biuf":
             table[name] = np.asarray(column)
-    return Sample(State(table, [], (stage,), np.arange(pik.size), [], ()))
+    return Sample(Chain(table, [], [], (Selection.first(stage, np.arange(pik.size)),), ()))
 
 
 def estimate(
@@ -95,6 +96,6 @@ def estimate(
     statistic = inputs.as_choice(statistic, "statistic", ("total", "mean"))
     if not isinstance(sample, Sample):
         sample = _as_sample(inputs.as_frame(sample, "sample"), variable, by)
-    inputs.select_columns(sample._state.table, variable, "variable")
+    inputs.select_columns(sample._chain.table, variable, "variable")
     figures = getattr(sample, statistic)(variable, by, level=level)
     return figures[["estimate", "se", "lower", "upper", "n"]]

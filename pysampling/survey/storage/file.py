@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 import io
 import json
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,56 +13,18 @@ from rcompat.io.atomic import write_atomically
 
 from ... import __version__
 from ...errors import InputError
-from ..chain import State
-from ..estimates.estimator import Step
-from ..selection.stage import Stage
-from ..weighting.response import Response
-from ..weighting.steps import Calibrating, Imputing, Phase
+from ..chain import Chain
+from . import schema, version_1
 from .codec import Decoder, Encoder
 
-FORMAT, VERSION = "pysampling-sample", 2
-_KINDS = {"response": Response, "calibration": Calibrating, "imputation": Imputing}
+FORMAT = "pysampling-sample"
+VERSION = 2
 
 
-def _fields(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-
-
-def _of_step(step: Step) -> dict[str, Any]:
-    kind = next(name for name, kind in _KINDS.items() if isinstance(step, kind))
-    return _fields(step) | {"kind": kind, "phase": step.phase and _fields(step.phase)}
-
-
-def _step(fields: dict[str, Any]) -> Step:
-    kind, phase = fields.pop("kind"), fields.pop("phase")
-    return _KINDS[kind](**fields, phase=phase and Phase(**phase))
-
-
-def _from_version_1(fields: dict[str, Any]) -> None:
-    """Its steps had no kinds, and lost rows one by one. Its scope was known for respondents."""
-    for step in fields["steps"]:
-        chances = step.pop("chances", None)
-        if "factors" not in step:
-            step |= {"kind": "imputation", "phase": None, "using": step["columns"][1:]}
-        elif chances is None:
-            step |= {"kind": "calibration", "phase": None}
-        else:
-            x, rows = step["x"], np.arange(chances.size)
-            groups = x.indices.astype(np.int64) if x.nnz == rows.size else np.zeros_like(rows)
-            phase = {"chances": chances, "units": rows, "groups": groups}
-            step |= {"kind": "response", "phase": phase | {"depth": len(fields["stages"])}}
-            step.pop("columns", None)
-    if fields["eligible"] is not None and not fields["eligible"].all():
-        fields["scope_known"] = fields["responded"]
-
-
-def as_bytes(state: State) -> bytes:
+def as_bytes(chain: Chain) -> bytes:
     """The content of its file."""
-    content = _fields(state)
-    content["stages"] = [*map(_fields, state.stages)]
-    content["steps"] = [*map(_of_step, state.steps)]
     encoder = Encoder()
-    encoded = {name: encoder.value(value) for name, value in content.items()}
+    encoded = {name: encoder.value(value) for name, value in schema.as_record(chain).items()}
     heading = {"format": FORMAT, "version": VERSION, "written_by": __version__}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -75,15 +35,15 @@ def as_bytes(state: State) -> bytes:
     return buffer.getvalue()
 
 
-def from_bytes(content: bytes) -> State:
+def from_bytes(content: bytes) -> Chain:
     """The inverse of :func:`as_bytes`."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         return _read(archive, "the sample")
 
 
-def write(path: Path, state: State) -> None:
+def write(path: Path, chain: Chain) -> None:
     """Replace the file in one step."""
-    content = as_bytes(state)
+    content = as_bytes(chain)
     try:  # months of fieldwork may hang on this file
         from_bytes(content)
     except MemoryError:
@@ -96,7 +56,7 @@ def write(path: Path, state: State) -> None:
     write_atomically(path, [content])
 
 
-def _read(archive: zipfile.ZipFile, path: Path | str) -> State:
+def _read(archive: zipfile.ZipFile, path: Path | str) -> Chain:
     content = json.loads(archive.read("sample.json"))
     if content["format"] != FORMAT:
         raise ValueError(f"its format is {content['format']!r}")
@@ -109,15 +69,11 @@ def _read(archive: zipfile.ZipFile, path: Path | str) -> State:
     # Reading a member whole checks its CRC-32.
     decoder = Decoder(lambda position: np.load(io.BytesIO(archive.read(f"{position}.npy"))))
     fields = {name: decoder.value(value) for name, value in content["sample"].items()}
-    if content["version"] == 1:
-        _from_version_1(fields)
-    fields["stages"] = tuple(Stage(**part) for part in fields["stages"])
-    fields["steps"] = tuple(map(_step, fields["steps"]))
-    return State(**fields)
+    return schema.from_record(version_1.migrated(fields) if content["version"] == 1 else fields)
 
 
-def read(path: Path) -> State:
-    """The state that :func:`write` was given."""
+def read(path: Path) -> Chain:
+    """The chain that :func:`write` was given."""
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:

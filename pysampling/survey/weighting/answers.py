@@ -12,7 +12,7 @@ from rcompat.arrays import Ints, Mask
 from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
-from ..chain import State, ids_of, require_unique
+from ..chain import Answers, Chain, ids_of, require_unique
 from ..selection.drawing import RESERVED
 from .joining import ids_in, positions
 
@@ -34,17 +34,17 @@ def _with_gaps(given: Any, ids: list[Any]) -> pd.DataFrame:
     return answers
 
 
-def _blank_rows(state: State, values: pd.DataFrame, ids: pd.Index) -> Mask:
+def _blank_rows(chain: Chain, values: pd.DataFrame, ids: pd.Index) -> Mask:
     """The rows that spreadsheets leave: no value, and no id but perhaps a number of the row."""
     no_id = inputs.blank_rows(ids.to_frame(index=False))
     if ids.equals(values.index) and not values.columns.empty:
-        no_id |= ~ids.isin(ids_of(state.table, state.id))
+        no_id |= ~ids.isin(ids_of(chain.table, chain.id))
     return no_id & values.isna().all(axis=1).to_numpy()
 
 
-def _rows_of(state: State, ids: pd.Index) -> Ints:
+def _rows_of(chain: Chain, ids: pd.Index) -> Ints:
     require_unique(ids, "answers", "keep one row for each unit")
-    known = ids_of(state.table, state.id)
+    known = ids_of(chain.table, chain.id)
     require_unique(known, "the sample", "name its id column when you draw it")
     rows = positions(ids, known, "answers")
     if (rows < 0).any():
@@ -54,7 +54,7 @@ def _rows_of(state: State, ids: pd.Index) -> Ints:
             f"answers has {len(unknown)} unknown ids, which are not in the sample, such as "
             f"{unknown[:5]}"
             + (f". Some look like the sample's: {inputs.listed_pairs(alike)}" if alike else "")
-            + ("" if state.id else ". The id is the frame's index")
+            + ("" if chain.id else ". The id is the frame's index")
         )
     return rows
 
@@ -74,9 +74,9 @@ def _scope(answers: pd.DataFrame, eligible: Any) -> tuple[Mask, Mask]:
     return flags == 0, known
 
 
-def _require_same(state: State, name: Any, given: pd.Series, rows: Ints) -> None:
+def _require_same(chain: Chain, name: Any, given: pd.Series, rows: Ints) -> None:
     """A column that the frame has too may repeat it, but not contradict it."""
-    held = state.table[name].take(rows)
+    held = chain.table[name].take(rows)
     both = np.flatnonzero(given.notna().to_numpy() & held.notna().to_numpy())
     new, old = given.iloc[both].to_numpy(), held.iloc[both].to_numpy()
     numeric = new.dtype.kind in "iuf" and old.dtype.kind in "iuf"
@@ -85,15 +85,15 @@ def _require_same(state: State, name: Any, given: pd.Series, rows: Ints) -> None
         place = int(same.argmin())
         raise InputError(
             f"answers has {name!r} = {new.item(place)!r} for the id "
-            f"{state.name_of(rows[both[place]])!r}, but the frame has {old.item(place)!r}: rename "
+            f"{chain.name_of(rows[both[place]])!r}, but the frame has {old.item(place)!r}: rename "
             "that column of answers"
         )
 
 
-def _require_own_weights(state: State, answers: pd.DataFrame, rows: Ints) -> None:
+def _require_own_weights(chain: Chain, answers: pd.DataFrame, rows: Ints) -> None:
     if "weight" in answers:
         weights = inputs.as_vector(answers["weight"], "answers['weight']", empty=True)
-        if not np.allclose(weights, state.weights[rows], 1e-3, 0):
+        if not np.allclose(weights, chain.weights[rows], 1e-3, 0):
             raise InputError("answers has a column 'weight' that is not the sample's: rename it")
 
 
@@ -104,15 +104,15 @@ def _spread(column: pd.Series, sources: Ints) -> Any:
     return pd.Series(column.array.take(sources, allow_fill=True)).array
 
 
-def _joined(state: State, answers: pd.DataFrame, rows: Ints, expected: Mask) -> pd.DataFrame:
+def _joined(chain: Chain, answers: pd.DataFrame, rows: Ints, expected: Mask) -> pd.DataFrame:
     """The sample's table with the columns of ``answers``. Where a value is ``expected`` and not
     given, the frame's own does not stand in for it."""
-    sources = np.full(len(state.table), -1)
+    sources = np.full(len(chain.table), -1)
     sources[rows] = np.arange(rows.size)
-    table = state.table.copy()
+    table = chain.table.copy()
     for name, column in answers.items():
-        if name in state.table:
-            _require_same(state, name, column, rows)
+        if name in chain.table:
+            _require_same(chain, name, column, rows)
             withheld = rows[column.isna().to_numpy() & expected]
             if withheld.size:
                 table[name] = table[name].mask(np.isin(np.arange(sources.size), withheld))
@@ -121,79 +121,83 @@ def _joined(state: State, answers: pd.DataFrame, rows: Ints, expected: Mask) -> 
     return table
 
 
-def _note(state: State) -> str:
-    assert state.responded is not None and state.eligible is not None
-    responded = state.responded
-    weighted = np.average(responded, weights=state.design_weights)
+def _note(chain: Chain, answers: Answers) -> str:
+    responded = answers.responded
+    weighted = np.average(responded, weights=chain.design_weights)
     note = f"answers: {responded.sum():,} of {responded.size:,} units responded "
     note += f"({responded.mean():.1%}; weighted {weighted:.1%})"
-    if outside := np.count_nonzero(~state.eligible):
+    if outside := np.count_nonzero(~answers.eligible):
         note += f", {outside:,} of them out of scope"
-    if state.scope_known is not None and not responded.all():
-        refused = np.count_nonzero(state.scope_known & ~responded)
-        unknown = np.count_nonzero(~state.scope_known)
+    if answers.scope_known is not None and not responded.all():
+        refused = np.count_nonzero(answers.scope_known & ~responded)
+        unknown = np.count_nonzero(~answers.scope_known)
         note += f"; of the others, {refused:,} are in scope and {unknown:,} of unknown scope"
     return note
 
 
-def with_answers(state: State, given: Any, eligible: Any) -> State:
-    """The state with the answers' columns, with who has responded, and with who is in scope."""
-    if state.responded is not None:
+def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
+    """The chain with the answers' columns, with who has responded, and with who is in scope."""
+    if chain.answers is not None:
         raise InputError("the sample has its answers already: join all of them in one table")
-    if state.imputed:
+    if chain.imputed:
         raise InputError("with_answers comes before impute: join the answers first")
-    id_names = state.id or list(state.table.index.names)
+    id_names = chain.id or list(chain.table.index.names)
     answers = _with_gaps(given, id_names)
     outside, known = _scope(answers, eligible)
-    ids = ids_in(answers, state.id, list(state.table.index.names), "answers")
+    ids = ids_in(answers, chain.id, list(chain.table.index.names), "answers")
     names = [name for name in answers.columns if name not in {*id_names, *RESERVED}]
-    kept = ~_blank_rows(state, answers[names], ids) | known
+    kept = ~_blank_rows(chain, answers[names], ids) | known
     answers, outside, known = answers[kept], outside[kept], known[kept]
-    rows = _rows_of(state, ids[kept])
-    _require_own_weights(state, answers, rows)
+    rows = _rows_of(chain, ids[kept])
+    _require_own_weights(chain, answers, rows)
 
     questions = [name for name in names if not (np.isscalar(eligible) and name == eligible)]
-    questions = [name for name in questions if name not in state.table] or questions
+    questions = [name for name in questions if name not in chain.table] or questions
     answered = known if eligible is not None else np.ones(rows.size, dtype=bool)
     if questions:
         answered = answers[questions].notna().any(axis=1).to_numpy()
     if eligible is not None and (answered & ~known).any():
         row = rows[np.argmax(answered & ~known)]
         raise InputError(
-            f"eligible is missing for the id {state.name_of(row)!r}, which has answers"
+            f"eligible is missing for the id {chain.name_of(row)!r}, which has answers"
         )
     if not (answered | outside).any():
         raise InputError("answers has no answer for any unit of the sample")
 
     def on_sample(flags: Mask) -> Mask:
-        return np.isin(np.arange(len(state.table)), rows[flags])
+        return np.isin(np.arange(len(chain.table)), rows[flags])
 
-    joined = replace(
-        state,
-        table=_joined(state, answers[names], rows, answered & ~outside),
+    received = Answers(
         responded=on_sample(answered | outside),
         eligible=~on_sample(outside),
         scope_known=None if eligible is None else on_sample(known),
-        questions=tuple(name for name in names if name not in state.table),
+        questions=tuple(name for name in names if name not in chain.table),
+        first_link=len(chain.links),
     )
+    table = _joined(chain, answers[names], rows, answered & ~outside)
+    joined = replace(chain, table=table, answers=received)
     if eligible is not None and (name := scope_column(joined)) != SCOPE:
         warn(f"the column {SCOPE!r} is taken, so rows has the scope as {name!r}", InputWarning)
-    return replace(joined, history=(*state.history, _note(joined)))
+    return replace(joined, history=(*chain.history, _note(joined, received)))
 
 
-def scope_of_rows(state: State) -> Any:
-    """Whether each row that carries a weight is in scope; missing where that is unknown."""
-    assert state.eligible is not None and state.scope_known is not None
-    inside, known = state.eligible[state.active], state.scope_known[state.active]
-    return inside if known.all() else pd.arrays.BooleanArray(inside, ~known)
-
-
-def scope_column(state: State) -> str:
+def scope_column(chain: Chain) -> str:
     """``SCOPE``, unless the user has a column of that name which says something else."""
-    assert state.eligible is not None and state.scope_known is not None
-    name, known = SCOPE, state.scope_known
-    while name in state.table:
-        if state.table[name][known].tolist() == state.eligible[known].tolist():
+    assert chain.answers is not None
+    name = SCOPE
+    known = chain.answers.scope_known
+    while name in chain.table:
+        if chain.table[name][known].tolist() == chain.answers.eligible[known].tolist():
             break
         name += "_"
     return name
+
+
+def with_scope(chain: Chain, table: pd.DataFrame) -> pd.DataFrame:
+    """The ``table`` of the active rows, with their scope if the answers have told it."""
+    answers = chain.answers
+    if answers is None or answers.scope_known is None or (name := scope_column(chain)) in table:
+        return table
+    inside = answers.eligible[chain.active]
+    known = answers.scope_known[chain.active]
+    return table.assign(**{name: inside if known.all() else pd.arrays.BooleanArray(inside, ~known)})

@@ -21,9 +21,9 @@ from ..._lazy import pd, sparse
 from ..._linear import whitener
 from ...errors import ApproximationWarning, InputError, warn
 from ...imputation.categorical import Fit, fit
-from ..chain import State
+from ..chain import Chain
 from ..columns import column_in_scope, column_of
-from .steps import Imputing
+from .imputation_link import Imputing
 
 _MOST_CATEGORIES = 50
 
@@ -70,11 +70,11 @@ def _linearised(fitted: Fit, shares: Floats) -> tuple[Floats, Floats, Any, Any]:
     )
 
 
-def _rules(state: State, allowed: Any) -> Any:
+def _rules(chain: Chain, allowed: Any) -> Any:
     """``allowed`` for the rows in scope."""
     if allowed is None:
         return None
-    rows = state.table.take(state.active)
+    rows = chain.table.take(chain.active)
     given = allowed(rows) if callable(allowed) else allowed
     if inputs.names_of_columns(given) is None and not hasattr(given, "keys"):
         raise InputError("allowed must name its categories: pass a frame or a dictionary")
@@ -83,41 +83,41 @@ def _rules(state: State, allowed: Any) -> Any:
     parts = given.values() if isinstance(given, dict) else [given]
     for part in parts:
         inputs.require_aligned(rows=rows, allowed=part)
-    return table.take(np.searchsorted(state.active, state.in_scope)).reset_index(drop=True)
+    return table.take(np.searchsorted(chain.active, chain.in_scope)).reset_index(drop=True)
 
 
 def _columns_in(term: Any) -> list[Any]:
     return list(term) if isinstance(term, (tuple, list)) else [term]
 
 
-def _cells(state: State, names: list[Any], argument: str) -> inputs.Groups:
-    columns = {k: column_in_scope(state, name, argument).array for k, name in enumerate(names)}
+def _cells(chain: Chain, names: list[Any], argument: str) -> inputs.Groups:
+    columns = {k: column_in_scope(chain, name, argument).array for k, name in enumerate(names)}
     return inputs.as_groups(pd.DataFrame(columns), argument, sort=True)
 
 
-def _model(state: State, using: list[Any]) -> pd.DataFrame:
+def _model(chain: Chain, using: list[Any]) -> pd.DataFrame:
     """A constant and the terms, on the rows in scope. A tuple of columns gives their crossing."""
-    columns = [pd.Series(np.ones(state.in_scope.size))]
+    columns = [pd.Series(np.ones(chain.in_scope.size))]
     for term in using:
         if isinstance(term, (tuple, list)):
-            columns.append(pd.Series(_cells(state, list(term), "using").codes, dtype="category"))
+            columns.append(pd.Series(_cells(chain, list(term), "using").codes, dtype="category"))
         else:
-            columns.append(column_in_scope(state, term, "using").reset_index(drop=True))
+            columns.append(column_in_scope(chain, term, "using").reset_index(drop=True))
     return pd.concat(columns, axis=1)
 
 
-def _knows_cells(state: State, using: list[Any], cells: inputs.Groups) -> bool:
+def _knows_cells(chain: Chain, using: list[Any], cells: inputs.Groups) -> bool:
     """Whether the indicator of each cell is a combination of the model's columns."""
-    x = inputs.as_numeric_columns(_model(state, using), "using")
+    x = inputs.as_numeric_columns(_model(chain, using), "using")
     basis = x @ whitener(x, np.ones(len(x)))
     explained = sum(cells.totals(column) ** 2 for column in basis.T)
     return bool((explained > cells.sizes * (1 - 1e-7)).all())
 
 
-def warn_of_unknown_relations(state: State, labels: list[Any], numbers: list[Any]) -> None:
+def warn_of_unknown_relations(chain: Chain, labels: list[Any], numbers: list[Any]) -> None:
     """Imputed values keep no relation that their model lacks. A figure crosses the columns of
     ``labels``, and adds up those of ``numbers``."""
-    steps = {step.columns[0]: step for step in state.steps if isinstance(step, Imputing)}
+    steps = {step.columns[0]: step for step in chain.of_kind(Imputing)}
     for name in steps.keys() & {*labels, *numbers}:
         step = steps[name]
         # A column that was imputed from this one keeps their relation itself.
@@ -127,9 +127,9 @@ def warn_of_unknown_relations(state: State, labels: list[Any], numbers: list[Any
             other
             for other in numbers
             if other not in {*related, *step.columns}
-            and column_in_scope(state, other, "y").nunique() > 1
+            and column_in_scope(chain, other, "y").nunique() > 1
         ]
-        if crossed and not _knows_cells(state, step.using, _cells(state, crossed, "by")):
+        if crossed and not _knows_cells(chain, step.using, _cells(chain, crossed, "by")):
             lacking += [other for other in crossed if other not in step.columns]
             if not lacking:
                 warn(
@@ -147,17 +147,17 @@ def warn_of_unknown_relations(state: State, labels: list[Any], numbers: list[Any
 
 
 def impute(
-    state: State, y: Any, using: list[Any], allowed: Any, distance: str, bounds: Any, rng: Rng
-) -> State:
-    """The state with the gaps of ``y`` filled, and with one more step if it had any."""
-    state.require_ready("impute")
+    chain: Chain, y: Any, using: list[Any], allowed: Any, distance: str, bounds: Any, rng: Rng
+) -> Chain:
+    """The chain with the gaps of ``y`` filled, and with one more step if it had any."""
+    chain.require_ready("impute")
     used = [name for term in using for name in _columns_in(term)]
     if not isinstance(y, (str, int)) or y in used:
         raise InputError(f"y must name one column that is not among using, not {y!r:.60}")
-    rows, flag = state.in_scope, f"{y}_imputed"
-    if flag in state.table:
+    rows, flag = chain.in_scope, f"{y}_imputed"
+    if flag in chain.table:
         raise InputError(f"the sample has a column {flag!r} already: impute {y!r} once")
-    whole = inputs.without_blanks(column_of(state, y, "y", np.arange(len(state.table))))
+    whole = inputs.without_blanks(column_of(chain, y, "y", np.arange(len(chain.table))))
     column = whole.take(rows)
     if isinstance(column.dtype, pd.CategoricalDtype):  # levels that only other rows have
         column = column.cat.remove_categories([*set(whole.dropna()) - set(column.dropna())])
@@ -166,30 +166,30 @@ def impute(
             f"y names {y!r}, which has {count} different values, and this method imputes "
             f"categories: group them into at most {_MOST_CATEGORIES}"
         )
-    if state.weights[rows].min(initial=1) <= 0:
+    if chain.weights[rows].min(initial=1) <= 0:
         raise InputError("the calibration left weights of 0 or less: impute first, or give bounds")
     for name in used:
-        if inputs.holds_labels(labels := column_in_scope(state, name, "using")):
+        if inputs.holds_labels(labels := column_in_scope(chain, name, "using")):
             inputs.warn_of_lookalikes(pd.Index(labels.unique()), "using")
-    answers, rules = column.reset_index(drop=True), _rules(state, allowed)
+    answers, rules = column.reset_index(drop=True), _rules(chain, allowed)
     inputs.warn_of_lookalikes(pd.Index(answers.dropna().unique()), repr(y))
     fitted = fit(
-        answers, _model(state, using), state.weights[rows], rules, rng, None, distance, bounds
+        answers, _model(chain, using), chain.weights[rows], rules, rng, None, distance, bounds
     )
 
-    table, missing = state.table.copy(), fitted.logit.missing
+    table, missing = chain.table.copy(), fitted.logit.missing
     sources = np.arange(len(table))
     sources[rows] = rows[fitted.sources]
     table[y], table[flag] = whole.array.take(sources), sources != np.arange(len(table))
     note = f"imputation: {missing.sum():,} of {missing.size:,} values of {y}"
     note += f", using {', '.join(map(str, using))}" if using else ""
-    filled = replace(state, table=table, history=(*state.history, note))
+    filled = replace(chain, table=table, history=(*chain.history, note))
     if not missing.any():
         return filled
 
-    shares = state.estimator.shares(len(state.stages), len(state.steps))
+    shares = chain.estimator.ledger.shares[-1]
     left, right, own, shared = _linearised(fitted, shares[rows])
     widen = sparse.eye(len(table), format="csr")[:, rows]
     parts = widen @ sparse.csr_matrix(left), widen @ sparse.csr_matrix(right), own @ widen.T, shared
     step = Imputing([y, *used], *parts, using)
-    return replace(filled, steps=(*state.steps, step))
+    return filled.then(step)

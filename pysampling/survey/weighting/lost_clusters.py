@@ -12,8 +12,8 @@ from rcompat.arrays import Ints
 from ... import inputs
 from ..._lazy import pd, special
 from ...errors import ApproximationWarning, warn
-from ..chain import State
-from .response import Response
+from ..chain import Chain
+from .response_link import Response
 
 #: How seldom independent response may lose so many whole clusters before we say so.
 _BY_CHANCE = 1e-5
@@ -21,39 +21,39 @@ _BY_CHANCE = 1e-5
 _LEAST_CLUSTERS = 6
 
 
-def units_of(state: State, columns: list[Any]) -> Ints:
+def units_of(chain: Chain, columns: list[Any]) -> Ints:
     """Each row's unit. A stage's own clusters are told apart even where their labels repeat."""
     if not columns:
-        return np.arange(len(state.table))
-    for stage, units in zip(state.stages, state.lineage, strict=True):
+        return np.arange(len(chain.table))
+    for stage, units in zip(chain.stages, chain.lineage, strict=True):
         if set(columns) == set(stage.columns):
             return pd.factorize(units)[0]
-    groups = inputs.as_groups(inputs.select_columns(state.table, columns, "unit"), "unit")
+    groups = inputs.as_groups(inputs.select_columns(chain.table, columns, "unit"), "unit")
     inputs.warn_of_lookalikes(groups.labels, "unit")
     return groups.codes
 
 
-def depth_of(state: State, units: Ints) -> int:
+def depth_of(chain: Chain, units: Ints) -> int:
     """How many stages, from the first on, hold each of ``units`` within one of their own."""
     example = np.empty(units.max() + 1, dtype=np.int64)
     example[units] = np.arange(units.size)
-    return sum(bool((own == own[example[units]]).all()) for own in state.lineage)
+    return sum(bool((own == own[example[units]]).all()) for own in chain.lineage)
 
 
-def _candidates(state: State) -> Iterator[tuple[str, Ints]]:
+def _candidates(chain: Chain) -> Iterator[tuple[str, Ints]]:
     """Groups of rows that might refuse as one, and what to pass as ``unit`` for them."""
-    for number, (stage, units) in enumerate(zip(state.stages, state.lineage, strict=True), 1):
+    for number, (stage, units) in enumerate(zip(chain.stages, chain.lineage, strict=True), 1):
         named = stage.columns[0] if len(stage.columns) == 1 else stage.columns
         yield (repr(named) if stage.columns else f"<the units of stage {number}>"), units
-    for name, column in state.table.items():
-        if name not in state.questions and column.dtype.kind in "iufOUT":
+    for name, column in chain.table.items():
+        if name not in chain.questions and column.dtype.kind in "iufOUT":
             try:
                 codes, labels = pd.factorize(column)
             except TypeError:  # nested values
                 continue
             if len(labels) >= _LEAST_CLUSTERS and codes.min() >= 0:
                 yield repr(name), codes
-    for number, (stage, units) in enumerate(zip(state.stages, state.lineage, strict=True), 1):
+    for number, (stage, units) in enumerate(zip(chain.stages, chain.lineage, strict=True), 1):
         yield f"<the strata of stage {number}>", stage.strata[units]
 
 
@@ -69,10 +69,10 @@ def _lost_whole(step: Response, clusters: Ints) -> tuple[int, float]:
     return int(np.count_nonzero(lost & several)), float(chances[several].sum())
 
 
-def warn_of_lost_clusters(state: State, steps: list[Response]) -> None:
+def warn_of_lost_clusters(chain: Chain, steps: list[Response]) -> None:
     """Say so if ``steps`` took units as responding one by one that plainly did not."""
     steps = [step for step in steps if not step.factors.all()]
-    for unit, clusters in _candidates(state) if steps else ():
+    for unit, clusters in _candidates(chain) if steps else ():
         for step in steps:
             lost, expected = _lost_whole(step, clusters)
             # The tail of Poisson's distribution is at least that of such a count.

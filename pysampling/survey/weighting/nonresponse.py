@@ -19,10 +19,10 @@ from ..._lazy import sparse
 from ...errors import ApproximationWarning, InfeasibleError, InputError, warn
 from ...estimation.formulas import as_scope, evaluate
 from ...estimation.logit import fit_logit, softmax
-from ..chain import State, as_names
+from ..chain import Chain, as_names
+from ..link import Phase
 from .lost_clusters import depth_of, units_of, warn_of_lost_clusters
-from .response import Response
-from .steps import Phase
+from .response_link import Response
 
 _LEAST_CHANCE = 1e-4
 
@@ -36,36 +36,37 @@ class _Loss:
     noun: str
 
 
-def _losses(state: State, units: Ints) -> list[tuple[Mask, Mask, str]]:
+def _losses(chain: Chain, units: Ints) -> list[tuple[Mask, Mask, str]]:
     """For each factor: the rows that take part, those of the units that it keeps, and a noun."""
-    assert state.responded is not None and state.eligible is not None
+    answers = chain.answers
+    assert answers is not None
 
     def whole(flags: Mask) -> Mask:
-        return np.bincount(units, flags & state.is_active)[units] > 0
+        return np.bincount(units, flags & chain.is_active)[units] > 0
 
     everyone = np.ones(units.size, dtype=bool)
-    answered = whole(state.responded & state.eligible)
-    if state.scope_known is None or state.eligible[state.active].all():
+    answered = whole(answers.responded & answers.eligible)
+    if answers.scope_known is None or answers.eligible[chain.active].all():
         return [(everyone, answered, "respondent")]
     return [
-        (everyone, whole(state.scope_known), "unit of known scope"),
-        (state.eligible, answered, "respondent in scope"),
+        (everyone, whole(answers.scope_known), "unit of known scope"),
+        (answers.eligible, answered, "respondent in scope"),
     ]
 
 
-def _by_groups(state: State, loss: _Loss, by: list[Any], units: Ints) -> tuple[Any, Floats, Ints]:
+def _by_groups(chain: Chain, loss: _Loss, by: list[Any], units: Ints) -> tuple[Any, Floats, Ints]:
     """The indicators of the groups, each row's weighted response rate, and its group."""
     groups = inputs.Groups.single(loss.rows.size)
     if by:
-        columns = inputs.select_columns(state.table, by, "by").take(loss.rows)
+        columns = inputs.select_columns(chain.table, by, "by").take(loss.rows)
         if (gaps := columns.isna().any(axis=1).to_numpy()).any():
             raise InputError(
-                f"by is missing for the id {state.name_of(loss.rows[gaps.argmax()])!r}: the groups "
+                f"by is missing for the id {chain.name_of(loss.rows[gaps.argmax()])!r}: the groups "
                 "must be known for all units, so name columns of the frame"
             )
         groups = inputs.as_groups(columns, "by", sort=True)
         inputs.warn_of_lookalikes(groups.labels, "by")
-    _require_one_for_each(state, loss, groups.codes[:, None], units, "by")
+    _require_one_for_each(chain, loss, groups.codes[:, None], units, "by")
     firsts = np.unique(units[loss.rows], return_index=True)[1]
     sizes = np.bincount(groups.codes[firsts])
     counts = np.bincount(groups.codes[firsts], loss.kept[firsts])
@@ -81,58 +82,58 @@ def _by_groups(state: State, loss: _Loss, by: list[Any], units: Ints) -> tuple[A
             "which shows nothing of the variance of their nonresponse: merge them with others",
             ApproximationWarning,
         )
-    weights = state.weights[loss.rows]
+    weights = chain.weights[loss.rows]
     rates = groups.totals(weights * loss.kept) / groups.totals(weights)
     places = np.arange(weights.size), groups.codes
     return sparse.csr_matrix((np.ones(weights.size), places)), rates[groups.codes], groups.codes
 
 
-def _by_model(state: State, loss: _Loss, model: str, units: Ints) -> tuple[Any, Floats, Ints]:
+def _by_model(chain: Chain, loss: _Loss, model: str, units: Ints) -> tuple[Any, Floats, Ints]:
     """The same for a weighted logistic regression."""
-    scope = {**as_scope(state.table.take(loss.rows)), "response_": loss.kept * 1.0}
+    scope = {**as_scope(chain.table.take(loss.rows)), "response_": loss.kept * 1.0}
     x = evaluate(f"response_ ~ {model.lstrip('~ ')}", scope, loss.rows.size, sample=None).x
-    _require_one_for_each(state, loss, x, units, "model")
+    _require_one_for_each(chain, loss, x, units, "model")
     outcomes = np.column_stack([~loss.kept, loss.kept]) * 1.0
-    chances = softmax(x @ fit_logit(x, outcomes, state.weights[loss.rows]))[:, 1]
+    chances = softmax(x @ fit_logit(x, outcomes, chain.weights[loss.rows]))[:, 1]
     if chances.min() < _LEAST_CHANCE:
         raise InfeasibleError(
-            f"model gives the id {state.name_of(loss.rows[chances.argmin()])!r} all but no chance "
+            f"model gives the id {chain.name_of(loss.rows[chances.argmin()])!r} all but no chance "
             f"to respond, so no {loss.noun} can stand for it: merge levels, or take the logarithm "
             "of a skewed variable"
         )
     return sparse.csr_matrix(x), chances, np.zeros(chances.size, dtype=np.int64)
 
 
-def _require_one_for_each(state: State, loss: _Loss, x: Any, units: Ints, name: str) -> None:
+def _require_one_for_each(chain: Chain, loss: _Loss, x: Any, units: Ints, name: str) -> None:
     _, firsts, own = np.unique(units[loss.rows], return_index=True, return_inverse=True)
     if firsts.size < own.size and (differs := (x != x[firsts[own]]).any(axis=1)).any():
         raise InputError(
             f"{name} differs within the unit of the id "
-            f"{state.name_of(loss.rows[differs.argmax()])!r}: a unit is lost whole, so name "
+            f"{chain.name_of(loss.rows[differs.argmax()])!r}: a unit is lost whole, so name "
             "columns that describe it. If its labels repeat from one group to the next, name the "
             "group in unit too"
         )
 
 
-def _step(state: State, loss: _Loss, by: Any, model: Any, units: Ints, unit: list[Any]) -> Response:
+def _step(chain: Chain, loss: _Loss, by: Any, model: Any, units: Ints, unit: list[Any]) -> Response:
     if model is None:
-        x, own_chances, own_groups = _by_groups(state, loss, as_names(by), units)
+        x, own_chances, own_groups = _by_groups(chain, loss, as_names(by), units)
     else:
-        x, own_chances, own_groups = _by_model(state, loss, model, units)
+        x, own_chances, own_groups = _by_model(chain, loss, model, units)
     chances, factors = np.ones((2, units.size))
     chances[loss.rows] = own_chances
     factors[loss.rows] = loss.kept / own_chances
     groups = np.zeros(units.size, dtype=np.int64)
     groups[loss.rows] = own_groups
     widen = sparse.eye(units.size, format="csc")[:, loss.rows]
-    phase = Phase(chances, units, groups, depth_of(state, units))
-    return Response((widen @ x).tocsr(), state.weights, factors, phase, unit)
+    phase = Phase(chances, units, groups, depth_of(chain, units))
+    return Response((widen @ x).tocsr(), chain.weights, factors, phase, unit, len(chain.stages))
 
 
-def _require_adjustable(state: State, by: Any, model: Any, units: Ints) -> None:
-    if state.responded is None:
+def _require_adjustable(chain: Chain, by: Any, model: Any, units: Ints) -> None:
+    if chain.answers is None:
         raise InputError("the sample has no answers yet: call with_answers first")
-    for step in state.responses:
+    for step in chain.of_kind(Response, chain.answers.first_link):
         if not step.unit:
             raise InputError("nonresponse is adjusted for already: put all variables into one call")
         within = np.unique(np.column_stack([units, step.phase.units]), axis=0)
@@ -147,7 +148,7 @@ def _require_adjustable(state: State, by: Any, model: Any, units: Ints) -> None:
         raise InputError(
             f"model must name what explains response, as 'staff + region', not {model!r}"
         )
-    if state.weights[state.active].min() <= 0:
+    if chain.weights[chain.active].min() <= 0:
         raise InputError(
             "the calibration left weights of 0 or less: adjust first, or give it bounds"
         )
@@ -166,22 +167,22 @@ def _note(steps: list[Response], chances: Floats, by: Any, model: Any) -> str:
     return f"nonresponse: adjusted {how}; chances {chances.min():.3g} to {chances.max():.3g}"
 
 
-def adjust(state: State, by: Any, model: Any, unit: Any) -> State:
-    """The state with one more step for each factor that has something to do."""
+def adjust(chain: Chain, by: Any, model: Any, unit: Any) -> Chain:
+    """The chain with one more step for each factor that has something to do."""
     names = as_names(unit)
-    units = units_of(state, names)
-    _require_adjustable(state, by, model, units)
-    losses = _losses(state, units)
-    done = state
+    units = units_of(chain, names)
+    _require_adjustable(chain, by, model, units)
+    losses = _losses(chain, units)
+    done = chain
     steps: list[Response] = []
     for takes_part, kept, noun in losses:
         rows = np.flatnonzero(done.is_active & takes_part)
         is_last = noun == losses[-1][2]
         if rows.size and (not kept[rows].all() or (is_last and not steps)):
             steps.append(_step(done, _Loss(rows, kept[rows], noun), by, model, units, names))
-            done = replace(done, steps=(*done.steps, steps[-1]))
+            done = done.then(steps[-1])
     if not steps:
-        return state  # every unit is out of scope
-    warn_of_lost_clusters(state, steps)
-    chances = np.prod([step.phase.chances for step in steps], axis=0)[state.active]
-    return replace(done, history=(*state.history, _note(steps, chances, by, model)))
+        return chain  # every unit is out of scope
+    warn_of_lost_clusters(chain, steps)
+    chances = np.prod([step.phase.chances for step in steps], axis=0)[chain.active]
+    return replace(done, history=(*chain.history, _note(steps, chances, by, model)))

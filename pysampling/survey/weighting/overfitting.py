@@ -14,8 +14,9 @@ from rcompat.arrays import Ints
 
 from ..._lazy import sparse
 from ...errors import ApproximationWarning, warn
-from ..chain import State
-from .steps import Calibrating, sums_by_unit
+from ..chain import Chain
+from ..link import sums_by_unit
+from .calibration_link import Calibrating
 
 #: From this share on, a standard error is too low by about as much.
 _MOST_TAKEN = 0.15
@@ -29,9 +30,9 @@ def _explained(step: Calibrating, groups: Ints, rows: Ints) -> float:
     return float((whitened.power(2) if sparse.issparse(whitened) else whitened**2).sum())
 
 
-def warn_of_overfitting(state: State, step: Calibrating) -> None:
+def warn_of_overfitting(chain: Chain, step: Calibrating) -> None:
     """Say so if ``step`` leaves the standard errors far too low."""
-    sources = state.sources
+    sources = chain.sources
     rows = np.flatnonzero((sources.units >= 0) & (step.before > 0))
     units, strata = sources.units[rows], sources.strata[rows]
     count = np.count_nonzero(np.bincount(units))

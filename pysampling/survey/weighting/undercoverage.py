@@ -16,8 +16,8 @@ from rcompat.arrays import Floats, Ints
 
 from ..._lazy import sparse
 from ...errors import ApproximationWarning, warn
-from ..chain import State
-from .steps import Phase, sums_by_unit
+from ..chain import Chain
+from ..link import Phase, sums_by_unit
 
 #: The counts must exceed their estimates by so many standard errors,
 _SIGNIFICANT = 4
@@ -25,16 +25,16 @@ _SIGNIFICANT = 4
 _MATERIAL = 1.21
 
 
-def _growth(state: State, cells: Any, factors: Floats, depth: int) -> Floats:
+def _growth(chain: Chain, cells: Any, factors: Floats, depth: int) -> Floats:
     """For each cell, its count over its estimate where the design contradicts that; else 1."""
-    shares = state.estimator.shares(depth, len(state.steps))
-    units = state.lineage[depth - 1]
+    shares = chain.estimator.ledger.shares[depth]
+    units = chain.lineage[depth - 1]
 
     def squares(scales: Floats) -> Floats:
-        sums = sums_by_unit(units, state.weights * np.sqrt(scales)) @ cells
+        sums = sums_by_unit(units, chain.weights * np.sqrt(scales)) @ cells
         return np.asarray(sums.multiply(sums).sum(axis=0)).ravel()
 
-    estimates, counts = state.weights @ cells, (state.weights * factors) @ cells
+    estimates, counts = chain.weights @ cells, (chain.weights * factors) @ cells
     growth = counts / np.where(estimates > 0, estimates, np.inf)
     if not shares.any() or growth.max() < 1.001:
         return np.ones(growth.size)
@@ -44,16 +44,18 @@ def _growth(state: State, cells: Any, factors: Floats, depth: int) -> Floats:
     return np.where(is_real & matters, growth, 1.0)
 
 
-def phase_of(state: State, counts: list[Any], factors: Floats, counted: Ints) -> Phase | None:
+def phase_of(chain: Chain, counts: list[Any], factors: Floats, counted: Ints) -> Phase | None:
     """The phase that a calibration implies, if any. ``counts`` are the indicators of its levels,
     on the rows that are ``counted``."""
     size = factors.size
-    everyone = sparse.csr_matrix((np.ones(counted.size), (counted, 0 * counted)), (size, 1))
+    everyone = sparse.csr_matrix(
+        (np.ones(counted.size), (counted, np.zeros_like(counted))), (size, 1)
+    )
     cells = sparse.hstack([everyone, *counts], format="csr")
-    depth = len(state.stages)
-    growth = _growth(state, cells, factors, depth)
+    depth = len(chain.stages)
+    growth = _growth(chain, cells, factors, depth)
     # A little more is what a listing misses. Twice as much means that clusters are missing.
-    if depth > 1 and (overall := _growth(state, everyone, factors, 1)[0]) >= 2:
+    if depth > 1 and (overall := _growth(chain, everyone, factors, 1)[0]) >= 2:
         depth = 1
         growth[0] = overall
     if growth.max() == 1:
@@ -65,4 +67,4 @@ def phase_of(state: State, counts: list[Any], factors: Floats, counted: Ints) ->
         "part as a random one. If units did not respond, keep their rows and call adjust",
         ApproximationWarning,
     )
-    return Phase(chances, state.lineage[depth - 1], np.zeros(size, dtype=np.int64), depth)
+    return Phase(chances, chain.lineage[depth - 1], np.zeros(size, dtype=np.int64), depth)

@@ -36,17 +36,18 @@ def test_another_seed_in_the_file_is_refused(tmp_path, changes):
 
 
 def changed(**fields):
-    return survey.Sample(replace(SAMPLE._state, **fields))
+    return survey.Sample(replace(SAMPLE._chain, **fields))
 
 
 def test_changed_rows_and_strata_are_refused():
-    table, stage = SAMPLE._state.table, SAMPLE._state.stages[0]
+    table, (link,) = SAMPLE._chain.table, SAMPLE._chain.links
+    stage = replace(link.stage, strata=link.stage.strata // 2)
     with pytest.raises(InputError, match=r"columns \['P75'\] are not the frame's"):
         changed(table=table.assign(P75=2 * table.P75)).verify(FRAME)
     with pytest.warns(InputWarning, match=r"columns \['P85'\] are not the frame's"):
         changed(table=table.assign(P85=2 * table.P85)).verify(FRAME)
     with pytest.raises(InputError, match="strata or design were changed"):
-        changed(stages=(replace(stage, strata=stage.strata // 2),)).verify(FRAME)
+        changed(links=(replace(link, stage=stage),)).verify(FRAME)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -17,7 +17,7 @@ would otherwise be counted twice.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,15 +28,17 @@ from rcompat.arrays import Floats, Mask
 from ..._lazy import sparse
 from ..._linear import scale_rows, sparse_whitener
 from ...variance.quadratic import Columns, QuadraticForm
-from .steps import Phase, sums_by_unit
+from ..link import Ledger, Level, Link, Phase, Variance, sums_by_unit
 
 #: A model can give a respondent a leverage of 1 or more although its residual is not 0.
 _MOST_LEVERAGE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class Response(Link):
     """An adjustment on the sparse ``x``, whose rows are 0 for units that take no part."""
+
+    kind = "response"
 
     x: Any
     #: The weights before the step, and its factors: 1 / chance, or 0 for a nonrespondent.
@@ -44,7 +46,16 @@ class Response:
     factors: Floats
     phase: Phase
     #: The columns that name its units; none if those are the rows.
-    unit: list[Any] = field(default_factory=list)
+    unit: list[Any]
+    #: The number of stages before the link.
+    stage_count: int
+
+    @property
+    def first_stage_within(self) -> int | None:
+        return self.phase.depth if self.phase.depth < self.stage_count else None
+
+    def carry(self, level: Level) -> Level:
+        return replace(level.scaled(self.factors), is_active=level.is_active & (self.factors > 0))
 
     @cached_property
     def _transform(self) -> Any:
@@ -96,8 +107,12 @@ class Response:
         earlier = values.scaled(scales * self.factors).less(self._fit_in_derivative(scales), beta)
         return earlier, values.less(self._fit_in_residuals, beta)
 
-    def form(self, shares: Floats, rule: str | None) -> QuadraticForm:
-        """This phase's part of the variance. Lone respondents are compared as lone strata are."""
+    def variance(self, level: Level, ledger: Ledger) -> Variance:
+        form = self._form(ledger.shares[self.phase.depth], ledger.lone_rule)
+        return Variance(form, self.phase.entered(ledger, level))
+
+    def _form(self, shares: Floats, rule: str | None) -> QuadraticForm:
+        """Σ share (1 - p) (w e / p)² / (1 - h). Lone respondents count as lone strata do."""
         weights, units = self.before * self.factors, self.phase.units
         scales = weights * np.sqrt(shares * (1 - self.phase.chances) / self._free)
         form = QuadraticForm.of(sums_by_unit(units, scales * ~self.is_lone))
@@ -121,3 +136,22 @@ class Response:
             direct += noise
             sums += self._fit_in_residuals.T @ noise
         return direct - self._scores @ (self._transform @ (self._transform.T @ sums))
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "model": self.x,
+            "factors": self.factors,
+            "phase": self.phase.record(),
+            "unit_columns": self.unit,
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> Response:
+        return cls(
+            x=record["model"],
+            before=level.weights,
+            factors=record["factors"],
+            phase=Phase.from_record(record["phase"]),
+            unit=record["unit_columns"],
+            stage_count=len(level.stages),
+        )

@@ -1,0 +1,67 @@
+"""Telling the user where the variance rests on a rule for lone units that they have not chosen."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...errors import ApproximationWarning, InputError, warn
+from ..chain import Chain
+from ..weighting.response_link import Response
+from .lone_strata import MERGES
+
+_SHOWN = 10
+
+
+def _lone_strata(chain: Chain, number: int) -> str:
+    """The lone strata of a stage, by label or else by one of their rows."""
+    stage = chain.stages[number]
+    lone = chain.estimator.of_stages[number].lone
+    names = []
+    for unit in lone[:_SHOWN]:
+        rows = np.flatnonzero(chain.lineage[number] == unit)
+        by_row = f"that of the id {chain.name_of(rows[0])!r}" if rows.size else "an empty one"
+        names.append(stage.lone_labels.get(stage.strata[unit], by_row))
+    where = f" at stage {number + 1}" if len(chain.stages) > 1 else ""
+    count = "1 stratum has" if lone.size == 1 else f"{lone.size} strata have"
+    listed = ", ".join(names) + (", …" if lone.size > _SHOWN else "")
+    return f"{count} one drawn unit{where}, which shows no variance: {listed}"
+
+
+def _of_lone_respondents(chain: Chain) -> list[object]:
+    """The ids of rows that belong to the only respondent of a group."""
+    is_lone = np.zeros(1, dtype=bool)
+    responses = chain.of_kind(Response)
+    for link in chain.links:
+        if link.parent_rows is not None:
+            is_lone = is_lone[link.parent_rows]
+        if responses and link is responses[0]:
+            is_lone = is_lone | responses.pop(0).is_lone
+    return [*map(chain.name_of, np.flatnonzero(is_lone)[:_SHOWN])]
+
+
+def check_lone_units(chain: Chain) -> None:
+    """Warn of them, or refuse them under the rule "fail"."""
+    rule = chain.lone_rule
+    for number, own in enumerate(chain.estimator.of_stages):
+        if own.lone.size and rule == "fail":
+            raise InputError(f"{_lone_strata(chain, number)}. Merge them, or change lone_strata")
+        is_unpaired = rule in MERGES and own.unmatched.size
+        if own.lone.size and (rule is None or is_unpaired):
+            warn(
+                f"{_lone_strata(chain, number)}. Such units are compared with each other, or a "
+                "single one with 0, which overstates the variance of a plain total. lone_strata "
+                "has other rules",
+                ApproximationWarning,
+            )
+    if rule != "certainty" and (ids := _of_lone_respondents(chain)):
+        message = (
+            f"the ids {ids} belong to the only respondent of their group in adjust, which shows no "
+            "variance"
+        )
+        if rule == "fail":
+            raise InputError(f"{message}: merge those groups with others")
+        warn(
+            f"{message}. They are compared with each other, or a single one with 0: merge those "
+            "groups with others",
+            ApproximationWarning,
+        )

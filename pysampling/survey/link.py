@@ -1,0 +1,217 @@
+"""What every link of a sample's chain does: a selection, a response, a calibration, and so on.
+
+A link maps the weights before it to the weights after it. An estimate is a sum of the last weights
+times values, so the values are its derivative by those weights. Each link passes that derivative
+back to the weights before it (Deville 1999). A link that is itself random also has residuals, and
+a quadratic form of them that is its part of the variance. Replicates run the same way forwards.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from .._lazy import sparse
+from ..variance.quadratic import Columns, QuadraticForm
+
+if TYPE_CHECKING:
+    from .estimates.stage_variance import StageVariance
+    from .selection.stage import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The rows that the links so far have led to. Arrays have an entry for each."""
+
+    weights: Floats
+    #: The product of the selections' probabilities, and of their weights.
+    pik: Floats
+    design_weights: Floats
+    #: False for a row that has dropped out.
+    is_active: Mask
+    #: The stages of selection, and each row's unit at each.
+    stages: tuple[Stage, ...] = ()
+    lineage: tuple[Ints, ...] = ()
+
+    @classmethod
+    def whole_population(cls) -> Level:
+        """The one row that stands before the first link."""
+        return cls(np.ones(1), np.ones(1), np.ones(1), np.ones(1, dtype=bool))
+
+    def scaled(self, factors: Floats) -> Level:
+        """With each weight times its factor."""
+        return replace(self, weights=self.weights * factors)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Where chance chose among units, for the degrees of freedom. Arrays have an entry for each
+    row."""
+
+    #: Of several choices, a row rests on that with the least rank.
+    rank: int
+    #: Choices among the same units have the same part, which is the rank of their stage.
+    part: int
+    by_chance: Mask
+    units: Ints
+    strata: Ints
+    #: Whether the unit is a lone one that is compared with 0.
+    is_unmatched: Mask
+
+    def take(self, rows: Ints) -> Choice:
+        """The same for other rows, each of which lies in one of ``rows``."""
+        return replace(
+            self,
+            by_chance=self.by_chance[rows],
+            units=self.units[rows],
+            strata=self.strata[rows],
+            is_unmatched=self.is_unmatched[rows],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """What the links so far have left of the variance.
+
+    An estimator that is applied to estimated values already holds a share of the variance of those
+    values. Later links supply the remaining share (Rao 1975).
+    """
+
+    #: For d = 0, 1, …: each row's share that the first d stages and all other links have left.
+    shares: tuple[Floats, ...]
+    choices: tuple[Choice, ...]
+    #: What the user has chosen for lone strata.
+    lone_rule: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Phase:
+    """A random choice among the rows of a level, or among units of them."""
+
+    #: For each row, its chance to be kept; 1 where it ran no risk.
+    chances: Floats
+    #: Each row's unit and group, and the number of stages whose units hold those units whole.
+    units: Ints
+    groups: Ints
+    depth: int
+
+    def entered(self, ledger: Ledger, level: Level) -> Ledger:
+        """The ledger after this phase."""
+        rank = 2 * self.depth
+        is_of_stage = self.depth > 0 and _count(self.units) == _count(level.lineage[self.depth - 1])
+        choice = Choice(
+            rank=rank,
+            part=rank - 1 if is_of_stage else rank,
+            by_chance=self.chances < 1 - 1e-9,
+            units=self.units,
+            strata=self.groups,
+            is_unmatched=np.zeros(self.units.size, dtype=bool),
+        )
+        shares = tuple(share * self.chances for share in ledger.shares)
+        return replace(ledger, shares=shares, choices=(*ledger.choices, choice))
+
+    def record(self) -> dict[str, Any]:
+        """As a sample's file has it."""
+        return {
+            "chances": self.chances,
+            "units": self.units,
+            "groups": self.groups,
+            "depth": self.depth,
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Phase:
+        """The inverse of :meth:`record`."""
+        return cls(record["chances"], record["units"], record["groups"], record["depth"])
+
+
+def _count(units: Ints) -> int:
+    return int(np.count_nonzero(np.bincount(units)))
+
+
+def picker(units: Ints, factors: Floats, count: int) -> Any:
+    """The sparse matrix whose row k takes ``factors[k]`` times entry ``units[k]`` of ``count``."""
+    return sparse.csr_matrix((factors, units, np.arange(units.size + 1)), (units.size, count))
+
+
+def sums_by_unit(units: Ints, scales: Floats) -> Any:
+    """The sparse matrix that adds up the scaled rows of each unit; a row for each that has any."""
+    sums = picker(units, scales, int(units.max()) + 1).T.tocsr()
+    sums.eliminate_zeros()
+    return sums[np.diff(sums.indptr) > 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Variance:
+    """A link's part of the variance: a ``form`` of its residuals, if it is random."""
+
+    form: QuadraticForm | None
+    ledger: Ledger
+    #: For a stage of selection, how its estimator has treated the units.
+    of_stage: StageVariance | None = None
+    #: Whether the residuals have a row for each row of the link's level.
+    by_row: bool = True
+
+
+class Link:
+    """A subclass sets ``kind``, its name in a sample's file, and overrides what it changes."""
+
+    kind: ClassVar[str]
+    kinds: ClassVar[dict[str, type[Link]]] = {}
+    #: Whether a domain's derivative reaches rows outside it through known totals.
+    fixes_totals: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        Link.kinds[cls.kind] = cls
+
+    def carry(self, level: Level) -> Level:
+        """The level after this link."""
+        return level
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        """From the derivatives by the weights after the link: those by the weights before it, and
+        the residuals. They are for the estimator of a ``stage``, or with -1 for other links."""
+        raise NotImplementedError
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        """The transpose of :meth:`backward`: what ``changes`` of the weights before the link, and
+        ``noise`` on its residuals, do to the weights after it."""
+        raise NotImplementedError
+
+    def variance(self, level: Level, ledger: Ledger) -> Variance:
+        """``level`` is that after the link, and ``ledger`` that before it."""
+        return Variance(None, ledger)
+
+    def record(self) -> dict[str, Any]:
+        """Its entry in a sample's file. The keys are part of the format."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> Link:
+        """The inverse of :meth:`record`, given the level before the link."""
+        raise NotImplementedError
+
+    @property
+    def parent_rows(self) -> Ints | None:
+        """If the link starts a new level, each new row's row in the level before."""
+        return None
+
+    @property
+    def used_columns(self) -> Sequence[Any]:
+        """The columns whose imputation would carry over into the link."""
+        return ()
+
+    @property
+    def imputed_column(self) -> Any:
+        """If the link only fills a column, its name. Figures without that column pass it over."""
+        return None
+
+    @property
+    def first_stage_within(self) -> int | None:
+        """If stages from some number on need another derivative than those before, that number."""
+        return None

@@ -1,0 +1,136 @@
+"""A stage of selection as a link. It starts a new level: the rows that it has selected."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints
+
+from ...variance.quadratic import Columns
+from ..estimates.stage_variance import of_stage
+from ..link import Choice, Ledger, Level, Link, Variance, picker
+from .stage import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Selection(Link):
+    """A row's weight is that of its parent times that of its unit, given the parent."""
+
+    kind = "selection"
+
+    stage: Stage
+    #: Each row's unit, and its row in the level before.
+    units: Ints
+    parents: Ints
+    #: The number of rows in the level before.
+    parent_count: int = 1
+    #: If we drew it, what it takes to draw it again.
+    draw: dict[str, Any] | None = None
+    #: By rule for lone strata. The estimator is costly, and later links do not change it.
+    _variances: dict[str | None, Variance] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def first(cls, stage: Stage, units: Ints, draw: dict[str, Any] | None = None) -> Selection:
+        """The first link of a chain."""
+        return cls(stage, units, np.zeros(units.size, dtype=np.int64), draw=draw)
+
+    @property
+    def parent_rows(self) -> Ints:
+        return self.parents
+
+    def carry(self, level: Level) -> Level:
+        parents = self.parents
+        weights = self.stage.weights[self.units]
+        return Level(
+            weights=level.weights[parents] * weights,
+            pik=level.pik[parents] * self.stage.pik[self.units],
+            design_weights=level.design_weights[parents] * weights,
+            is_active=np.ones(parents.size, dtype=bool),
+            stages=(*level.stages, self.stage),
+            lineage=(*(units[parents] for units in level.lineage), self.units),
+        )
+
+    @cached_property
+    def _from_parents(self) -> Any:
+        return picker(self.parents, self.stage.weights[self.units], self.parent_count)
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        """A parent's value is the total that its rows estimate."""
+        sums = self._from_parents.T.tocsr()
+        return Columns(sums @ values.own, sums @ values.shared, values.coefficients), values
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        changes = self._from_parents @ changes
+        return changes if noise is None else changes + noise
+
+    def variance(self, level: Level, ledger: Ledger) -> Variance:
+        if ledger.lone_rule not in self._variances:
+            self._variances[ledger.lone_rule] = self._variance(level, ledger)
+        known = self._variances[ledger.lone_rule]
+        choices = (*(own.take(self.parents) for own in ledger.choices), known.ledger.choices[-1])
+        return Variance(
+            known.form, Ledger(known.ledger.shares, choices, ledger.lone_rule), known.of_stage
+        )
+
+    def _variance(self, level: Level, ledger: Ledger) -> Variance:
+        count = self.stage.pik.size
+        row_of_unit = np.empty(count, dtype=np.int64)
+        row_of_unit[self.units] = np.arange(self.units.size)
+        shares = [share[self.parents] for share in ledger.shares]
+        # Lone strata of a later stage are merged only within a stratum of the first, so that no
+        # other stratum's figure hangs on them.
+        outer = np.zeros(count, dtype=np.int64)
+        if len(level.stages) > 1:
+            outer = level.stages[0].strata[level.lineage[0][row_of_unit]]
+        own = of_stage(self.stage, shares[-1][row_of_unit], outer, ledger.lone_rule)
+
+        rank = 2 * len(level.stages) - 1
+        strata = own.strata[self.units]
+        is_unmatched = np.isin(self.units, own.unmatched)
+        choice = Choice(rank, rank, strata >= 0, self.units, strata, is_unmatched)
+        after = Ledger((*shares, own.shares[self.units]), (choice,), ledger.lone_rule)
+        form = own.form.after(picker(self.units, level.weights, count).T.tocsr())
+        return Variance(form, after, own)
+
+    def record(self) -> dict[str, Any]:
+        stage = self.stage
+        return {
+            "row_units": self.units,
+            "row_parents": self.parents,
+            "pik": stage.pik,
+            "strata": stage.strata,
+            "fixed_size": stage.fixed_size,
+            "hits": stage.hits,
+            "joints": stage.joints,
+            "balance": stage.balance,
+            "imbalance": stage.imbalance,
+            "size_errors": stage.size_errors,
+            "coordinates": stage.coordinates,
+            "ranks": stage.ranks,
+            "unit_columns": stage.columns,
+            "lone_labels": stage.lone_labels,
+            "draw": self.draw,
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> Selection:
+        stage = Stage(
+            pik=record["pik"],
+            strata=record["strata"],
+            fixed_size=record["fixed_size"],
+            hits=record["hits"],
+            joints=record["joints"],
+            balance=record["balance"],
+            imbalance=record["imbalance"],
+            size_errors=record["size_errors"],
+            coordinates=record["coordinates"],
+            ranks=record["ranks"],
+            columns=record["unit_columns"],
+            lone_labels=record["lone_labels"],
+        )
+        units, parents = record["row_units"], record["row_parents"]
+        return cls(stage, units, parents, level.weights.size, record["draw"])

@@ -1,0 +1,91 @@
+"""A calibration as a link (Deville and Särndal 1992)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from ..._linear import scale_rows, sparse_whitener
+from ...variance.quadratic import Columns, QuadraticForm
+from ..link import Ledger, Level, Link, Phase, Variance, sums_by_unit
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrating(Link):
+    """A calibration on the sparse ``x``, which maps the weights w to g(w) w.
+
+    Where v is the derivative by the new weights, that by the old ones is g (v - X β), with the
+    regression coefficients β = (X' W X)⁻ X' W v.
+    """
+
+    kind = "calibration"
+    fixes_totals = True
+
+    x: Any
+    #: The weights before the link, and the factors g that it applies.
+    before: Floats
+    factors: Floats
+    columns: list[Any]
+    #: Where the totals show that the frame was itself only a part of the population.
+    phase: Phase | None = None
+
+    @property
+    def used_columns(self) -> list[Any]:
+        return self.columns
+
+    def carry(self, level: Level) -> Level:
+        return level.scaled(self.factors)
+
+    @cached_property
+    def whitener(self) -> Any:
+        """T with T T' = (X' W X)⁻."""
+        return sparse_whitener(self.x, self.before)
+
+    @cached_property
+    def _gx(self) -> Any:
+        return scale_rows(self.x, self.factors)
+
+    @cached_property
+    def _wx(self) -> Any:
+        return scale_rows(self.x, self.before)
+
+    def _solved(self, sums: Floats) -> Floats:
+        return self.whitener @ (self.whitener.T @ sums)
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        beta = self._solved(values.products_with(self._wx))
+        earlier = values.scaled(self.factors).less(self._gx, beta)
+        return earlier, earlier
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        changes = changes if noise is None else changes + noise
+        return self.factors[:, None] * changes - self._wx @ self._solved(self._gx.T @ changes)
+
+    def variance(self, level: Level, ledger: Ledger) -> Variance:
+        """m / (m - 1) Σ share (1 - chance) (w g e)², over the m units of the ``phase``."""
+        if self.phase is None:
+            return Variance(None, ledger)
+        shares = ledger.shares[self.phase.depth]
+        scales = self.before * np.sqrt(shares * (1 - self.phase.chances))
+        roots = sums_by_unit(self.phase.units, scales)
+        count = max(roots.shape[0], 2)
+        form = QuadraticForm.of(roots * np.sqrt(count / (count - 1)))
+        return Variance(form, self.phase.entered(ledger, level))
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "model": self.x,
+            "factors": self.factors,
+            "columns": self.columns,
+            "phase": self.phase and self.phase.record(),
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> Calibrating:
+        phase = record["phase"] and Phase.from_record(record["phase"])
+        return cls(record["model"], level.weights, record["factors"], record["columns"], phase)

@@ -1,0 +1,81 @@
+"""An imputation as a link. It leaves the weights as they are, but its values hang on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from ..._lazy import sparse
+from ...variance.quadratic import Columns, QuadraticForm
+from ..link import Ledger, Level, Link, Phase, Variance
+
+
+@dataclass(frozen=True, eq=False)
+class Imputing(Link):
+    """The imputation of ``columns[0]`` with the others.
+
+    With β = ``right``' v, the derivative by the weights is v + ``left`` β. The variance that the
+    design's estimator does not hold is the sum of the squares of ``own`` v + ``shared`` β.
+    """
+
+    kind = "imputation"
+
+    columns: list[Any]
+    left: Any
+    right: Any
+    own: Any
+    shared: Any
+    #: The terms of its model: columns, or tuples of crossed columns.
+    using: list[Any]
+
+    @property
+    def used_columns(self) -> list[Any]:
+        return self.columns
+
+    @property
+    def imputed_column(self) -> Any:
+        return self.columns[0]
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        beta = values.products_with(self.right)
+        residuals = Columns(self.own @ values.own, self.own @ values.shared, values.coefficients)
+        return values.less(self.left, -beta), residuals.less(self.shared, -beta)
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        if noise is None:
+            return changes + self.right @ (self.left.T @ changes)
+        sums = self.left.T @ changes + self.shared.T @ noise
+        return changes + self.own.T @ noise + self.right @ sums
+
+    def variance(self, level: Level, ledger: Ledger) -> Variance:
+        """The plain sum of squares: the residuals have their shares already."""
+        form = QuadraticForm.of(sparse.eye(self.own.shape[0]))
+        return Variance(form, with_gaps_as_choices(ledger, level, self.left), by_row=False)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "columns": self.columns,
+            "using": self.using,
+            "left": self.left,
+            "right": self.right,
+            "own": self.own,
+            "shared": self.shared,
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> Imputing:
+        matrices = record["left"], record["right"], record["own"], record["shared"]
+        return cls(record["columns"], *matrices, record["using"])
+
+
+def with_gaps_as_choices(ledger: Ledger, level: Level, influence: Any) -> Ledger:
+    """Rows with an ``influence`` on the imputed values count as chosen by chance, even in a
+    census. Other columns have no gaps, so the shares stay."""
+    rows = np.arange(level.weights.size)
+    moves = np.asarray(abs(influence).sum(axis=1)).ravel() > 1e-9
+    phase = Phase(np.where(moves, 0.0, 1.0), rows, np.zeros_like(rows), len(level.stages))
+    return replace(phase.entered(ledger, level), shares=ledger.shares)
