@@ -88,7 +88,8 @@ class Freedom:
 
     def __init__(self, sources: Sources, rows: Ints, domains: Ints, count: int) -> None:
         """``domains`` has the domain, of ``count``, for each of ``rows``."""
-        self._sources, self._count = sources, count
+        self._sources = sources
+        self._count = count
         #: The positions in ``rows`` that have a source, and the pair of each.
         self.by_chance = np.flatnonzero(sources.units[rows] >= 0)
         own = rows[self.by_chance]

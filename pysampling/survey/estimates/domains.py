@@ -41,7 +41,8 @@ class Domains:
         chain.require_ready("estimate")
         if chain.in_scope.size == 0:
             raise InputError("every unit is out of scope, so there is nothing to estimate")
-        self.chain, self.names = chain, as_names(by)
+        self.chain = chain
+        self.names = as_names(by)
         self.weights = chain.weights[chain.in_scope]
         self.groups = inputs.Groups.single(self.weights.size)
         if self.names:
@@ -109,7 +110,8 @@ class Domains:
 
     def _leverages(self, x: Floats | float) -> Floats:
         """Each source's share of its domain's total of ``x``."""
-        freedom, sizes = self._freedom, np.abs(self.weights * x)
+        freedom = self._freedom
+        sizes = np.abs(self.weights * x)
         totals = self.groups.totals(sizes).clip(min=1e-300)
         return np.bincount(freedom.pairs, sizes[freedom.by_chance]) / totals[freedom.domain_of_pair]
 
@@ -152,7 +154,8 @@ class Domains:
             free = np.where(pulls, 1 - leverages, 1.0)
             values = values.copy()
             values[freedom.by_chance] /= free[freedom.pairs]
-        rows, shape = self.chain.in_scope, (len(self.chain.table), len(self.groups))
+        rows = self.chain.in_scope
+        shape = (len(self.chain.table), len(self.groups))
         starts = np.append(0, np.cumsum(np.bincount(rows, minlength=shape[0])))
         terms = list(
             self.chain.estimator.terms(sparse.csr_matrix((values, self.codes, starts), shape))
@@ -166,7 +169,8 @@ class Domains:
 
     def simple_variances(self, values: Floats) -> Floats:
         """What simple random sampling of as many units would give each domain's total."""
-        counts, sizes = self.groups.sizes, self.totals(1.0)
+        counts = self.groups.sizes
+        sizes = self.totals(1.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             squares = self.totals(self.residuals(values, 1.0, sizes) ** 2)
             return np.where(

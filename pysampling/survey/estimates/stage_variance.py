@@ -37,7 +37,8 @@ class _Compared:
     shares: Floats
 
     def take(self, positions: Ints) -> _Compared:
-        units, strata = self.units[positions], self.strata[positions]
+        units = self.units[positions]
+        strata = self.strata[positions]
         return _Compared(units, strata, self.is_merged[positions], self.shares[positions])
 
     def fpc(self, stage: Stage) -> Floats:
@@ -46,7 +47,14 @@ class _Compared:
 
 
 def _by_joint_probabilities(stage: Stage, compared: _Compared) -> tuple[Any, _Compared]:
-    """The roots for the strata that have joint probabilities, and the other strata."""
+    """The roots for the strata that have joint probabilities, and the other strata.
+
+    With z = y / π, the estimator of Sen (1953) and of Yates and Grundy (1953) is
+
+        Σ_{k < l} (π_k π_l / π_kl - 1) (z_k - z_l)².
+
+    Without a fixed size it is Horvitz and Thompson's (1952): Σ Σ (1 - π_k π_l / π_kl) z_k z_l.
+    """
     count = int(compared.strata.max()) + 1
     members = inputs.Groups(compared.strata, range(count)).members()
     blocks = []
@@ -83,9 +91,16 @@ def _deville_weights(stage: Stage, compared: _Compared, hits: Floats) -> Floats:
 
 
 def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int]:
-    """Deville's estimator in each stratum, on the residuals from any balancing variables, or
-    Hansen and Hurwitz's. Also the degrees of freedom that the balancing takes."""
-    units, strata = compared.units, compared.strata
+    """Deville's (1993) estimator in each stratum, and the degrees of freedom that balancing takes:
+
+        Σ c (z - Σ c z / Σ c)²,   c = (1 - π) n / (n - 1).
+
+    With replacement it is that of Hansen and Hurwitz (1943), over the draws and without 1 - π. In a
+    balanced sample z gives way to its residual from the balancing variables (Deville and Tillé
+    2005), and the square of the error that the landing has left is added.
+    """
+    units = compared.units
+    strata = compared.strata
     hits = np.ones(units.size) if stage.hits is None else stage.hits[units].astype(np.float64)
     weights = _deville_weights(stage, compared, hits)
     balanced = np.zeros((units.size, 0))
@@ -113,8 +128,14 @@ def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int
 
 
 def _among_neighbours(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int]:
-    """For a spread sample: local means or successive differences in each stratum, on the residuals
-    from any balancing variables. Also the degrees of freedom that the balancing takes."""
+    """For a spread sample, each z against its neighbours in its stratum, and the degrees of freedom
+    that balancing takes. In space (Grafström and Schelin 2014), with the m units nearest to each:
+
+        Σ m / (m - 1) (z - mean of those m)².
+
+    Along a list it is n / (2 (n - 1)) Σ (z_k - z_{k-1})² (Wolter 2007, Chapter 8). Each term is
+    multiplied by the mean 1 - π of its units, and z gives way to its residual from any balancing.
+    """
     units = compared.units
     groups = inputs.as_groups(compared.strata, "strata")
     corrections = compared.shares * compared.fpc(stage)
@@ -182,7 +203,10 @@ class StageVariance:
 
 def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> StageVariance:
     """``shares`` are those that the stage before has left, and ``outer`` has each unit's stratum
-    at the first stage. ``rule`` says what to do with lone strata."""
+    at the first stage. ``rule`` says what to do with lone strata.
+
+    Units that were drawn independently get Σ (1 - π) z² (Horvitz and Thompson 1952).
+    """
     counts = stage.is_random & (shares > 0)
     if not (stage.fixed_size or stage.joints):  # independent units
         units = np.flatnonzero(counts)

@@ -67,13 +67,16 @@ def _kish_sizes(domains: Domains) -> Floats:
 def proportion(domains: Domains, inside: Floats, level: float) -> Figures:
     """A mean of indicators, with the interval of Korn and Graubard (1998)."""
     figures, errors = _ratio(domains, inside, 1.0, level)
-    shares, counts = figures["estimate"].clip(0, 1), figures["n"]
+    shares = figures["estimate"].clip(0, 1)
+    counts = figures["n"]
     with np.errstate(divide="ignore", invalid="ignore"):
         # A level that all or none of a domain has shows no variance, but may be rare, not absent.
         pure = domains.groups.totals(inside) % counts == 0
         effective = np.where(pure, _kish_sizes(domains), shares * (1 - shares) / errors.se**2)
         effective *= (t_quantile((counts - 1).clip(min=1), level) / errors.reach) ** 2
-        hits, misses, tail = effective * shares, effective * (1 - shares), (1 - level) / 2
+        hits = effective * shares
+        misses = effective * (1 - shares)
+        tail = (1 - level) / 2
         lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
         upper = np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
     exact = np.where(pure, domains.is_census, effective > 1e13)
@@ -90,13 +93,15 @@ class _Distributions:
             raise InputError(
                 "a quantile needs weights of 0 or more: calibrate by 'raking' or with bounds"
             )
-        order, self._bounds = np.lexsort([y, domains.codes]), domains.groups.bounds
+        order = np.lexsort([y, domains.codes])
+        self._bounds = domains.groups.bounds
         self._values = y[order]
         self._running = np.cumsum((domains.weights / domains.totals(1.0)[domains.codes])[order])
 
     def quantiles(self, shares: Floats) -> Floats:
         """The least value at which each domain's function reaches its share."""
-        starts, ends = self._bounds[:-1], self._bounds[1:]
+        starts = self._bounds[:-1]
+        ends = self._bounds[1:]
         before = np.append(0, self._running)[starts]
         places = np.searchsorted(self._running, before + shares - 1e-11)
         return np.where(np.isnan(shares), np.nan, self._values[places.clip(starts, ends - 1)])
@@ -119,11 +124,13 @@ def quantile(domains: Domains, y: Floats, q: float, level: float) -> Figures:
     estimates = distributions.quantiles(np.full(len(domains.groups), q))
     excess = y - estimates[domains.codes]
     below, errors = _ratio(domains, (excess <= 0).astype(np.float64), 1.0, level)
-    centres, margins = below["estimate"], errors.reach * errors.se
+    centres = below["estimate"]
+    margins = errors.reach * errors.se
     is_tied = domains.counts(excess == 0) > 1
     if (on_heap := is_tied & (centres - q > margins / 5 + 1e-12)).any():
         widest = np.maximum(margins, _margin_of_a_heap(domains, excess, q, level))
-        centres, margins = np.where(on_heap, q, centres), np.where(on_heap, widest, margins)
+        centres = np.where(on_heap, q, centres)
+        margins = np.where(on_heap, widest, margins)
     # A limit beyond the sample's extremes is unknown, and so is all about a single largest value.
     unknown = (domains.counts(excess > 0) == 0) & ~on_heap & ~domains.is_census
     lower, upper = (
@@ -155,11 +162,8 @@ def table(
     labels = domains.index[np.tile(np.arange(count), len(parts))] if domains.names else None
     by = [] if labels is None else [labels.get_level_values(k) for k in range(labels.nlevels)]
     # The variable comes first, then the domain, and last the level or the quantile.
-    levels = [
-        *keys[:1] * shown[0],
-        *by,
-        *(key for key, show in zip(keys[1:], shown[1:], strict=True) if show),
-    ]
+    levels = [keys[0], *by] if shown[0] else by
+    levels += [key for key, show in zip(keys[1:], shown[1:], strict=True) if show]
     variables = pd.factorize(keys[0])[0]
     order = np.lexsort([np.tile(np.arange(count), len(parts)), variables])
     index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)

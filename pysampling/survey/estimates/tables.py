@@ -63,7 +63,8 @@ class Estimating:
            estimate    se  lower  upper  n    cv  deff
         y      24.0  6.11   4.55  43.45  4  0.25   1.0
         """
-        domains, level = Domains(self._chain, by), as_level(level)
+        domains = Domains(self._chain, by)
+        level = as_level(level)
         parts = {
             (name,): statistics.total(
                 domains.for_columns(name), numbers_in_scope(self._chain, name, "y"), level
@@ -91,7 +92,8 @@ class Estimating:
         >>> Sample.from_rows({"y": [1, 3, 2, 6]}, 0.5).mean("y").estimate.item()
         3.0
         """
-        domains, level = Domains(self._chain, by), as_level(level)
+        domains = Domains(self._chain, by)
+        level = as_level(level)
         parts = {
             (name,): statistics.ratio(
                 domains.for_columns(name), numbers_in_scope(self._chain, name, "y"), 1.0, level
@@ -122,7 +124,8 @@ class Estimating:
         >>> sample.ratio("y", "x").estimate.item()
         0.75
         """
-        domains, level = Domains(self._chain, by), as_level(level)
+        domains = Domains(self._chain, by)
+        level = as_level(level)
         below = numbers_in_scope(self._chain, x, "x")
         parts = {
             (name,): statistics.ratio(
@@ -152,7 +155,9 @@ class Estimating:
         >>> sample.proportion("owner").estimate.to_dict()
         {'no': 0.75, 'yes': 0.25}
         """
-        domains, level, parts = Domains(self._chain, by), as_level(level), {}
+        domains = Domains(self._chain, by)
+        level = as_level(level)
+        parts = {}
         for name in _variables(y):
             levels = inputs.as_groups(column_in_scope(self._chain, name, "y"), "y", sort=True)
             if len(levels) > max(levels.codes.size / 2, 1000):
@@ -190,11 +195,14 @@ class Estimating:
         >>> Sample.from_rows({"y": range(1, 100)}, 0.1).quantile("y", 0.5).estimate.item()
         50.0
         """
-        domains, level, parts = Domains(self._chain, by), as_level(level), {}
+        domains = Domains(self._chain, by)
+        level = as_level(level)
+        parts = {}
         shares = inputs.as_vector(q, "q")
         inputs.require((shares >= 0) & (shares <= 1), shares, "q", "it must be from 0 to 1")
         for name in _variables(y):
-            values, own = numbers_in_scope(self._chain, name, "y"), domains.for_columns(name)
+            values = numbers_in_scope(self._chain, name, "y")
+            own = domains.for_columns(name)
             for share in shares.tolist():
                 parts[name, share] = statistics.quantile(own, values, share, level)
         return statistics.table(domains, parts, [None, "q"], [_is_list(y), _is_list(q)])
@@ -233,7 +241,8 @@ class Estimating:
         >>> float(np.sqrt(replicates.scale * ((totals - 24) ** 2).sum()).round(2))
         6.11
         """
-        chain, names = self._chain, as_names(imputed)
+        chain = self._chain
+        names = as_names(imputed)
         if (imputed is None and chain.imputed) or not set(names) <= set(chain.imputed):
             raise InputError(
                 f"imputed must list those of the imputed columns {chain.imputed} that the "

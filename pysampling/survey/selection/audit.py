@@ -64,7 +64,8 @@ def _require_same_frame(
     frame: pd.DataFrame, request: Request, record: dict[str, Any], stage: int
 ) -> None:
     columns = deciding_columns(frame, request.columns, not request.id)
-    found, doubt = None, ""
+    found = None
+    doubt = ""
     if "columns" in record:
         with contextlib.suppress(ValueError, TypeError, IndexError):  # another kind or length
             found = fingerprint(len(frame), columns, record["columns"])
@@ -146,9 +147,11 @@ def verify(chain: Chain, frames: list[Any], prn: Any) -> None:
     if len(frames) != len(records):
         raise InputError(f"the sample has {len(records)} stages: pass a frame for each")
     lines = [line for line in chain.history if line.startswith(("design: ", "stage "))]
-    again, deciding = None, []
+    again = None
+    deciding = []
     for stage, (given, record, line) in enumerate(zip(frames, records, lines, strict=True), 1):
-        arguments, rng = record["arguments"], _stream(record, line, stage)
+        arguments = record["arguments"]
+        rng = _stream(record, line, stage)
         if arguments["method"] == OWN_DESIGN:
             raise InputError(
                 f"stage {stage} was drawn by a function of your own, which a sample cannot record: "

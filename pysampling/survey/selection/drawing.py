@@ -60,7 +60,8 @@ def _crossed(outer: inputs.Groups | None, inner: inputs.Groups | None) -> inputs
     if outer is None or inner is None:
         return outer or inner
     codes, keys = pd.factorize(outer.codes * len(inner) + inner.codes)
-    outside, inside = outer.labels[keys // len(inner)], inner.labels[keys % len(inner)]
+    outside = outer.labels[keys // len(inner)]
+    inside = inner.labels[keys % len(inner)]
     return inputs.Groups(codes, list(zip(outside, inside, strict=True)))
 
 
@@ -156,7 +157,8 @@ def draw_stage(
     method = as_method(request.method, request.given)
     if request.prn is not None and rng is not None:
         raise InputError("prn fixes the sample: leave out rng")
-    measure, variables = np.ones(len(frame)), None
+    measure = np.ones(len(frame))
+    variables = None
     if has_size:
         column = inputs.select_columns(frame, request.size, "size")
         measure = as_sizes(column, f"frame[{request.size!r}]")

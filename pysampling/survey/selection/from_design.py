@@ -65,7 +65,8 @@ def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> Chain:
         selected = design.sample
         codes = design.strata
         fixed = design.strata is not None
-        name, design = "a co-ordinated draw", None
+        name = "a co-ordinated draw"
+        design = None
     elif isinstance(design, Design):
         balancing = design._balancing()
         pik = np.array(design.pik)

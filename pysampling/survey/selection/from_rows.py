@@ -150,7 +150,8 @@ def _levels_of_mstage(stages: Stages, table: pd.DataFrame) -> list[_Level]:
     strata: list[Any] = []
     for number, (kind, names, method) in enumerate(stages.plans, start=1):
         pik = _probabilities(table, f"Prob_ {number} _stage")
-        strata = strata + names * (kind == "stratified")
+        if kind == "stratified":
+            strata = strata + names
         if kind != "cluster" and number < len(stages.plans):
             if (stages[number - 1][f"Prob_ {number} _stage"] < 1).any():
                 raise InputError(
@@ -158,7 +159,8 @@ def _levels_of_mstage(stages: Stages, table: pd.DataFrame) -> list[_Level]:
                     "a second phase. Pass the last table with pik='Prob' to treat it as one stage"
                 )
             continue  # it only forms strata
-        levels.append(_Level(pik, strata, names * (kind == "cluster"), method != "poisson"))
+        cluster = names if kind == "cluster" else []
+        levels.append(_Level(pik, strata, cluster, fixed_size=method != "poisson"))
         strata = []
     return levels
 

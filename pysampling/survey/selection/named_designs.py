@@ -89,7 +89,8 @@ class Method:
             if not isinstance(design, Design) or pik.size != design.N:
                 raise InputError(f"method must return a design on the units given, not {design!r}")
             return design
-        kind, size = getattr(designs, self.name), round(pik.sum())
+        kind = getattr(designs, self.name)
+        size = round(pik.sum())
         if self.name in _FROM_PIK:
             return kind(pik)
         if self.name in _SPREAD:
@@ -158,7 +159,9 @@ def draw_units(
         return cube.draw(rng=stream), pik, cube
     if method.name in _BALANCED and len(strata) > 1:
         raise InputError(f"{method.name} cannot balance across strata or stages: use Cube")
-    counts, true, parts = np.zeros(pik.size, dtype=np.int64), pik.copy(), []
+    counts = np.zeros(pik.size, dtype=np.int64)
+    true = pik.copy()
+    parts = []
     for members in strata.members():
         if units.ranks is not None:
             members = members[np.argsort(units.ranks[members])]

@@ -51,13 +51,9 @@ class Request:
     @property
     def columns(self) -> list[Any]:
         """Those that decide the sample."""
-        singles = [self.size] * (self.size is not None) + [self.prn] * self.prn_is_column
-        return [
-            *self.id,
-            *self.strata,
-            *self.cluster,
-            *self.balance,
-            *self.sort,
-            *self.spread,
-            *singles,
-        ]
+        names = [*self.id, *self.strata, *self.cluster, *self.balance, *self.sort, *self.spread]
+        if self.size is not None:
+            names.append(self.size)
+        if self.prn_is_column:
+            names.append(self.prn)
+        return names

@@ -50,7 +50,8 @@ def later_stage(
     if not inputs.is_one_number(n):
         groups, noun = (parents, "unit") if strata is None else (strata, "stratum")
         return np.minimum(_whole(n, groups, noun, extra=True)[groups.codes[firsts]], available)
-    each, totals = inputs.as_count(n, "n", 1), cells.totals(measure)
+    each = inputs.as_count(n, "n", 1)
+    totals = cells.totals(measure)
     sizes = np.minimum(each, available)
     for own in inputs.Groups(parents.codes[firsts], parents.levels).members():
         if own.size > 1:

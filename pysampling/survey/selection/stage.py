@@ -116,7 +116,8 @@ def stage_of(
     if first is not None and first.replace:
         return replace(stage, hits=counts[units].astype(np.int64))
     if first is not None and (balancing := first._balancing()) is not None:
-        errors, rows = np.where(pik < 1, counts - pik, 0), balancing[0]
+        errors = np.where(pik < 1, counts - pik, 0)
+        rows = balancing[0]
         size_errors = strata.totals(errors).round(7)
         stage = replace(
             stage, balance=rows[units], imbalance=errors @ rows, size_errors=size_errors

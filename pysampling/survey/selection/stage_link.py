@@ -132,5 +132,6 @@ class Selection(Link):
             columns=record["unit_columns"],
             lone_labels=record["lone_labels"],
         )
-        units, parents = record["row_units"], record["row_parents"]
+        units = record["row_units"]
+        parents = record["row_parents"]
         return cls(stage, units, parents, level.weights.size, record["draw"])

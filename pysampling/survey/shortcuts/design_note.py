@@ -66,7 +66,8 @@ def described(
 def _with_balance(
     stage: Stage, sample: pd.DataFrame, note: dict[str, Any], precision: float
 ) -> Stage:
-    variables, imbalance = _variables(sample, note["balance"]), np.array(note["imbalance"])
+    variables = _variables(sample, note["balance"])
+    imbalance = np.array(note["imbalance"])
     sums = _sums(variables, stage.pik)
     before = np.array(note.get("sums", sums))
     factors = sums[0] / before[0] if sums.shape == before.shape else np.nan
@@ -91,7 +92,8 @@ def stage_of_frame(sample: pd.DataFrame, pik: Floats, precision: float) -> Stage
     Rounding may have changed its numbers by the share ``precision``."""
     labels = sample["stratum"] if "stratum" in sample.columns else np.zeros(pik.size)
     strata = inputs.as_groups(labels, "sample")
-    stage, note = Stage(pik, strata.codes), sample.attrs.get(DESIGN)
+    stage = Stage(pik, strata.codes)
+    note = sample.attrs.get(DESIGN)
     stage = stage.named([], lambda lone: strata.labels[strata.codes[lone]])
     if note is None:
         warn(

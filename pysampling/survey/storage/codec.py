@@ -87,7 +87,8 @@ class Encoder:
 
     def _column(self, column: pd.Series | pd.Index) -> list[Any]:
         """The kind of a column, and then its parts."""
-        kind, array = column.dtype, column.array
+        kind = column.dtype
+        array = column.array
         if isinstance(kind, np.dtype):
             return ["numpy", self.value(column.to_numpy())]
         if isinstance(kind, pd.CategoricalDtype):
@@ -136,7 +137,8 @@ class Encoder:
 def _to_arrow(array: Any) -> NDArray[np.uint8]:
     import pyarrow
 
-    table, sink = pyarrow.table({"values": array.__arrow_array__()}), pyarrow.BufferOutputStream()
+    table = pyarrow.table({"values": array.__arrow_array__()})
+    sink = pyarrow.BufferOutputStream()
     with pyarrow.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
     return np.frombuffer(sink.getvalue(), np.uint8)

@@ -78,7 +78,8 @@ def _require_same(chain: Chain, name: Any, given: pd.Series, rows: Ints) -> None
     """A column that the frame has too may repeat it, but not contradict it."""
     held = chain.table[name].take(rows)
     both = np.flatnonzero(given.notna().to_numpy() & held.notna().to_numpy())
-    new, old = given.iloc[both].to_numpy(), held.iloc[both].to_numpy()
+    new = given.iloc[both].to_numpy()
+    old = held.iloc[both].to_numpy()
     numeric = new.dtype.kind in "iuf" and old.dtype.kind in "iuf"
     same = np.isclose(new, old, 1e-9, 0) if numeric else new.astype(object) == old.astype(object)
     if not same.all():
@@ -147,7 +148,9 @@ def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
     ids = ids_in(answers, chain.id, list(chain.table.index.names), "answers")
     names = [name for name in answers.columns if name not in {*id_names, *RESERVED}]
     kept = ~_blank_rows(chain, answers[names], ids) | known
-    answers, outside, known = answers[kept], outside[kept], known[kept]
+    answers = answers[kept]
+    outside = outside[kept]
+    known = known[kept]
     rows = _rows_of(chain, ids[kept])
     _require_own_weights(chain, answers, rows)
 

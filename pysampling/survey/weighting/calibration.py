@@ -54,7 +54,8 @@ def _known_rows(chain: Chain, key: Any, in_scope: bool | None) -> tuple[pd.DataF
 
     Unless the totals are for those in scope, a unit out of scope counts where it has a value.
     """
-    names, rows = _names_in(chain, key), _counted(chain, in_scope)
+    names = _names_in(chain, key)
+    rows = _counted(chain, in_scope)
     columns = inputs.select_columns(chain.table, names, "totals")
     columns = columns if rows.size == len(columns) else columns.iloc[rows]
     gaps = columns.isna().to_numpy().any(axis=1)
@@ -91,7 +92,8 @@ def _of_numbers(chain: Chain, key: Any, total: Any, in_scope: bool | None) -> Ma
 
 
 def _of_labels(chain: Chain, key: Any, counts: Any, in_scope: bool | None) -> Margin:
-    (columns, rows), name = _known_rows(chain, key, in_scope), f"totals[{key!r}]"
+    (columns, rows) = _known_rows(chain, key, in_scope)
+    name = f"totals[{key!r}]"
     groups = inputs.as_groups(columns, f"sample[{key!r}]", sort=True)
     inputs.warn_of_lookalikes(groups.labels, repr(key))
     keyed = as_keyed(counts, name, groups)
@@ -198,7 +200,8 @@ def calibrate(
             "an earlier calibration left negative weights: give all totals in one call"
         )
     in_scope = None if in_scope is None else inputs.as_flag(in_scope, "in_scope")
-    distance, margins = distances.named(method, bounds), _margins(chain, totals, size, in_scope)
+    distance = distances.named(method, bounds)
+    margins = _margins(chain, totals, size, in_scope)
     x = sparse.hstack([margin.columns for margin in margins], format="csr")
     if in_scope is None and chain.in_scope.size < chain.active.size:
         _warn_of_scope(chain, x)

@@ -39,10 +39,15 @@ def _category_effects(fitted: Fit, weights: Floats) -> Floats:
 def _linearised(fitted: Fit, shares: Floats) -> tuple[Floats, Floats, Any, Any]:
     """The parts of :class:`Imputing`, on the rows in scope."""
     assert fitted.totals is not None
-    logit, chosen, missing = fitted.logit, fitted.chosen, fitted.logit.missing
-    weights, categories = logit.weights, chosen.shape[1]
-    completed, residuals = logit.possible.astype(np.float64), np.zeros(logit.possible.shape)
-    completed[missing], residuals[missing] = chosen, chosen - fitted.result.raked.to_numpy()
+    logit = fitted.logit
+    chosen = fitted.chosen
+    missing = fitted.logit.missing
+    weights = logit.weights
+    categories = chosen.shape[1]
+    completed = logit.possible.astype(np.float64)
+    residuals = np.zeros(logit.possible.shape)
+    completed[missing] = chosen
+    residuals[missing] = chosen - fitted.result.raked.to_numpy()
     effects = np.zeros(completed.shape)
     effects[missing] = _category_effects(fitted, weights[missing])
     # The raking undoes what the logit does to whole categories, so it acts on v - c.
@@ -53,7 +58,8 @@ def _linearised(fitted: Fit, shares: Floats) -> tuple[Floats, Floats, Any, Any]:
     # The design's estimator misses a share of each row's own variance: that of responding, and
     # for a gap those of the unknown answer and of its draw. It also misses the last rounding.
     scales = weights * np.sqrt(shares)
-    gaps, nearly = np.flatnonzero(missing), fitted.result.nearly_rounded.to_numpy()
+    gaps = np.flatnonzero(missing)
+    nearly = fitted.result.nearly_rounded.to_numpy()
     rows, columns = np.nonzero(nearly % 1)
     rounding = np.eye(categories)[columns] - nearly[rows]
     rounding *= (weights[gaps[rows]] * np.sqrt(nearly[rows, columns]))[:, None]
@@ -154,7 +160,8 @@ def impute(
     used = [name for term in using for name in _columns_in(term)]
     if not isinstance(y, (str, int)) or y in used:
         raise InputError(f"y must name one column that is not among using, not {y!r:.60}")
-    rows, flag = chain.in_scope, f"{y}_imputed"
+    rows = chain.in_scope
+    flag = f"{y}_imputed"
     if flag in chain.table:
         raise InputError(f"the sample has a column {flag!r} already: impute {y!r} once")
     whole = inputs.without_blanks(column_of(chain, y, "y", np.arange(len(chain.table))))
@@ -171,16 +178,19 @@ def impute(
     for name in used:
         if inputs.holds_labels(labels := column_in_scope(chain, name, "using")):
             inputs.warn_of_lookalikes(pd.Index(labels.unique()), "using")
-    answers, rules = column.reset_index(drop=True), _rules(chain, allowed)
+    answers = column.reset_index(drop=True)
+    rules = _rules(chain, allowed)
     inputs.warn_of_lookalikes(pd.Index(answers.dropna().unique()), repr(y))
     fitted = fit(
         answers, _model(chain, using), chain.weights[rows], rules, rng, None, distance, bounds
     )
 
-    table, missing = chain.table.copy(), fitted.logit.missing
+    table = chain.table.copy()
+    missing = fitted.logit.missing
     sources = np.arange(len(table))
     sources[rows] = rows[fitted.sources]
-    table[y], table[flag] = whole.array.take(sources), sources != np.arange(len(table))
+    table[y] = whole.array.take(sources)
+    table[flag] = sources != np.arange(len(table))
     note = f"imputation: {missing.sum():,} of {missing.size:,} values of {y}"
     note += f", using {', '.join(map(str, using))}" if using else ""
     filled = replace(chain, table=table, history=(*chain.history, note))

@@ -34,7 +34,8 @@ def warn_of_overfitting(chain: Chain, step: Calibrating) -> None:
     """Say so if ``step`` leaves the standard errors far too low."""
     sources = chain.sources
     rows = np.flatnonzero((sources.units >= 0) & (step.before > 0))
-    units, strata = sources.units[rows], sources.strata[rows]
+    units = sources.units[rows]
+    strata = sources.strata[rows]
     count = np.count_nonzero(np.bincount(units))
     degrees = count - np.count_nonzero(np.bincount(strata))
     if degrees < 1 or step.x.shape[1] <= _MOST_TAKEN * degrees:

@@ -113,7 +113,8 @@ class Response(Link):
 
     def _form(self, shares: Floats, rule: str | None) -> QuadraticForm:
         """Σ share (1 - p) (w e / p)² / (1 - h). Lone respondents count as lone strata do."""
-        weights, units = self.before * self.factors, self.phase.units
+        weights = self.before * self.factors
+        units = self.phase.units
         scales = weights * np.sqrt(shares * (1 - self.phase.chances) / self._free)
         form = QuadraticForm.of(sums_by_unit(units, scales * ~self.is_lone))
         if rule == "certainty" or not self.is_lone.any():

@@ -34,11 +34,13 @@ def _growth(chain: Chain, cells: Any, factors: Floats, depth: int) -> Floats:
         sums = sums_by_unit(units, chain.weights * np.sqrt(scales)) @ cells
         return np.asarray(sums.multiply(sums).sum(axis=0)).ravel()
 
-    estimates, counts = chain.weights @ cells, (chain.weights * factors) @ cells
+    estimates = chain.weights @ cells
+    counts = (chain.weights * factors) @ cells
     growth = counts / np.where(estimates > 0, estimates, np.inf)
     if not shares.any() or growth.max() < 1.001:
         return np.ones(growth.size)
-    held, left = squares((1 - shares).clip(min=0)), squares(shares)
+    held = squares((1 - shares).clip(min=0))
+    left = squares(shares)
     is_real = (growth > 1.001) & (counts - estimates > _SIGNIFICANT * np.sqrt(held))
     matters = held + left * (1 - 1 / growth.clip(min=1)) > _MATERIAL * held
     return np.where(is_real & matters, growth, 1.0)
