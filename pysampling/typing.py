@@ -6,7 +6,7 @@ checker needs stubs for none.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, SupportsFloat, TypeAlias
 
 import numpy as np
@@ -20,6 +20,7 @@ __all__ = [
     "Matrix",
     "Number",
     "Values",
+    "WithLabels",
 ]
 
 
@@ -34,6 +35,13 @@ class _Table(Protocol):
 
     @property
     def columns(self) -> Any: ...
+
+
+class _Pandas(Protocol):
+    """A Series or a DataFrame."""
+
+    @property
+    def iloc(self) -> Any: ...
 
 
 class _ArrowStream(Protocol):
@@ -71,11 +79,14 @@ Columns: TypeAlias = Column | Sequence[Column]
 Values: TypeAlias = Sequence[SupportsFloat] | _Array
 
 #: A row of numbers for each unit; a vector is one column.
-Matrix: TypeAlias = Values | Sequence[Values] | _Table | _Sparse
+Matrix: TypeAlias = Sequence[SupportsFloat | Values] | _Array | _Table | _Sparse
 
 #: A label for each unit: a vector of numbers or text, or a table whose columns are crossed.
-Labels: TypeAlias = Sequence[Hashable] | Frame
+Labels: TypeAlias = Sequence[Any] | _Array | _Table | _ArrowStream | Mapping[Any, Any]
+
+#: Values that bring their labels, which a result then carries as a Series.
+WithLabels: TypeAlias = Mapping[Any, Any] | _Table | _Pandas
 
 #: A value for each group: one number for all, a vector in their order, or a mapping or a table
 #: that names them.
-ByLabel: TypeAlias = Number | Values | Mapping[Any, Any] | _Table
+ByLabel: TypeAlias = Number | Values | WithLabels

@@ -11,7 +11,7 @@ import numbers
 import re
 import sys
 from collections.abc import Mapping, Sized
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +58,7 @@ def is_clean(value: Any, low: float = -_LARGEST, high: float = _LARGEST, ndim: i
     )
 
 
-def is_pandas(value: Any) -> bool:
+def is_pandas(value: Any) -> TypeGuard[Any]:
     """Whether ``value`` is a Series or a DataFrame, without importing pandas."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, (pandas.Series, pandas.DataFrame))
