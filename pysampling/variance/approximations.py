@@ -1,12 +1,17 @@
-"""The variance from the whole population: exact, or approximated (Matei and Tillé 2005, 3)."""
+"""The variance from the whole population: exact, or approximated.
+
+Numbers in brackets are the equations of Matei and Tillé (2005, Section 3). With z = y / π, which
+the code calls ``expanded``, most approximations differ only in the b of
+
+    Σ b (z - z*)²,    z* = Σ b z / Σ b.    (8)
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
@@ -14,34 +19,74 @@ from .. import inputs
 from ..designs.approximations import fixed_point_weights, hajek_weights
 from ..designs.base import Design
 from ..inputs.arrays import labelled
+from ..typing import Matrix, Values
 from .forms import spread
 
 
+def _hajek1(expanded: Floats, pik: Floats) -> float:
+    """b = π (1 - π) N / (N - 1), of Hájek (1981). (9)"""
+    return spread(expanded, hajek_weights(pik * (1 - pik)))
+
+
+def _hajek2(expanded: Floats, pik: Floats) -> float:
+    """b = π (1 - π), of Hájek (1964). (14)"""
+    return spread(expanded, pik * (1 - pik))
+
+
+def _fixed_point(expanded: Floats, pik: Floats) -> float:
+    """The b with b - b² / Σ b = π (1 - π), of Deville and Tillé (2005). (11)"""
+    return spread(expanded, fixed_point_weights(pik * (1 - pik)))
+
+
+def _replacement(expanded: Floats, pik: Floats) -> float:
+    """b = π N / (N - 1), as if the sample were drawn with replacement. (10)"""
+    return spread(expanded, hajek_weights(pik))
+
+
+def _naive(expanded: Floats, pik: Floats) -> float:
+    """The b of (10), times the finite population correction 1 - n / N."""
+    fpc = 1 - pik.mean()
+    return spread(expanded, hajek_weights(pik) * fpc)
+
+
 def _hartley_rao2(expanded: Floats, pik: Floats) -> float:
-    return spread(expanded, pik * (1 - (1 - 1 / pik.sum()) * pik), pik)
+    """Σ π (1 - π (n - 1) / n) (z - Y / n)², of Hartley and Rao (1962). (13)"""
+    n = pik.sum()
+    return spread(expanded, pik * (1 - (1 - 1 / n) * pik), centring=pik)
 
 
 def _hartley_rao1(expanded: Floats, pik: Floats) -> float:
-    n, squares = pik.sum(), pik**2
-    third_order = spread(expanded, 2 * pik**3 - squares * squares.sum() / n, pik)
+    """(13), with the next terms of Hartley and Rao (1962):
+
+        - (n - 1) / n²  Σ (2 π³ - π² Σ π² / n) (z - Y / n)²
+        + 2 (n - 1) / n³  [Σ π² (z - Y / n)]².
+
+    Matei and Tillé print Σ π² / 2 for Σ π² / n.
+    """
+    n = pik.sum()
+    squares = pik**2
+    third_order = spread(expanded, 2 * pik**3 - squares * squares.sum() / n, centring=pik)
     cross = squares @ (expanded - pik @ expanded / n)
     return _hartley_rao2(expanded, pik) + (n - 1) / n**2 * (2 * cross**2 / n - third_order)
 
 
-_FORMULAS: dict[str, Callable[[Floats, Floats], float]] = {
-    "hajek1": lambda e, pik: spread(e, hajek_weights(pik * (1 - pik))),
-    "hajek2": lambda e, pik: spread(e, pik * (1 - pik)),
-    "fixed_point": lambda e, pik: spread(e, fixed_point_weights(pik * (1 - pik))),
+Approximation = Literal[
+    "hajek1", "hajek2", "fixed_point", "hartley_rao1", "hartley_rao2", "replacement", "naive"
+]
+_FORMULAS: dict[Approximation, Callable[[Floats, Floats], float]] = {
+    "hajek1": _hajek1,
+    "hajek2": _hajek2,
+    "fixed_point": _fixed_point,
     "hartley_rao1": _hartley_rao1,
     "hartley_rao2": _hartley_rao2,
-    "replacement": lambda e, pik: spread(e, hajek_weights(pik)),
-    "naive": lambda e, pik: spread(e, hajek_weights(pik) * (1 - pik.mean())),
+    "replacement": _replacement,
+    "naive": _naive,
 }
 #: The methods of :func:`approximate`.
 APPROXIMATIONS = tuple(_FORMULAS)
 
 
-def approximate(y: ArrayLike, pik: ArrayLike, method: str = "fixed_point") -> float:
+def approximate(y: Values, pik: Values, method: Approximation = "fixed_point") -> float:
     """Approximate the variance of the total under a design of fixed size and high entropy.
 
     It takes O(N). Certain and null units add nothing, and count in neither N nor n.
@@ -77,8 +122,10 @@ def approximate(y: ArrayLike, pik: ArrayLike, method: str = "fixed_point") -> fl
     return float(formula(values[is_open] / probabilities[is_open], probabilities[is_open]))
 
 
-def exact(y: ArrayLike, design: Any) -> float:
+def exact(y: Values, design: Design | Matrix) -> float:
     """The true variance of the Horvitz-Thompson total, or with replacement the Hansen-Hurwitz.
+
+    It is Σ Σ π_kl z_k z_l - (Σ π z)², where z = y / pik (Tillé 2006, Equation 8.12).
 
     Parameters
     ----------
@@ -101,12 +148,16 @@ def exact(y: ArrayLike, design: Any) -> float:
     values = inputs.as_vector(y, "y")
     if isinstance(design, Design):
         inputs.require_length(values, "y", design.N, "the design")
-        joint, pik, fixed = design.joint(), design.pik, design.n is not None
+        joint = design.joint()
+        pik = design.pik
+        fixed_size = design.n is not None
     else:
         inputs.require_aligned(y=y, design=labelled(design))
         joint = inputs.as_joint(design, "design", values.size, "y", positive=False)
-        pik, fixed = joint.diagonal(), False
+        pik = joint.diagonal()
+        fixed_size = False
     expanded = values / np.where(pik > 0, pik, np.inf)
-    if fixed and pik.any():  # a constant has no variance, and taking it out avoids cancellation
+    if fixed_size and pik.any():
+        # A constant has no variance, and taking it out avoids cancellation.
         expanded -= pik @ expanded / pik.sum()
     return max(float(expanded @ (joint @ expanded) - (pik @ expanded) ** 2), 0.0)

@@ -1,15 +1,18 @@
 """Variance under balanced sampling (Deville and Tillé 2005; Tillé 2006, Sections 8.8 and 8.9).
 
-All nine formulas are a weighted sum of squared residuals of y / pik on X / pik. They differ only
-in the weights.
+All nine formulas are a weighted sum of squared residuals of z = y / π on a = x / π:
+
+    Σ w (z - a' β)²,    β = (Σ w a a')⁻ Σ w a z.
+
+They differ only in the weights w: the b of (8.15) over the population, and the c of (8.18) over
+the sample. Below, p is the rank of the a, and h = w a' (Σ w a a')⁻ a is a unit's leverage.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask
 
@@ -17,6 +20,7 @@ from .. import inputs
 from .._linear import whitener
 from ..designs.approximations import warn_of_one_step
 from ..errors import InputError
+from ..typing import Labels, Matrix, Values
 
 _MOST_ITERATIONS = 500
 
@@ -25,15 +29,20 @@ class BalancedFit:
     """The weighted regression on ``rows`` and, unless ``strata`` is None, on their indicators."""
 
     def __init__(self, rows: Floats, strata: Ints | None, weights: Floats) -> None:
-        self.rows, self.strata, self.weights = rows, strata, weights
+        self.rows = rows
+        self.strata = strata
+        self.weights = weights
         centred = rows.copy()
         for column in centred.T:
             size = np.abs(column).max()
             column[:] = self._centred(column)
-            column *= np.abs(column).max() > 1e-11 * size  # else the strata explain it
+            if np.abs(column).max() <= 1e-11 * size:  # the strata explain it
+                column[:] = 0
         self._transform = whitener(centred, weights)
         self._basis = centred @ self._transform
-        self.rank = self._basis.shape[1] + (0 if strata is None else np.unique(strata).size)
+        self.rank = self._basis.shape[1]
+        if strata is not None:
+            self.rank += np.unique(strata).size
 
     def _stratum_totals(self, values: Floats) -> Floats:
         assert self.strata is not None
@@ -42,14 +51,13 @@ class BalancedFit:
     def _centred(self, values: Floats) -> Floats:
         if self.strata is None:
             return values
-        return values - self._stratum_totals(self.weights * values) / self._stratum_totals(
-            self.weights
-        )
+        means = self._stratum_totals(self.weights * values) / self._stratum_totals(self.weights)
+        return values - means
 
     def leverages(self) -> Floats:
-        """The diagonal of the hat matrix."""
-        own = 0 if self.strata is None else 1 / self._stratum_totals(self.weights)
-        return self.weights * (own + (self._basis**2).sum(axis=1))
+        """h, the diagonal of the hat matrix."""
+        of_strata = 0 if self.strata is None else 1 / self._stratum_totals(self.weights)
+        return self.weights * (of_strata + (self._basis**2).sum(axis=1))
 
     def basis(self) -> Floats:
         """Orthonormal columns that span the weighted ``rows``, once the strata are taken out."""
@@ -57,15 +65,19 @@ class BalancedFit:
 
     def error_of(self, imbalance: Floats, size_errors: Floats) -> Floats:
         """Weights on the values that give the error of their total, from that of ``rows`` and
-        of each stratum's size."""
-        shares = np.zeros(self.weights.size)
+        of each stratum's size.
+
+        They are w a' (Σ w a a')⁻ e, for the errors e of all constraints, so that their product
+        with z is β' e.
+        """
+        for_sizes = np.zeros(self.weights.size)
         if self.strata is not None:
-            shares = self.weights / self._stratum_totals(self.weights) * size_errors[self.strata]
-        rest = imbalance - shares @ self.rows
-        return shares + self.weights * (self._basis @ (rest @ self._transform))
+            for_sizes = self.weights / self._stratum_totals(self.weights) * size_errors[self.strata]
+        unexplained = imbalance - for_sizes @ self.rows
+        return for_sizes + self.weights * (self._basis @ (unexplained @ self._transform))
 
     def squares(self, values: Floats) -> float:
-        """The weighted sum of squared residuals."""
+        """Σ w (z - a' β)², for z = ``values``."""
         centred = self._centred(values)
         residuals = centred - self._basis @ ((self.weights * centred) @ self._basis)
         return float(self.weights @ residuals**2)
@@ -75,14 +87,21 @@ class BalancedFit:
         return BalancedFit(self.rows, self.strata, weights)
 
     def corrected(self, kind: int) -> BalancedFit:
-        """The weights (1) as they are, or so as to get right (2) the degrees of freedom, (3) the
-        trace or (4) the diagonal."""
+        """The regression under new weights w, from the present weights d of m units.
+
+        1. w = d.
+        2. w = d m / (m - p), for the degrees of freedom.
+        3. w = d Σ d / Σ d (1 - h), which gets the trace right.
+        4. The w with w (1 - h) = d, which gets the diagonal right: (8.17) and (8.19).
+        """
         diagonal = self.weights
         if kind == 2:
             return self.reweighted(diagonal / (1 - self.rank / diagonal.size))
         if kind == 3:
             return self.reweighted(diagonal * diagonal.sum() / (diagonal @ (1 - self.leverages())))
-        return self._with_exact_diagonal() if kind == 4 else self
+        if kind == 4:
+            return self._with_exact_diagonal()
+        return self
 
     def _with_exact_diagonal(self) -> BalancedFit:
         fit = self
@@ -98,11 +117,13 @@ class BalancedFit:
 
 
 def _open_units(
-    pik: Floats, X: Any, strata: Any, names: str = ""
+    pik: Floats, X: Any, strata: Any, prefix: str = ""
 ) -> tuple[Floats, Ints | None, Mask]:
-    variables = inputs.as_matrix(X, f"{names}X")
-    inputs.require_length(variables, f"{names}X", pik.size, f"{names}pik")
-    is_open, codes = (pik > 0) & (pik < 1), None
+    """X / pik and the strata of the units that are neither certain nor null, and their mask."""
+    variables = inputs.as_matrix(X, f"{prefix}X")
+    inputs.require_length(variables, f"{prefix}X", pik.size, f"{prefix}pik")
+    is_open = (pik > 0) & (pik < 1)
+    codes = None
     if strata is not None:
         codes = inputs.as_groups(strata, "strata").codes
         inputs.require_length(codes, "strata", pik.size, "pik")
@@ -111,9 +132,12 @@ def _open_units(
 
 
 def approximate_balanced(
-    y: ArrayLike, pik: ArrayLike, X: ArrayLike, method: int = 4, strata: Any = None
+    y: Values, pik: Values, X: Matrix, method: Literal[1, 2, 3, 4] = 4, strata: Labels | None = None
 ) -> float:
     """Approximate the variance of the total under balanced sampling, in O(N p²).
+
+    It is Σ b e², where e is the residual of y / pik on X / pik under the weights b. These are
+    pik (1 - pik), corrected as ``method`` says.
 
     Parameters
     ----------
@@ -142,9 +166,12 @@ def approximate_balanced(
     rows, codes, is_open = _open_units(probabilities, X, strata)
     if not is_open.any():
         return 0.0
-    values, probabilities = values[is_open], probabilities[is_open]
+    values = values[is_open]
+    probabilities = probabilities[is_open]
     fit = BalancedFit(rows, codes, probabilities * (1 - probabilities))
-    return fit.corrected(kind).squares(values / probabilities) if fit.rank < values.size else 0.0
+    if fit.rank >= values.size:
+        return 0.0
+    return fit.corrected(kind).squares(values / probabilities)
 
 
 def require_freedom(fit: BalancedFit) -> None:
@@ -157,17 +184,20 @@ def require_freedom(fit: BalancedFit) -> None:
 
 
 def estimate_balanced(
-    y: ArrayLike,
-    pik: ArrayLike,
-    X: ArrayLike,
-    method: int = 2,
-    strata: Any = None,
+    y: Values,
+    pik: Values,
+    X: Matrix,
+    method: Literal[1, 2, 3, 4, 5] = 2,
+    strata: Labels | None = None,
     *,
-    population_pik: ArrayLike | None = None,
-    population_X: ArrayLike | None = None,
-    sample: ArrayLike | None = None,
+    population_pik: Values | None = None,
+    population_X: Matrix | None = None,
+    sample: Values | None = None,
 ) -> float:
     """Estimate the variance of the total from a balanced sample, in O(n p²).
+
+    It is Σ c e², where e is the residual of y / pik on X / pik under the weights c. These are
+    1 - pik, corrected as ``method`` says.
 
     Parameters
     ----------
@@ -204,20 +234,22 @@ def estimate_balanced(
             raise InputError("method=4 takes no strata: put their indicators into X")
         weights = _carried_over(probabilities, population_pik, population_X, sample)
         fit = fit.reweighted(weights[is_open]).corrected(2)
+    elif kind == 5:  # the exact diagonal, as in the fourth approximation
+        fit = fit.corrected(4)
     else:
-        fit = fit.corrected(min(kind, 4))
+        fit = fit.corrected(kind)
     return fit.squares((values / probabilities)[is_open])
 
 
 def _carried_over(pik: Floats, population_pik: Any, population_X: Any, sample: Any) -> Floats:
-    """The weights of the fourth approximation, for the sampled units."""
+    """b (N - p) / (N π) for the sampled units, with the b of the fourth approximation."""
     if population_pik is None or population_X is None or sample is None:
         raise InputError("method=4 needs population_pik, population_X and sample")
     everyone = inputs.as_probabilities(population_pik, "population_pik")
     units = inputs.as_units(sample, everyone.size, "sample")
     inputs.require_length(units, "sample", pik.size, "pik")
     inputs.require(np.isclose(pik, everyone[units]), pik, "pik", "population_pik[sample] differs")
-    rows, _, is_open = _open_units(everyone, population_X, None, "population_")
+    rows, _, is_open = _open_units(everyone, population_X, strata=None, prefix="population_")
     weights = everyone * (1 - everyone)
     fit = BalancedFit(rows, None, weights[is_open]).corrected(4)
     weights[is_open] = fit.weights * (1 - fit.rank / len(rows))

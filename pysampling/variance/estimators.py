@@ -1,14 +1,21 @@
-"""The twenty variance estimators of Matei and Tillé (2005, Section 4)."""
+"""The twenty variance estimators of Matei and Tillé (2005, Section 4).
+
+Numbers in brackets are their equations. Sums run over the sample, and Σ_U over the population.
+With z = y / π, which the code calls ``expanded``, most estimators differ only in the c of
+
+    Σ c (z - z*)²,    z* = Σ c z / Σ c.    (17)
+
+Some take the plain mean z̄ = Σ z / n in place of z*.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
@@ -16,6 +23,7 @@ from .. import inputs
 from ..designs.approximations import fixed_point_weights, hajek_weights
 from ..errors import InputError
 from ..inputs.arrays import labelled
+from ..typing import Matrix, Values
 from .forms import horvitz_thompson_form, sen_yates_grundy_form, spread
 
 
@@ -33,11 +41,13 @@ class _Sample:
         return self.pik.size
 
     @property
-    def rest(self) -> Floats:
+    def fpc(self) -> Floats:
+        """Each unit's finite population correction, 1 - π."""
         return 1 - self.pik
 
     @cached_property
     def population(self) -> Floats:
+        """The π of the population's units that are neither certain nor null."""
         if self.population_pik is None:
             raise InputError(f"method={self.method!r} needs population_pik, the pik of all units")
         pik = self.population_pik[self.population_pik % 1 > 0]
@@ -50,79 +60,193 @@ class _Sample:
 
     @property
     def diagonal(self) -> Floats:
+        """π (1 - π) over the population."""
         return self.population * (1 - self.population)
 
     @property
-    def squares(self) -> float:
+    def sum_of_squared_pik(self) -> float:
+        """Σ_U π²."""
         return float(self.population @ self.population)
 
-    def around_weighted_mean(self, weights: Floats) -> float:
-        return spread(self.expanded, weights)
+    def around_weighted_mean(self, c: Floats) -> float:
+        """Σ c (z - z*)²."""
+        return spread(self.expanded, c)
 
-    def around_plain_mean(self, weights: Floats) -> float:
-        return spread(self.expanded, weights, np.ones(self.n))
-
-    def deville_weights(self) -> Floats:
-        rest = self.rest
-        return rest / (1 - rest.dot(rest) / rest.sum() ** 2)
-
-    def population_weights(self) -> Floats:
-        return self.rest / (1 - self.diagonal @ (1 - self.population) / self.diagonal.sum() ** 2)
-
-    def carried_over(self, weigh: Callable[..., Floats]) -> Floats:
-        """b / π for the sampled units, where b are the weights of an approximation."""
-        return weigh(self.diagonal, self.pik * self.rest) / self.pik
-
-    def corrected(self, weigh: Callable[..., Floats]) -> float:
-        correction = 1 - weigh(self.diagonal).sum() / self.n**2
-        return self.around_weighted_mean(self.carried_over(weigh)) / correction
-
-    def brewer(self, excess: Floats | float) -> float:
-        """Brewer's family, with 1 / e = (n - excess) / (n - 1)."""
-        return self.around_plain_mean((self.n - excess) / (self.n - 1) - self.pik)
-
-    def tille(self) -> float:
-        """Sen-Yates-Grundy with π_kl = β_k β_l. Fitting β to the margins is a fixed point too."""
-        scale = (self.n - 1) / fixed_point_weights(self.population).sum()
-        ratios = self.pik / fixed_point_weights(self.population, self.pik)
-        paired = ratios.sum() * self.around_weighted_mean(ratios) / scale
-        return paired - self.n * self.around_plain_mean(np.ones(self.n))
-
-
-def _replacement(s: _Sample) -> float:
-    return s.around_plain_mean(hajek_weights(np.ones(s.n)))
+    def around_plain_mean(self, c: Floats) -> float:
+        """Σ c (z - z̄)²."""
+        return spread(self.expanded, c, centring=np.ones(self.n))
 
 
 def _deville1(s: _Sample) -> float:
-    return s.around_weighted_mean(hajek_weights(s.rest))
+    """(17) with c = (1 - π) n / (n - 1), of Deville (1993)."""
+    return s.around_weighted_mean(hajek_weights(s.fpc))
 
 
-def _estimator1(s: _Sample) -> float:
+def _deville_weights(s: _Sample) -> Floats:
+    """c = (1 - π) / (1 - Σ a²), where a = (1 - π) / Σ (1 - π)."""
+    fpc = s.fpc
+    return fpc / (1 - fpc.dot(fpc) / fpc.sum() ** 2)
+
+
+def _deville2(s: _Sample) -> float:
+    """(17) with the second c of Deville (1993)."""
+    return s.around_weighted_mean(_deville_weights(s))
+
+
+def _deville3(s: _Sample) -> float:
+    """Σ c (z - z̄)² with the second c of Deville (1993). (21)"""
+    return s.around_plain_mean(_deville_weights(s))
+
+
+def _replacement(s: _Sample) -> float:
+    """n / (n - 1) Σ (z - z̄)², as if the sample were drawn with replacement. (18)"""
+    return s.around_plain_mean(hajek_weights(np.ones(s.n)))
+
+
+def _naive(s: _Sample) -> float:
+    """(18), times the finite population correction 1 - n / N."""
+    return (1 - s.n / s.population.size) * _replacement(s)
+
+
+def _fixed_point(s: _Sample) -> float:
+    """(17) with the c that solve c - c² / Σ c = 1 - π, of Deville and Tillé (2005)."""
+    return s.around_weighted_mean(fixed_point_weights(s.fpc))
+
+
+def _rosen(s: _Sample) -> float:
+    """n / (n - 1) Σ (1 - π) (z - A)², of Rosén (1991).
+
+    A is the mean of z under the weights (1 - π) log(1 - π) / π. (20)
+    """
+    return spread(s.expanded, hajek_weights(s.fpc), centring=s.fpc / s.pik * np.log1p(-s.pik))
+
+
+def _berger(s: _Sample) -> float:
+    """Deville's first, times Σ (1 - π) / Σ_U π (1 - π), of Berger (1998)."""
+    return _deville1(s) * s.fpc.sum() / s.diagonal.sum()
+
+
+def _tille(s: _Sample) -> float:
+    """Sen-Yates-Grundy with π_kl = β_k β_l, of Tillé (1996). With c = π / β, (23) is
+
+        Σ c  Σ c (z - z*)²  -  n Σ (z - z̄)².
+
+    The margins β (Σ_U β - β) = (n - 1) π hold for β = b √((n - 1) / Σ_U b), where b is the fixed
+    point of b - b² / Σ_U b = π.
+    """
+    squared_scale = (s.n - 1) / fixed_point_weights(s.population).sum()
+    ratios = s.pik / fixed_point_weights(s.population, at=s.pik)
+    paired = ratios.sum() * s.around_weighted_mean(ratios) / squared_scale
+    return paired - s.n * s.around_plain_mean(np.ones(s.n))
+
+
+def _from_approximation(s: _Sample, weigh: Callable[..., Floats]) -> float:
+    """(17) with c = b / π, where ``weigh`` gives the b of an approximation."""
+    b = weigh(s.diagonal, at=s.pik * s.fpc)
+    return s.around_weighted_mean(b / s.pik)
+
+
+def _matei_tille1(s: _Sample) -> float:
+    """n (N - 1) / (N (n - 1)) times (17), with c = b / π and the fixed-point b. (22)"""
     correction = (1 - 1 / s.population.size) / (1 - 1 / s.n)
-    return correction * s.around_weighted_mean(s.carried_over(fixed_point_weights))
+    return correction * _from_approximation(s, fixed_point_weights)
 
 
-_FORMULAS: dict[str, Callable[[_Sample], float]] = {
+def _population_weights(s: _Sample) -> Floats:
+    """c = (1 - π) / (1 - Σ_U d² / π), where d = π (1 - π) / Σ_U π (1 - π). (25)"""
+    return s.fpc / (1 - s.diagonal @ (1 - s.population) / s.diagonal.sum() ** 2)
+
+
+def _matei_tille2(s: _Sample) -> float:
+    """Σ c (z - z̄)² with the c from the population. (24)"""
+    return s.around_plain_mean(_population_weights(s))
+
+
+def _matei_tille3(s: _Sample) -> float:
+    """(17) with the c from the population. (26)"""
+    return s.around_weighted_mean(_population_weights(s))
+
+
+def _matei_tille4(s: _Sample) -> float:
+    """(17) with c = b / π and Hájek's b, over 1 - Σ_U b / n². (27)"""
+    correction = 1 - hajek_weights(s.diagonal).sum() / s.n**2
+    return _from_approximation(s, hajek_weights) / correction
+
+
+def _matei_tille5(s: _Sample) -> float:
+    """(17) with c = b / π and the fixed-point b, over 1 - Σ_U b / n². (29)"""
+    correction = 1 - fixed_point_weights(s.diagonal).sum() / s.n**2
+    return _from_approximation(s, fixed_point_weights) / correction
+
+
+def _brewer(s: _Sample, excess: Floats | float) -> float:
+    """Σ (1 / e - π) (z - z̄)², with e = (n - 1) / (n - ``excess``), of Brewer (2002). (30)"""
+    return s.around_plain_mean((s.n - excess) / (s.n - 1) - s.pik)
+
+
+def _brewer1(s: _Sample) -> float:
+    """e = (n - 1) / (n - Σ_U π² / n)."""
+    return _brewer(s, excess=s.sum_of_squared_pik / s.n)
+
+
+def _brewer2(s: _Sample) -> float:
+    """e = (n - 1) / (n - π)."""
+    return _brewer(s, excess=s.pik)
+
+
+def _brewer3(s: _Sample) -> float:
+    """e = (n - 1) / (n - 2 π + Σ_U π² / n)."""
+    return _brewer(s, excess=2 * s.pik - s.sum_of_squared_pik / s.n)
+
+
+def _brewer4(s: _Sample) -> float:
+    """e = (n - 1) / (n - ((2 n - 1) π - Σ_U π²) / (n - 1))."""
+    return _brewer(s, excess=((2 * s.n - 1) * s.pik - s.sum_of_squared_pik) / (s.n - 1))
+
+
+Estimator = Literal[
+    "horvitz_thompson",
+    "sen_yates_grundy",
+    "deville1",
+    "deville2",
+    "deville3",
+    "replacement",
+    "naive",
+    "fixed_point",
+    "rosen",
+    "berger",
+    "tille",
+    "matei_tille1",
+    "matei_tille2",
+    "matei_tille3",
+    "matei_tille4",
+    "matei_tille5",
+    "brewer1",
+    "brewer2",
+    "brewer3",
+    "brewer4",
+]
+_FORMULAS: dict[Estimator, Callable[[_Sample], float]] = {
     "deville1": _deville1,
-    "deville2": lambda s: s.around_weighted_mean(s.deville_weights()),
-    "deville3": lambda s: s.around_plain_mean(s.deville_weights()),
+    "deville2": _deville2,
+    "deville3": _deville3,
     "replacement": _replacement,
-    "naive": lambda s: (1 - s.n / s.population.size) * _replacement(s),
-    "fixed_point": lambda s: s.around_weighted_mean(fixed_point_weights(s.rest)),
-    "rosen": lambda s: spread(s.expanded, hajek_weights(s.rest), s.rest / s.pik * np.log1p(-s.pik)),
-    "berger": lambda s: _deville1(s) * s.rest.sum() / s.diagonal.sum(),
-    "tille": _Sample.tille,
-    "matei_tille1": _estimator1,
-    "matei_tille2": lambda s: s.around_plain_mean(s.population_weights()),
-    "matei_tille3": lambda s: s.around_weighted_mean(s.population_weights()),
-    "matei_tille4": lambda s: s.corrected(hajek_weights),
-    "matei_tille5": lambda s: s.corrected(fixed_point_weights),
-    "brewer1": lambda s: s.brewer(s.squares / s.n),
-    "brewer2": lambda s: s.brewer(s.pik),
-    "brewer3": lambda s: s.brewer(2 * s.pik - s.squares / s.n),
-    "brewer4": lambda s: s.brewer(((2 * s.n - 1) * s.pik - s.squares) / (s.n - 1)),
+    "naive": _naive,
+    "fixed_point": _fixed_point,
+    "rosen": _rosen,
+    "berger": _berger,
+    "tille": _tille,
+    "matei_tille1": _matei_tille1,
+    "matei_tille2": _matei_tille2,
+    "matei_tille3": _matei_tille3,
+    "matei_tille4": _matei_tille4,
+    "matei_tille5": _matei_tille5,
+    "brewer1": _brewer1,
+    "brewer2": _brewer2,
+    "brewer3": _brewer3,
+    "brewer4": _brewer4,
 }
-_WITH_JOINT: dict[str, Callable[[Floats, Floats, Floats], Any]] = {
+_WITH_JOINT: dict[Estimator, Callable[[Floats, Floats, Floats], Any]] = {
     "horvitz_thompson": horvitz_thompson_form,
     "sen_yates_grundy": sen_yates_grundy_form,
 }
@@ -131,11 +255,11 @@ ESTIMATORS = (*_WITH_JOINT, *_FORMULAS)
 
 
 def estimate(
-    y: ArrayLike,
-    pik: ArrayLike,
-    method: str = "deville1",
-    population_pik: ArrayLike | None = None,
-    joint: ArrayLike | None = None,
+    y: Values,
+    pik: Values,
+    method: Estimator = "deville1",
+    population_pik: Values | None = None,
+    joint: Matrix | None = None,
 ) -> float:
     """Estimate the variance of the Horvitz-Thompson total from one sample.
 
@@ -172,7 +296,8 @@ def estimate(
     """
     values, probabilities = inputs.as_vectors(y=y, pik=pik)
     probabilities = inputs.as_sample_probabilities(probabilities)
-    method, expanded = inputs.as_choice(method, "method", ESTIMATORS), values / probabilities
+    method = inputs.as_choice(method, "method", ESTIMATORS)
+    expanded = values / probabilities
     if method in _WITH_JOINT:
         if joint is None:
             raise InputError(f"method={method!r} needs joint, as from design.joint(sample)")
@@ -187,13 +312,19 @@ def estimate(
     return without_joint(expanded, probabilities, method, population)
 
 
-def without_joint(expanded: Floats, pik: Floats, method: str, population: Floats | None) -> float:
+def without_joint(
+    expanded: Floats, pik: Floats, method: Estimator, population: Floats | None
+) -> float:
     """:func:`estimate` on checked arguments; ``expanded`` is y / pik."""
     is_open = pik < 1
-    if (count := np.count_nonzero(is_open)) == 1:
+    count = np.count_nonzero(is_open)
+    if count == 0:
+        return 0.0
+    if count == 1:
         raise InputError(
             "pik has one value below 1: a variance needs two units that were not certain"
         )
     if count < pik.size:
-        expanded, pik = expanded[is_open], pik[is_open]
-    return float(_FORMULAS[method](_Sample(expanded, pik, method, population))) if count else 0.0
+        expanded = expanded[is_open]
+        pik = pik[is_open]
+    return float(_FORMULAS[method](_Sample(expanded, pik, method, population)))

@@ -14,7 +14,8 @@ _ENTRIES_AT_ONCE = 2**17
 def spread(values: Floats, weights: Floats, centring: Floats | None = None) -> float:
     """Σ weights (values - mean)², the mean being weighted by ``centring``, or else ``weights``."""
     centring = weights if centring is None else centring
-    return float(weights.dot(np.square(values - centring.dot(values) / centring.sum())))
+    mean = centring.dot(values) / centring.sum()
+    return float(weights.dot(np.square(values - mean)))
 
 
 def _dependence(pik: Floats, joint: Floats) -> Iterator[tuple[slice, Floats]]:
@@ -26,26 +27,38 @@ def _dependence(pik: Floats, joint: Floats) -> Iterator[tuple[slice, Floats]]:
 
 
 def horvitz_thompson_form(values: Floats, pik: Floats, joint: Floats) -> Floats:
-    """Σ Σ (1 - π_k π_l / π_kl) v_k v_l', for a vector or for a matrix with a row for each unit."""
-    return np.sum([values[rows].T @ block @ values for rows, block in _dependence(pik, joint)], 0)
+    """Σ Σ (1 - π_k π_l / π_kl) v_k v_l', for a vector or for a matrix with a row for each unit.
+
+    With v = y / π it is the estimator of Horvitz and Thompson (1952): Equation (15) of Matei and
+    Tillé (2005).
+    """
+    parts = [values[rows].T @ block @ values for rows, block in _dependence(pik, joint)]
+    return np.sum(parts, axis=0)
 
 
 def sen_yates_grundy_form(values: Floats, pik: Floats, joint: Floats) -> float:
-    """-½ Σ Σ (1 - π_k π_l / π_kl) (v_k - v_l)²."""
+    """-½ Σ Σ (1 - π_k π_l / π_kl) (v_k - v_l)².
+
+    With v = y / π it is the estimator of Sen (1953) and of Yates and Grundy (1953): Equation (16)
+    of Matei and Tillé (2005).
+    """
     parts = (
         np.vdot(block, (values[rows, None] - values) ** 2)
         for rows, block in _dependence(pik, joint)
     )
-    return 0.0 - float(sum(parts)) / 2
+    return 0.0 - float(sum(parts)) / 2  # a bare minus would give -0.0
 
 
 def roots_of_form(pik: Floats, joint: Floats, fixed_size: bool) -> Floats:
-    """Roots of the Sen-Yates-Grundy form or, for a random size, the Horvitz-Thompson form."""
+    """Roots of the Sen-Yates-Grundy form or, for a random size, the Horvitz-Thompson form.
+
+    The first is v' (D - diag(D 1)) v and the second v' D v, where D_kl = 1 - π_k π_l / π_kl.
+    The result is an R with |R v|² equal to the form, if that is never negative.
+    """
     form = np.vstack([block for _, block in _dependence(pik, joint.clip(min=1e-300))])
     if fixed_size:
         form -= np.diag(form.sum(axis=1))
     values, axes = np.linalg.eigh(form)
-    kept = (
-        values > 1e-12 * np.abs(values).max()
-    )  # leaving out a negative part errs on the safe side
+    # Leaving out a negative part errs on the safe side.
+    kept = values > 1e-12 * np.abs(values).max()
     return (axes[:, kept] * np.sqrt(values[kept])).T

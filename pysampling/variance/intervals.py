@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .. import inputs
 from .._lazy import special
 from ..errors import InputError
+from ..typing import Number
 
 
 class Interval(NamedTuple):
@@ -30,7 +31,7 @@ def t_quantile(degrees_of_freedom: Any, level: float) -> Any:
     return special.stdtrit(degrees_of_freedom, (1 + level) / 2)
 
 
-def interval(estimate: float, variance: float, n: int, level: float = 0.95) -> Interval:
+def interval(estimate: Number, variance: Number, n: Number, level: Number = 0.95) -> Interval:
     """A t interval with n - 1 degrees of freedom.
 
     Parameters

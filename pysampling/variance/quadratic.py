@@ -86,30 +86,47 @@ class QuadraticForm:
 
     @cached_property
     def _held(self) -> Any:
+        """B' R."""
         return self.fixed.T.tocsr() @ self.roots
 
     def diagonal(self) -> Floats:
-        """The coefficient of each z²."""
+        """The coefficient of each z²: the diagonal of R' R - (B' R)' (B' R)."""
         return _squares_by_column(self.roots) - _squares_by_column(self._held)
 
     def _residuals(self, values: Floats) -> Floats:
+        """(I - B B') ``values``."""
         return values - self.fixed @ (self.fixed.T @ values)
 
     def _directly(self, columns: Columns, which: Any) -> Floats:
+        """|(I - B B') R z|² for some columns z, each formed in full."""
         values = dense(columns.own[:, which]) + columns.shared @ columns.coefficients[:, which]
         return np.square(self._residuals(self.roots @ values)).sum(axis=0)
 
     def values(self, columns: Columns) -> Floats:
-        """The form of each column, in time that does not grow as rows times columns."""
-        own, held = self.roots @ columns.own, self._held @ columns.own
+        """The form of each column, in time that does not grow as rows times columns.
+
+        B is orthonormal, so the form is Q(z, z), where Q(u, v) = (R u)' (R v) - (B' R u)' (B' R v).
+        A column is z = u + S c, with u of ``own``, S = ``shared`` and c of ``coefficients``, so
+
+            Q(z, z) = Q(u, u) + c' (2 Q(S, u) + Q(S, S) c).
+        """
+        own = self.roots @ columns.own
+        held = self._held @ columns.own
         gross = _squares_by_column(own)
-        values = gross - _squares_by_column(held)
-        if (mix := columns.coefficients).size:
-            shared, held_shared = self.roots @ columns.shared, self._held @ columns.shared
-            cross = dense(shared.T @ own - held_shared.T @ held)
-            inner = shared.T @ shared - held_shared.T @ held_shared
-            inner = inner.toarray() if inner.nnz > inner.shape[0] ** 2 / 20 else inner
-            values += np.einsum("qd,qd->d", mix, 2 * cross + inner @ mix)
+        values = gross - _squares_by_column(held)  # Q(u, u)
+        coefficients = columns.coefficients
+        if coefficients.size:
+            shared = self.roots @ columns.shared
+            held_shared = self._held @ columns.shared
+            cross = dense(shared.T @ own - held_shared.T @ held)  # Q(S, u)
+            inner = shared.T @ shared - held_shared.T @ held_shared  # Q(S, S)
+            if inner.nnz > inner.shape[0] ** 2 / 20:
+                inner = inner.toarray()
+            values += np.einsum("qd,qd->d", coefficients, 2 * cross + inner @ coefficients)
+        return self._without_cancellation(values, gross, columns)
+
+    def _without_cancellation(self, values: Floats, gross: Floats, columns: Columns) -> Floats:
+        """``values``, computed again directly where they are a tiny part of their terms."""
         doubtful = np.flatnonzero(values < _CANCELLED * gross)
         width = max(_CELLS_AT_ONCE // max(self.roots.shape), 1)
         # Very many such columns are calibrated totals, whose variance is 0.
@@ -121,5 +138,8 @@ class QuadraticForm:
         return values
 
     def perturbations(self, noise: Floats) -> Floats:
-        """Factors less 1 whose covariance is this form, from standard ``noise`` for each root."""
+        """Factors less 1 whose covariance is this form, from standard ``noise`` for each root.
+
+        They are R' (I - B B') ``noise``, with the covariance R' (I - B B') R.
+        """
         return self.roots.T @ self._residuals(noise)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints
 
@@ -15,6 +14,7 @@ from .._linear import scale_rows
 from ..designs.spread.open_list import as_coordinates
 from ..designs.spread.voronoi import nearest_spots, spots_of
 from ..errors import InputError
+from ..typing import Matrix, Number, Values
 
 NEIGHBOURS = 3
 
@@ -29,7 +29,11 @@ def _neighbourhoods(points: Floats, neighbours: int) -> tuple[Any, Any, Floats]:
 
 
 def local_mean_roots(points: Floats, neighbours: int = NEIGHBOURS) -> Any:
-    """The sparse matrix that gives the terms of :func:`estimate_spread` before they are squared."""
+    """The sparse matrix that gives the terms of :func:`estimate_spread` before they are squared.
+
+    A unit's term is √(m / (m - 1)) (z - mean of z), over the m units of its neighbourhood
+    (Grafström and Schelin 2014).
+    """
     near, members, sizes = _neighbourhoods(points, neighbours)
     inputs.require_memory(
         30.0 * sizes.sum(), "so many sampled units on one spot", "draw the spots as clusters"
@@ -39,14 +43,17 @@ def local_mean_roots(points: Floats, neighbours: int = NEIGHBOURS) -> Any:
 
 
 def successive_difference_roots(order: Ints) -> Any:
-    """The same for units that stand in ``order`` along a list (Wolter 2007, Section 8.2)."""
+    """The same for units that stand in ``order`` along a list (Wolter 2007, Section 8.2).
+
+    The squares add up to n / (2 (n - 1)) Σ (z_k - z_{k-1})².
+    """
     count = order.size
     differences = sparse.diags([-1.0, 1.0], [0, 1], (count - 1, count), format="csr")
     return differences[:, np.argsort(order)] * np.sqrt(count / (2 * (count - 1)))
 
 
 def estimate_spread(
-    y: ArrayLike, pik: ArrayLike, coordinates: ArrayLike, neighbours: int = NEIGHBOURS
+    y: Values, pik: Values, coordinates: Matrix, neighbours: Number = NEIGHBOURS
 ) -> float:
     """Estimate the variance of the total from a spread sample, by local means.
 
@@ -77,10 +84,8 @@ def estimate_spread(
     values, probabilities = inputs.as_vectors(y=y, pik=pik)
     inputs.require_aligned(y=y, coordinates=coordinates)
     is_open = inputs.as_sample_probabilities(probabilities) < 1
-    points, count = (
-        as_coordinates(coordinates, pik)[is_open],
-        inputs.as_count(neighbours, "neighbours", 1),
-    )
+    points = as_coordinates(coordinates, pik)[is_open]
+    count = inputs.as_count(neighbours, "neighbours", 1)
     if len(points) == 0:
         return 0.0
     if len(points) == 1:
@@ -89,4 +94,5 @@ def estimate_spread(
         )
     near, members, sizes = _neighbourhoods(points, count)
     expanded = (values / probabilities)[is_open]
-    return float(sizes / (sizes - 1) @ (expanded - near @ (members @ expanded) / sizes) ** 2)
+    local_means = near @ (members @ expanded) / sizes
+    return float(sizes / (sizes - 1) @ (expanded - local_means) ** 2)
