@@ -76,7 +76,8 @@ def _independent_columns(indicators: Any) -> Ints:
 
 def _pairs(indicators: Any) -> Any:
     """For each row δ, the entries of δ δ' as one sparse row."""
-    counts, width = np.diff(indicators.indptr).astype(np.int64), indicators.shape[1]
+    counts = np.diff(indicators.indptr).astype(np.int64)
+    width = indicators.shape[1]
     inputs.require_memory(
         40.0 * counts @ counts, "so many overlapping domains", "plan fewer domains for each unit"
     )
@@ -119,9 +120,8 @@ class VarianceModel:
         self.planned = (
             self.domains if planned is None else as_domains(planned, "planned", self.size)
         )
-        self.means, self.spreads = (
-            _by_total(self.domains.matrix, values) for values in (means, spreads)
-        )
+        self.means = _by_total(self.domains.matrix, means)
+        self.spreads = _by_total(self.domains.matrix, spreads)
         self.squares = _by_total(self.domains.matrix, means**2 + spreads)
         self.totals = self.means.T @ np.ones(self.size)
         self.cells, cell_domains = cells_of(self.planned)
@@ -130,7 +130,8 @@ class VarianceModel:
         #: The columns of ``cell_sizes`` whose sizes fix all others.
         self.independent = _independent_columns(self.cell_sizes)
         basis = self.cell_sizes[:, self.independent]
-        self._basis, self._pairs = basis[self.cells.codes], _pairs(basis)
+        self._basis = basis[self.cells.codes]
+        self._pairs = _pairs(basis)
         rank = basis.shape[1]
         if rank >= self.size:
             raise InputError(
@@ -205,11 +206,17 @@ class Anticipated:
     """
 
     def __init__(self, model: VarianceModel, pik: Floats) -> None:
-        self._model, self._pik = model, pik
-        self._rest = (1 - pik).clip(min=1e-9)  # a domain that is taken whole keeps its regression
-        self._inverse = _inverse(model.gram(pik * self._rest))
+        """``variances`` is Σ (1 / π - 1) (ỹ² + σ²) γ - AAV3 (Falorsi and Righi 2015, Section 4).
+
+        With A = Σ π (1 - π) δ δ' and β = A⁻ Σ (1 - π) δ ỹ γ, a is δ' β. So the terms of AAV3 in a
+        add up to β' (2 Σ (1 - π) δ ỹ γ - A β), and those in b and c to Σ (1 - π)² σ² γ δ' A⁻ δ.
+        """
+        self._model = model
+        self._pik = pik
+        self._fpc = (1 - pik).clip(min=1e-9)  # a domain that is taken whole keeps its regression
+        self._inverse = _inverse(model.gram(pik * self._fpc))
         #: a is δ' times these.
-        self._coefficients = beta = self._inverse @ model.projected(self._rest)
+        self._coefficients = beta = self._inverse @ model.projected(self._fpc)
         self._leverages = np.zeros(pik.size) if model.simplified else model.form(self._inverse)
         explained = 2 * model.projected(1 - pik) - model.gram(pik * (1 - pik)) @ beta
         self.variances = (
@@ -219,9 +226,14 @@ class Anticipated:
         )
 
     def corrected_for_leverage(self) -> Floats:
-        """The variances by the formula "leverage"."""
-        model, pik, beta = self._model, self._pik, self._coefficients
-        leverages = pik * self._rest * model.form(self._inverse)
+        """The variances by the formula "leverage" above:
+
+        Σ (1 / π - 1) σ² γ + (1 + allowance) Σ (1 / π - 1) (ỹ γ - π a)² / (1 - h).
+        """
+        model = self._model
+        pik = self._pik
+        beta = self._coefficients
+        leverages = pik * self._fpc * model.form(self._inverse)
         # A unit with the leverage 1 has no residual, and rounding must not give it one.
         weights = (1 / pik - 1) / (1 - leverages).clip(min=1e-3)
         # Σ weights (ỹ γ - π a)², multiplied out.
@@ -236,7 +248,7 @@ class Anticipated:
         model = self._model
         slopes = model.means.copy()
         slopes.data = slopes.data * model.fitted(self._coefficients)
-        return 2 * (slopes + sparse.diags(self._rest * self._leverages) @ model.spreads)
+        return 2 * (slopes + sparse.diags(self._fpc * self._leverages) @ model.spreads)
 
     @cached_property
     def main_slopes(self) -> Any:
@@ -247,19 +259,21 @@ class Anticipated:
 
     def slopes_by_unit(self, multipliers: Floats) -> Floats:
         """The slopes times a multiplier for each total."""
-        model, beta = self._model, self._coefficients
+        model = self._model
+        beta = self._coefficients
         quadratic = (beta * multipliers) @ beta.T  # for a²
         if not model.simplified:  # for c
-            middle = model.gram(self._rest**2 * (model.spreads @ multipliers))
+            middle = model.gram(self._fpc**2 * (model.spreads @ multipliers))
             quadratic += self._inverse @ middle @ self._inverse
         return self._linear @ multipliers + (1 - 2 * self._pik) * model.form(quadratic)
 
     def slopes_by_total(self, values: Floats) -> Floats:
         """A value for each unit times the slopes."""
-        model, beta = self._model, self._coefficients
+        model = self._model
+        beta = self._coefficients
         gram = model.gram(values * (1 - 2 * self._pik))
         result = self._linear.T @ values + np.einsum("ht,ht->t", beta, gram @ beta)
         if not model.simplified:
             outer = model.form(self._inverse @ gram @ self._inverse)
-            result += model.spreads.T @ (self._rest**2 * outer)
+            result += model.spreads.T @ (self._fpc**2 * outer)
         return result

@@ -61,11 +61,14 @@ def variance_bounds(model: VarianceModel, cv: Any, max_variance: Any) -> Floats:
     """The greatest variance of each total."""
     if max_variance is not None:
         return _by_total(max_variance, "max_variance", model)
-    limits, totals = _by_total(cv, "cv", model), model.totals
+    limits = _by_total(cv, "cv", model)
+    totals = model.totals
     zero = np.abs(totals) <= 1e-12 * (abs(model.means).T @ np.ones(model.size))
-    for total in np.flatnonzero(zero & np.isfinite(limits))[:1]:
+    lacks_cv = zero & np.isfinite(limits)
+    if lacks_cv.any():
+        total = int(lacks_cv.argmax())
         raise InputError(
-            f"predicted has the total 0 for {model.describe(int(total))}, which so has no CV: set "
+            f"predicted has the total 0 for {model.describe(total)}, which so has no CV: set "
             "its cv to infinity, or pass max_variance"
         )
     return (limits * np.where(zero, 1, totals)) ** 2

@@ -38,7 +38,8 @@ class Optimiser:
     :class:`Anticipated` up to ``bounds``."""
 
     def __init__(self, model: VarianceModel, bounds: Floats, minimum: Floats, cost: Floats) -> None:
-        self._model, self._cost = model, cost / cost.mean()
+        self._model = model
+        self._cost = cost / cost.mean()
         self._bounded = np.flatnonzero(np.isfinite(bounds))
         self._bounds = bounds[self._bounded]
         # Just short of a census, so that the bound has an inside; rounding up restores it.
@@ -49,7 +50,8 @@ class Optimiser:
             (bounds.size, self._bounded.size),
         )
         self._sizes = model.planned.matrix @ sparse.diags(-1 / self._minimum)
-        self._squares = sparse.hstack([model.squares @ self._shares, 0 * self._sizes]).tocsr()
+        no_squares = sparse.csr_matrix(self._sizes.shape)  # a bound on a size is linear in π
+        self._squares = sparse.hstack([model.squares @ self._shares, no_squares]).tocsr()
         self._squares.eliminate_zeros()
         self._multipliers: Floats | None = None
         self._steers_exactly = np.prod(self._squares.shape) < _SMALL_TABLE
@@ -65,19 +67,24 @@ class Optimiser:
 
     def _slopes(self, at: Anticipated) -> Slopes:
         """Those of the bounds on variances, then those of the bounds on sizes."""
-        count, shares, sizes = self._bounds.size, self._shares, self._sizes
+        count = self._bounds.size
+        shares = self._shares
+        sizes = self._sizes
         if self._steers_exactly:
             main = np.column_stack([*map(at.slopes_by_unit, shares.T.toarray()), sizes.toarray()])
-            return Slopes(main.dot, main.T.dot, main)
+            return Slopes(by_unit=main.dot, by_constraint=main.T.dot, main=main)
         return Slopes(
-            lambda factors: at.slopes_by_unit(shares @ factors[:count]) + sizes @ factors[count:],
-            lambda pik: np.append(shares.T @ at.slopes_by_total(pik), sizes.T @ pik),
-            sparse.hstack([at.main_slopes @ shares, sizes]).tocsr(),
+            by_unit=lambda factors: (
+                at.slopes_by_unit(shares @ factors[:count]) + sizes @ factors[count:]
+            ),
+            by_constraint=lambda pik: np.append(shares.T @ at.slopes_by_total(pik), sizes.T @ pik),
+            main=sparse.hstack([at.main_slopes @ shares, sizes]).tocsr(),
         )
 
     def _round(self, pik: Floats, is_feasible: bool) -> tuple[Floats, float]:
         """The next π and its objective, which is infinite where the inner problem has no answer."""
-        at, count = Anticipated(self._model, pik), self._bounds.size
+        at = Anticipated(self._model, pik)
+        count = self._bounds.size
         slopes = self._slopes(at)
         limits = self._squares.T @ (1 / pik) + slopes.by_constraint(pik)
         limits[:count] += 1 - at.variances[self._bounded] / self._bounds
@@ -87,8 +94,14 @@ class Optimiser:
         ties = np.where(np.arange(limits.size) < count, _TIE_BREAK, 0.0)
         weights = self._cost * SMALLEST_PIK**2 + self._squares @ ties
         prices = self._cost + slopes.by_unit(ties)
-        inner = Separable(weights + _PULL * pik**2, prices + _PULL, self._squares, slopes, limits)
-        solution = inner.solve(self._multipliers, 500 if self._steers_exactly else 100)
+        inner = Separable(
+            weights=weights + _PULL * pik**2,
+            prices=prices + _PULL,
+            squares=self._squares,
+            slopes=slopes,
+            limits=limits,
+        )
+        solution = inner.solve(self._multipliers, most_steps=500 if self._steers_exactly else 100)
         if solution is None and is_feasible and not self._steers_exactly:
             # Near a census, the slopes outside a domain count as much as those within.
             inputs.require_memory(
@@ -109,16 +122,20 @@ class Optimiser:
         objectives: list[float] = []
         reach = 1.0
         for rounds in with_progress(range(1, max_iter + 1), "optimising"):
-            image, objective = self._round(point, point is best)
+            image, objective = self._round(point, is_feasible=point is best)
             if point is not best and objective > objectives[-1] * (1 + 1e-9):
-                point, images, moves, reach = best, images[-1:], moves[-1:], reach / 4
+                point = best
+                images = images[-1:]
+                moves = moves[-1:]
+                reach = reach / 4
                 continue
             if objective == np.inf:
                 raise ConvergenceError(
                     "the inner loop failed: the bounds may be too tight for the arithmetic"
                 )
             objectives.append(objective)
-            reach = reach if point is best else min(2 * reach, 1.0)
+            if point is not best:
+                reach = min(2 * reach, 1.0)
             # Where many allocations cost the same, π can drift for long to no gain.
             stalled = (
                 len(objectives) > 30 and objectives[-30] - objective < 100 * tolerance * objective

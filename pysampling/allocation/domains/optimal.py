@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
 from ... import inputs
 from ..._lazy import pd
 from ...errors import ApproximationWarning, ConvergenceError, warn
+from ...typing import ByLabel, Labels, Matrix, Number, Values
 from .anticipated import VarianceModel, as_formula
 from .arguments import variance_bounds
 from .loops import cheapest
@@ -28,10 +28,11 @@ def _warn_of_missed_sizes(
     members = model.planned.members
     if not model.crossing_sizes or members[:, ~members.all(axis=0)].sum(axis=1).max() <= 2:
         return
-    is_open = (pik < 1) * 1.0
+    is_open = (pik < 1).astype(np.float64)
     open_sizes = np.repeat(model.domains.totals(pik * is_open), len(model.variables))
     one_unit = model.means.T @ is_open / open_sizes.clip(min=1)
-    if (at_risk := variances + _CHANCE_OF_A_MISS * one_unit**2 > tolerated).any():
+    at_risk = variances + _CHANCE_OF_A_MISS * one_unit**2 > tolerated
+    if at_risk.any():
         warn(
             "with three or more partitions, a draw can miss a planned size by one unit. That can "
             f"take {at_risk.sum()} CVs beyond their bounds, such as that of "
@@ -41,22 +42,22 @@ def _warn_of_missed_sizes(
 
 
 def optimal_probabilities(
-    predicted: ArrayLike,
-    variances: ArrayLike,
-    domains: Any,
-    planned: Any = None,
-    cv: Any = 0.1,
-    cost: ArrayLike | None = None,
+    predicted: Matrix,
+    variances: Matrix,
+    domains: Labels,
+    planned: Labels | None = None,
+    cv: ByLabel | Matrix = 0.1,
+    cost: Number | Values | None = None,
     *,
-    max_variance: Any = None,
-    min_size: Any = 1,
+    max_variance: ByLabel | Matrix | None = None,
+    min_size: ByLabel = 1,
     simplified: bool = False,
     whole_sizes: bool = True,
-    start: ArrayLike = 0.5,
-    max_iter: int = 1000,
-    tolerance: float = 1e-7,
+    start: Number | Values = 0.5,
+    max_iter: Number = 1000,
+    tolerance: Number = 1e-7,
     formula: Literal["leverage", "paper"] = "leverage",
-    leeway: float = 0.05,
+    leeway: Number = 0.05,
 ) -> Allocation:
     """The cheapest inclusion probabilities that bound the CV of every variable in every domain.
 
@@ -117,7 +118,8 @@ def optimal_probabilities(
         start=start,
     )
     model = VarianceModel(predicted, variances, domains, planned, as_formula(formula, simplified))
-    bounds, members = variance_bounds(model, cv, max_variance), model.planned.members
+    bounds = variance_bounds(model, cv, max_variance)
+    members = model.planned.members
     prices = inputs.for_each(1 if cost is None else cost, "cost", model.size, "predicted")
     inputs.require(prices > 0, prices, "cost", "it must be positive")
     if (entries := model.planned.entries(min_size, "min_size", "planned domain")) is not None:
@@ -126,26 +128,36 @@ def optimal_probabilities(
     inputs.require(minimum >= 0, minimum, "min_size", "it cannot be negative")
     first = inputs.for_each(start, "start", model.size, "predicted")
     inputs.require((first > 0) & (first <= 1), first, "start", "it must be in (0, 1]")
-    limits = (
-        inputs.as_count(max_iter, "max_iter", 1),
-        inputs.as_number(tolerance, "tolerance", 0, 1),
-    )
+    most_rounds = inputs.as_count(max_iter, "max_iter", 1)
+    least_change = inputs.as_number(tolerance, "tolerance", 0, 1)
     rounding = inputs.as_flag(whole_sizes, "whole_sizes")
     tolerated = bounds * (1 + inputs.as_number(leeway, "leeway", 0)) ** 2 * (1 + SLACK)
 
-    def solve(own: VarianceModel, start: Floats) -> tuple[Floats, Floats, int]:
+    def solve(variant: VarianceModel, start: Floats) -> tuple[Floats, Floats, int]:
         """The probabilities, the optimum before their rounding, and its rounds."""
 
         def optimise(least_sizes: Floats, start: Floats) -> tuple[Floats, int]:
-            return cheapest(own, bounds, least_sizes.clip(min=0.01), prices, start, *limits)
+            return cheapest(
+                variant,
+                bounds,
+                minimum=least_sizes.clip(min=0.01),
+                cost=prices,
+                start=start,
+                max_iter=most_rounds,
+                tolerance=least_change,
+            )
 
         optimum, iterations = optimise(minimum, start)
         pik = optimum.copy()
         if rounding:
-            pik = Rounding(own, bounds, minimum, prices, lambda *at: optimise(*at)[0]).run(optimum)
-        if (is_broken := own.variances(pik) > bounds * (1 + SLACK)).any():
+            search = Rounding(
+                variant, bounds, minimum, prices, optimise=lambda *at: optimise(*at)[0]
+            )
+            pik = search.run(optimum)
+        is_broken = variant.variances(pik) > bounds * (1 + SLACK)
+        if is_broken.any():
             raise ConvergenceError(
-                f"the bound for {own.describe(int(is_broken.argmax()))} was not met: lower "
+                f"the bound for {variant.describe(int(is_broken.argmax()))} was not met: lower "
                 "tolerance"
             )
         return pik, optimum, iterations
@@ -185,11 +197,11 @@ def optimal_probabilities(
 
 
 def anticipated_variance(
-    pik: ArrayLike,
-    predicted: ArrayLike,
-    variances: ArrayLike,
-    domains: Any,
-    planned: Any = None,
+    pik: Values,
+    predicted: Matrix,
+    variances: Matrix,
+    domains: Labels,
+    planned: Labels | None = None,
     *,
     simplified: bool = False,
     formula: Literal["leverage", "paper"] = "leverage",

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints
 
@@ -17,6 +17,7 @@ from ..._linear import influence
 from ..._results import Result
 from ...errors import InputError
 from ...estimation.formulas import evaluate
+from ...typing import Column, Columns, Frame, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,22 +42,26 @@ def _fit(
     scales: Floats,
     groups: Ints,
 ) -> tuple[Floats, Floats]:
+    """The predictions ŷ and the model variances σ² v of the population, for the ``scales`` v.
+
+    The fit is by least squares with the weights w / v. With the leverages h, each group has
+    σ² = Σ w (y - ŷ)² / v  /  Σ w (1 - h).
+    """
     count = len(earlier)
     response = evaluate(f"{formula.split('~')[0]} ~ 1", dict(earlier.items()), count, survey=None).y
     # One evaluation over both frames gives the same levels to each.
     scope = dict(both.items()) | {"response_": np.zeros(len(both))}
     x = evaluate(f"response_ ~ {formula.split('~')[1]}", scope, len(both), population=None).x
     effect = influence(x[:count], weights / scales[:count])
-    if not np.allclose(x @ (effect @ x[:count]), x, 0, 1e-6 * np.abs(x).max(axis=0)):
+    if not np.allclose(x @ (effect @ x[:count]), x, rtol=0, atol=1e-6 * np.abs(x).max(axis=0)):
         raise InputError(
             f"population has a level or a combination that survey lacks for {formula!r}: merge it"
         )
     fitted = x @ (effect @ response)
     squares = weights * (response - fitted[:count]) ** 2 / scales[:count]
     freedom = weights * (1 - np.einsum("kj,jk->k", x[:count], effect))
-    sums, sizes = (
-        np.bincount(groups[:count], part, groups.max() + 1) for part in (squares, freedom)
-    )
+    sums = np.bincount(groups[:count], squares, minlength=groups.max() + 1)
+    sizes = np.bincount(groups[:count], freedom, minlength=groups.max() + 1)
     if sizes.min() < 1e-8 * weights.mean():
         raise InputError(
             f"survey has too few rows to estimate a variance for {formula!r} in every group"
@@ -65,13 +70,13 @@ def _fit(
 
 
 def predict(
-    formula: str | list[str],
-    survey: Any,
-    population: Any = None,
-    weights: ArrayLike | None = None,
+    formula: str | Sequence[str],
+    survey: Frame,
+    population: Frame | None = None,
+    weights: Values | None = None,
     *,
-    variance_by: Any = None,
-    variance_scale: str | None = None,
+    variance_by: Columns | None = None,
+    variance_scale: Column | None = None,
 ) -> Prediction:
     """Fit a linear model to earlier data, and apply it to the population.
 
@@ -105,7 +110,7 @@ def predict(
     """
     earlier = inputs.as_frame(survey, "survey")
     frame = earlier if population is None else inputs.as_frame(population, "population")
-    formulas = list(formula) if isinstance(formula, (list, tuple)) else [formula]
+    formulas: list[Any] = list(formula) if isinstance(formula, (list, tuple)) else [formula]
     if not formulas or not all(isinstance(text, str) and text.count("~") == 1 for text in formulas):
         raise InputError(
             f"formula must be text such as 'y ~ x', or a list of such, not {formula!r}"
@@ -115,7 +120,8 @@ def predict(
     inputs.require_length(given, "weights", len(earlier), "survey")
     inputs.require(given > 0, given, "weights", "it must be positive")
     both = pd.concat([earlier, frame], join="inner", ignore_index=True)
-    scales, groups = np.ones(len(both)), np.zeros(len(both), dtype=np.int64)
+    scales = np.ones(len(both))
+    groups = np.zeros(len(both), dtype=np.int64)
     if variance_scale is not None:
         scales = inputs.as_vector(
             inputs.select_columns(both, variance_scale, "variance_scale"), "variance_scale"
@@ -127,4 +133,7 @@ def predict(
         ).codes
     fits = np.array([_fit(text, earlier, both, given, scales, groups) for text in formulas])
     names = [re.sub("`", "", text.split("~")[0]).strip() for text in formulas]
-    return Prediction(*(pd.DataFrame(fits[:, part].T, frame.index, names) for part in (0, 1)))
+    return Prediction(
+        predicted=pd.DataFrame(fits[:, 0].T, frame.index, names),
+        variances=pd.DataFrame(fits[:, 1].T, frame.index, names),
+    )

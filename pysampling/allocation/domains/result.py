@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng
 from rcompat.arrays import Floats, Mask
@@ -17,6 +16,7 @@ from ..._lazy import pd, sparse
 from ..._results import Result
 from ...designs.balanced.cube import LANDED_UNITS, Cube
 from ...errors import LandingWarning, warn
+from ...typing import Values
 
 
 def _independent_sizes(planned: Mask) -> int:
@@ -104,7 +104,7 @@ class Allocation(Result):
             warn(f"the sample misses planned sizes by {missed}", LandingWarning)
         return sample
 
-    def deviations(self, sample: ArrayLike) -> pd.Series:
+    def deviations(self, sample: Values) -> pd.Series:
         """By how many units a sample exceeds each planned size.
 
         Parameters

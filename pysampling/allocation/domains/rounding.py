@@ -36,7 +36,10 @@ class Rounding:
         cost: Floats,
         optimise: Callable[[Floats, Floats], Floats],
     ) -> None:
-        self._model, self._bounds, self._cost, self._optimise = model, bounds, cost, optimise
+        self._model = model
+        self._bounds = bounds
+        self._cost = cost
+        self._optimise = optimise
         self._best = np.ones(model.size)
         self._minimum = np.minimum(np.ceil(minimum - 1e-7), model.planned.totals(self._best))
 
@@ -60,7 +63,9 @@ class Rounding:
 
     def _scale_up(self, optimum: Floats) -> None:
         """Raise all probabilities in step, round and rake, until that can no longer be cheaper."""
-        factor, last, dearer = 1.0, None, 0
+        factor = 1.0
+        last = None
+        dearer = 0
         for _ in with_progress(range(2000), "rounding"):
             scaled = np.minimum(factor * optimum, 1)
             sizes = np.ceil(self._model.planned.totals(scaled) - 1e-7)
@@ -69,11 +74,13 @@ class Rounding:
                 for pik in raked(self._model, scaled, self._minimum, upward=True):
                     if self._offer(pik) and self._is_large:
                         return
-                dearer += int(self._cost @ pik >= self._cost @ self._best)
+                if self._cost @ pik >= self._cost @ self._best:
+                    dearer += 1
             if dearer > 2 or scaled.min() == 1:
                 return
             step = 0.01 if self._is_large else 0.003
-            factor, last = factor * (1 + step * min(factor, 2.2) ** 4), sizes
+            factor = factor * (1 + step * min(factor, 2.2) ** 4)
+            last = sizes
 
     @property
     def _is_large(self) -> bool:
@@ -114,8 +121,11 @@ class Rounding:
             return first
         self._scale_up(optimum)
         # Raising wins every tie: the samples of stored seeds hang on that choice.
-        if (pik := self._repaired(first, by_raising, 5)) is not None:
+        pik = self._repaired(first, by_raising, most_repairs=5)
+        if pik is not None:
             return pik
-        if not self._is_large and (pik := self._repaired(upward, by_raking, 3)) is not None:
-            self._offer(pik)
+        if not self._is_large:
+            pik = self._repaired(upward, by_raking, most_repairs=3)
+            if pik is not None:
+                self._offer(pik)
         return self._best

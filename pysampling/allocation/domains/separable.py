@@ -56,7 +56,8 @@ class Separable:
         coupled = np.flatnonzero(is_small | (damping < 1e6 * hessian.diagonal()))
         diagonal = hessian.diagonal() * (1 + 1e-12) + damping + 1e-300
         np.fill_diagonal(hessian, diagonal)
-        step, scale = excess / diagonal, 1 / np.sqrt(diagonal[coupled])
+        step = excess / diagonal
+        scale = 1 / np.sqrt(diagonal[coupled])
         block = hessian[np.ix_(coupled, coupled)] * scale * scale[:, None]
         step[coupled] = scale * np.linalg.solve(block, scale * excess[coupled])
         return step
@@ -70,14 +71,16 @@ class Separable:
             step = self._step(pik, weights, excess, multipliers)
             for _ in range(60):
                 trial = np.maximum(multipliers + step, np.maximum(multipliers / 1000, 1e-14))
-                outcome, move = self._at(trial), trial - multipliers
+                outcome = self._at(trial)
+                move = trial - multipliers
                 # The excess is the gradient of the concave dual: do not overshoot its top.
                 if move @ excess > 0 and move @ outcome[2] >= -0.01 * (move @ excess):
                     break
                 step *= 0.6
             else:
                 break
-            multipliers, (pik, weights, excess) = trial, outcome
+            multipliers = trial
+            pik, weights, excess = outcome
             if multipliers.max() > 1e12 * pik.size:
                 return None
         return (pik, multipliers) if excess.max() < 1e-6 else None

@@ -24,7 +24,8 @@ def _cheapest_sizes(
     model: VarianceModel, floors: Floats, least: Floats, cell_prices: Floats, size_prices: Floats
 ) -> Floats | None:
     """Whole sizes of at least ``least``, from cells between their ``floors`` and a census."""
-    indicators, most = model.cell_sizes, model.cells.sizes.astype(np.float64)
+    indicators = model.cell_sizes
+    most = model.cells.sizes.astype(np.float64)
     cells, sizes = indicators.shape
     with muted():
         solution = optimize.milp(
@@ -61,15 +62,22 @@ def _sizes_of(model: VarianceModel, pik: Floats) -> Floats:
 
 def raised(model: VarianceModel, pik: Floats, cost: Floats) -> Floats | None:
     """The cheapest whole sizes for which no probability falls by more than rounding error."""
-    cells, floors = model.cells, pik * (1 - 1e-6)
+    cells = model.cells
+    floors = pik * (1 - 1e-6)
     if len(cells) > _MOST_CELLS_RAISED:
         return None
     prices = cells.totals(cost * pik) / cells.totals(pik)
     least = np.ceil(_sizes_of(model, floors) - 1e-7)
-    sizes = _cheapest_sizes(model, cells.totals(floors), least, prices / prices.mean(), 0 * least)
-    return (
-        None if sizes is None else _fitted(model, pik, sizes, truncated(1 - 2e-6, 1 / pik), pik > 0)
+    sizes = _cheapest_sizes(
+        model,
+        cells.totals(floors),
+        least,
+        cell_prices=prices / prices.mean(),
+        size_prices=np.zeros_like(least),
     )
+    if sizes is None:
+        return None
+    return _fitted(model, pik, sizes, truncated(1 - 2e-6, 1 / pik), movable=pik > 0)
 
 
 def _apportioned(wanted: Floats, least: Floats, most: Floats, total: float) -> Floats:
@@ -90,17 +98,19 @@ def _partition_by_partition(
 
     The first one's sizes are at least ``least``, and those of the others at least ``later``.
     """
-    sizes, most = least.copy(), _sizes_of(model, np.ones(pik.size))
+    sizes = least.copy()
+    most = _sizes_of(model, np.ones(pik.size))
     partitions = sorted(
         (1 + run for run in model.planned.partitions), key=lambda run: -least[run].sum()
     )
     sizes[0] = max(least[0], least[partitions[0]].sum())
-    fixed, distance = np.zeros(1, np.int64), capped_raking(1 / pik)
+    fixed = np.zeros(1, np.int64)
+    distance = capped_raking(1 / pik)
     result = _fitted(model, pik, sizes, distance, movable, fixed)
     for place, run in enumerate(partitions):
         if result is None:
             break
-        lowest = (later if place else least)[run]
+        lowest = least[run] if place == 0 else later[run]
         sizes[run] = _apportioned(_sizes_of(model, result)[run], lowest, most[run], sizes[0])
         fixed = np.append(fixed, run)
         result = _fitted(model, pik, sizes, distance, movable, fixed)
@@ -109,21 +119,28 @@ def _partition_by_partition(
 
 def raked(model: VarianceModel, pik: Floats, minimum: Floats, upward: bool) -> Iterator[Floats]:
     """Ways to rake ``pik`` to whole sizes: each rounded up, or else only the sample size."""
-    wanted, lowest = _sizes_of(model, pik), np.append(1, minimum.clip(min=1))
+    wanted = _sizes_of(model, pik)
+    lowest = np.append(1, minimum.clip(min=1))
     least = np.ceil(wanted * (1 - 1e-6) - 1e-7)
     if not upward:
         least[1:] = np.floor(wanted[1:] + 1e-4)
-    least, found = np.maximum(least, lowest), False
+    least = np.maximum(least, lowest)
+    found = False
     # A certain unit is a large one, so it is mostly best left certain.
     ways = [(lowest, pik < 1), (least, pik < 1), (least, pik > 0)]
-    for later, movable in ways if model.planned.partitions else ():
-        if (result := _partition_by_partition(model, pik, least, later, movable)) is not None:
-            found = True
-            yield result
+    if model.planned.partitions:
+        for later, movable in ways:
+            result = _partition_by_partition(model, pik, least, later, movable)
+            if result is not None:
+                found = True
+                yield result
     if not found:  # empty cells tie the sizes together, or the domains are no partitions
         floors = model.cells.totals(np.where(pik < 1, _LEAST_SHARE * pik, 1))
         prices = np.append(1, 0.1 * wanted[1:].min() / wanted[1:] / len(wanted) ** 0.5)
-        sizes = _cheapest_sizes(model, floors, least, 0 * floors, prices)
+        sizes = _cheapest_sizes(
+            model, floors, least, cell_prices=np.zeros_like(floors), size_prices=prices
+        )
         if sizes is not None:
-            result = _fitted(model, pik, sizes, capped_raking(1 / pik), pik < 1)
-            yield from () if result is None else (result,)
+            result = _fitted(model, pik, sizes, capped_raking(1 / pik), movable=pik < 1)
+            if result is not None:
+                yield result

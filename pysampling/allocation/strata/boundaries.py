@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints
 
@@ -15,6 +14,7 @@ from ..._lazy import pd
 from ..._results import Result
 from ...errors import ConvergenceError, InfeasibleError, InputError
 from ...inputs.arrays import is_pandas
+from ...typing import Number, Values
 from .cuts import Distribution, optimal_cuts
 from .frontier import Goal
 from .shares import Strata
@@ -52,7 +52,8 @@ class Stratification(Result):
 
 
 def _geometric(x: Distribution, count: int) -> Floats:
-    low, high = x.values[0], x.values[-1]
+    low = x.values[0]
+    high = x.values[-1]
     if low <= 0:
         raise InputError(f"x has the value {low:g}, and method='geometric' needs positive ones")
     # Rounded, so that a value on a boundary does not fall below it by the last digit.
@@ -75,7 +76,8 @@ def _cumulated_root(x: Distribution, count: int, classes: int | None) -> Floats:
 
 
 def _between(x: Distribution, cuts: Ints) -> Floats:
-    lower, upper = x.values[cuts - 1], x.values[cuts]
+    lower = x.values[cuts - 1]
+    upper = x.values[cuts]
     middle = lower / 2 + upper / 2
     return np.where(middle > lower, middle, upper)
 
@@ -83,7 +85,8 @@ def _between(x: Distribution, cuts: Ints) -> Floats:
 def _table(values: Floats, labels: Ints, x: Distribution, cuts: Ints) -> pd.DataFrame:
     strata = inputs.Groups(labels, np.arange(cuts.size - 1))
     means = strata.totals(values) / strata.sizes
-    squares = strata.totals((values - means[labels]) ** 2) * (np.diff(cuts) > 1)
+    squares = strata.totals((values - means[labels]) ** 2)
+    squares[np.diff(cuts) <= 1] = 0  # equal values, whatever the rounding of their mean
     columns = {
         "least": x.values[cuts[:-1]],
         "greatest": x.values[cuts[1:] - 1],
@@ -97,7 +100,9 @@ def _table(values: Floats, labels: Ints, x: Distribution, cuts: Ints) -> pd.Data
 def _sizes(table: pd.DataFrame, goal: Goal, minimum: int) -> tuple[Floats, float]:
     counts = table["N"].to_numpy(np.float64)
     least = np.minimum(minimum, counts)
-    strata = Strata(counts, table["S"].to_numpy(), np.ones(counts.size), least, counts)
+    strata = Strata(
+        counts, table["S"].to_numpy(), costs=np.ones(counts.size), least=least, most=counts
+    )
     if goal.cost is not None and least.sum() > goal.cost:
         raise InfeasibleError(
             f"n is {goal.cost:.0f}, but {counts.size} strata with a minimum of {minimum} need "
@@ -105,20 +110,21 @@ def _sizes(table: pd.DataFrame, goal: Goal, minimum: int) -> tuple[Floats, float
         )
     sizes = strata.for_goal(goal) if goal.cost is None else strata.for_size(int(goal.cost))
     variance = strata.variance(sizes)
-    if variance > goal.variance * (1 + 1e-9) or goal.cost not in (None, sizes.sum()):
+    misses_size = goal.cost is not None and goal.cost != sizes.sum()
+    if misses_size or variance > goal.variance * (1 + 1e-9):
         raise ConvergenceError("the sizes miss their bound by rounding error: rescale x")
     return sizes, variance
 
 
 def stratify(
-    x: ArrayLike,
-    count: int,
+    x: Values,
+    count: Number,
     *,
-    n: int | None = None,
-    cv: float | None = None,
-    method: str = "optimal",
-    minimum: int = 1,
-    classes: int | None = None,
+    n: Number | None = None,
+    cv: Number | None = None,
+    method: Literal["optimal", "cumroot", "geometric"] = "optimal",
+    minimum: Number = 1,
+    classes: Number | None = None,
 ) -> Stratification:
     """Cut a size variable into strata, and find their sample sizes. Nothing is random.
 
@@ -166,7 +172,8 @@ def stratify(
         raise InputError("method='optimal' needs n or cv: the best boundaries depend on the size")
     if classes is not None and method != "cumroot":
         raise InputError("classes belongs to method='cumroot'")
-    values, count = inputs.as_vector(x, "x"), inputs.as_count(count, "count", 1, 200)
+    values = inputs.as_vector(x, "x")
+    count = inputs.as_count(count, "count", 1, 200)
     inputs.require(np.abs(values) < 1e60, values, "x", "rescale it")
     minimum = inputs.as_count(minimum, "minimum", 1)
     distribution = Distribution(*np.unique(values, return_counts=True))
@@ -177,7 +184,8 @@ def stratify(
         )
     if 0 < np.ptp(values) < 1e-60:
         raise InputError("x varies by less than 1e-60: rescale it")
-    total, goal = abs(float(values.sum())), None
+    total = abs(float(values.sum()))
+    goal = None
     if n is not None:
         goal = Goal(cost=inputs.as_count(n, "n", count, values.size))
     elif cv is not None:
@@ -196,20 +204,24 @@ def stratify(
         assert goal is not None
         boundaries = _between(distribution, optimal_cuts(distribution, count, goal, minimum))
     cuts = np.concatenate([[0], np.searchsorted(distribution.values, boundaries), [distinct]])
-    for empty in np.flatnonzero(np.diff(cuts) == 0)[:1]:
+    is_empty = np.diff(cuts) == 0
+    if is_empty.any():
         raise InfeasibleError(
-            f"method={method!r} leaves stratum {empty} empty: lower count, or use 'optimal'"
+            f"method={method!r} leaves stratum {is_empty.argmax()} empty: lower count, or use "
+            "'optimal'"
         )
 
     labels = np.searchsorted(boundaries, values, "right")
-    table, reached = _table(values, labels, distribution, cuts), None
+    table = _table(values, labels, distribution, cuts)
+    sample_sizes = None
+    reached = None
     if goal is not None:
         sizes, variance = _sizes(table, goal, minimum)
-        table["n"], reached = sizes.astype(np.int64), variance**0.5 / total if total else np.nan
+        table["n"] = sizes.astype(np.int64)
+        sample_sizes = table["n"].copy()
+        reached = variance**0.5 / total if total else np.nan
+    if is_pandas(x):
+        labels = pd.Series(labels, x.index, name="stratum")
     return Stratification(
-        boundaries,
-        pd.Series(labels, x.index, name="stratum") if is_pandas(x) else labels,  # type: ignore[union-attr]
-        None if goal is None else table["n"].copy(),
-        reached,
-        table,
+        boundaries=boundaries, labels=labels, sizes=sample_sizes, cv=reached, table=table
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats, Mask
+from rcompat.arrays import Floats, Ints, Mask
 
 from ... import inputs
 from ..._lazy import pd
@@ -19,7 +19,8 @@ class ByStratum:
     """The strata of the argument ``value``: its labels, or else its positions."""
 
     def __init__(self, value: Any, name: str) -> None:
-        self._name, self.index = name, None
+        self._name = name
+        self.index = None
         if is_pandas(value) and value.ndim == 2 and value.index.name and value.columns.name:
             value = value.stack()  # as from crosstab
         self._is_labelled = inputs.is_keyed(value)
@@ -46,7 +47,7 @@ class ByStratum:
                 twice = self.index[self.index.duplicated()].tolist()[0]
                 raise InputError(f"{name} has the label {twice!r} twice: give each stratum one row")
         self.count = len(self._entries)
-        self.values = self._numbers(self._entries, name, False)
+        self.values = self._numbers(self._entries, name, optional=False)
 
     def label(self, stratum: int) -> str:
         """A stratum, for messages."""
@@ -56,7 +57,8 @@ class ByStratum:
 
     def require(self, valid: Mask, values: Floats, name: str, rule: str) -> None:
         """Name the first stratum whose value breaks the rule."""
-        for stratum in np.flatnonzero(~valid)[:1]:
+        if not valid.all():
+            stratum = int(valid.argmin())
             place = f" for {self.label(stratum)}" if self.count > 1 or self._is_labelled else ""
             raise InputError(f"{name} is {values[stratum]:.10g}{place}: {rule}")
 
@@ -99,7 +101,7 @@ class ByStratum:
         )
         return numbers
 
-    def labelled(self, sizes: Floats) -> Any:
+    def labelled(self, sizes: Floats) -> pd.Series | Ints:
         """Whole sizes, under the labels that came in."""
         whole = sizes.astype(np.int64)
         return whole if self.index is None else pd.Series(whole, self.index, name="n")

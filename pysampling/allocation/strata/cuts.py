@@ -14,7 +14,9 @@ from .shares import best_size
 
 #: With up to this many distinct values, every cut is tried. Otherwise a grid is refined.
 ALL_CUTS = 150
-_GRID, _WINDOW, _MOST_REFINEMENTS = 90, 41, 25
+_GRID = 90
+_WINDOW = 41
+_MOST_REFINEMENTS = 25
 _FARTHEST_PRICE = 1e160
 
 
@@ -33,7 +35,7 @@ class Table(NamedTuple):
     barrier: Floats
 
     def variances(self, sizes: Floats) -> Floats:
-        """Of each stratum's total."""
+        """N² S² (1 / n - 1 / N), of each stratum's total (Cochran 1977, Chapter 5)."""
         return self.squares * (1 / sizes - 1 / self.counts) + self.barrier
 
 
@@ -41,7 +43,8 @@ class Distribution:
     """The distinct ``values`` in order, with their ``frequencies``."""
 
     def __init__(self, values: Floats, frequencies: Ints) -> None:
-        self.values, self.frequencies = values, frequencies
+        self.values = values
+        self.frequencies = frequencies
         self.below = np.append(0.0, np.cumsum(frequencies))
         middle = int(np.searchsorted(self.below[1:], self.below[-1] / 2))
         centred = values - values[middle]
@@ -51,13 +54,15 @@ class Distribution:
     def table(self, lower: Ints, upper: Ints) -> Table:
         """All strata from a cut of ``lower`` to one of ``upper``."""
         widths = upper - lower[:, None]
-        counts, sums, squares = (
-            running[upper] - running[lower, None]
-            for running in (self.below, self._sums, self._squares)
-        )
-        counts = counts.clip(min=1)
+        counts = (self.below[upper] - self.below[lower, None]).clip(min=1)
+        sums = self._sums[upper] - self._sums[lower, None]
+        squares = self._squares[upper] - self._squares[lower, None]
         spread = (squares - sums**2 / counts).clip(min=0) / (counts - 1).clip(min=1)
-        return Table(counts, counts**2 * spread * (widths > 1), np.where(widths > 0, 0, np.inf))
+        return Table(
+            counts=counts,
+            squares=np.where(widths > 1, counts**2 * spread, 0),
+            barrier=np.where(widths > 0, 0, np.inf),
+        )
 
     def grid(self, count: int) -> Ints:
         """Cuts that are close where units are many, where values spread, and at either end."""
@@ -82,7 +87,8 @@ class _Network:
     """The strata that a list of candidates for each cut allows."""
 
     def __init__(self, tables: list[Table], minimum: int) -> None:
-        self._tables, self._minimum = tables, minimum
+        self._tables = tables
+        self._minimum = minimum
 
     def _priced(self, price: float) -> tuple[list[tuple[Floats, Floats]], list[Floats]]:
         """Each stratum's best size and its variance + price × size; and the least such sum from
@@ -98,11 +104,14 @@ class _Network:
 
     def _cheapest(self, price: float) -> _Point:
         strata, onward = self._priced(price)
-        node, variance, path = 0, 0.0, []
-        for table, (sizes, sums), rest in zip(self._tables, strata, onward[1:], strict=True):
-            cell = node, int((sums[node] + rest).argmin())
+        node = 0
+        variance = 0.0
+        path = []
+        for table, (sizes, sums), beyond in zip(self._tables, strata, onward[1:], strict=True):
+            cell = node, int((sums[node] + beyond).argmin())
             variance += table.squares[cell] * (1 / sizes[cell] - 1 / table.counts[cell])
-            path.append((node := cell[1], sizes[cell]))
+            node = cell[1]
+            path.append((node, sizes[cell]))
         return _Point(sum(size for _, size in path), variance, path)
 
     def _bracket(self, goal: Goal, price: float) -> tuple[dict[bool, _Point], float]:
@@ -112,13 +121,15 @@ class _Network:
         # One huge value can put the first price out by a hundred orders of magnitude.
         while len(points) < 2 and 1 / _FARTHEST_PRICE < price < _FARTHEST_PRICE:
             point = self._cheapest(price)
-            points[reached := goal.is_reached(point.n, point.variance)] = point
+            reached = goal.is_reached(point.n, point.variance)
+            points[reached] = point
             if point.variance == 0 and not reached:
                 break
             price = price * factor if reached else price / factor
             factor = min(factor**3, 1e30)
         while len(points) == 2:
-            short, past = points[False], points[True]
+            short = points[False]
+            past = points[True]
             if not (short.variance > past.variance and past.n > short.n):
                 break
             price = (short.variance - past.variance) / (past.n - short.n)
@@ -136,19 +147,24 @@ class _Network:
         strata, onward = self._priced(price)
 
         def layers_within(slack: float) -> list[Layer]:
-            layers, spent = [], np.zeros(1)
+            layers = []
+            spent = np.zeros(1)
             for h, (table, (sizes, sums)) in enumerate(zip(self._tables, strata, strict=True)):
                 with np.errstate(invalid="ignore"):  # no way leads on from the highest cuts
                     excess = sums + onward[h + 1] - onward[h][:, None]
                 reached = np.where(
                     excess + spent[:, None] <= slack, excess + spent[:, None], np.inf
                 )
-                cells, spent = np.nonzero(reached < np.inf), reached.min(axis=0)
+                cells = np.nonzero(reached < np.inf)
+                spent = reached.min(axis=0)
                 layers.append(self._layer(table, cells, sizes, excess, price, slack))
             return layers
 
         path = best_path(layers_within, onward[0][0], price, goal, step=1)
-        return [node for node, _ in path or points[goal.cost is None].path], price
+        if not path:  # the neighbour that keeps the bound: past a variance, or short of a cost
+            is_past = goal.cost is None
+            path = points[is_past].path
+        return [node for node, _ in path], price
 
     def _layer(
         self,
@@ -160,49 +176,61 @@ class _Network:
         slack: float,
     ) -> Layer:
         """The strata of ``cells``, each with the sample sizes that stay within the slack."""
-        own, best = Table(*(part[cells][:, None] for part in table)), sizes[cells][:, None]
+        strata = Table(*(part[cells][:, None] for part in table))
+        best = sizes[cells][:, None]
         # Away from its best, a size m costs about price × distance² / m.
         reach = int(min(2 + slack / price + np.sqrt(slack / price * best.max()), 50))
         tried = best + np.arange(-reach, reach + 1)
-        variances = own.variances(tried.clip(min=1))
-        total = excess[cells][:, None] + variances - own.variances(best) + price * (tried - best)
-        allowed = (tried >= np.minimum(self._minimum, own.counts)) & (tried <= own.counts)
+        variances = strata.variances(tried.clip(min=1))
+        total = excess[cells][:, None] + variances - strata.variances(best) + price * (tried - best)
+        allowed = (tried >= np.minimum(self._minimum, strata.counts)) & (tried <= strata.counts)
         kept = np.nonzero(allowed & (total <= slack))
         return Layer(
-            cells[0][kept[0]], cells[1][kept[0]], tried[kept], variances[kept], total[kept]
+            tails=cells[0][kept[0]],
+            heads=cells[1][kept[0]],
+            costs=tried[kept],
+            variances=variances[kept],
+            excess=total[kept],
         )
 
 
 def _around(candidates: Ints, place: int, top: int) -> Ints:
     """A finer list about one candidate. It reaches further where that was the list's end."""
     cut = candidates[place]
-    low, high = candidates[max(place - 2, 0)], candidates[min(place + 2, candidates.size - 1)]
+    low = candidates[max(place - 2, 0)]
+    high = candidates[min(place + 2, candidates.size - 1)]
     if place in (0, candidates.size - 1):
-        low, high = cut - np.ptp(candidates), cut + np.ptp(candidates)
-    low, high = min(low, cut - _WINDOW // 2), max(high, cut + _WINDOW // 2)
+        low = cut - np.ptp(candidates)
+        high = cut + np.ptp(candidates)
+    low = min(low, cut - _WINDOW // 2)
+    high = max(high, cut + _WINDOW // 2)
     return np.union1d(np.linspace(max(low, 1), min(high, top), _WINDOW).round(), cut).astype(int)
 
 
 def optimal_cuts(x: Distribution, count: int, goal: Goal, minimum: int) -> Ints:
     """The ``count`` - 1 cuts whose best whole sizes are best, by dynamic programming."""
-    bottom, top, grid = np.zeros(1, np.int64), np.array([x.values.size]), x.grid(count)
-    candidates, inner = [grid] * (count - 1), x.table(grid, grid)
+    bottom = np.zeros(1, np.int64)
+    top = np.array([x.values.size])
+    grid = x.grid(count)
+    candidates = [grid] * (count - 1)
+    inner = x.table(grid, grid)
     tables = [x.table(bottom, grid), *[inner] * (count - 2), x.table(grid, top)]
     whole = x.table(bottom, top).squares.item()
-    guess = whole / goal.cost**2 if goal.cost else max(goal.variance, whole * 1e-12) ** 2 / whole
+    variance = max(goal.variance, whole * 1e-12)
+    guess = whole / goal.cost**2 if goal.cost else variance**2 / whole
     guess = min(max(guess, 10 / _FARTHEST_PRICE), _FARTHEST_PRICE / 10)
     price: float | None = guess
     cuts = None
     for _ in range(_MOST_REFINEMENTS):
         places, price = _Network(tables, minimum).best(goal, price or guess)
-        earlier, cuts = cuts, np.array([own[k] for own, k in zip(candidates, places, strict=False)])
-        is_finest = all(np.ptp(own) < own.size for own in candidates)
-        is_inside = all(0 < k < own.size - 1 for own, k in zip(candidates, places, strict=False))
+        chosen = list(zip(candidates, places, strict=False))  # the last place is the top
+        earlier = cuts
+        cuts = np.array([options[k] for options, k in chosen])
+        is_finest = all(np.ptp(options) < options.size for options in candidates)
+        is_inside = all(0 < k < options.size - 1 for options, k in chosen)
         if is_finest and (earlier is None or is_inside or (earlier == cuts).all()):
             break
-        candidates = [
-            _around(own, k, x.values.size - 1) for own, k in zip(candidates, places, strict=False)
-        ]
+        candidates = [_around(options, k, top=x.values.size - 1) for options, k in chosen]
         tables = [x.table(*pair) for pair in pairwise([bottom, *candidates, top])]
     assert cuts is not None
     return cuts

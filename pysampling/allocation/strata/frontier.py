@@ -57,8 +57,11 @@ def _undominated(nodes: Ints, costs: Floats, variances: Floats) -> Ints:
 
 def _follow(layers: list[Layer], slack: float) -> tuple[Floats, Floats, list[tuple[Ints, Ints]]]:
     """The cost and variance of the paths within ``slack``, and each step's way back."""
-    nodes, steps = np.zeros(1, np.int64), []
-    costs, variances, excess = np.zeros((3, 1))
+    nodes = np.zeros(1, np.int64)
+    steps = []
+    costs = np.zeros(1)
+    variances = np.zeros(1)
+    excess = np.zeros(1)
     for layer in layers:
         starts = np.searchsorted(layer.tails, nodes)
         counts = np.searchsorted(layer.tails, nodes, "right") - starts
@@ -67,12 +70,17 @@ def _follow(layers: list[Layer], slack: float) -> tuple[Floats, Floats, list[tup
         paths = np.repeat(np.arange(nodes.size), counts)
         choices = np.arange(paths.size) + np.repeat(starts - np.cumsum(counts) + counts, counts)
         near = excess[paths] + layer.excess[choices] <= slack
-        paths, choices = paths[near], choices[near]
-        costs, variances = costs[paths] + layer.costs[choices], variances[paths]
-        variances = variances + layer.variances[choices]
+        paths = paths[near]
+        choices = choices[near]
+        costs = costs[paths] + layer.costs[choices]
+        variances = variances[paths] + layer.variances[choices]
         kept = _undominated(layer.heads[choices], costs, variances)
-        paths, choices, costs, variances = paths[kept], choices[kept], costs[kept], variances[kept]
-        nodes, excess = layer.heads[choices], excess[paths] + layer.excess[choices]
+        paths = paths[kept]
+        choices = choices[kept]
+        costs = costs[kept]
+        variances = variances[kept]
+        nodes = layer.heads[choices]
+        excess = excess[paths] + layer.excess[choices]
         steps.append((paths, choices))
     return costs, variances, steps
 
@@ -100,8 +108,10 @@ def best_path(
         if not fitting.size:
             slack *= 5
             continue
-        path, found = fitting[0], []
-        cost, variance = costs[path], variances[path]
+        path = fitting[0]
+        found = []
+        cost = costs[path]
+        variance = variances[path]
         for layer, (paths, choices) in zip(layers[::-1], steps[::-1], strict=True):
             found.insert(0, (int(layer.heads[choices[path]]), float(layer.costs[choices[path]])))
             path = paths[path]

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, SupportsFloat, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from ... import inputs
-from ..._lazy import special
+from ..._lazy import pd, special
 from ...errors import InfeasibleError, InputError
+from ...typing import ByLabel, Number
 from ...variance.intervals import as_level
 from .by_stratum import ByStratum
+
+_ByPosition: TypeAlias = Number | Sequence[SupportsFloat] | NDArray[Any]
 
 
 def _require_usable(given: ByStratum, name: str, numbers: Floats, is_share: bool) -> None:
@@ -26,16 +31,49 @@ def _require_usable(given: ByStratum, name: str, numbers: Floats, is_share: bool
         given.require(numbers <= 1 if name == "response_rate" else numbers < 1, numbers, name, rule)
 
 
-def sample_size(
-    margin: Any,
+@overload
+def sample_size(  # type: ignore[overload-overlap]
+    margin: Number,
     *,
-    S: Any = None,
-    proportion: Any = None,
-    N: Any = None,
-    deff: Any = 1,
-    response_rate: Any = 1,
-    level: float = 0.95,
-) -> Any:
+    S: Number | None = None,
+    proportion: Number | None = None,
+    N: Number | None = None,
+    deff: Number = 1,
+    response_rate: Number = 1,
+    level: Number = 0.95,
+) -> int: ...
+@overload
+def sample_size(
+    margin: _ByPosition,
+    *,
+    S: _ByPosition | None = None,
+    proportion: _ByPosition | None = None,
+    N: _ByPosition | None = None,
+    deff: _ByPosition = 1,
+    response_rate: _ByPosition = 1,
+    level: Number = 0.95,
+) -> Ints: ...
+@overload
+def sample_size(
+    margin: ByLabel,
+    *,
+    S: ByLabel | None = None,
+    proportion: ByLabel | None = None,
+    N: ByLabel | None = None,
+    deff: ByLabel = 1,
+    response_rate: ByLabel = 1,
+    level: Number = 0.95,
+) -> pd.Series: ...
+def sample_size(
+    margin: ByLabel,
+    *,
+    S: ByLabel | None = None,
+    proportion: ByLabel | None = None,
+    N: ByLabel | None = None,
+    deff: ByLabel = 1,
+    response_rate: ByLabel = 1,
+    level: Number = 0.95,
+) -> int | pd.Series | Ints:
     """How many units to select, so that a mean or a proportion has a given margin of error.
 
     With r respondents, the variance is taken as ``deff`` × (1 / r - 1 / N) S², and the interval as
@@ -82,14 +120,20 @@ def sample_size(
         "response_rate": response_rate,
     }
     several = [name for name, value in arguments.items() if not inputs.is_one_number(value)]
-    first = next((name for name in several if inputs.is_keyed(arguments[name])), None)
-    first = first or (several or ["N"])[0]
+    labelled = [name for name in several if inputs.is_keyed(arguments[name])]
+    if labelled:
+        first = labelled[0]
+    elif several:
+        first = several[0]
+    else:
+        first = "N"
     given = ByStratum(arguments[first], first)
     counts = given.read(arguments.pop("N"), "N")
     given.require((counts >= 0) & (counts == np.floor(counts)), counts, "N", "it counts units")
-    given.require((counts > 0) | bool(several), counts, "N", "it counts units")
+    if not several:
+        given.require(counts > 0, counts, "N", "it counts units")
     values = {
-        name: given.read(value, name, counts <= 1 if name == "S" else counts == 0)
+        name: given.read(value, name, optional=counts <= 1 if name == "S" else counts == 0)
         for name, value in arguments.items()
     }
     for name, numbers in values.items():
@@ -106,10 +150,13 @@ def sample_size(
     given.require(unlimited < 1e15, values["margin"], "margin", "it is too small for any sample")
     needed = unlimited / (1 + unlimited / counts.clip(min=1)) / values["response_rate"]
     sizes = np.where(counts > 1, np.ceil(needed * (1 - 1e-12)).clip(min=1), counts)
-    for h in np.flatnonzero(sizes > counts)[:1]:
+    is_too_large = sizes > counts
+    if is_too_large.any():
+        h = int(is_too_large.argmax())
+        place = f" for {given.label(h)}" if several else ""
         best = np.sqrt(reach[h] * (1 / values["response_rate"][h] - 1) / counts[h])
         raise InfeasibleError(
-            f"margin is {values['margin'][h]:g}{f' for {given.label(h)}' if several else ''}, but "
+            f"margin is {values['margin'][h]:g}{place}, but "
             f"at that response_rate all {counts[h]:.0f} units give only {best:.6g}: allow that"
         )
     return given.labelled(sizes) if several else int(sizes[0])

@@ -13,24 +13,32 @@ from rcompat.arrays import Floats, Ints
 from .frontier import Goal, Layer, best_path
 
 #: With unequal costs, the search moves this many strata by at most so many units.
-_MOST_MOVED, _FARTHEST_MOVE = 100, 1000
+_MOST_MOVED = 100
+_FARTHEST_MOVE = 1000
 
 
 def apportioned(n: int, weights: Floats, least: Floats, most: Floats) -> Floats:
     """In proportion to ``weights`` as far as the bounds allow, rounded by largest remainders."""
-    low, high = -1500.0, 1500.0
+    low = -1500.0
+    high = 1500.0
     with np.errstate(divide="ignore", over="ignore"):
         for _ in range(100):
             middle = (low + high) / 2
             shares = np.exp(np.log(weights) + middle).clip(least, most)
-            low, high = (middle, high) if shares.sum() < n else (low, middle)
+            if shares.sum() < n:
+                low = middle
+            else:
+                high = middle
     sizes = np.floor(shares + 1e-9)
     sizes[np.argsort(sizes - shares, kind="stable")[: n - int(sizes.sum())]] += 1
     return sizes
 
 
 def variance_terms(counts: Floats, spreads: Floats, sizes: Floats) -> Floats:
-    """N² S² (1 / n - 1 / N): the variance of a stratum's total under simple random sampling."""
+    """N² S² (1 / n - 1 / N): the variance of a stratum's total under simple random sampling.
+
+    See Cochran (1977, Chapter 5). The code has it as N S² (N - n) / n.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(spreads > 0, counts * spreads**2 * (counts - sizes) / sizes, 0)
 
@@ -72,9 +80,15 @@ class Strata:
             return goal.is_reached(costs @ sizes, self.variance(sizes))
 
         useful = self._worth[self._worth > 0]
-        low, high = (useful.min() / 1e33, useful.max()) if useful.size else (1.0, 1.0)
+        low = high = 1.0
+        if useful.size:
+            low = useful.min() / 1e33
+            high = useful.max()
         while low < (middle := np.sqrt(low) * np.sqrt(high)) < high:
-            low, high = (middle, high) if is_reached(self._at(middle)) else (low, middle)
+            if is_reached(self._at(middle)):
+                low = middle
+            else:
+                high = middle
         sizes = self._at(high)
         tied = np.flatnonzero(self._at(low) > sizes)
 
@@ -109,7 +123,7 @@ class Strata:
             return tried.clip(self.least[rows, None], self.most[rows, None])
 
         free = np.flatnonzero((self._worth > 0) & (self.least < self.most))
-        tried = around(free, 1)
+        tried = around(free, reach=1)
         sums = priced(free, tried)[1]
         losses = np.where(tried != sizes[free, None], sums - sums[:, 1:2], np.inf).min(axis=1)
         moved = free[np.argsort(losses, kind="stable")[:_MOST_MOVED]]
@@ -124,18 +138,26 @@ class Strata:
             for row, stratum in enumerate(moved):
                 near = np.flatnonzero(is_new[row] & (excess[row] <= slack))
                 costs = tried[row, near] * self.costs[stratum] / unit
+                nodes = np.zeros_like(near)  # no stratum's choice limits the next one's
                 layers.append(
-                    Layer(0 * near, 0 * near, costs, variances[row, near], excess[row, near])
+                    Layer(
+                        tails=nodes,
+                        heads=nodes,
+                        costs=costs,
+                        variances=variances[row, near],
+                        excess=excess[row, near],
+                    )
                 )
             return layers
 
         fixed = np.ones(sizes.size, dtype=bool)
         fixed[moved] = False
-        rest = Goal(
-            None if goal.cost is None else (goal.cost - self.costs[fixed] @ sizes[fixed]) / unit,
-            goal.variance - variance_terms(self.counts, self.spreads, sizes)[fixed].sum(),
-        )
-        path = best_path(layers_within, sums.min(axis=1).sum(), price * unit, rest)
+        cost_left = None
+        if goal.cost is not None:
+            cost_left = (goal.cost - self.costs[fixed] @ sizes[fixed]) / unit
+        fixed_variance = variance_terms(self.counts, self.spreads, sizes)[fixed].sum()
+        goal_left = Goal(cost=cost_left, variance=goal.variance - fixed_variance)
+        path = best_path(layers_within, sums.min(axis=1).sum(), price * unit, goal_left)
         found = sizes.copy()
         if path is not None:
             found[moved] = np.rint([cost for _, cost in path] / self.costs[moved] * unit)

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from typing import Any
+from typing import Any, Literal, get_args, overload
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from ... import inputs
+from ..._lazy import pd
 from ...errors import ConvergenceError, InfeasibleError, InputError
+from ...typing import ByLabel, Number, Values, WithLabels
 from .by_stratum import ByStratum
 from .frontier import Goal
 from .shares import Strata, apportioned, variance_terms
 
-_METHODS = ("optimal", "proportional", "equal", "power")
+Method = Literal["optimal", "proportional", "equal", "power"]
 
 
 def _counts(given: ByStratum, values: Floats, name: str) -> Floats:
@@ -33,14 +35,16 @@ def _finite(given: ByStratum, values: Floats, name: str, positive: bool = False)
 
 def _bounds(given: ByStratum, minimum: Any, maximum: Any) -> tuple[Floats, Floats]:
     counts = given.values
-    least = _counts(given, given.read(minimum, "minimum", counts == 0), "minimum")
+    least = _counts(given, given.read(minimum, "minimum", optional=counts == 0), "minimum")
     most = counts
     if maximum is not None:
-        most = _counts(given, given.read(maximum, "maximum", counts == 0), "maximum")
+        most = _counts(given, given.read(maximum, "maximum", optional=counts == 0), "maximum")
         most = np.minimum(most, counts)
     if inputs.is_one_number(minimum):
         least = np.minimum(least, counts)
-    for h in np.flatnonzero(least > most)[:1]:
+    is_crossed = least > most
+    if is_crossed.any():
+        h = int(is_crossed.argmax())
         limit = f"it has {counts[h]:.0f} units" if most[h] == counts[h] else "maximum is lower"
         raise InfeasibleError(
             f"minimum is {least[h]:.0f} for {given.label(h)}, but {limit}: it can be at most "
@@ -50,7 +54,8 @@ def _bounds(given: ByStratum, minimum: Any, maximum: Any) -> tuple[Floats, Float
 
 
 def _require_reachable(given: ByStratum, strata: Strata, n: int | None, goal: Goal) -> None:
-    least, most = strata.least, strata.most
+    least = strata.least
+    most = strata.most
     if n is not None and n < least.sum():
         h = int(least.argmax())
         raise InfeasibleError(
@@ -63,12 +68,13 @@ def _require_reachable(given: ByStratum, strata: Strata, n: int | None, goal: Go
         raise InfeasibleError(
             f"n is {n}, but the strata give at most {most.sum():.0f} units: lower n to that{advice}"
         )
-    if goal.cost is not None and goal.is_reached(strata.costs @ least, 0):
+    if goal.cost is not None and goal.is_reached(cost=strata.costs @ least, variance=0):
         raise InfeasibleError(
             f"budget is {goal.cost:.10g}, but the least sizes cost {strata.costs @ least:.10g},"
             f" most in {given.label(int((strata.costs * least).argmax()))}: raise budget to that"
         )
-    if goal.cost is None and not goal.is_reached(0, lowest := strata.variance(most)):
+    lowest = strata.variance(most)
+    if goal.cost is None and not goal.is_reached(cost=0, variance=lowest):
         h = int(variance_terms(strata.counts, strata.spreads, most).argmax())
         raise InfeasibleError(
             f"variance is {goal.variance:.10g}, but within maximum it cannot fall below "
@@ -90,7 +96,10 @@ def _by_rule(strata: Strata, weights: Floats, n: int | None, goal: Goal) -> Floa
     if n is not None:
         return shared(n)
     totals = range(int(strata.least.sum()), int(strata.most.sum()) + 1)
-    return shared(totals[bisect_left(totals, True, key=is_reached) - (goal.cost is not None)])
+    first_reached = bisect_left(totals, True, key=is_reached)
+    if goal.cost is None:
+        return shared(totals[first_reached])
+    return shared(totals[first_reached - 1])  # the last that the budget allows
 
 
 def _power_weights(given: ByStratum, spreads: Floats | None, power: Any, totals: Any) -> Floats:
@@ -98,7 +107,7 @@ def _power_weights(given: ByStratum, spreads: Floats | None, power: Any, totals:
     counts = given.values
     if totals is None:
         return counts**exponent * (1 if spreads is None else spreads)
-    sums = given.read(totals, "totals", counts == 0)
+    sums = given.read(totals, "totals", optional=counts == 0)
     sums = _finite(given, sums * (counts > 0), "totals")
     if spreads is None:
         return sums**exponent
@@ -107,20 +116,50 @@ def _power_weights(given: ByStratum, spreads: Floats | None, power: Any, totals:
     return sums**exponent * spreads * counts / sums.clip(min=1e-100)
 
 
+@overload
 def stratum_sizes(
-    N: Any,
-    S: Any = None,
-    n: int | None = None,
+    N: WithLabels,
+    S: ByLabel | None = None,
+    n: Number | None = None,
     *,
-    variance: float | None = None,
-    cost: Any = None,
-    minimum: Any = 1,
-    maximum: Any = None,
-    budget: float | None = None,
-    method: str = "optimal",
-    power: float | None = None,
-    totals: Any = None,
-) -> Any:
+    variance: Number | None = None,
+    cost: ByLabel | None = None,
+    minimum: ByLabel = 1,
+    maximum: ByLabel | None = None,
+    budget: Number | None = None,
+    method: Method = "optimal",
+    power: Number | None = None,
+    totals: ByLabel | None = None,
+) -> pd.Series: ...
+@overload
+def stratum_sizes(
+    N: Number | Values,
+    S: ByLabel | None = None,
+    n: Number | None = None,
+    *,
+    variance: Number | None = None,
+    cost: ByLabel | None = None,
+    minimum: ByLabel = 1,
+    maximum: ByLabel | None = None,
+    budget: Number | None = None,
+    method: Method = "optimal",
+    power: Number | None = None,
+    totals: ByLabel | None = None,
+) -> Ints: ...
+def stratum_sizes(
+    N: ByLabel,
+    S: ByLabel | None = None,
+    n: Number | None = None,
+    *,
+    variance: Number | None = None,
+    cost: ByLabel | None = None,
+    minimum: ByLabel = 1,
+    maximum: ByLabel | None = None,
+    budget: Number | None = None,
+    method: Method = "optimal",
+    power: Number | None = None,
+    totals: ByLabel | None = None,
+) -> pd.Series | Ints:
     """Whole sample sizes for simple random sampling in strata.
 
     Give one of ``n``, ``variance`` and ``budget``. Values for the strata are paired with ``N`` by
@@ -170,7 +209,7 @@ def stratum_sizes(
     >>> stratum_sizes(N, S, 90).to_dict()
     {'small': 30, 'large': 20, 'medium': 40}
     """
-    method = inputs.as_choice(method, "method", _METHODS)
+    method = inputs.as_choice(method, "method", get_args(Method))
     if sum(aim is not None for aim in (n, variance, budget)) != 1:
         raise InputError("give exactly one of n, variance and budget")
     if S is None and (method == "optimal" or variance is not None):
@@ -182,32 +221,35 @@ def stratum_sizes(
     given = ByStratum(N, "N")
     counts = _counts(given, given.values, "N")
     given.require(counts < 1e12, counts, "N", "it is too large")
-    spreads = None if S is None else _finite(given, given.read(S, "S", counts <= 1), "S")
-    costs = given.read(1 if cost is None else cost, "cost", counts == 0)
+    spreads = None if S is None else _finite(given, given.read(S, "S", optional=counts <= 1), "S")
+    costs = given.read(1 if cost is None else cost, "cost", optional=counts == 0)
     costs = _finite(given, np.where(counts > 0, costs, 1), "cost", positive=True)
     least, most = _bounds(given, minimum, maximum)
     if spreads is not None and method == "optimal":  # without a unit, the variance is infinite
         given.require((most > 0) | (counts * spreads == 0), most, "maximum", "it needs a unit")
-        least = np.maximum(least, counts * spreads > 0)
+        least = np.where(counts * spreads > 0, np.maximum(least, 1), least)
     varying = np.zeros(counts.size) if spreads is None else spreads * (counts > 0)
     strata = Strata(counts, varying, costs, least, most)
     size = None if n is None else inputs.as_count(n, "n", 1)
     goal = Goal(
-        None if budget is None else inputs.as_number(budget, "budget", 0),
-        math.inf if variance is None else inputs.as_number(variance, "variance", 0),
+        cost=None if budget is None else inputs.as_number(budget, "budget", 0),
+        variance=math.inf if variance is None else inputs.as_number(variance, "variance", 0),
     )
     _require_reachable(given, strata, size, goal)
 
     if method == "optimal":
         sizes = strata.for_goal(goal) if size is None else strata.for_size(size)
     else:
-        weights = counts if method == "proportional" else np.ones(counts.size)
-        if method == "power":
+        if method == "proportional":
+            weights = counts
+        elif method == "equal":
+            weights = np.ones(counts.size)
+        else:
             weights = _power_weights(given, spreads, power, totals)
         sizes = _by_rule(strata, weights, size, goal)
     if not (
         ((least <= sizes) & (sizes <= most)).all()
-        and size in (None, sizes.sum())
+        and (size is None or size == sizes.sum())
         and strata.variance(sizes) <= goal.variance * (1 + 1e-9)
         and (goal.cost is None or costs @ sizes <= goal.cost * (1 + 1e-9))
     ):
