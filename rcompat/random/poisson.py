@@ -1,4 +1,8 @@
-"""Poisson variates: inversion below a mean of 10, and algorithm PD of Ahrens and Dieter (1982)."""
+"""Poisson variates: inversion below a mean of 10, and algorithm PD of Ahrens and Dieter (1982).
+
+Ahrens, J. H. and Dieter, U. (1982), "Computer generation of Poisson deviates from modified normal
+distributions", *ACM Transactions on Mathematical Software* 8, 163–179.
+"""
 
 from __future__ import annotations
 
@@ -48,11 +52,16 @@ def _poisson_mass(count: float, mean: float) -> tuple[float, float]:
 
 @kernel
 def _normal_mass(count: float, mean: float) -> tuple[float, float]:
-    """The same for a normal variate that is rounded down, by its series in Hermite polynomials."""
+    """The same for a normal variate that is rounded down, by its series in Hermite polynomials.
+
+    The names b1, b2 and c0 to c3 are those of Ahrens and Dieter (1982).
+    """
     b1 = 1 / 24 / mean
     b2 = 0.3 * b1 * b1
     c3 = b1 * b2 / 7
-    c2, c1, c0 = b2 - 15 * c3, b1 - 6 * b2 + 45 * c3, 1 - b1 + 3 * b2 - 15 * c3
+    c2 = b2 - 15 * c3
+    c1 = b1 - 6 * b2 + 45 * c3
+    c0 = 1 - b1 + 3 * b2 - 15 * c3
     x = (0.5 - (mean - count)) / math.sqrt(mean)
     x *= x
     return _NORMAL_PEAK / math.sqrt(mean) * (((c3 * x + c2) * x + c1) * x + c0), -0.5 * x
