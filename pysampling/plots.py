@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng
 
@@ -15,8 +14,10 @@ from .designs.balanced.variables import as_balancing, expanded
 from .designs.base import Design
 from .errors import InputError
 from .simulation import inclusion_frequencies
+from .typing import Frame, Matrix, Values
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 __all__ = ["balance", "boundaries", "estimators", "inclusion", "sample_map", "weights"]
@@ -44,7 +45,7 @@ def show_without_waiting(figure: Figure) -> None:
         figure.show()
 
 
-def balance(X: ArrayLike, pik: ArrayLike, sample: ArrayLike, ax: Any = None) -> Figure:
+def balance(X: Matrix, pik: Values, sample: Values, ax: Axes | None = None) -> Figure:
     """How far a sample's estimated totals lie from the true ones.
 
     Parameters
@@ -83,7 +84,9 @@ def balance(X: ArrayLike, pik: ArrayLike, sample: ArrayLike, ax: Any = None) -> 
     return figure
 
 
-def inclusion(design: Design, reps: int = 10_000, rng: Rng = None, ax: Any = None) -> Figure:
+def inclusion(
+    design: Design, reps: int = 10_000, rng: Rng = None, ax: Axes | None = None
+) -> Figure:
     """Simulated inclusion frequencies against the design's probabilities.
 
     Parameters
@@ -120,7 +123,9 @@ def inclusion(design: Design, reps: int = 10_000, rng: Rng = None, ax: Any = Non
     return figure
 
 
-def estimators(estimates: Any, truth: float | None = None, ax: Any = None) -> Figure:
+def estimators(
+    estimates: Matrix | Frame, truth: float | None = None, ax: Axes | None = None
+) -> Figure:
     """The simulated distributions of several estimators, side by side.
 
     Parameters
@@ -162,7 +167,7 @@ def estimators(estimates: Any, truth: float | None = None, ax: Any = None) -> Fi
     return figure
 
 
-def weights(d: ArrayLike, g: ArrayLike) -> Figure:
+def weights(d: Values, g: Values) -> Figure:
     """What a calibration did to the weights.
 
     Parameters
@@ -189,7 +194,7 @@ def weights(d: ArrayLike, g: ArrayLike) -> Figure:
     return figure
 
 
-def sample_map(coordinates: ArrayLike, sample: ArrayLike, ax: Any = None) -> Figure:
+def sample_map(coordinates: Matrix, sample: Values, ax: Axes | None = None) -> Figure:
     """A map of a sample over its frame.
 
     Parameters
@@ -229,7 +234,7 @@ def sample_map(coordinates: ArrayLike, sample: ArrayLike, ax: Any = None) -> Fig
     return figure
 
 
-def boundaries(x: ArrayLike, strata: Any, ax: Any = None) -> Figure:
+def boundaries(x: Values, strata: Any, ax: Axes | None = None) -> Figure:
     """The boundaries of strata on the distribution of their size variable.
 
     Parameters

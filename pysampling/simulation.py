@@ -16,6 +16,7 @@ from . import _underflow, inputs
 from ._lazy import pd
 from .designs.base import Design
 from .errors import InputError
+from .typing import ByLabel
 from .variance.intervals import Interval, as_level, t_quantile
 
 __all__ = ["inclusion_frequencies", "replicates", "simulate"]
@@ -150,7 +151,7 @@ def simulate(
     executor: Executor | None = None,
     progress: bool = True,
     *,
-    truth: Any = None,
+    truth: ByLabel | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Measure the bias, error and coverage of estimators over many samples.

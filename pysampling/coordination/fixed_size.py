@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import inputs
 from ..designs import Order, SimpleRandom
 from ..designs.inclusion import as_sizes, checked_proportional
+from ..designs.order.shapes import ShapeName
+from ..typing import ByLabel, Labels, Number, Values
 from .stratified import Selected, Wave
 
 
-def simple_random(prn: ArrayLike, n: Any, strata: Any = None) -> Selected:
+def simple_random(prn: Values, n: ByLabel, strata: Labels | None = None) -> Selected:
     """Simple random sampling: the n units with the smallest numbers.
 
     Parameters
@@ -42,7 +41,7 @@ def simple_random(prn: ArrayLike, n: Any, strata: Any = None) -> Selected:
 
 
 def order(
-    prn: ArrayLike, lambda_: ArrayLike, shape: str | float = "pareto", strata: Any = None
+    prn: Values, lambda_: Values, shape: ShapeName | Number = "pareto", strata: Labels | None = None
 ) -> Selected:
     """Order sampling, as in :class:`~pysampling.designs.Order`.
 
@@ -72,7 +71,7 @@ def order(
     return wave.select(lambda _, units: Order(targets[units], shape))
 
 
-def ohlsson(prn: ArrayLike, sizes: ArrayLike, strata: Any = None) -> Selected:
+def ohlsson(prn: Values, sizes: Values, strata: Labels | None = None) -> Selected:
     """Ohlsson's exponential sampling: one unit in each stratum, exactly proportional to size.
 
     Parameters

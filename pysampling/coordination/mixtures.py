@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from rcompat.arrays import Floats, Ints
 
 from .. import inputs
 from ..designs import Order
 from ..designs.inclusion import as_sizes, checked_proportional
+from ..designs.order.shapes import ShapeName
+from ..typing import ByLabel, Labels, Number, Values
 from .random_size import poisson
 from .stratified import Selected, Wave
 
 
-def _mixed(wave: Wave, sizes: ArrayLike, n: Any, a: Any) -> Floats:
+def _mixed(wave: Wave, sizes: Values, n: Any, a: Any) -> Floats:
     """Probabilities proportional to size, raised to at least ``a`` (equation 1.6)."""
     measure = wave.by_unit(as_sizes(sizes, "sizes"), "sizes")
     counts, floors = wave.by_stratum(n, "n"), wave.by_stratum(a, "a")
@@ -29,7 +29,9 @@ def _mixed(wave: Wave, sizes: ArrayLike, n: Any, a: Any) -> Floats:
     return wave.joined(wave.each(mix))
 
 
-def pomix(prn: ArrayLike, sizes: ArrayLike, n: Any, a: Any, strata: Any = None) -> Selected:
+def pomix(
+    prn: Values, sizes: Values, n: ByLabel, a: ByLabel, strata: Labels | None = None
+) -> Selected:
     """PoMix sampling: Poisson sampling between equal probabilities and those by size.
 
     Parameters
@@ -61,12 +63,12 @@ def pomix(prn: ArrayLike, sizes: ArrayLike, n: Any, a: Any, strata: Any = None) 
 
 
 def fixed_pomix(
-    prn: ArrayLike,
-    sizes: ArrayLike,
-    n: Any,
-    a: Any,
-    shape: str | float = "pareto",
-    strata: Any = None,
+    prn: Values,
+    sizes: Values,
+    n: ByLabel,
+    a: ByLabel,
+    shape: ShapeName | Number = "pareto",
+    strata: Labels | None = None,
 ) -> Selected:
     """PoMix sampling of fixed size: order sampling with the PoMix probabilities as targets.
 

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask, State
@@ -15,10 +12,11 @@ from .. import inputs
 from ..designs import Poisson
 from ..designs._support.picking import pick
 from ..errors import InputError
+from ..typing import ByLabel, Labels, Number, Values
 from .stratified import Selected, Wave
 
 
-def poisson(prn: ArrayLike, pik: ArrayLike) -> Selected:
+def poisson(prn: Values, pik: Values) -> Selected:
     """Poisson sampling: the units whose number is at most their probability.
 
     Parameters
@@ -43,7 +41,7 @@ def poisson(prn: ArrayLike, pik: ArrayLike) -> Selected:
     return wave.select(lambda _, units: Poisson(probabilities))
 
 
-def bernoulli(prn: ArrayLike, p: Any, strata: Any = None) -> Selected:
+def bernoulli(prn: Values, p: ByLabel, strata: Labels | None = None) -> Selected:
     """Poisson sampling with one probability in each stratum.
 
     Parameters
@@ -81,7 +79,7 @@ def _not_empty(state: State, pik: Floats) -> Mask:
 
 
 def modified_poisson(
-    prn: ArrayLike, pik: ArrayLike, strata: Any = None, *, rng: Rng = None
+    prn: Values, pik: Values, strata: Labels | None = None, *, rng: Rng = None
 ) -> Selected:
     """Poisson sampling that draws afresh in a stratum where it would select nothing.
 
@@ -126,10 +124,10 @@ def modified_poisson(
 
 
 def collocated(
-    prn: ArrayLike,
-    pik: ArrayLike,
-    strata: Any = None,
-    offset: float | None = None,
+    prn: Values,
+    pik: Values,
+    strata: Labels | None = None,
+    offset: Number | None = None,
     *,
     rng: Rng = None,
 ) -> Selected:

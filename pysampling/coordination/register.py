@@ -7,10 +7,9 @@ import hashlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints
@@ -19,6 +18,7 @@ from rcompat.twister import uniforms
 from .. import inputs
 from .._lazy import pd
 from ..errors import InputError, InputWarning, warn
+from ..typing import Labels, Number, Values
 from . import register_file
 
 _STEPS = 10**14
@@ -92,7 +92,7 @@ class PermanentNumbers:
     (True, 3)
     """
 
-    def __init__(self, ids: Any = (), *, rng: Rng = None) -> None:
+    def __init__(self, ids: Labels = (), *, rng: Rng = None) -> None:
         self._ids, self._numbers = register_file.as_index([], None), np.zeros(0)
         self._kind: str | None = None
         self.update(ids, rng=rng)
@@ -118,7 +118,7 @@ class PermanentNumbers:
             return ""
         return inputs.listed_pairs(inputs.lookalikes(strangers, self._ids))
 
-    def update(self, ids: Any, *, rng: Rng = None) -> Floats:
+    def update(self, ids: Labels, *, rng: Rng = None) -> Floats:
         """Give numbers to the new units among ``ids``. Absent units keep theirs.
 
         Parameters
@@ -167,7 +167,11 @@ class PermanentNumbers:
             )
         return places
 
-    def __getitem__(self, ids: Any) -> Any:
+    @overload
+    def __getitem__(self, ids: str | Number) -> float: ...
+    @overload
+    def __getitem__(self, ids: Labels) -> Floats: ...
+    def __getitem__(self, ids: Any) -> float | Floats:
         if np.ndim(ids) > 0:
             return self._numbers[self._places(ids)]
         if _KINDS.get(type(ids)) == self._kind and ids in self._ids:
@@ -192,7 +196,7 @@ class PermanentNumbers:
     def __repr__(self) -> str:
         return f"<PermanentNumbers of {len(self)} units>"
 
-    def drop(self, ids: Any) -> None:
+    def drop(self, ids: Labels) -> None:
         """Forget units for good.
 
         Parameters
@@ -226,7 +230,7 @@ class PermanentNumbers:
         return pd.Series(self._numbers.copy(), pd.Index(self._ids.tolist(), name="id"), name="prn")
 
     @classmethod
-    def from_numbers(cls, ids: Any, numbers: ArrayLike) -> PermanentNumbers:
+    def from_numbers(cls, ids: Labels, numbers: Values) -> PermanentNumbers:
         """Take over the numbers that another system has assigned.
 
         Parameters

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask
 
@@ -13,6 +12,7 @@ from .. import inputs
 from .._lazy import pd
 from ..designs.simple import as_sample_size
 from ..errors import ApproximationWarning, warn
+from ..typing import ByLabel, Labels, Values
 from .stratified import Selected, Wave
 
 _MEMBERS = "pysampling.members"
@@ -56,7 +56,7 @@ def _warn_of_newcomers(wave: Wave, counts: Floats, affected: Mask) -> None:
 
 
 def synchronized(
-    prn: ArrayLike, n: Any, strata: Any = None, start: Any = 0.0, rotate: Any = 0
+    prn: Values, n: ByLabel, strata: Labels | None = None, start: ByLabel = 0.0, rotate: ByLabel = 0
 ) -> Synchronized:
     """The n units next to a start, which then moves up to the first of them.
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from numpy.typing import ArrayLike
+from typing import Any, overload
 
 from rcompat.arrays import Floats
 
 from .._lazy import pd
 from ..inputs.arrays import is_pandas
+from ..typing import ByLabel, Labels, Values, WithLabels
 from .register import PermanentNumbers
 from .stratified import TURNED, Wave
 
@@ -29,7 +28,11 @@ def _like(prn: Any, turned: Floats) -> Any:
     return series
 
 
-def negative(prn: ArrayLike | PermanentNumbers) -> Any:
+@overload
+def negative(prn: WithLabels | PermanentNumbers) -> pd.Series: ...
+@overload
+def negative(prn: Values) -> Floats: ...
+def negative(prn: Values | WithLabels | PermanentNumbers) -> Floats | pd.Series:
     """Numbers for a sample that avoids the one drawn on ``prn``.
 
     Parameters
@@ -51,7 +54,15 @@ def negative(prn: ArrayLike | PermanentNumbers) -> Any:
     return _like(numbers, 1 - Wave(numbers, None).prn)
 
 
-def shift(prn: ArrayLike | PermanentNumbers, start: Any, strata: Any = None) -> Any:
+@overload
+def shift(
+    prn: WithLabels | PermanentNumbers, start: ByLabel, strata: Labels | None = None
+) -> pd.Series: ...
+@overload
+def shift(prn: Values, start: ByLabel, strata: Labels | None = None) -> Floats: ...
+def shift(
+    prn: Values | WithLabels | PermanentNumbers, start: ByLabel, strata: Labels | None = None
+) -> Floats | pd.Series:
     """Numbers counted from another start, around the circle: moving it rotates a sample.
 
     Parameters

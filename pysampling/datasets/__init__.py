@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import json
 from importlib import resources
+from typing import Literal, get_args
 
 from .. import inputs
 from .._lazy import pd
 
-NAMES = ("MU284", "belgianmunicipalities", "swissmunicipalities", "rec99", "ticino")
+Name = Literal["MU284", "belgianmunicipalities", "swissmunicipalities", "rec99", "ticino"]
+NAMES = get_args(Name)
 
 
-def data(name: str) -> pd.DataFrame:
+def data(name: Name) -> pd.DataFrame:
     """Load a bundled population, with R's column types.
 
     The first four come from R's ``sampling`` package by Yves Tillé and Alina Matei.

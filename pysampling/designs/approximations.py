@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
 from .. import inputs
 from ..errors import ApproximationWarning, InputError, warn
+from ..typing import Matrix, Number, Values
 from .base import Design
 
 
@@ -53,7 +53,11 @@ def fixed_point_weights(diagonal: Floats, at: Floats | None = None) -> Floats:
     return at / (1 - shares(at, low))
 
 
-def approximate_joint(pik: ArrayLike, method: str = "hajek", units: Any = None) -> Floats:
+def approximate_joint(
+    pik: Values,
+    method: Literal["hajek", "fixed_point"] = "hajek",
+    units: Number | Values | None = None,
+) -> Floats:
     """Approximate joint probabilities for a design of fixed size and high entropy.
 
     Parameters
@@ -103,7 +107,7 @@ def _covariance(design: Any, name: str) -> Floats:
     return joint - np.outer(expected, expected)
 
 
-def largest_deviation(design: Any, reference: Any) -> float:
+def largest_deviation(design: Design | Matrix, reference: Design | Matrix) -> float:
     """The most by which one design's variance can exceed another's, over all variables.
 
     Parameters

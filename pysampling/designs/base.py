@@ -5,10 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask, State
@@ -17,6 +17,7 @@ from rcompat.jit import foreseen
 from .. import _underflow, inputs
 from .._progress import with_progress
 from ..errors import InputError, NotExactError, TooLargeError
+from ..typing import Matrix, Number, Values
 
 if TYPE_CHECKING:
     from .enumerated import Enumerated
@@ -65,11 +66,11 @@ class Design(ABC):
 
     def draw(
         self,
-        size: int | None = None,
+        size: Number | None = None,
         *,
         rng: Rng = None,
         method: str | None = None,
-        prn: ArrayLike | None = None,
+        prn: Values | None = None,
     ) -> NDArray[Any]:
         """Draw a sample.
 
@@ -133,7 +134,7 @@ class Design(ABC):
             row[:] = drawn
         return drawn if row is None else row
 
-    def joint(self, units: ArrayLike | None = None) -> Floats:
+    def joint(self, units: Number | Values | None = None) -> Floats:
         """The exact joint inclusion probabilities.
 
         Parameters
@@ -168,7 +169,7 @@ class Design(ABC):
             return self._joint(distinct)[np.ix_(place, place)]
         return self._joint(positions)
 
-    def probability(self, sample: ArrayLike) -> Any:
+    def probability(self, sample: Matrix) -> Any:
         """The exact probability of a sample.
 
         Parameters
@@ -188,7 +189,7 @@ class Design(ABC):
         0.1
         """
         values = inputs.as_matrix(sample, "sample")
-        single = np.ndim(sample) == 1 or values.shape[1] == 1 != self.N
+        single = np.ndim(cast(Any, sample)) == 1 or values.shape[1] == 1 != self.N
         counts = inputs.require_whole(values.T if single else values, "sample")
         inputs.require_length(counts.T, "sample", self.N, "the population")
         possible = np.ones(len(counts), dtype=bool)

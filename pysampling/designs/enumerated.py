@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, State
 
 from .. import inputs
 from ..errors import InputError
+from ..typing import Matrix, Number, Values
 from ._support.picking import pick, pick_many
 from .base import Design, Sampler
 
@@ -48,7 +50,7 @@ class Enumerated(Design):
 
     methods = ("enumerative", "sequential", "draw_by_draw", "eliminatory")
 
-    def __init__(self, samples: ArrayLike, probabilities: ArrayLike) -> None:
+    def __init__(self, samples: Matrix, probabilities: Values) -> None:
         rows: NDArray[Any]
         if isinstance(samples, np.ndarray) and samples.dtype == bool and samples.ndim == 2:
             rows = samples
@@ -79,7 +81,11 @@ class Enumerated(Design):
         return self
 
     def condition(
-        self, where: Any = None, *, selected: Any = None, rejected: Any = None
+        self,
+        where: Callable[[NDArray[Any]], Any] | Values | None = None,
+        *,
+        selected: Number | Values | None = None,
+        rejected: Number | Values | None = None,
     ) -> Enumerated:
         """The design given that the sample meets a condition (Tillé 2006, Section 2.12).
 

@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arithmetic import extended_sum
 from rcompat.arrays import Floats, Ints
@@ -16,6 +15,7 @@ from .. import inputs
 from ..errors import InputError
 from ..inputs.arrays import is_clean
 from ..inputs.pairing import with_labels_of
+from ..typing import Number, Values
 
 
 @kernel
@@ -83,7 +83,7 @@ def checked_proportional(sizes: Floats, n: float, name: str, size_name: str = "n
     return proportional(sizes, float(min(n, positive)))
 
 
-def inclusion_probabilities(sizes: ArrayLike, n: float) -> Floats:
+def inclusion_probabilities(sizes: Values, n: Number) -> Floats:
     """Inclusion probabilities proportional to size, with the largest units certain.
 
     Parameters

@@ -6,12 +6,13 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, Mask
 from rcompat.jit import kernel
 
 from .. import inputs
+from ..typing import Values
 from ._support.listing import all_subsets
 from .base import Design, Sampler, Support
 
@@ -59,7 +60,7 @@ class OpenUnitDesign(Design):
 
     n: int
 
-    def __init__(self, pik: ArrayLike) -> None:
+    def __init__(self, pik: Values) -> None:
         super().__init__(*inputs.with_whole_total(inputs.as_probabilities(pik)))
         self._set_aside(self._pik)
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask
 from rcompat.twister import uniforms
 
 from .. import inputs
+from ..typing import Number, Values
 from .base import Design, Sampler, Support
 from .simple import as_population_size
 
@@ -29,7 +29,7 @@ class Poisson(Design):
 
     methods = ("sequential",)
 
-    def __init__(self, pik: ArrayLike) -> None:
+    def __init__(self, pik: Values) -> None:
         super().__init__(inputs.as_probabilities(pik), None)
 
     def _sampler(self, method: str) -> Sampler:
@@ -71,5 +71,5 @@ class Bernoulli(Poisson):
     0.125
     """
 
-    def __init__(self, p: float, N: int) -> None:
+    def __init__(self, p: Number, N: Number) -> None:
         super().__init__(np.full(as_population_size(N), inputs.as_number(p, "p", 0, 1)))

@@ -6,7 +6,6 @@ import math
 from abc import abstractmethod
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, State
 from rcompat.jit import kernel
@@ -17,6 +16,7 @@ from rcompat.twister import fine_uniform
 from .. import inputs
 from .._lazy import special
 from ..errors import TooLargeError
+from ..typing import Number, Values
 from ._support.listing import all_subsets
 from ._support.picking import pick_many
 from .base import Design, Sampler, Support
@@ -35,7 +35,7 @@ class WithReplacement(Design):
         """The probability that each unit is drawn at least once."""
         return -np.expm1(self._log_missed(self._pik))
 
-    def distinct_joint(self, units: ArrayLike | None = None) -> Floats:
+    def distinct_joint(self, units: Number | Values | None = None) -> Floats:
         """The probability that two units are both drawn at least once.
 
         Parameters
@@ -88,7 +88,7 @@ class Multinomial(WithReplacement):
     methods = ("draw_by_draw", "sequential")
     n: int
 
-    def __init__(self, pik: ArrayLike) -> None:
+    def __init__(self, pik: Values) -> None:
         super().__init__(*inputs.with_whole_total(inputs.as_expected_counts(pik), capped=False))
         inputs.as_count(self.n, "the sum of pik", high=2**31 - 2)
 
@@ -140,7 +140,7 @@ class SimpleRandomWR(Multinomial):
     array([1.5, 1.5, 1.5, 1.5])
     """
 
-    def __init__(self, n: int, N: int) -> None:
+    def __init__(self, n: Number, N: Number) -> None:
         self.N, self.n = as_population_size(N), inputs.as_count(n, "n", high=2**31 - 2)
         self._pik = np.full(self.N, self.n / self.N)
 
@@ -182,7 +182,7 @@ class PoissonWR(WithReplacement):
 
     methods = ("sequential",)
 
-    def __init__(self, pik: ArrayLike) -> None:
+    def __init__(self, pik: Values) -> None:
         means = inputs.as_expected_counts(pik)
         inputs.require(means <= _LARGEST_POISSON_MEAN, means, "pik", "the limit is a million")
         super().__init__(means, None)
@@ -223,6 +223,6 @@ class BernoulliWR(PoissonWR):
     array([0.5, 0.5, 0.5])
     """
 
-    def __init__(self, mu: float, N: int) -> None:
+    def __init__(self, mu: Number, N: Number) -> None:
         mean = inputs.as_number(mu, "mu", 0, _LARGEST_POISSON_MEAN)
         super().__init__(np.full(as_population_size(N), mean))

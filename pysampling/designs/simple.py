@@ -15,6 +15,7 @@ from rcompat.twister import uniform, uniforms
 from .. import inputs
 from ..errors import InputError
 from ..inputs.limits import count_subsets
+from ..typing import Number
 from ._support.listing import all_subsets
 from ._support.picking import smallest
 from .base import Design, Sampler, Support
@@ -76,7 +77,7 @@ class SimpleRandom(Design):
     methods = ("draw_by_draw", "selection_rejection", "reservoir", "random_sort")
     n: int
 
-    def __init__(self, n: int, N: int) -> None:
+    def __init__(self, n: Number, N: Number) -> None:
         self.N = as_population_size(N)
         self.n = as_sample_size(n, self.N)
 

@@ -16,6 +16,7 @@ from .. import inputs
 from .._progress import with_progress
 from .._results import Result
 from ..errors import InputError
+from ..typing import Number
 from .simple import update_reservoir
 from .splitting.chao import ChaoReservoir
 
@@ -60,13 +61,13 @@ def _consume(
     return held, seen
 
 
-def _as_size(n: int) -> int:
+def _as_size(n: Number) -> int:
     size = inputs.as_count(n, "n", 1)
     inputs.require_memory(100.0 * size, f"a reservoir of {size:,} items", "choose a smaller n")
     return size
 
 
-def reservoir_stream(items: Iterable[Any], n: int, *, rng: Rng = None) -> StreamSample:
+def reservoir_stream(items: Iterable[Any], n: Number, *, rng: Rng = None) -> StreamSample:
     """A simple random sample from an iterator, in one pass (Tillé 2006, Algorithm 4.4).
 
     Parameters
@@ -101,7 +102,7 @@ def reservoir_stream(items: Iterable[Any], n: int, *, rng: Rng = None) -> Stream
 
 
 def chao_stream(
-    items: Iterable[Item], n: int, size: Callable[[Item], Any] | None = None, *, rng: Rng = None
+    items: Iterable[Item], n: Number, size: Callable[[Item], Any] | None = None, *, rng: Rng = None
 ) -> StreamSample:
     """A sample proportional to size from an iterator, in one pass (Algorithm 6.14).
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -13,7 +13,11 @@ from rcompat.arrays import Floats
 
 from .. import inputs
 from ..errors import InputError, InputWarning, warn
+from ..typing import Number, Values
 
+Method = Literal["linear", "raking", "truncated", "logit"]
+#: The least and the greatest g-weight: a pair, or by R's names ``low`` and ``upp``.
+Bounds: TypeAlias = Values | Mapping[str, Number]
 #: R's default bounds.
 BOUNDS = (0, 10)
 
@@ -70,7 +74,7 @@ def logit(low: float, high: float, centre: float) -> Distance:
 
 def named(method: Any, bounds: Any, centre: float = 1) -> Distance:
     """One of R's four methods, with checked bounds."""
-    method = inputs.as_choice(method, "method", ("linear", "raking", "truncated", "logit"))
+    method = inputs.as_choice(method, "method", get_args(Method))
     if hasattr(bounds, "keys") and set(bounds.keys()) == {"low", "upp"}:
         bounds = bounds["low"], bounds["upp"]
     limits = tuple(

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints
 
@@ -15,8 +15,11 @@ from .._lazy import optimize
 from .._results import Result
 from ..designs.replacement import Multinomial, WithReplacement
 from ..errors import InputError
+from ..typing import Values
 from ..variance.approximations import exact
 from ..variance.forms import horvitz_thompson_form, spread
+
+Form = Literal["plain", "improved", "distinct"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +83,14 @@ def _multinomial(values: Floats, counts: Ints, expected: Floats, improved: bool)
     return Estimate(float(first + draws * centre), float(variance))
 
 
-def _checked_form(design: WithReplacement, form: str) -> str:
+def _checked_form(design: WithReplacement, form: Form) -> Form:
     if not isinstance(design, WithReplacement):
         raise InputError(f"design must be a design with replacement, not {design!r}")
-    return inputs.as_choice(form, "form", ("plain", "improved", "distinct"))
+    return inputs.as_choice(form, "form", get_args(Form))
 
 
 def hansen_hurwitz(
-    y: ArrayLike, counts: ArrayLike, design: WithReplacement, form: str = "plain"
+    y: Values, counts: Values, design: WithReplacement, form: Form = "plain"
 ) -> Estimate:
     """Estimate a total from a sample with replacement.
 
@@ -153,7 +156,7 @@ def _improved_variance(values: Floats, design: Multinomial) -> float:
     return spread(np.bincount(sets, listed.probabilities * totals) / chances, chances)
 
 
-def hansen_hurwitz_variance(y: ArrayLike, design: WithReplacement, form: str = "plain") -> float:
+def hansen_hurwitz_variance(y: Values, design: WithReplacement, form: Form = "plain") -> float:
     """The true variance of :func:`hansen_hurwitz`.
 
     For ``"improved"`` under simple random sampling of m units with replacement, it is

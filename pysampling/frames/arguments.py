@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..designs.inclusion import as_sizes
 from ..errors import InputError, InputWarning, warn
 from ..inputs.arrays import is_pandas
 from ..inputs.pairing import warn_of_two_readings
-from .methods import EQUAL, UNEQUAL
+from .methods import EQUAL, Method
 
 _RESERVED = ("ID_unit", "Prob", "Stratum", "Replicates")
 
@@ -37,12 +37,12 @@ def label_columns(data: pd.DataFrame, names: Any, argument: str) -> pd.DataFrame
     return labels
 
 
-def as_method(method: Any, name: str = "method") -> str:
+def as_method(method: Any, name: str = "method") -> Method:
     """One of the four methods; as in R, ``srswor`` with a warning if it is missing."""
     if method is None:
         warn(f"{name} is not given, so 'srswor' is used", InputWarning)
         return "srswor"
-    return inputs.as_choice(method, name, EQUAL + UNEQUAL)
+    return inputs.as_choice(method, name, get_args(Method))
 
 
 def _is_vector(value: Any) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..designs.inclusion import proportional_by_group
 from ..designs.systematic import systematic_sample
 from ..errors import InputError
 
+Method = Literal["srswor", "srswr", "poisson", "systematic"]
 EQUAL, UNEQUAL = ("srswor", "srswr"), ("poisson", "systematic")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from .. import inputs
 from .._lazy import pd
 from ..errors import InputError, InputWarning, warn
 from .arguments import as_method, label_columns
+
+#: What a stage selects; ``""`` is single rows.
+StageKind = Literal["stratified", "cluster", ""]
 
 
 @dataclass(frozen=True, eq=False)

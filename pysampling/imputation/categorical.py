@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask
@@ -15,6 +14,8 @@ from .. import inputs
 from .._lazy import pd
 from .._results import Result
 from ..errors import ApproximationWarning, ConvergenceError, InfeasibleError, InputError, warn
+from ..estimation.distances import Bounds, Method
+from ..typing import ByLabel, Frame, Labels, Matrix, Values
 from .cycles import cancel_cycles, cancel_paths
 from .probabilities import Logit, raked_probabilities
 from .rounding import as_weights
@@ -149,7 +150,7 @@ class Fit:
 def fit(
     y: Any,
     X: Any,
-    weights: ArrayLike,
+    weights: Values,
     allowed: Any,
     rng: Rng,
     totals: Any,
@@ -207,15 +208,15 @@ def fit(
 
 
 def impute_categorical(
-    y: Any,
-    X: Any,
-    weights: ArrayLike,
-    allowed: Any = None,
+    y: Labels,
+    X: Labels,
+    weights: Values,
+    allowed: Matrix | Frame | None = None,
     rng: Rng = None,
     *,
-    totals: Any = None,
-    distance: str = "response",
-    bounds: Any = None,
+    totals: ByLabel | None = None,
+    distance: Literal["response"] | Method = "response",
+    bounds: Bounds | None = None,
 ) -> Imputation:
     """Fill the gaps of a categorical variable at random, so that calibrated totals still hold.
 

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from rcompat import Rng, borrow
-from rcompat.arrays import Floats, State
+from rcompat.arrays import Floats, Ints, State
 
 from .. import inputs
 from .._lazy import pd
 from ..errors import InputWarning, warn
 from ..inputs.arrays import is_pandas
+from ..typing import Matrix, Values
 from .cycles import cancel_cycles, cancel_paths
 
 
@@ -51,7 +53,17 @@ def _as_shares(table: Floats) -> Floats:
     return table / sums[:, None]
 
 
-def controlled_round(table: Any, weights: ArrayLike | None = None, rng: Rng = None) -> Any:
+@overload
+def controlled_round(
+    table: Sequence[Any] | NDArray[Any], weights: Values | None = None, rng: Rng = None
+) -> Ints: ...
+@overload
+def controlled_round(
+    table: Matrix, weights: Values | None = None, rng: Rng = None
+) -> pd.DataFrame: ...
+def controlled_round(
+    table: Matrix, weights: Values | None = None, rng: Rng = None
+) -> Ints | pd.DataFrame:
     """Round each cell of a table down or up at random, without bias and keeping its margins.
 
     Parameters
@@ -96,7 +108,7 @@ def controlled_round(table: Any, weights: ArrayLike | None = None, rng: Rng = No
     return counts
 
 
-def rounding_variance(table: Any, weights: ArrayLike) -> pd.DataFrame:
+def rounding_variance(table: Matrix, weights: Values) -> pd.DataFrame:
     """The variance that rounding probabilities adds to each weighted column sum.
 
     Parameters

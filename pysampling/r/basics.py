@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng
 from rcompat.arrays import Floats, Ints
@@ -18,10 +15,11 @@ from ..designs.simple import SimpleRandom, as_sample_size
 from ..errors import InputWarning, warn
 from ..inputs.columns import Indicators
 from ..inputs.pairing import with_labels_of
+from ..typing import ByLabel, Labels, Number, Values
 from .settings import lists_in_reverse
 
 
-def inclusionprobabilities(a: ArrayLike, n: float) -> Floats:
+def inclusionprobabilities(a: Values, n: Number) -> Floats:
     """Inclusion probabilities proportional to size, with the largest units certain.
 
     Parameters
@@ -49,7 +47,7 @@ def inclusionprobabilities(a: ArrayLike, n: float) -> Floats:
     return with_labels_of(a, checked_proportional(as_sizes(sizes, "a"), size, "a"))
 
 
-def inclusionprobastrata(strata: Any, nh: Any) -> Floats:
+def inclusionprobastrata(strata: Labels, nh: ByLabel) -> Floats:
     """Inclusion probabilities of stratified simple random sampling.
 
     Parameters
@@ -76,7 +74,7 @@ def inclusionprobastrata(strata: Any, nh: Any) -> Floats:
     return (sizes / groups.sizes)[groups.codes]
 
 
-def srswor(n: int, N: int, *, rng: Rng = None) -> Ints:
+def srswor(n: Number, N: Number, *, rng: Rng = None) -> Ints:
     """Simple random sampling without replacement, draw by draw.
 
     Parameters
@@ -99,7 +97,7 @@ def srswor(n: int, N: int, *, rng: Rng = None) -> Ints:
     return SimpleRandom(n, N).draw(rng=rng).astype(np.int64)
 
 
-def srswor1(n: int, N: int, *, rng: Rng = None) -> Ints:
+def srswor1(n: Number, N: Number, *, rng: Rng = None) -> Ints:
     """Simple random sampling without replacement, by one pass down the list.
 
     Parameters
@@ -122,7 +120,7 @@ def srswor1(n: int, N: int, *, rng: Rng = None) -> Ints:
     return SimpleRandom(n, N).draw(rng=rng, method="selection_rejection").astype(np.int64)
 
 
-def srswr(n: int, N: int, *, rng: Rng = None) -> Ints:
+def srswr(n: Number, N: Number, *, rng: Rng = None) -> Ints:
     """Simple random sampling with replacement.
 
     Parameters
@@ -145,7 +143,7 @@ def srswr(n: int, N: int, *, rng: Rng = None) -> Ints:
     return SimpleRandomWR(n, N).draw(rng=rng, method="sequential")
 
 
-def writesample(n: int, N: int) -> Ints:
+def writesample(n: Number, N: Number) -> Ints:
     """List all samples of a size, up to two million of them.
 
     Parameters
@@ -170,7 +168,7 @@ def writesample(n: int, N: int) -> Ints:
     return samples[:: -1 if lists_in_reverse() else 1].astype(np.int64)
 
 
-def cleanstrata(strata: Any) -> Ints:
+def cleanstrata(strata: Labels) -> Ints:
     """Renumber strata 1, 2, ... in the sorted order of their labels.
 
     Parameters
@@ -191,7 +189,7 @@ def cleanstrata(strata: Any) -> Ints:
     return inputs.as_groups(strata, "strata", sort=True).codes + 1
 
 
-def disjunctive(strata: Any) -> Ints:
+def disjunctive(strata: Labels) -> Ints:
     """Turn labels into indicator columns.
 
     Parameters

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
@@ -16,8 +15,10 @@ from .._results import Result
 from ..errors import CalibrationWarning, InputError, warn
 from ..estimation import distances
 from ..estimation.calibration import Calibration
+from ..estimation.distances import Bounds, Method
 from ..estimation.infeasibility import explain
 from ..inputs.arrays import labelled
+from ..typing import ByLabel, Matrix, Number, Values
 from .printing import print_table
 
 _BOUNDS = distances.BOUNDS
@@ -59,7 +60,7 @@ def _calibrate(
     bounds: Any,
     centre: float,
     description: bool,
-    max_iter: int,
+    max_iter: Number,
 ) -> Floats | None:
     distance = distances.named(method, bounds, centre)
     steps = inputs.as_count(max_iter, "max_iter", 1)
@@ -74,14 +75,14 @@ def _calibrate(
 
 
 def calib(
-    Xs: ArrayLike,
-    d: ArrayLike,
-    total: Any,
-    q: ArrayLike | None = None,
-    method: str | None = None,
-    bounds: Any = _BOUNDS,
+    Xs: Matrix,
+    d: Values,
+    total: ByLabel,
+    q: Values | None = None,
+    method: Method | None = None,
+    bounds: Bounds | None = _BOUNDS,
     description: bool = False,
-    max_iter: int = 500,
+    max_iter: Number = 500,
 ) -> Floats | None:
     """The g-weights that make a sample reproduce known totals (Deville and Särndal 1992).
 
@@ -121,16 +122,16 @@ def calib(
 
 
 def gencalib(
-    Xs: ArrayLike,
-    Zs: ArrayLike,
-    d: ArrayLike,
-    total: Any,
-    q: ArrayLike | None = None,
-    method: str | None = None,
-    bounds: Any = _BOUNDS,
+    Xs: Matrix,
+    Zs: Matrix,
+    d: Values,
+    total: ByLabel,
+    q: Values | None = None,
+    method: Method | None = None,
+    bounds: Bounds | None = _BOUNDS,
     description: bool = False,
-    max_iter: int = 500,
-    C: float = 1,
+    max_iter: Number = 500,
+    C: Number = 1,
 ) -> Floats | None:
     """Generalised calibration: the g-weights are a function of instruments.
 
@@ -191,7 +192,7 @@ def _check(problem: Calibration, g: Any, EPS: Any) -> CalibrationCheck:
 
 
 def checkcalibration(
-    Xs: ArrayLike, d: ArrayLike, total: Any, g: ArrayLike, EPS: float = 1e-6
+    Xs: Matrix, d: Values, total: ByLabel, g: Values, EPS: Number = 1e-6
 ) -> CalibrationCheck:
     """Check that g-weights meet the totals.
 
@@ -232,15 +233,15 @@ class CalibratedEstimate(Result):
 
 
 def calibev(
-    Ys: ArrayLike,
-    Xs: ArrayLike,
-    total: Any,
-    pikl: ArrayLike,
-    d: ArrayLike,
-    g: ArrayLike,
-    q: ArrayLike | None = None,
+    Ys: Values,
+    Xs: Matrix,
+    total: ByLabel,
+    pikl: Matrix,
+    d: Values,
+    g: Values,
+    q: Values | None = None,
     with_: bool = False,
-    EPS: float = 1e-6,
+    EPS: Number = 1e-6,
 ) -> CalibratedEstimate:
     """A calibrated total, and its variance from the residuals.
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, State
@@ -15,6 +14,7 @@ from ..designs.balanced import as_r
 from ..designs.balanced.variables import as_balancing
 from ..designs.inclusion import checked_proportional
 from ..errors import InputError
+from ..typing import Labels, Matrix, Number, Values
 from .printing import print_balance
 from .settings import lists_in_reverse
 
@@ -40,11 +40,11 @@ def _groups_of_rows(labels: Any, name: str, X: Any, variables: Floats) -> inputs
 
 
 def samplecube(
-    X: ArrayLike,
-    pik: ArrayLike,
-    order: int = 1,
+    X: Matrix,
+    pik: Values,
+    order: Literal[1, 2, 3] = 1,
     comment: bool = True,
-    method: int = 1,
+    method: Literal[1, 2] = 1,
     *,
     rng: Rng = None,
 ) -> Ints:
@@ -85,7 +85,7 @@ def samplecube(
 
 
 def fastflightcube(
-    X: ArrayLike, pik: ArrayLike, order: int = 1, comment: bool = True, *, rng: Rng = None
+    X: Matrix, pik: Values, order: Literal[1, 2, 3] = 1, comment: bool = True, *, rng: Rng = None
 ) -> Floats:
     """The flight phase of the cube method.
 
@@ -121,7 +121,7 @@ def fastflightcube(
 
 
 def landingcube(
-    X: ArrayLike, pikstar: ArrayLike, pik: ArrayLike, comment: bool = True, *, rng: Rng = None
+    X: Matrix, pikstar: Values, pik: Values, comment: bool = True, *, rng: Rng = None
 ) -> Ints:
     """The landing phase of the cube method, by linear programming.
 
@@ -163,11 +163,11 @@ def landingcube(
 
 
 def balancedstratification(
-    X: ArrayLike,
-    strata: Any,
-    pik: ArrayLike,
+    X: Matrix,
+    strata: Labels,
+    pik: Values,
     comment: bool = True,
-    method: int = 1,
+    method: Literal[1, 2] = 1,
     *,
     rng: Rng = None,
 ) -> Ints:
@@ -231,12 +231,12 @@ def _clusters(
 
 
 def balancedcluster(
-    X: ArrayLike,
-    m: int,
-    cluster: Any,
-    selection: int = 1,
+    X: Matrix,
+    m: Number,
+    cluster: Labels,
+    selection: Literal[1, 2] = 1,
     comment: bool = True,
-    method: int = 1,
+    method: Literal[1, 2] = 1,
     *,
     rng: Rng = None,
 ) -> Floats:
@@ -280,13 +280,13 @@ def balancedcluster(
 
 
 def balancedtwostage(
-    X: ArrayLike,
-    selection: int,
-    m: int,
-    n: int,
-    PU: Any,
+    X: Matrix,
+    selection: Literal[1, 2],
+    m: Number,
+    n: Number,
+    PU: Labels,
     comment: bool = True,
-    method: int = 1,
+    method: Literal[1, 2] = 1,
     *,
     rng: Rng = None,
 ) -> Floats:

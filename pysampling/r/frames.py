@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from .. import inputs
 from .._lazy import pd
 from ..frames.arguments import as_measure, as_method, as_population, label_columns
 from ..frames.extraction import extract
+from ..frames.methods import Method
 from ..frames.multistage import Stages, select_in_stages
-from ..frames.plans import as_plans
+from ..frames.plans import StageKind, as_plans
 from ..frames.stages import Selection, Stage, table
+from ..typing import ByLabel, Column, Columns, Frame, Number, Values
 from .printing import print_table
 
 
@@ -41,11 +44,11 @@ def _describe(result: pd.DataFrame, frame: pd.DataFrame, wanted: bool) -> pd.Dat
 
 
 def strata(
-    data: Any,
-    stratanames: Any = None,
-    size: Any = None,
-    method: str | None = None,
-    pik: Any = None,
+    data: Frame,
+    stratanames: Columns | None = None,
+    size: ByLabel | None = None,
+    method: Method | None = None,
+    pik: Values | None = None,
     description: bool = False,
     *,
     rng: Rng = None,
@@ -114,11 +117,11 @@ def strata(
 
 
 def cluster(
-    data: Any,
-    clustername: Any = None,
-    size: Any = None,
-    method: str | None = None,
-    pik: Any = None,
+    data: Frame,
+    clustername: Columns | None = None,
+    size: Number | Values | None = None,
+    method: Method | None = None,
+    pik: ByLabel | None = None,
     description: bool = False,
     *,
     rng: Rng = None,
@@ -176,12 +179,12 @@ def cluster(
 
 
 def mstage(
-    data: Any,
-    stage: Any = None,
-    varnames: Any = None,
-    size: Any = None,
-    method: Any = None,
-    pik: Any = None,
+    data: Frame,
+    stage: StageKind | Sequence[StageKind | None] | None = None,
+    varnames: Column | Sequence[Columns | None] | None = None,
+    size: Sequence[Any] | Mapping[Any, Any] | None = None,
+    method: Method | Sequence[Method | Literal[""] | None] | None = None,
+    pik: Sequence[Any] | ByLabel | None = None,
     description: bool = False,
     *,
     rng: Rng = None,
@@ -235,7 +238,13 @@ def mstage(
     return stages
 
 
-def getdata(data: Any, m: Any) -> Any:
+@overload
+def getdata(data: Frame, m: Stages) -> Stages: ...
+@overload
+def getdata(data: Frame, m: Values | Frame) -> pd.DataFrame: ...
+@overload
+def getdata(data: Frame, m: Sequence[Frame]) -> Stages: ...
+def getdata(data: Frame, m: Any) -> pd.DataFrame | Stages:
     """The rows of a population that a sample selects.
 
     Parameters

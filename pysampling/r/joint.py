@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from numpy.typing import ArrayLike
-
 from rcompat.arrays import Floats
 
 from .. import designs
+from ..typing import Number, Values
 from .eps import fixed_size
 
 
-def UPmaxentropypi2(pik: ArrayLike) -> Floats:
+def UPmaxentropypi2(pik: Values) -> Floats:
     """The joint inclusion probabilities of maximum entropy sampling.
 
     Parameters
@@ -31,7 +30,7 @@ def UPmaxentropypi2(pik: ArrayLike) -> Floats:
     return designs.MaxEntropy(pik).joint()
 
 
-def UPmidzunopi2(pik: ArrayLike) -> Floats:
+def UPmidzunopi2(pik: Values) -> Floats:
     """The joint inclusion probabilities of Midzuno's method.
 
     Parameters
@@ -52,7 +51,7 @@ def UPmidzunopi2(pik: ArrayLike) -> Floats:
     return designs.Midzuno(pik).joint()
 
 
-def UPsampfordpi2(pik: ArrayLike) -> Floats:
+def UPsampfordpi2(pik: Values) -> Floats:
     """The joint inclusion probabilities of Sampford's method.
 
     Parameters
@@ -73,7 +72,7 @@ def UPsampfordpi2(pik: ArrayLike) -> Floats:
     return designs.Sampford(pik).joint()
 
 
-def UPsystematicpi2(pik: ArrayLike) -> Floats:
+def UPsystematicpi2(pik: Values) -> Floats:
     """The joint inclusion probabilities of systematic sampling in frame order.
 
     Parameters
@@ -94,7 +93,7 @@ def UPsystematicpi2(pik: ArrayLike) -> Floats:
     return designs.Systematic(pik).joint()
 
 
-def UPtillepi2(pik: ArrayLike, eps: float = 1e-6) -> Floats:
+def UPtillepi2(pik: Values, eps: Number = 1e-6) -> Floats:
     """The joint inclusion probabilities of Tillé's method.
 
     Parameters

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints
@@ -17,9 +16,10 @@ from ..designs.entropy.selection_table import (
     table_probabilities,
 )
 from ..errors import InputError
+from ..typing import Matrix, Number, Values
 
 
-def _as_odds(w: ArrayLike, size: int) -> Floats:
+def _as_odds(w: Values, size: int) -> Floats:
     """Finite odds. A certain unit's infinite odds become so large that no sample lacks it."""
     odds = inputs.as_vector(w, "w", infinite=True)
     inputs.require(odds >= 0, odds, "w", "odds cannot be negative")
@@ -30,14 +30,14 @@ def _as_odds(w: ArrayLike, size: int) -> Floats:
     return np.where(odds > 0, (odds / largest).clip(1e-200, 1e100), 0)
 
 
-def _as_table(q: ArrayLike) -> Floats:
+def _as_table(q: Matrix) -> Floats:
     table = inputs.as_matrix(q, "q")
     valid = (table >= 0) & (table <= 1 + 1e-9)
     inputs.require(valid, table, "q", "it holds probabilities, as from UPMEqfromw")
     return table
 
 
-def UPMEpiktildefrompik(pik: ArrayLike, eps: float = 1e-6) -> Floats:
+def UPMEpiktildefrompik(pik: Values, eps: Number = 1e-6) -> Floats:
     """The Poisson probabilities that give ``pik`` once the sample size is fixed.
 
     Parameters
@@ -61,7 +61,7 @@ def UPMEpiktildefrompik(pik: ArrayLike, eps: float = 1e-6) -> Floats:
     return MaxEntropy(pik).poisson_pik
 
 
-def UPMEqfromw(w: ArrayLike, n: int) -> Floats:
+def UPMEqfromw(w: Values, n: Number) -> Floats:
     """The table of chances for drawing a maximum entropy sample in one pass.
 
     Parameters
@@ -91,7 +91,7 @@ def UPMEqfromw(w: ArrayLike, n: int) -> Floats:
     return selection_table(odds, size)[0] if size else np.zeros((odds.size, 0))
 
 
-def UPMEpikfromq(q: ArrayLike) -> Floats:
+def UPMEpikfromq(q: Matrix) -> Floats:
     """The inclusion probabilities that a table of chances gives.
 
     Parameters
@@ -112,7 +112,7 @@ def UPMEpikfromq(q: ArrayLike) -> Floats:
     return table_probabilities(_as_table(q))
 
 
-def UPMEsfromq(q: ArrayLike, *, rng: Rng = None) -> Ints:
+def UPMEsfromq(q: Matrix, *, rng: Rng = None) -> Ints:
     """Draw a sample from a table of chances.
 
     Parameters
@@ -137,7 +137,7 @@ def UPMEsfromq(q: ArrayLike, *, rng: Rng = None) -> Ints:
         return draw_unit_by_unit(state, table)
 
 
-def UPMEpik2frompikw(pik: ArrayLike, w: ArrayLike) -> Floats:
+def UPMEpik2frompikw(pik: Values, w: Values) -> Floats:
     """The joint inclusion probabilities of maximum entropy sampling, given its odds.
 
     Parameters

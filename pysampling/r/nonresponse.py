@@ -6,7 +6,6 @@ from collections import ChainMap
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import inputs
 from .._lazy import pd
@@ -14,6 +13,7 @@ from ..errors import InputError
 from ..estimation.formulas import as_scope, callers_variables, evaluate
 from ..estimation.logit import fit_logit, softmax
 from ..estimation.nonresponse import response_groups
+from ..typing import Columns, Frame, Values
 
 
 def _with_groups(X: Any, selection: Any, stratified: bool) -> pd.DataFrame:
@@ -33,7 +33,7 @@ def _with_groups(X: Any, selection: Any, stratified: bool) -> pd.DataFrame:
     return frame[others + last].assign(rhgroup=groups, prob_resp=rates * status)
 
 
-def rhg(X: Any, selection: Any) -> pd.DataFrame:
+def rhg(X: Frame, selection: Columns) -> pd.DataFrame:
     """Response homogeneity groups and their response rates.
 
     Parameters
@@ -57,7 +57,7 @@ def rhg(X: Any, selection: Any) -> pd.DataFrame:
     return _with_groups(X, selection, False)
 
 
-def rhg_strata(X: Any, selection: Any) -> pd.DataFrame:
+def rhg_strata(X: Frame, selection: Columns) -> pd.DataFrame:
     """Response homogeneity groups within strata.
 
     Parameters
@@ -81,7 +81,7 @@ def rhg_strata(X: Any, selection: Any) -> pd.DataFrame:
     return _with_groups(X, selection, True)
 
 
-def rmodel(formula: str, weights: ArrayLike, X: Any, *, data: Any = None) -> pd.DataFrame:
+def rmodel(formula: str, weights: Values, X: Frame, *, data: Frame | None = None) -> pd.DataFrame:
     """Response probabilities from a weighted logistic regression.
 
     Parameters

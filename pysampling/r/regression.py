@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
@@ -15,6 +14,7 @@ from ..estimation.formulas import Model, as_scope, callers_variables, evaluate
 from ..estimation.regression import RegressionEstimate, regression_estimate
 from ..estimation.totals import as_sample_groups
 from ..inputs.arrays import is_pandas, labelled
+from ..typing import ByLabel, Frame, Labels, Matrix, Number, Values
 from .printing import print_table
 
 
@@ -49,13 +49,13 @@ def _totals_by_stratum(value: Any, model: Model, groups: inputs.Groups) -> list[
 
 def regest(
     formula: str,
-    Tx: Any,
-    weights: ArrayLike,
-    pikl: ArrayLike,
-    n: int,
-    sigma: ArrayLike | None = None,
+    Tx: ByLabel,
+    weights: Values,
+    pikl: Matrix,
+    n: Number,
+    sigma: Values | None = None,
     *,
-    data: Any = None,
+    data: Frame | None = None,
 ) -> RegressionEstimate:
     """The regression estimator of a total.
 
@@ -96,14 +96,14 @@ def regest(
 
 def regest_strata(
     formula: str,
-    weights: ArrayLike,
-    Tx_strata: Any,
-    strata: Any,
-    pikl: ArrayLike,
-    sigma: ArrayLike | None = None,
+    weights: Values,
+    Tx_strata: ByLabel | Matrix,
+    strata: Labels,
+    pikl: Matrix,
+    sigma: Values | None = None,
     description: bool = False,
     *,
-    data: Any = None,
+    data: Frame | None = None,
 ) -> float:
     """The sum of a regression estimator in each stratum.
 

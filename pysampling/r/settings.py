@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from rcompat import set_seed
 
 from .. import inputs
@@ -11,7 +13,7 @@ __all__ = ["lists_in_reverse", "set_sampling_version", "set_seed"]
 _version = "2.11"
 
 
-def set_sampling_version(version: str) -> None:
+def set_sampling_version(version: Literal["2.9", "2.10", "2.11"]) -> None:
     """Follow a version of R's ``sampling`` package.
 
     Up to 2.10, ``writesample`` lists samples in reverse, so the cube lands elsewhere for a seed.

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
@@ -16,6 +15,7 @@ from .._results import Result
 from ..errors import InputError, InputWarning, warn
 from ..estimation.totals import as_sample, as_sample_groups, ratio, ratios
 from ..inputs.arrays import is_pandas
+from ..typing import ByLabel, Columns, Frame, Labels, Matrix, Number, Values
 from .printing import print_table
 
 
@@ -46,7 +46,11 @@ def _as_counts(value: Any, groups: inputs.Groups, name: str, noun: str) -> Float
     return counts
 
 
-def HTestimator(y: ArrayLike, pik: ArrayLike) -> float:
+def _is_empty(values: Any) -> bool:
+    return np.size(values) == 0
+
+
+def HTestimator(y: Values, pik: Values) -> float:
     """The Horvitz-Thompson estimator of a total.
 
     Parameters
@@ -66,13 +70,13 @@ def HTestimator(y: ArrayLike, pik: ArrayLike) -> float:
     >>> HTestimator([3, 5], [0.5, 0.25])
     26.0
     """
-    if np.size(y) == 0 == np.size(pik):  # a Poisson sample can be empty
+    if _is_empty(y) and _is_empty(pik):  # a Poisson sample can be empty
         return 0.0
     weights, values = as_sample(pik, y=y)
     return float(weights.dot(values))
 
 
-def HTstrata(y: ArrayLike, pik: ArrayLike, strata: Any, description: bool = False) -> float:
+def HTstrata(y: Values, pik: Values, strata: Labels, description: bool = False) -> float:
     """The Horvitz-Thompson estimator of a total, summed over strata.
 
     Parameters
@@ -102,7 +106,7 @@ def HTstrata(y: ArrayLike, pik: ArrayLike, strata: Any, description: bool = Fals
 
 
 def Hajekestimator(
-    y: ArrayLike, pik: ArrayLike, N: float | None = None, type: str | None = None
+    y: Values, pik: Values, N: Number | None = None, type: Literal["total", "mean"] | None = None
 ) -> float:
     """Hájek's estimator of a mean or a total.
 
@@ -133,11 +137,11 @@ def Hajekestimator(
 
 
 def Hajekstrata(
-    y: ArrayLike,
-    pik: ArrayLike,
-    strata: Any,
-    N: Any = None,
-    type: str | None = None,
+    y: Values,
+    pik: Values,
+    strata: Labels,
+    N: ByLabel | None = None,
+    type: Literal["total", "mean"] | None = None,
     description: bool = False,
 ) -> float:
     """Hájek's estimator within strata, weighted by their sizes.
@@ -179,7 +183,7 @@ def Hajekstrata(
     return estimate
 
 
-def ratioest(y: ArrayLike, x: ArrayLike, Tx: float, pik: ArrayLike) -> float:
+def ratioest(y: Values, x: Values, Tx: Number, pik: Values) -> float:
     """The ratio estimator of a total.
 
     Parameters
@@ -206,11 +210,11 @@ def ratioest(y: ArrayLike, x: ArrayLike, Tx: float, pik: ArrayLike) -> float:
 
 
 def ratioest_strata(
-    y: ArrayLike,
-    x: ArrayLike,
-    TX_strata: Any,
-    pik: ArrayLike,
-    strata: Any,
+    y: Values,
+    x: Values,
+    TX_strata: ByLabel,
+    pik: Values,
+    strata: Labels,
     description: bool = False,
 ) -> float:
     """The sum of a ratio estimator in each stratum.
@@ -260,7 +264,7 @@ class Poststrata(Result):
     npost: int
 
 
-def poststrata(data: Any, postnames: Any = None) -> Poststrata:
+def poststrata(data: Frame, postnames: Columns | None = None) -> Poststrata:
     """Number the poststrata of a sample, in the order in which they first appear.
 
     Parameters
@@ -285,7 +289,9 @@ def poststrata(data: Any, postnames: Any = None) -> Poststrata:
     return Poststrata(frame.assign(poststratum=groups.codes + 1), len(groups))
 
 
-def postest(data: Any, y: ArrayLike, pik: ArrayLike, NG: Any, description: bool = False) -> float:
+def postest(
+    data: Frame, y: Values, pik: Values, NG: ByLabel | Matrix, description: bool = False
+) -> float:
     """The poststratified estimator of a total.
 
     Parameters
@@ -319,7 +325,8 @@ def postest(data: Any, y: ArrayLike, pik: ArrayLike, NG: Any, description: bool 
     weights, values = as_sample(pik, y=y)
     inputs.require_aligned(data=data, y=y, pik=pik)
     groups = as_sample_groups(frame["poststratum"], "data", y=values)
-    if np.ndim(NG) == 2 and np.shape(NG)[1] == len(groups):
-        NG = NG.sum() if is_pandas(NG) else inputs.as_matrix(NG, "NG").sum(axis=0)
-    parts = _as_counts(NG, groups, "NG", "poststratum") * ratios(values, 1.0, weights, groups)
+    sizes: Any = NG
+    if np.ndim(sizes) == 2 and np.shape(sizes)[1] == len(groups):
+        sizes = sizes.sum() if is_pandas(sizes) else inputs.as_matrix(sizes, "NG").sum(axis=0)
+    parts = _as_counts(sizes, groups, "NG", "poststratum") * ratios(values, 1.0, weights, groups)
     return _sum_over(groups, parts, description, "poststratum")

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng
 from rcompat.arrays import Ints
 
 from .. import designs, inputs
+from ..designs.order.shapes import ShapeName
+from ..typing import Number, Values
 from .eps import fixed_size, running_eps, settled
 
+_SHAPES: tuple[ShapeName, ...] = ("pareto", "uniform", "exponential")
 
-def UPbrewer(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
+
+def UPbrewer(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     """Brewer's draw-by-draw method.
 
     Parameters
@@ -39,7 +42,7 @@ def UPbrewer(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
     )
 
 
-def UPmaxentropy(pik: ArrayLike, *, rng: Rng = None) -> Ints:
+def UPmaxentropy(pik: Values, *, rng: Rng = None) -> Ints:
     """Maximum entropy sampling of fixed size, or conditional Poisson sampling.
 
     Parameters
@@ -65,7 +68,7 @@ def UPmaxentropy(pik: ArrayLike, *, rng: Rng = None) -> Ints:
     return design.draw(rng=rng, method="sequential").astype(np.int64)
 
 
-def UPmidzuno(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
+def UPmidzuno(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     """The generalised Midzuno method.
 
     Parameters
@@ -90,7 +93,7 @@ def UPmidzuno(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
     return designs.Midzuno(fixed_size(pik, eps)).draw(rng=rng).astype(np.int64)
 
 
-def UPminimalsupport(pik: ArrayLike, *, rng: Rng = None) -> Ints:
+def UPminimalsupport(pik: Values, *, rng: Rng = None) -> Ints:
     """Minimum support sampling, with a random sample split off at each step.
 
     Parameters
@@ -113,7 +116,7 @@ def UPminimalsupport(pik: ArrayLike, *, rng: Rng = None) -> Ints:
     return designs.MinimumSupport(pik, "random").draw(rng=rng).astype(np.int64)
 
 
-def UPmultinomial(pik: ArrayLike, *, rng: Rng = None) -> Ints:
+def UPmultinomial(pik: Values, *, rng: Rng = None) -> Ints:
     """Sampling with replacement and unequal probabilities.
 
     Parameters
@@ -137,7 +140,7 @@ def UPmultinomial(pik: ArrayLike, *, rng: Rng = None) -> Ints:
 
 
 def UPopips(
-    lambda_: ArrayLike, type: str = "pareto", eps: float = 1e-6, *, rng: Rng = None
+    lambda_: Values, type: ShapeName = "pareto", eps: Number = 1e-6, *, rng: Rng = None
 ) -> Ints:
     """Order sampling. The true probabilities, near ``lambda_``, are in :class:`designs.Order`.
 
@@ -162,17 +165,17 @@ def UPopips(
     >>> UPopips([0.2, 0.7, 0.8, 0.5, 0.4, 0.4], rng=42)
     array([0, 0, 1, 0, 1, 1])
     """
-    shape = inputs.as_choice(type, "type", ("pareto", "uniform", "exponential"))
+    shape = inputs.as_choice(type, "type", _SHAPES)
     return designs.Order(fixed_size(lambda_, eps, "lambda_"), shape).draw(rng=rng).astype(np.int64)
 
 
-def _pivotal(pik: ArrayLike, eps: float, shuffle: bool, rng: Rng) -> Ints:
+def _pivotal(pik: Values, eps: Number, shuffle: bool, rng: Rng) -> Ints:
     design = designs.Pivotal(pik, shuffle)
     design._eps = max(running_eps(design._pik, eps), design._eps)
     return design.draw(rng=rng).astype(np.int64)
 
 
-def UPpivotal(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
+def UPpivotal(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     """The pivotal method, in frame order.
 
     Parameters
@@ -197,7 +200,7 @@ def UPpivotal(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
     return _pivotal(pik, eps, False, rng)
 
 
-def UPrandompivotal(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
+def UPrandompivotal(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     """The pivotal method, in random order.
 
     Parameters
@@ -222,7 +225,7 @@ def UPrandompivotal(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> In
     return _pivotal(pik, eps, True, rng)
 
 
-def UPpoisson(pik: ArrayLike, *, rng: Rng = None) -> Ints:
+def UPpoisson(pik: Values, *, rng: Rng = None) -> Ints:
     """Poisson sampling: each unit is selected independently.
 
     Parameters
@@ -245,7 +248,7 @@ def UPpoisson(pik: ArrayLike, *, rng: Rng = None) -> Ints:
     return designs.Poisson(pik).draw(rng=rng).astype(np.int64)
 
 
-def UPsampford(pik: ArrayLike, eps: float = 1e-6, max_iter: int = 500, *, rng: Rng = None) -> Ints:
+def UPsampford(pik: Values, eps: Number = 1e-6, max_iter: Number = 500, *, rng: Rng = None) -> Ints:
     """Sampford's method. Where R's attempts run out, another exact route gives the sample.
 
     Parameters
@@ -273,7 +276,7 @@ def UPsampford(pik: ArrayLike, eps: float = 1e-6, max_iter: int = 500, *, rng: R
     return designs.Sampford(fixed_size(pik, eps)).draw_as_r(attempts, rng=rng).astype(np.int64)
 
 
-def UPsystematic(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
+def UPsystematic(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     """Systematic sampling, in frame order.
 
     Parameters
@@ -302,7 +305,7 @@ def UPsystematic(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
     )
 
 
-def UPrandomsystematic(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
+def UPrandomsystematic(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     """Systematic sampling, in random order.
 
     Parameters
@@ -328,7 +331,7 @@ def UPrandomsystematic(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) ->
     return design.draw(rng=rng).astype(np.int64)
 
 
-def UPtille(pik: ArrayLike, eps: float = 1e-6, *, rng: Rng = None) -> Ints:
+def UPtille(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     """Tillé's elimination method.
 
     Parameters

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-
-from numpy.typing import ArrayLike
+from typing import Literal
 
 from .. import inputs
 from .._linear import residuals
 from .._results import Result
 from ..estimation.totals import linearised, ratio
 from ..inputs.arrays import labelled
+from ..typing import Matrix, Values
 from ..variance.estimators import without_joint
 from ..variance.forms import horvitz_thompson_form, sen_yates_grundy_form
 
 
-def varHT(y: ArrayLike, pikl: ArrayLike, method: int = 1) -> float:
+def varHT(y: Values, pikl: Matrix, method: Literal[1, 2] = 1) -> float:
     """An unbiased estimator of the variance of the Horvitz-Thompson total.
 
     Parameters
@@ -46,10 +46,10 @@ def varHT(y: ArrayLike, pikl: ArrayLike, method: int = 1) -> float:
 
 
 def varest(
-    Ys: ArrayLike,
-    Xs: ArrayLike | None = None,
-    pik: ArrayLike | None = None,
-    w: ArrayLike | None = None,
+    Ys: Values,
+    Xs: Values | None = None,
+    pik: Values | None = None,
+    w: Values | None = None,
 ) -> float:
     """Deville's estimator of the variance of a total, which needs no joint probabilities.
 
@@ -100,7 +100,7 @@ class RatioVariance(Result):
     estvar: float
 
 
-def vartaylor_ratio(Ys: ArrayLike, Xs: ArrayLike, pikls: ArrayLike) -> RatioVariance:
+def vartaylor_ratio(Ys: Values, Xs: Values, pikls: Matrix) -> RatioVariance:
     """The ratio of two estimated totals, and its variance by linearisation.
 
     Parameters

@@ -5,15 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from functools import cached_property
 
-from numpy.typing import ArrayLike
-
 from rcompat import Rng, RRandom, borrow
 from rcompat.arrays import Floats, Mask, State
 
 from ... import _underflow, inputs
 from ...designs import Design, Enumerated
 from ...errors import InputError
-from .bounds import enumerate_pair, in_both
+from ...typing import Values
+from .bounds import Goal, enumerate_pair, in_both
 
 
 @_underflow.in_methods
@@ -39,7 +38,7 @@ class Coordination(ABC):
         super().__init_subclass__(**options)
         _underflow.in_methods(cls)
 
-    def __init__(self, first: Design, second: Design, goal: str) -> None:
+    def __init__(self, first: Design, second: Design, goal: Goal) -> None:
         self.first, self.second, self.goal = first, second, goal
         self.overlap = self.bound = float(in_both(first.pik, second.pik, goal).sum())
 
@@ -54,7 +53,7 @@ class Coordination(ABC):
         first, second = enumerate_pair(self.first, self.second)
         return self._joint(first, second)
 
-    def draw_second(self, s1: ArrayLike, rng: Rng = None) -> Mask:
+    def draw_second(self, s1: Values, rng: Rng = None) -> Mask:
         """Draw the second sample, given the first.
 
         Parameters
@@ -79,7 +78,7 @@ class Coordination(ABC):
         with borrow(rng) as state:
             return self._second(state, self._checked(s1))
 
-    def _checked(self, s1: ArrayLike) -> Mask:
+    def _checked(self, s1: Values) -> Mask:
         values, pik = inputs.as_vector(s1, "s1"), self.first.pik
         inputs.require_length(values, "s1", self.first.N, "the population")
         inputs.require((values == 0) | (values == 1), values, "s1", "a sample holds 0 and 1")

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Mask
 
@@ -13,6 +12,9 @@ from ... import inputs
 from ...designs import Design, Enumerated, MinimumSupport, Systematic
 from ...errors import InputError, TooLargeError
 from ...inputs.limits import count_subsets
+from ...typing import Values
+
+Goal = Literal["max", "min"]
 
 #: The largest table of pairs of samples.
 MOST_PAIRS = 10_000_000
@@ -65,12 +67,12 @@ def enumerate_pair(first: Design, second: Design) -> tuple[Enumerated, Enumerate
         raise TooLargeError(f"a design has too many samples to list: {_ALTERNATIVE}") from error
 
 
-def in_both(first: Floats, second: Floats, goal: str) -> Floats:
+def in_both(first: Floats, second: Floats, goal: Goal) -> Floats:
     """The greatest or the least probability that each unit is in both samples."""
     return np.minimum(first, second) if goal == "max" else (first + second - 1).clip(min=0)
 
 
-def overlap_bounds(pik1: ArrayLike, pik2: ArrayLike) -> tuple[float, float]:
+def overlap_bounds(pik1: Values, pik2: Values) -> tuple[float, float]:
     """The absolute bounds on the expected number of common units.
 
     Parameters
@@ -93,7 +95,7 @@ def overlap_bounds(pik1: ArrayLike, pik2: ArrayLike) -> tuple[float, float]:
     return float(in_both(*pair, "min").sum()), float(in_both(*pair, "max").sum())
 
 
-def allowed_pairs(d1: Design, d2: Design, goal: str = "max") -> Mask:
+def allowed_pairs(d1: Design, d2: Design, goal: Goal = "max") -> Mask:
     """The pairs of samples that may have a chance if the bound is to be reached.
 
     These are Propositions 1 and 3. By Proposition 2, a row or column without any such pair puts

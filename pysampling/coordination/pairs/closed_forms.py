@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask, State
@@ -16,6 +13,7 @@ from ... import inputs
 from ...designs import Enumerated, Systematic
 from ...designs._support.picking import pick
 from ...errors import InputError
+from ...typing import Labels, Values
 from ..stratified import Wave
 from .bidesign import Coordination
 from .bounds import in_both
@@ -89,7 +87,7 @@ class OneUnitPair(Coordination):
 
 
 def keyfitz(
-    s1: ArrayLike, pik1: ArrayLike, pik2: ArrayLike, strata: Any = None, *, rng: Rng = None
+    s1: Values, pik1: Values, pik2: Values, strata: Labels | None = None, *, rng: Rng = None
 ) -> Mask:
     """Keyfitz's (1951) method: one unit in each stratum, kept as often as its new chance allows.
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import get_args
+
 import numpy as np
 
 from rcompat.arrays import Floats, Mask, State
@@ -12,7 +14,7 @@ from ...designs import Design, Enumerated, Poisson, SimpleRandom
 from ...designs._support.picking import pick
 from ...errors import ConvergenceError, InputError
 from .bidesign import Coordination
-from .bounds import allowed_pairs, enumerate_pair, require_pair
+from .bounds import Goal, allowed_pairs, enumerate_pair, require_pair
 from .closed_forms import OneUnitPair, PoissonPair, SimpleRandomPair
 
 _RAKING_WORK = 2 * 10**9
@@ -30,7 +32,7 @@ def _transport(rows: Floats, columns: Floats, costs: Floats) -> Floats:
 class EnumeratedPair(Coordination):
     """Any two small designs: Algorithm 2 where the bound can be reached, else a linear program."""
 
-    def __init__(self, first: Design, second: Design, goal: str) -> None:
+    def __init__(self, first: Design, second: Design, goal: Goal) -> None:
         one, other = self._listed = enumerate_pair(first, second)
         super().__init__(first, second, goal)
         allowed, table = allowed_pairs(one, other, goal), None
@@ -58,7 +60,7 @@ class EnumeratedPair(Coordination):
         return other.samples[pick(state, chances.copy())].copy()
 
 
-def coordinate(d1: Design, d2: Design, goal: str = "max") -> Coordination:
+def coordinate(d1: Design, d2: Design, goal: Goal = "max") -> Coordination:
     """Join two designs so that their samples overlap as much, or as little, as they can.
 
     Two Poisson designs, two simple random designs, or two that select one unit have a closed form
@@ -87,7 +89,7 @@ def coordinate(d1: Design, d2: Design, goal: str = "max") -> Coordination:
     <Coordination by proportional_fitting: overlap 1.8 reaches the bound 1.8>
     """
     require_pair(d1, d2)
-    goal = inputs.as_choice(goal, "goal", ("max", "min"))
+    goal = inputs.as_choice(goal, "goal", get_args(Goal))
     for kind, pair in (Poisson, PoissonPair), (SimpleRandom, SimpleRandomPair):
         if isinstance(d1, kind) and isinstance(d2, kind):
             return pair(d1, d2, goal)

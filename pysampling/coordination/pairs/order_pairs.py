@@ -15,6 +15,7 @@ from ...designs.inclusion import checked_proportional
 from ...designs.order.design import Order
 from ...designs.order.integrals import NODES, Ranking, gauss_legendre
 from ...errors import ApproximationWarning, InputError, warn
+from ...typing import Number
 from .bounds import require_pair
 
 _PIECES = 32
@@ -94,7 +95,7 @@ def _warn_of_excess(first: Order, second: Order, overlap: float) -> None:
         )
 
 
-def order_overlap(first: Order, second: Order, n12: float | None = None) -> Overlap:
+def order_overlap(first: Order, second: Order, n12: Number | None = None) -> Overlap:
     """Approximate the overlap of two order samples drawn on the same permanent random numbers.
 
     This is the thesis's Algorithm 2.3.2. It treats the moments at which the two samples fill up

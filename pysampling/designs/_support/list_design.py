@@ -7,12 +7,12 @@ import math
 from abc import abstractmethod
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Mask, State
 from rcompat.random.indices import distinct_indices
 
 from ... import inputs
+from ...typing import Values
 from ..base import Design, Sampler, Support
 
 _MOST_ORDERS = 5040
@@ -23,7 +23,7 @@ class ListDesign(Design):
 
     methods = ("sequential",)
 
-    def __init__(self, pik: ArrayLike, shuffle: bool = False) -> None:
+    def __init__(self, pik: Values, shuffle: bool = False) -> None:
         super().__init__(*inputs.with_any_total(inputs.as_probabilities(pik)))
         self.shuffle = inputs.as_flag(shuffle, "shuffle")
 

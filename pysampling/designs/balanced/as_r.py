@@ -164,8 +164,8 @@ def stratified_sample(
 ) -> Mask:
     """A flight in each stratum, then a balanced sample of what stays open."""
     if len(strata) > MOST_STRATA_AS_R:
-        landing = "suppression" if by_suppression else "auto"
-        return Cube(pik, variables, strata.codes, landing)._draw(state)
+        design = Cube(pik, variables, strata.codes, "suppression" if by_suppression else "auto")
+        return design._draw(state)
     values = pik.copy()
     for units in strata.members():
         within = np.column_stack([variables[units], pik[units]])

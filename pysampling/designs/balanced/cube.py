@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import kernel
@@ -14,6 +13,7 @@ from rcompat.twister import uniform
 from ... import inputs
 from ...errors import InputError, LandingWarning, warn
 from ...inputs.labels import stable_order
+from ...typing import Labels, Matrix, Values
 from .._support.picking import pick
 from ..base import Design, Sampler
 from ..splitting.random_direction import random_flight
@@ -95,14 +95,14 @@ class Cube(Design):
 
     def __init__(
         self,
-        pik: ArrayLike,
-        X: ArrayLike,
-        strata: Any = None,
-        landing: str = "auto",
+        pik: Values,
+        X: Matrix,
+        strata: Labels | None = None,
+        landing: Literal["auto", "lp", "suppression"] = "auto",
         *,
-        flight: str = "fast",
-        order: str = "random",
-        bounds: Any = None,
+        flight: Literal["fast", "general"] = "fast",
+        order: Literal["random", "heavy_first", "frame"] = "random",
+        bounds: Labels | None = None,
     ) -> None:
         inputs.require_aligned(pik=pik, X=X, strata=strata)
         variables, probabilities = as_balancing(X, pik)

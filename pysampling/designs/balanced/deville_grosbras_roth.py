@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, State
 from rcompat.random.indices import distinct_indices
 from rcompat.twister import uniform
 
 from ... import inputs
+from ...typing import Matrix, Number
 from ..inclusion import proportional
 from ..systematic import systematic_sample
 from .swapping import Swapping
@@ -45,7 +45,7 @@ class DevilleGrosbrasRoth(Swapping):
     20
     """
 
-    def __init__(self, n: int, X: ArrayLike) -> None:
+    def __init__(self, n: Number, X: Matrix) -> None:
         super().__init__(n, inputs.as_matrix(X, "X"))
         signs = np.unique(self._centred > 0, axis=0, return_inverse=True)[1]
         self._groups = inputs.as_groups(signs.ravel(), "X")

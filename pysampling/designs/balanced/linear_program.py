@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Mask
 
 from ... import inputs
 from ...errors import TooLargeError
+from ...typing import Matrix, Number, Values
 from ..enumerated import Enumerated
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .variables import as_balancing, expanded
@@ -43,7 +44,10 @@ class BalancedByLP(Enumerated):
     """
 
     def __init__(
-        self, pik: ArrayLike, X: ArrayLike, cost: str | Callable[[Mask], float] = "distance"
+        self,
+        pik: Values,
+        X: Matrix,
+        cost: Literal["distance", "relative"] | Callable[[Mask], Number] = "distance",
     ) -> None:
         variables, target = as_balancing(X, pik)
         units = np.flatnonzero(target % 1)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, State
 from rcompat.random.indices import distinct_indices
 
 from ... import inputs
 from ...errors import ApproximationWarning, InputError, warn
+from ...typing import Number, Values
 from ..base import Design, Sampler
 from ..simple import as_sample_size
 
@@ -20,7 +20,7 @@ class Swapping(Design):
     methods = ("swapping",)
     n: int
 
-    def __init__(self, n: int, variables: Floats) -> None:
+    def __init__(self, n: Number, variables: Floats) -> None:
         size = as_sample_size(n, len(variables))
         super().__init__(np.full(len(variables), size / len(variables)), size)
         centred = variables - variables.mean(axis=0)
@@ -67,7 +67,7 @@ class Yates(Swapping):
     True
     """
 
-    def __init__(self, n: int, x: ArrayLike, further: int | None = None) -> None:
+    def __init__(self, n: Number, x: Values, further: Number | None = None) -> None:
         variables = inputs.as_matrix(x, "x")
         if variables.shape[1] != 1:
             raise InputError(f"x has {variables.shape[1]} columns, and Yates takes one: use Cube")

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats
 
 from ... import inputs
 from ..._lazy import special
 from ...errors import InfeasibleError
+from ...typing import Matrix, Values
 from ..enumerated import Enumerated
 
 _MOST_STEPS, _TOLERANCE = 200, 1e-11
@@ -69,7 +69,7 @@ class Exponential(Enumerated):
     array([0.4, 0.4, 0.1, 0.1])
     """
 
-    def __init__(self, support: ArrayLike, pik: ArrayLike) -> None:
+    def __init__(self, support: Matrix, pik: Values) -> None:
         listed = inputs.require_whole(inputs.as_matrix(support, "support"), "support")
         names = inputs.column_names(support, listed.shape[1])
         labelled = inputs.names_of_columns(support) is not None

@@ -6,7 +6,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.random.binomial import multinomial
@@ -15,6 +14,7 @@ from rcompat.twister import uniforms
 from ... import inputs
 from ..._progress import with_progress
 from ...errors import InputError
+from ...typing import Number, Values
 from .._support.picking import pick, pick_many, rejective
 from ..base import Sampler
 from ..open_units import OpenUnitDesign
@@ -80,7 +80,7 @@ class MaxEntropy(OpenUnitDesign):
     )
 
     @classmethod
-    def from_poisson(cls, p: ArrayLike, n: int) -> MaxEntropy:
+    def from_poisson(cls, p: Values, n: Number) -> MaxEntropy:
         """Poisson sampling with probabilities ``p``, given that it selects ``n`` units.
 
         Parameters

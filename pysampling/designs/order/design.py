@@ -5,16 +5,16 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
 
 from ... import inputs
+from ...typing import Number, Values
 from .._support.picking import below, smallest
 from ..base import Sampler
 from ..open_units import OpenUnitDesign
 from .integrals import Ranking, fit_ranking
-from .shapes import Shape
+from .shapes import Shape, ShapeName
 
 
 class Order(OpenUnitDesign):
@@ -43,7 +43,7 @@ class Order(OpenUnitDesign):
     methods = ("ranking",)
     _fitted: Floats | None = None
 
-    def __init__(self, lambda_: ArrayLike, shape: str | float = "pareto") -> None:
+    def __init__(self, lambda_: Values, shape: ShapeName | Number = "pareto") -> None:
         targets = inputs.as_probabilities(lambda_, "lambda_")
         targets, self.n = inputs.with_whole_total(targets, "lambda_")
         self.N, self.shape, self._shape = targets.size, shape, Shape.of(shape)
@@ -51,7 +51,7 @@ class Order(OpenUnitDesign):
         self._set_aside(self._targets)
 
     @classmethod
-    def from_pik(cls, pik: ArrayLike, shape: str | float = "pareto") -> Order:
+    def from_pik(cls, pik: Values, shape: ShapeName | Number = "pareto") -> Order:
         """The order design whose true inclusion probabilities are ``pik``.
 
         Parameters

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from rcompat.arrays import Floats
 
 from ... import inputs
 
-_NAMED = {"pareto": -1.0, "exponential": 0.0, "uniform": 1.0}
+ShapeName = Literal["pareto", "exponential", "uniform"]
+_NAMED: dict[ShapeName, float] = {"pareto": -1.0, "exponential": 0.0, "uniform": 1.0}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import RRandom
 from rcompat.arrays import Floats, Mask, State
@@ -14,6 +13,7 @@ from rcompat.arrays import Floats, Mask, State
 from ... import inputs
 from ..._progress import with_progress
 from ...errors import ConvergenceError, InputError
+from ...typing import Values
 from .._support.listing import walk
 from .._support.martingale import reach
 from .._support.picking import pick
@@ -29,7 +29,7 @@ def _snapped(parts: Floats) -> Floats:
     return np.where(parts < 1e-13, 0.0, np.where(parts > 1 - 1e-13, 1.0, parts))
 
 
-def split_along(pik: ArrayLike, direction: ArrayLike) -> Split:
+def split_along(pik: Values, direction: Values) -> Split:
     """Split ``pik`` into the two farthest points along a line (Algorithm 6.3).
 
     Parameters
@@ -61,7 +61,7 @@ def split_along(pik: ArrayLike, direction: ArrayLike) -> Split:
     return np.array([backward, forward]) / (forward + backward), _snapped(parts)
 
 
-def split_toward(pik: ArrayLike, target: ArrayLike) -> Split:
+def split_toward(pik: Values, target: Values) -> Split:
     """Split ``pik`` into ``target``, with the greatest chance, and a rest (Algorithm 6.2).
 
     Parameters
@@ -139,7 +139,7 @@ class Splitting(Design):
     methods = ("splitting",)
     n: int
 
-    def __init__(self, pik: ArrayLike, rule: Callable[..., Any], random: bool = False) -> None:
+    def __init__(self, pik: Values, rule: Callable[..., Any], random: bool = False) -> None:
         super().__init__(*inputs.with_whole_total(inputs.as_probabilities(pik)))
         if not callable(rule):
             raise InputError(f"rule must be a function of the probabilities, not {rule!r}")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import kernel
@@ -13,6 +14,7 @@ from rcompat.twister import uniform
 
 from ... import inputs
 from ..._progress import with_progress
+from ...typing import Values
 from .._support.picking import smallest
 from ..base import Design, Sampler, Support
 from ..open_units import OpenUnitDesign
@@ -66,7 +68,7 @@ class MinimumSupport(OpenUnitDesign):
 
     methods = ("splitting",)
 
-    def __init__(self, pik: ArrayLike, subset: str = "largest") -> None:
+    def __init__(self, pik: Values, subset: Literal["largest", "random"] = "largest") -> None:
         super().__init__(pik)
         self.subset = inputs.as_choice(subset, "subset", ("largest", "random"))
 

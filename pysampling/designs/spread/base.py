@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Mask
 
 from ... import inputs
 from ...errors import ConvergenceError
+from ...typing import Matrix, Values
 from ..base import Design
 from .open_list import Stepper, as_coordinates, open_units, settle_all_but
 
@@ -18,7 +18,7 @@ from .open_list import Stepper, as_coordinates, open_units, settle_all_but
 class SpreadDesign(Design):
     """Valid for any sum of pik: if it is not whole, the size is one of the two nearest."""
 
-    def __init__(self, pik: ArrayLike, coordinates: ArrayLike) -> None:
+    def __init__(self, pik: Values, coordinates: Matrix) -> None:
         probabilities = inputs.as_probabilities(pik)
         self._coordinates = as_coordinates(coordinates, pik)
         super().__init__(*inputs.with_any_total(probabilities))

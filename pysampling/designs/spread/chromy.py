@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import kernel
@@ -13,6 +13,7 @@ from rcompat.twister import fine_uniform
 
 from ... import inputs
 from ...errors import ConvergenceError
+from ...typing import Labels, Values
 from .._support.picking import pick
 from ..base import Design, Sampler
 
@@ -69,7 +70,7 @@ class Chromy(Design):
     methods = ("sequential",)
     n: int
 
-    def __init__(self, expected: ArrayLike) -> None:
+    def __init__(self, expected: Values) -> None:
         counts = inputs.as_expected_counts(expected, "expected")
         self.replace = bool(counts.max() > 1)
         super().__init__(*inputs.with_whole_total(counts, "expected", capped=not self.replace))
@@ -87,7 +88,7 @@ class Chromy(Design):
         return hits if self.replace else hits > 0
 
 
-def serpentine_order(keys: Any) -> Ints:
+def serpentine_order(keys: Labels) -> Ints:
     """Sort so that each key turns round whenever an earlier key changes.
 
     Neighbours in the list then differ in as little as possible.

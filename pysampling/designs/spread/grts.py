@@ -6,7 +6,6 @@ import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask, State
@@ -15,6 +14,7 @@ from rcompat.twister import uniform, uniforms
 
 from ... import inputs
 from ...errors import ConvergenceError, InputError
+from ...typing import Matrix, Number, Values
 from ..base import Sampler
 from ..inclusion import proportional
 from ..systematic import systematic_sample
@@ -79,7 +79,7 @@ class Sites:
     _without_reserve: Floats = field(repr=False)
     _with_reserve: Floats = field(repr=False)
 
-    def pik(self, used: int | None = None) -> Floats:
+    def pik(self, used: Number | None = None) -> Floats:
         """The inclusion probabilities of the first sites, once the list was used that far.
 
         Parameters
@@ -102,7 +102,7 @@ class Sites:
         share = (used - self.n) / max(self.units.size - self.n, 1)
         return ((1 - share) * self._without_reserve + share * self._with_reserve)[:used]
 
-    def weights(self, used: int | None = None) -> Floats:
+    def weights(self, used: Number | None = None) -> Floats:
         """The design weights of the first sites, once the list was used that far.
 
         Parameters
@@ -146,7 +146,7 @@ class GRTS(SpreadDesign):
 
     methods = ("systematic",)
 
-    def __init__(self, pik: ArrayLike, coordinates: ArrayLike) -> None:
+    def __init__(self, pik: Values, coordinates: Matrix) -> None:
         super().__init__(pik, coordinates)
         if self._coordinates.shape[1] > 2:
             raise InputError(
@@ -173,7 +173,7 @@ class GRTS(SpreadDesign):
         sample[path] = systematic_sample(self._pik[path], uniform(state))
         return self._of_the_right_size(sample)
 
-    def draw_sites(self, reserve: int = 0, *, rng: Rng = None) -> Sites:
+    def draw_sites(self, reserve: Number = 0, *, rng: Rng = None) -> Sites:
         """Draw a sample as an ordered list, followed by sites to use when some fail.
 
         The first ``n`` sites have the probabilities ``pik``. Use the reserve in its order.

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import inner_kernel
 from rcompat.twister import uniform
 
+from ...typing import Labels, Matrix, Values
 from .._support.martingale import jump
 from ..balanced.cube import Cube
 from .neighbours import several_nearest
@@ -118,7 +117,7 @@ class LocalCube(Cube):
     """
 
     def __init__(
-        self, pik: ArrayLike, coordinates: ArrayLike, X: ArrayLike, strata: Any = None
+        self, pik: Values, coordinates: Matrix, X: Matrix, strata: Labels | None = None
     ) -> None:
         super().__init__(pik, X, strata, order="frame")
         self._coordinates = as_coordinates(coordinates, pik)

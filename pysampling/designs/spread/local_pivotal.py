@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import inner_kernel
 from rcompat.twister import uniform
 
 from ... import inputs
+from ...typing import Matrix, Values
 from ..base import Sampler
 from .base import SpreadDesign
 from .neighbours import nearest
@@ -111,7 +112,9 @@ class LocalPivotal(SpreadDesign):
 
     methods = ("pivotal",)
 
-    def __init__(self, pik: ArrayLike, coordinates: ArrayLike, variant: str = "lpm2") -> None:
+    def __init__(
+        self, pik: Values, coordinates: Matrix, variant: Literal["lpm2", "lpm1"] = "lpm2"
+    ) -> None:
         super().__init__(pik, coordinates)
         self.variant = inputs.as_choice(variant, "variant", ("lpm2", "lpm1"))
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rcompat.arrays import Floats, Ints
 
 from ... import inputs
 from ..._lazy import sparse, spatial
 from ...errors import InputError
+from ...typing import Matrix, Values
 from .open_list import as_coordinates
 
 _TIE = 1 + 1e-12
@@ -41,7 +41,7 @@ def nearest_spots(queries: Floats, spots: Floats, counts: Ints, wanted: int) -> 
     return sparse.csr_matrix((np.ones(pairs[0].size), pairs), (len(queries), len(spots)))
 
 
-def spatial_balance(pik: ArrayLike, coordinates: ArrayLike, sample: ArrayLike) -> float:
+def spatial_balance(pik: Values, coordinates: Matrix, sample: Values) -> float:
     """How unevenly a sample is spread: 0 is perfect, and simple random sampling has 0.3 to 0.5.
 
     Each unit gives its probability to its nearest sampled unit, shared among ties. The measure is
