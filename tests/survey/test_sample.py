@@ -1,6 +1,7 @@
 """The life of a sample: drawing, answers, weighting, tables and messages."""
 
 import io
+import typing
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pysampling as ps
 from pysampling import allocation, coordination, designs, survey
 from pysampling.errors import ApproximationWarning, InfeasibleError, InputError, InputWarning
 from pysampling.survey import Sample
+from pysampling.survey.selection import named_designs
 from tests.checks import UNEVEN, assert_means
 from tests.designs.catalogue import DESIGNS
 
@@ -255,3 +257,8 @@ def test_a_total_out_of_reach_is_explained_also_for_negative_values():
     sample = survey.Sample.from_rows({"profit": [-3, -1, 5]}, 0.5)
     with pytest.raises(InfeasibleError, match="reach only -11 to 16"):
         sample.calibrate({"profit": 20}, "logit", (0.5, 2))
+
+
+def test_the_table_and_the_type_name_every_design():
+    assert set(named_designs.DESIGNS) == set(NAMES)
+    assert set(typing.get_args(named_designs.DesignName)) == {*NAMES, *named_designs._ALIASES}

@@ -178,7 +178,7 @@ def draw_stage(
     require_own_numbers(frame, request, units.prn, firsts)
     units = _placed(units, frame, request, clusters, firsts)
     available = units.strata.totals(np.sign(units.measure))
-    if method.replace:
+    if method.traits.replace:
         available = np.where(available > 0, 2.0**31, 0)
     if parents is None:
         wanted = sizes.first_stage(request.n, units.strata, units.measure, available)
@@ -188,7 +188,7 @@ def draw_stage(
         wanted = sizes.later_stage(
             request.n, _with_codes(parents, above), own, units.strata, units.measure, available
         )
-    pik = sizes.probabilities(units.measure, wanted, units.strata, method.replace)
+    pik = sizes.probabilities(units.measure, wanted, units.strata, method.traits.replace)
     with borrow(rng) as state:
         start = state.copy()
         stream = RRandom.spawned(state) if units.prn is None else None

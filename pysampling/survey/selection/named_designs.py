@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,35 +18,86 @@ from ...designs.base import Design
 from ...errors import InputError
 
 OWN_DESIGN = "a design of your own"
-#: Designs that are made from their probabilities alone.
-_FROM_PIK = [
-    "MaxEntropy",
-    "Sampford",
-    "Brewer",
-    "Eliminatory",
-    "Tille",
-    "Midzuno",
-    "Chao",
-    "Sunter",
-    "Pivotal",
-    "MinimumSupport",
-    "SplitToSRS",
-    "RandomDirection",
-    "Systematic",
-    "DevilleSystematic",
-    "Order",
-    "Poisson",
-    "PoissonWR",
-    "Multinomial",
-    "Chromy",
-]
-_SWAPPING = ["DevilleGrosbrasRoth", "Yates"]
-_EQUAL = ["SimpleRandom", "SimpleRandomWR", "Bernoulli", "BernoulliWR", *_SWAPPING]
-_SPREAD = ["LocalPivotal", "CorrelatedPoisson", "GRTS", "LocalCube"]
-#: Designs for which the order of the list acts as strata.
-_ALONG_A_LIST = ["Chromy", "Systematic", "Pivotal", "DevilleSystematic"]
-_BALANCED = ["Cube", "LocalCube", "BalancedByLP", *_SWAPPING]
-_WITH_REPLACEMENT = ["Multinomial", "PoissonWR", "SimpleRandomWR", "BernoulliWR"]
+#: The class of a design, and a stratum's probabilities, balancing variables and coordinates.
+Maker = Callable[[Any, Floats, Any, Any], Design]
+
+
+def _of_pik(kind: Any, pik: Floats, variables: Any, points: Any) -> Design:
+    return kind(pik)
+
+
+def _of_size(kind: Any, pik: Floats, variables: Any, points: Any) -> Design:
+    return kind(round(pik.sum()), pik.size)
+
+
+def _of_rate(kind: Any, pik: Floats, variables: Any, points: Any) -> Design:
+    return kind(pik[0], pik.size)
+
+
+def _in_space(kind: Any, pik: Floats, variables: Any, points: Any) -> Design:
+    return kind(pik, points)
+
+
+def _on_variables(kind: Any, pik: Floats, variables: Any, points: Any) -> Design:
+    return kind(pik, variables)
+
+
+def _by_swapping(kind: Any, pik: Floats, variables: Any, points: Any) -> Design:
+    return kind(round(pik.sum()), variables)
+
+
+@dataclass(frozen=True)
+class Traits:
+    """How a design is made, and which arguments it takes."""
+
+    make: Maker = _of_pik
+    #: Whether it has equal probabilities, and so takes no ``size``.
+    equal: bool = False
+    #: Whether it needs ``balance``, or ``spread``.
+    balanced: bool = False
+    spread: bool = False
+    #: Whether the order of the list acts as strata, so that it takes ``sort``.
+    along_a_list: bool = False
+    replace: bool = False
+    #: Whether one design draws all strata together.
+    across_strata: bool = False
+    #: Whether its true probabilities can differ from those that it is given.
+    own_pik: bool = False
+
+
+DESIGNS = {
+    "MaxEntropy": Traits(),
+    "Sampford": Traits(),
+    "Brewer": Traits(),
+    "Eliminatory": Traits(),
+    "Tille": Traits(),
+    "Midzuno": Traits(),
+    "Chao": Traits(),
+    "Sunter": Traits(),
+    "MinimumSupport": Traits(),
+    "SplitToSRS": Traits(),
+    "RandomDirection": Traits(),
+    "Poisson": Traits(),
+    "Order": Traits(own_pik=True),
+    "Chromy": Traits(along_a_list=True),
+    "Systematic": Traits(along_a_list=True),
+    "Pivotal": Traits(along_a_list=True),
+    "DevilleSystematic": Traits(along_a_list=True),
+    "PoissonWR": Traits(replace=True),
+    "Multinomial": Traits(replace=True),
+    "SimpleRandom": Traits(_of_size, equal=True, own_pik=True),
+    "SimpleRandomWR": Traits(_of_size, equal=True, own_pik=True, replace=True),
+    "Bernoulli": Traits(_of_rate, equal=True, own_pik=True),
+    "BernoulliWR": Traits(_of_rate, equal=True, own_pik=True, replace=True),
+    "LocalPivotal": Traits(_in_space, spread=True, own_pik=True),
+    "CorrelatedPoisson": Traits(_in_space, spread=True, own_pik=True),
+    "GRTS": Traits(_in_space, spread=True, own_pik=True),
+    "Cube": Traits(balanced=True, across_strata=True),
+    "LocalCube": Traits(balanced=True, spread=True, across_strata=True),
+    "BalancedByLP": Traits(_on_variables, balanced=True, own_pik=True),
+    "DevilleGrosbrasRoth": Traits(_by_swapping, equal=True, balanced=True, own_pik=True),
+    "Yates": Traits(_by_swapping, equal=True, balanced=True, own_pik=True),
+}
 _ALIASES = {
     "pareto": "Order",
     "lpm2": "LocalPivotal",
@@ -55,6 +106,48 @@ _ALIASES = {
     "srswor": "SimpleRandom",
     "srswr": "SimpleRandomWR",
 }
+#: For type checkers, which cannot read the table. A test holds the two together.
+DesignName: TypeAlias = Literal[
+    "MaxEntropy",
+    "Sampford",
+    "Brewer",
+    "Eliminatory",
+    "Tille",
+    "Midzuno",
+    "Chao",
+    "Sunter",
+    "MinimumSupport",
+    "SplitToSRS",
+    "RandomDirection",
+    "Poisson",
+    "Order",
+    "Chromy",
+    "Systematic",
+    "Pivotal",
+    "DevilleSystematic",
+    "PoissonWR",
+    "Multinomial",
+    "SimpleRandom",
+    "SimpleRandomWR",
+    "Bernoulli",
+    "BernoulliWR",
+    "LocalPivotal",
+    "CorrelatedPoisson",
+    "GRTS",
+    "Cube",
+    "LocalCube",
+    "BalancedByLP",
+    "DevilleGrosbrasRoth",
+    "Yates",
+    "pareto",
+    "lpm2",
+    "scps",
+    "srs",
+    "srswor",
+    "srswr",
+]
+#: A name, a class of design, or a function that makes a design from probabilities.
+DesignChoice: TypeAlias = DesignName | Callable[..., Design]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +171,9 @@ class Method:
     maker: Callable[[Floats], Design] | None = None
 
     @property
-    def replace(self) -> bool:
-        """Whether a unit can be drawn more than once."""
-        return self.name in _WITH_REPLACEMENT
+    def traits(self) -> Traits:
+        """Those in the table. A design of the user's own may have any probabilities."""
+        return DESIGNS.get(self.name, Traits(own_pik=True))
 
     def design(self, pik: Floats, variables: Floats | None, coordinates: Floats | None) -> Design:
         """The design of one stratum."""
@@ -89,17 +182,7 @@ class Method:
             if not isinstance(design, Design) or pik.size != design.N:
                 raise InputError(f"method must return a design on the units given, not {design!r}")
             return design
-        kind = getattr(designs, self.name)
-        size = round(pik.sum())
-        if self.name in _FROM_PIK:
-            return kind(pik)
-        if self.name in _SPREAD:
-            return kind(pik, coordinates)
-        if self.name == "BalancedByLP":
-            return kind(pik, variables)
-        if self.name in _SWAPPING:
-            return kind(size, variables)
-        return kind(pik[0] if self.name.startswith("Bernoulli") else size, pik.size)
+        return self.traits.make(getattr(designs, self.name), pik, variables, coordinates)
 
 
 def _default(given: set[str]) -> str:
@@ -117,7 +200,7 @@ def _default(given: set[str]) -> str:
 
 
 def _named(method: Any) -> Method:
-    names = {name.lower(): name for name in (*_FROM_PIK, *_EQUAL, *_BALANCED, *_SPREAD)} | _ALIASES
+    names = {name.lower(): name for name in DESIGNS} | _ALIASES
     if callable(method) and not isinstance(method, type):
         return Method(OWN_DESIGN, method)
     key = re.sub(r"[\W_]", "", str(getattr(method, "__name__", method))).lower()
@@ -131,18 +214,26 @@ def _named(method: Any) -> Method:
     )
 
 
+def _with(trait: str) -> list[str]:
+    return [name for name, traits in DESIGNS.items() if getattr(traits, trait)]
+
+
 def as_method(method: Any, given: set[str]) -> Method:
     """The design that ``method`` names, or the default. It must use all arguments ``given``."""
     found = Method(_default(given)) if method is None else _named(method)
-    if "size" in given and found.name in _EQUAL:
+    traits = found.traits
+    if "size" in given and traits.equal:
         raise InputError(f"{found.name} has equal probabilities: leave out size, or change method")
-    for argument, names in ("balance", _BALANCED), ("spread", _SPREAD):
-        if (argument in given) != (found.name in names):
+    for argument, trait in ("balance", "balanced"), ("spread", "spread"):
+        if (argument in given) != getattr(traits, trait):
             raise InputError(
-                f"method is {found.name}, but {argument} goes with one of {names}, which need it"
+                f"method is {found.name}, but {argument} goes with one of {_with(trait)}, which "
+                "need it"
             )
-    if "sort" in given and found.name not in _ALONG_A_LIST:
-        raise InputError(f"method is {found.name}, but sort goes with one of {_ALONG_A_LIST}")
+    if "sort" in given and not traits.along_a_list:
+        raise InputError(
+            f"method is {found.name}, but sort goes with one of {_with('along_a_list')}"
+        )
     return found
 
 
@@ -151,13 +242,13 @@ def draw_units(
 ) -> tuple[NDArray[Any], Floats, list[Design] | Design]:
     """How often each unit is drawn, its true probability, and the designs that drew."""
     strata = units.strata
-    if method.name in _BALANCED and units.prn is not None:
+    if method.traits.balanced and units.prn is not None:
         raise InputError(f"{method.name} cannot draw from prn: leave out balance or prn")
-    if method.name in ("Cube", "LocalCube"):
+    if method.traits.across_strata:
         spread = [] if units.coordinates is None else [units.coordinates]
         cube = getattr(designs, method.name)(pik, *spread, units.variables, strata.codes)
         return cube.draw(rng=stream), pik, cube
-    if method.name in _BALANCED and len(strata) > 1:
+    if method.traits.balanced and len(strata) > 1:
         raise InputError(f"{method.name} cannot balance across strata or stages: use Cube")
     counts = np.zeros(pik.size, dtype=np.int64)
     true = pik.copy()
@@ -169,7 +260,7 @@ def draw_units(
         design = method.design(pik[members], units.variables, coordinates)
         numbers = None if units.prn is None else units.prn[members]
         counts[members] = design.draw(rng=stream, prn=numbers)
-        if method.name not in _FROM_PIK or method.name == "Order":
+        if method.traits.own_pik:
             true[members] = design.pik
         parts.append(design)
     return counts, true, parts
