@@ -12,7 +12,7 @@ import rcompat
 from rcompat.io.objects import moments
 from rcompat.regression import call_r, find_differences
 
-SOURCE = Path(__file__).with_name("base.R")
+SOURCE = Path(__file__).with_name("files.R")
 
 
 @pytest.mark.live_r
@@ -56,7 +56,7 @@ def test_the_data_files_of_rs_package(name):
 
 @pytest.fixture(params=["binary", "ascii"])
 def saved(request, tmp_path):
-    """Save what a function of base.R makes. Gives the file, and what R says that it holds."""
+    """Save what a function of files.R makes. Gives the file, and what R says that it holds."""
 
     def save(maker):
         path = tmp_path / "saved.rda"
