@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import copy
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from rcompat import Rng
 
 from .. import _underflow
 from .._lazy import pd
+from ..allocation import Allocation
+from ..coordination.register import PermanentNumbers
+from ..coordination.stratified import Selected
+from ..designs.base import Design
 from ..errors import InputError
+from ..estimation.distances import Bounds, Method
+from ..typing import ByLabel, Column, Columns, Frame, Number, Values
 from . import report
 from .chain import Chain, as_names, ids_of
-from .estimates.lone_strata import as_rule
+from .estimates.lone_strata import LoneMerge, LoneMethod, as_rule
 from .estimates.tables import Estimating
 from .selection import audit, from_rows, subsampling
 from .selection.from_design import from_design
+from .selection.named_designs import DesignChoice
 from .selection.request import Request
 from .selection.stage_link import Selection
 from .storage import file, schema, version_1
@@ -105,7 +113,13 @@ class Sample(Estimating):
         ]
 
     @classmethod
-    def from_design(cls, frame: Any, design: Any, selected: Any = None, id: Any = None) -> Sample:
+    def from_design(
+        cls,
+        frame: Frame,
+        design: Design | Allocation | Selected,
+        selected: Values | None = None,
+        id: Columns | None = None,
+    ) -> Sample:
         """The sample that a design has drawn.
 
         Parameters
@@ -137,12 +151,12 @@ class Sample(Estimating):
     @classmethod
     def from_rows(
         cls,
-        rows: Any,
-        pik: Any = None,
-        id: Any = None,
-        strata: Any = None,
-        cluster: Any = None,
-        fixed_size: Any = True,
+        rows: Frame | Sequence[Frame],
+        pik: Column | Number | Values | Sequence[Column | Values] | None = None,
+        id: Columns | None = None,
+        strata: Column | Sequence[Columns | None] | None = None,
+        cluster: Column | Sequence[Columns | None] | None = None,
+        fixed_size: bool | Sequence[bool] = True,
     ) -> Sample:
         """A sample that was drawn elsewhere.
 
@@ -181,18 +195,18 @@ class Sample(Estimating):
 
     def subsample(
         self,
-        listing: Any,
-        n: Any,
+        listing: Frame | None,
+        n: ByLabel,
         *,
-        id: Any = None,
-        size: Any = None,
-        strata: Any = None,
-        balance: Any = None,
-        cluster: Any = None,
-        method: Any = None,
-        prn: Any = None,
-        sort: Any = None,
-        spread: Any = None,
+        id: Columns | None = None,
+        size: Column | None = None,
+        strata: Columns | None = None,
+        balance: Columns | None = None,
+        cluster: Columns | None = None,
+        method: DesignChoice | None = None,
+        prn: Column | Values | PermanentNumbers | None = None,
+        sort: Columns | None = None,
+        spread: Columns | None = None,
         coordinates: bool = False,
         rng: Rng = None,
     ) -> Sample:
@@ -237,7 +251,7 @@ class Sample(Estimating):
         listed = subsampling.listed_within(self._chain, listing, request)
         return Sample(subsampling.drawn_within(self._chain, listed, rng))
 
-    def with_answers(self, answers: Any, eligible: Any = None) -> Sample:
+    def with_answers(self, answers: Frame, eligible: Column | Values | None = None) -> Sample:
         """Join the answers on the id. A unit without any is a nonrespondent.
 
         Parameters
@@ -263,7 +277,9 @@ class Sample(Estimating):
         """
         return Sample(with_answers(self._chain, answers, eligible))
 
-    def adjust(self, by: Any = None, *, model: str | None = None, unit: Any = None) -> Sample:
+    def adjust(
+        self, by: Columns | None = None, *, model: str | None = None, unit: Columns | None = None
+    ) -> Sample:
         """Divide the respondents' weights by their estimated chance to respond.
 
         All units of known scope stand for those of unknown scope. Respondents in scope alone stand
@@ -295,11 +311,11 @@ class Sample(Estimating):
     def impute(
         self,
         y: str,
-        using: Any = None,
+        using: Column | Sequence[Columns] | None = None,
         *,
-        allowed: Any = None,
-        distance: str = "response",
-        bounds: Any = None,
+        allowed: Frame | Callable[[pd.DataFrame], Frame] | None = None,
+        distance: Literal["response"] | Method = "response",
+        bounds: Bounds | None = None,
         rng: Rng = None,
     ) -> Sample:
         """Fill the gaps of a categorical answer by calibrated random imputation.
@@ -339,9 +355,9 @@ class Sample(Estimating):
 
     def calibrate(
         self,
-        totals: Any,
-        method: str = "linear",
-        bounds: Any = None,
+        totals: Frame,
+        method: Method = "linear",
+        bounds: Bounds | None = None,
         *,
         population_size: float | None = None,
         in_scope: bool | None = None,
@@ -380,7 +396,9 @@ class Sample(Estimating):
             calibration.calibrate(self._chain, totals, method, bounds, population_size, in_scope)
         )
 
-    def lone_strata(self, method: str | None = None, *, merge: str | None = None) -> Sample:
+    def lone_strata(
+        self, method: LoneMethod | None = None, *, merge: LoneMerge | None = None
+    ) -> Sample:
         """Choose what stands in for the variance of a stratum with one drawn unit.
 
         Parameters
@@ -425,7 +443,9 @@ class Sample(Estimating):
         """
         file.write(Path(path), self._chain)
 
-    def verify(self, frame: Any, *listings: Any, prn: Any = None) -> bool:
+    def verify(
+        self, frame: Frame, *listings: Frame | None, prn: Values | PermanentNumbers | None = None
+    ) -> bool:
         """Draw the sample again from its record, and confirm that it is this one.
 
         Parameters
@@ -452,18 +472,18 @@ class Sample(Estimating):
 
 
 def draw(
-    frame: Any,
-    n: Any,
+    frame: Frame,
+    n: ByLabel,
     *,
-    id: Any = None,
-    size: Any = None,
-    strata: Any = None,
-    balance: Any = None,
-    cluster: Any = None,
-    method: Any = None,
-    prn: Any = None,
-    sort: Any = None,
-    spread: Any = None,
+    id: Columns | None = None,
+    size: Column | None = None,
+    strata: Columns | None = None,
+    balance: Columns | None = None,
+    cluster: Columns | None = None,
+    method: DesignChoice | None = None,
+    prn: Column | Values | PermanentNumbers | None = None,
+    sort: Columns | None = None,
+    spread: Columns | None = None,
     coordinates: bool = False,
     rng: Rng = None,
 ) -> Sample:

@@ -9,7 +9,7 @@ For one lone stratum it is z², whose expectation is its variance plus its total
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from ..._lazy import pd
 from ...errors import InputError
 
 #: The options of R's ``survey.lonely.psu``, and our ways to merge.
-METHODS = ("adjust", "average", "certainty", "fail")
-MERGES = ("all", "pair")
+LoneMethod = Literal["adjust", "average", "certainty", "fail"]
+LoneMerge = Literal["all", "pair"]
+METHODS = get_args(LoneMethod)
+MERGES = get_args(LoneMerge)
 #: Units that together have less than this share of a stratum's Σ (1 - pik) are as good as certain.
 _NEGLIGIBLE = 0.05
 

@@ -11,6 +11,7 @@ from rcompat import Rng
 from ... import _underflow, inputs
 from ..._lazy import pd
 from ...errors import InputError
+from ...typing import Column, Columns, Number, Values
 from ...variance.intervals import as_level
 from ..chain import Chain, as_names
 from ..columns import column_in_scope, numbers_in_scope
@@ -36,7 +37,7 @@ class Estimating:
 
     _chain: Chain
 
-    def total(self, y: Any, by: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+    def total(self, y: Columns, by: Columns | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """Estimate totals.
 
         Parameters
@@ -73,7 +74,7 @@ class Estimating:
         }
         return statistics.table(domains, parts, [None], [_is_list(y)])
 
-    def mean(self, y: Any, by: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+    def mean(self, y: Columns, by: Columns | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """Estimate means over the units in scope, by Hájek's estimator.
 
         Parameters
@@ -102,7 +103,9 @@ class Estimating:
         }
         return statistics.table(domains, parts, [None], [_is_list(y)])
 
-    def ratio(self, y: Any, x: Any, by: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+    def ratio(
+        self, y: Columns, x: Column, by: Columns | None = None, *, level: float = 0.95
+    ) -> pd.DataFrame:
         """Estimate ratios of two totals.
 
         Parameters
@@ -135,7 +138,9 @@ class Estimating:
         }
         return statistics.table(domains, parts, [None], [_is_list(y)])
 
-    def proportion(self, y: Any, by: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+    def proportion(
+        self, y: Columns, by: Columns | None = None, *, level: float = 0.95
+    ) -> pd.DataFrame:
         """Estimate the share of each level of a column, with intervals within [0, 1].
 
         Parameters
@@ -172,7 +177,12 @@ class Estimating:
         return statistics.table(domains, parts, [None, title], [_is_list(y), True])
 
     def quantile(
-        self, y: Any, q: Any = 0.5, by: Any = None, *, level: float = 0.95
+        self,
+        y: Columns,
+        q: Number | Values = 0.5,
+        by: Columns | None = None,
+        *,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """Estimate quantiles: the least values with a share ``q`` of the weight at or below them.
 
@@ -208,7 +218,7 @@ class Estimating:
         return statistics.table(domains, parts, [None, "q"], [_is_list(y), _is_list(q)])
 
     def replicate_weights(
-        self, count: int = 500, *, imputed: Any = None, rng: Rng = None
+        self, count: int = 500, *, imputed: Columns | None = None, rng: Rng = None
     ) -> Replicates:
         """Weights that let other software reproduce the standard errors, whatever the design.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from rcompat.arrays import Floats
 from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
+from ...typing import Columns, Frame
 from ..chain import Chain, as_names
 from ..sample import Sample
 from ..selection.stage_link import Selection
@@ -57,10 +58,10 @@ def _as_sample(frame: pd.DataFrame, variable: Any, by: Any) -> Sample:
 
 
 def estimate(
-    sample: Any,
-    variable: Any,
-    statistic: str = "total",
-    by: Any = None,
+    sample: Frame | Sample,
+    variable: Columns,
+    statistic: Literal["total", "mean"] = "total",
+    by: Columns | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Estimate a total or a mean, with its standard error and a t interval.

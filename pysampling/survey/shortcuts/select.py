@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from rcompat import Rng
 
 from ..._lazy import pd
 from ...errors import InputError
 from ...frames.arguments import as_population
+from ...typing import ByLabel, Column, Columns, Frame
 from ..chain import as_names
 from ..selection.drawing import draw_stage, require_free_names
 from ..selection.request import Request
@@ -16,7 +15,13 @@ from .design_note import DESIGN, described
 
 
 def select(
-    frame: Any, size: Any, n: Any, strata: Any = None, balance: Any = None, *, rng: Rng = None
+    frame: Frame,
+    size: Column | None,
+    n: ByLabel,
+    strata: Columns | None = None,
+    balance: Columns | None = None,
+    *,
+    rng: Rng = None,
 ) -> pd.DataFrame:
     """Draw a sample of fixed size, with probabilities proportional to a column.
 
