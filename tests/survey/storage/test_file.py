@@ -15,6 +15,7 @@ from hypothesis.extra import numpy as hnp
 
 from pysampling import data, survey
 from pysampling.errors import InputError
+from pysampling.survey.storage import schema
 
 FRAME = data("MU284").assign(code=lambda frame: frame.LABEL.map("{:04}".format))
 STORED = Path(__file__).with_name("stored") / "version-1.sample"
@@ -193,3 +194,12 @@ def test_an_auditor_draws_the_sample_again(tmp_path):
     for other in FRAME[::-1], FRAME.assign(P75=FRAME.P75 + (FRAME.LABEL == 9)):
         with pytest.raises(InputError, match="another fingerprint"):
             loaded.verify(other, None)
+
+
+def test_the_manual_names_every_kind_and_key():
+    page = (Path(__file__).parents[3] / "docs" / "project" / "sample-file.md").read_text("utf-8")
+    record = schema.as_record(every_step()._chain)
+    assert [key for key in [*record, *record["answers"]] if f"`{key}`" not in page] == []
+    rows = {line.split("`")[1]: line for line in page.splitlines() if line.startswith("| `")}
+    for link in record["links"]:
+        assert [key for key in link.keys() - {"kind"} if f"`{key}`" not in rows[link["kind"]]] == []
