@@ -68,10 +68,11 @@ class Basis:
         #: The basis is ``columns @ transform``.
         self.transform = dense((whitener if self._is_dense else sparse_whitener)(columns, weights))
         self._rows = columns @ self.transform if self._is_dense else columns
+        self._columns = self._rows.T  # kept, since SciPy is slow to transpose
 
     def sums(self, values: Any) -> Floats:
         """Σ basis row × value, for a vector or for each column of a matrix."""
-        sums = dense(self._rows.T @ values)
+        sums = dense(self._columns @ values)
         return sums if self._is_dense else self.transform.T @ sums
 
     def combined(self, coefficients: Floats) -> Floats:

@@ -132,6 +132,7 @@ class VarianceModel:
         basis = self.cell_sizes[:, self.independent]
         self._basis = basis[self.cells.codes]
         self._pairs = _pairs(basis)
+        self._pairs_by_entry = self._pairs.T  # transposing takes SciPy longer than multiplying
         rank = basis.shape[1]
         if rank >= self.size:
             raise InputError(
@@ -173,7 +174,7 @@ class VarianceModel:
     def gram(self, weights: Floats) -> Floats:
         """Σ weights δ δ' over the units."""
         rank = self.independent.size
-        return (self._pairs.T @ self.cells.totals(weights)).reshape(rank, rank)
+        return (self._pairs_by_entry @ self.cells.totals(weights)).reshape(rank, rank)
 
     def form(self, matrix: Floats) -> Floats:
         """δ' ``matrix`` δ for each unit."""

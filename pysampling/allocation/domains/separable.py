@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,17 +39,36 @@ class Separable:
     slopes: Slopes
     limits: Floats
 
+    @cached_property
+    def _squares_by_constraint(self) -> Any:
+        """W', kept because SciPy takes longer to transpose a small matrix than to multiply."""
+        return self.squares.T
+
+    @cached_property
+    def _dense_squares(self) -> Floats:
+        return self.squares.toarray()
+
     def _at(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
         """The π that minimise the Lagrangian, its weights of 1 / π, and the excesses."""
         weights = self.weights + self.squares @ multipliers
         pik = np.sqrt(weights / np.maximum(self.prices + self.slopes.by_unit(multipliers), weights))
-        excess = self.squares.T @ (1 / pik) + self.slopes.by_constraint(pik) - self.limits
+        excess = (
+            self._squares_by_constraint @ (1 / pik) + self.slopes.by_constraint(pik) - self.limits
+        )
         return pik, weights, excess
 
-    def _step(self, pik: Floats, weights: Floats, excess: Floats, multipliers: Floats) -> Floats:
+    def _hessian(self, pik: Floats, weights: Floats) -> Floats:
+        """Σ π³ / (2 weight) g g' over the units below 1, where g = L - W / π²."""
         roots = np.sqrt(pik**3 / (2 * weights)) * (pik < 1)
-        rows = sparse.diags(roots) @ self.slopes.main - sparse.diags(roots / pik**2) @ self.squares
-        hessian = (rows.T @ rows).toarray() if sparse.issparse(rows) else np.asarray(rows.T @ rows)
+        main = self.slopes.main
+        if sparse.issparse(main):
+            rows = sparse.diags(roots) @ main - sparse.diags(roots / pik**2) @ self.squares
+            return (rows.T @ rows).toarray()
+        rows = roots[:, None] * main - (roots / pik**2)[:, None] * self._dense_squares
+        return rows.T @ rows
+
+    def _step(self, pik: Floats, weights: Floats, excess: Floats, multipliers: Floats) -> Floats:
+        hessian = self._hessian(pik, weights)
         # This term sends a slack constraint's multiplier to 0, and lets others grow tenfold.
         damping = np.where(excess < 0, -excess, excess / 10) / multipliers
         # Of many constraints, those whose damping dwarfs their curvature take a step of their own.
