@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager
+from inspect import signature
 from pathlib import Path
 
 import pysampling
@@ -15,7 +16,7 @@ HERE = Path(__file__).parent
 ORACLE, CASES = HERE / "oracle.R", HERE / "cases.R"
 REFERENCES = HERE.parents[1] / "reference_outputs"
 NAMES = sorted(set(pysampling.__all__) - {"data", "set_seed"})
-RANDOM = [name for name in NAMES if "rng" in (getattr(pysampling, name).__kwdefaults__ or ())]
+RANDOM = [name for name in NAMES if "rng" in signature(getattr(pysampling, name)).parameters]
 #: The functions whose answer depends on the version of R's package.
 VERSIONED = ["writesample", "samplecube", "landingcube"]
 VERSIONED += ["balancedcluster", "balancedstratification", "balancedtwostage"]
