@@ -21,6 +21,11 @@ _RAKING_WORK = 2 * 10**9
 
 
 def _transport(rows: Floats, columns: Floats, costs: Floats) -> Floats:
+    """The plan of least cost with these margins, by POT's network simplex.
+
+    SciPy's HiGHS needs over 9 GB at our limit of ten million pairs. It also picks another of the
+    many best plans, which would change the samples of stored seeds.
+    """
     from ot import emd
 
     plan, log = emd(rows.copy(), columns.copy(), costs, numItermax=10**9, log=True)
