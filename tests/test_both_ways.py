@@ -11,6 +11,7 @@ import pkgutil
 import subprocess
 import sys
 import textwrap
+from functools import partial
 
 import numpy as np
 import pytest
@@ -72,71 +73,83 @@ def compared(seen):
     return calling(call)
 
 
-def everything(pik, seed):
-    """Calls that reach every kernel."""
-    stream, sizes = rcompat.RRandom(seed), pik + 0.01
-    X = np.random.default_rng(seed).lognormal(size=(pik.size, 3)).round(seed % 3)
-    for make in DESIGNS.values():
-        design = (
-            make(pik)
-            if pik.size < 14 or make not in (DESIGNS["Enumerated"], DESIGNS["BalancedByLP"])
-            else designs.Poisson(pik)
-        )
-        for method in design.methods:
-            if "rejective" not in method:
-                design.draw(2, rng=stream, method=method)
-    for make in SPREAD.values():  # deep enough for a tree, with a spot
-        make(
-            np.resize(pik, 130),
-            np.resize(X, (130, 2)) * (np.arange(130) % 3 > 0)[:, None] * np.arange(130)[:, None],
-        ).draw(rng=stream)
-    for name in "Tille", "Systematic", "MaxEntropy", "Order":
-        DESIGNS[name](pik).joint()
-    designs.Order(pik).pik.sum()
-    designs.Systematic(pik[:6], shuffle=True).joint()
-    for method in designs.SimpleRandom.methods:
-        designs.SimpleRandom(1, pik.size).draw(rng=stream, method=method)
-    ps.samplecube(X, pik, comment=False, rng=stream)
-    ps.UPminimalsupport(pik, rng=stream)
-    ps.UPMEsfromq(table := ps.UPMEqfromw(sizes, 1), rng=stream)
-    ps.UPMEpikfromq(table)
-    ps.cluster(
-        {"g": np.arange(pik.size) % 3},
-        "g",
-        1,
-        "systematic",
-        rng=stream,
-        pik=np.ones(min(pik.size, 3)),
-    )
-    imputation.controlled_round(X, rng=stream)
-    coordination.ohlsson(pik, sizes)
-    rcompat.rbinom(40, [3, 90, 10**5, 10**7], pik * [1, 1e-5][seed % 2], rng=stream)
-    rcompat.rgamma(40, sizes * 9, rng=stream), rcompat.rchisq(40, sizes, sizes * 40, rng=stream)
-    (
-        rcompat.rpois(40, sizes * 30, rng=stream),
-        rcompat.rlnorm(9, rng=stream),
-        rcompat.rexp(9, rng=stream),
-    )
-    rcompat.sample_int(10**8, 3, rng=stream), rcompat.sample_int(9, 3, True, rng=stream)
-    rcompat.sample_int(pik.size, 1, prob=sizes, rng=stream)
-    rcompat.sample_int(300, 9, True, np.resize(sizes + 1, 300), rng=stream)
-    rcompat.tapply(sizes, sizes > 0, sum)
+def variables(pik, seed):
+    return np.random.default_rng(seed).lognormal(size=(pik.size, 3)).round(seed % 3)
 
 
+def draw_by_each_method(name, pik, seed):
+    is_too_large = pik.size >= 14 and name in ("Enumerated", "BalancedByLP")
+    design = designs.Poisson(pik) if is_too_large else DESIGNS[name](pik)
+    for method in design.methods:
+        if "rejective" not in method:
+            design.draw(2, rng=seed, method=method)
+
+
+def draw_spread(name, pik, seed):
+    """Deep enough for a tree, with a third of the units on one spot."""
+    rows = np.arange(130)[:, None]
+    coordinates = np.resize(variables(pik, seed), (130, 2)) * (rows % 3 > 0) * rows
+    SPREAD[name](np.resize(pik, 130), coordinates).draw(rng=seed)
+
+
+def joint(name, pik, seed):
+    DESIGNS[name](pik).joint()
+
+
+def draw_simple(method, pik, seed):
+    designs.SimpleRandom(1, pik.size).draw(rng=seed, method=method)
+
+
+#: Calls that together reach every kernel. Each takes probabilities and a seed.
+CALLS = {
+    **{f"draw {name}": partial(draw_by_each_method, name) for name in DESIGNS},
+    **{f"spread {name}": partial(draw_spread, name) for name in SPREAD},
+    **{f"joint {name}": partial(joint, name) for name in ("Tille", "Systematic", "MaxEntropy", "Order")},
+    **{f"SimpleRandom {method}": partial(draw_simple, method) for method in designs.SimpleRandom.methods},
+    "Order.pik": lambda pik, seed: designs.Order(pik).pik,
+    "joint after a shuffle": lambda pik, seed: designs.Systematic(pik[:6], shuffle=True).joint(),
+    "samplecube": lambda pik, seed: ps.samplecube(variables(pik, seed), pik, comment=False, rng=seed),
+    "UPminimalsupport": lambda pik, seed: ps.UPminimalsupport(pik, rng=seed),
+    "UPMEsfromq": lambda pik, seed: ps.UPMEsfromq(ps.UPMEqfromw(pik + 0.01, 1), rng=seed),
+    "UPMEpikfromq": lambda pik, seed: ps.UPMEpikfromq(ps.UPMEqfromw(pik + 0.01, 1)),
+    "cluster": lambda pik, seed: ps.cluster({"g": np.arange(pik.size) % 3}, "g", 1, "systematic", np.ones(min(pik.size, 3)), rng=seed),
+    "controlled_round": lambda pik, seed: imputation.controlled_round(variables(pik, seed), rng=seed),
+    "ohlsson": lambda pik, seed: coordination.ohlsson(pik, pik + 0.01),
+    "rbinom": lambda pik, seed: rcompat.rbinom(40, [3, 90, 10**5, 10**7], pik * [1, 1e-5][seed % 2], rng=seed),
+    "rgamma": lambda pik, seed: rcompat.rgamma(40, (pik + 0.01) * 9, rng=seed),
+    "rchisq": lambda pik, seed: rcompat.rchisq(40, pik + 0.01, (pik + 0.01) * 40, rng=seed),
+    "rpois": lambda pik, seed: rcompat.rpois(40, (pik + 0.01) * 30, rng=seed),
+    "rlnorm": lambda pik, seed: rcompat.rlnorm(9, rng=seed),
+    "rexp": lambda pik, seed: rcompat.rexp(9, rng=seed),
+    "sample_int of many": lambda pik, seed: rcompat.sample_int(10**8, 3, rng=seed),
+    "sample_int with replacement": lambda pik, seed: rcompat.sample_int(9, 3, True, rng=seed),
+    "sample_int by weights": lambda pik, seed: rcompat.sample_int(pik.size, 1, prob=pik + 0.01, rng=seed),
+    "sample_int by Walker's table": lambda pik, seed: rcompat.sample_int(300, 9, True, np.resize(pik + 1.01, 300), rng=seed),
+    "tapply": lambda pik, seed: rcompat.tapply(pik + 0.01, pik >= 0, sum),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", CALLS)
 @settings(max_examples=20)
 @given(
-    whole_vectors().map(np.array)
+    pik=whole_vectors().map(np.array)
     | st.builds(lognormal_pik, st.integers(8, 40), st.integers(1, 7), st.integers(0, 99)),
-    st.integers(0, 10**6),
+    seed=st.integers(0, 10**6),
 )
-def test_every_call_agrees_on_generated_input(pik, seed):
+def test_a_call_agrees_on_generated_input(name, pik, seed):
     with compared(set()):
-        everything(pik, seed)
+        CALLS[name](pik, seed)
 
 
 def test_those_calls_reach_every_kernel():
-    with compared(seen := set()):
-        everything(np.append(lognormal_pik(11, 4), 1), 2)
+    pik = np.append(lognormal_pik(11, 4), 1)
+    seen = set()
+    for name, call in CALLS.items():
+        try:
+            with compared(seen):
+                call(pik, 2)
+        except AssertionError as error:
+            raise AssertionError(f"the two ways differ in the call {name!r}") from error
     assert [k.__name__ for k in KERNELS if k not in seen] == []
 
 
