@@ -30,6 +30,27 @@ def warn_of_one_step() -> None:
     )
 
 
+def _shares(values: Floats, largest: float, share_of_largest: float) -> Floats:
+    """Each b / Σ b, given that of the unit with the ``largest`` value."""
+    scaled = values * (share_of_largest * (1 - share_of_largest) / largest)
+    small_root = 2 * scaled / (1 + np.sqrt((1 - 4 * scaled).clip(min=0)))
+    return np.where(values >= largest * (1 - 1e-14), share_of_largest, small_root)
+
+
+def _share_of_largest(diagonal: Floats) -> float:
+    """By bisection, which converges also where the iteration crawls."""
+    largest = float(diagonal.max())
+    low = 0.0
+    high = 1.0
+    while high - low > 1e-15 * high:
+        middle = (low + high) / 2
+        if _shares(diagonal, largest, middle).sum() < 1:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
 def fixed_point_weights(diagonal: Floats, at: Floats | None = None) -> Floats:
     """The b with b - b² / Σ b = ``diagonal``, for all units or for those with the values ``at``."""
     at = diagonal if at is None else at
@@ -39,18 +60,7 @@ def fixed_point_weights(diagonal: Floats, at: Floats | None = None) -> Floats:
     if 2 * largest >= total:
         warn_of_one_step()
         return at + hajek_weights(diagonal, at) * at / total
-
-    def shares(values: Floats, share_of_largest: float) -> Floats:
-        scaled = values * (share_of_largest * (1 - share_of_largest) / largest)
-        small_root = 2 * scaled / (1 + np.sqrt((1 - 4 * scaled).clip(min=0)))
-        return np.where(values >= largest * (1 - 1e-14), share_of_largest, small_root)
-
-    # Bisection on the largest unit's share of Σ b converges also where the iteration crawls.
-    low, high = 0.0, 1.0
-    while high - low > 1e-15 * high:
-        middle = (low + high) / 2
-        low, high = (middle, high) if shares(diagonal, middle).sum() < 1 else (low, middle)
-    return at / (1 - shares(at, low))
+    return at / (1 - _shares(at, largest, _share_of_largest(diagonal)))
 
 
 def approximate_joint(
