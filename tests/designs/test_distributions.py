@@ -131,4 +131,4 @@ def test_joint_rows_sum_to_n_times_pik_at_size(name):
     design = DESIGNS[name](lognormal_pik(700, 150))
     joint = design.joint()
     assert joint.sum(axis=1) == pytest.approx(150 * design.pik, rel=1e-9)
-    assert joint == pytest.approx(joint.T, abs=1e-13)
+    assert np.abs(joint - joint.T).max() <= 1e-13

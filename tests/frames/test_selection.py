@@ -76,14 +76,15 @@ SELECTIONS = {
 @pytest.mark.parametrize("name", SELECTIONS)
 def test_prob_is_the_frequency(name):
     stream, seen, stated = RRandom(1), np.zeros((1200, 18)), np.full(18, np.nan)
+    index = FRAME.index.to_numpy()
     for row in seen:
         if (sample := SELECTIONS[name](stream)) is not None:
             units = sample.ID_unit.to_numpy() - 1
-            assert sample.index.equals(FRAME.index[units])
-            assert np.allclose(
-                np.nan_to_num(stated[units] - sample.filter(like="Prob").to_numpy()[:, -1]), 0
-            )
-            row[units], stated[units] = 1, sample.filter(like="Prob").to_numpy()[:, -1]
+            assert np.array_equal(sample.index, index[units])
+            last = [column for column in sample.columns.tolist() if "Prob" in column][-1]
+            prob = sample[last].to_numpy()
+            assert not (np.abs(stated[units] - prob) > 1e-8).any()
+            row[units], stated[units] = 1, prob
     assert_means(seen, stated)
 
 

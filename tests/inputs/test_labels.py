@@ -1,6 +1,7 @@
 """A label that the user gave is used or objected to, never ignored."""
 
 import datetime
+import functools
 import io
 import warnings
 
@@ -85,6 +86,11 @@ KEYED = {
 }
 
 
+@functools.cache
+def with_plain_codes(name):
+    return np.asarray(CALLS[name](CODES, lambda values: dict(enumerate(values))), float)
+
+
 @pytest.mark.parametrize("name", CALLS)
 @settings(max_examples=25)
 @given(
@@ -98,8 +104,7 @@ def test_one_result_under_every_container_and_order(name, levels, container, key
     found = CALLS[name](
         labels, lambda values: KEYED[keyed]([(levels[k], values[k]) for k in order])
     )
-    expected = CALLS[name](CODES, lambda values: dict(enumerate(values)))
-    assert np.asarray(found, float) == pytest.approx(np.asarray(expected, float), rel=1e-4)
+    assert np.asarray(found, float) == pytest.approx(with_plain_codes(name), rel=1e-4)
 
 
 def drawn(frame, names, sizes):

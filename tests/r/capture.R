@@ -2,15 +2,15 @@
 source("oracle.R", local = TRUE)
 oracle <- environment()
 MOST_FROM_ONE_LINE <- 10
+pages <- tools::Rd_db("sampling")
 
 documents <- function() {
   vignettes <- list.files(system.file("doc", package = "sampling"), "[.]R$")
-  c(sub("[.]Rd$", "", basename(names(tools::Rd_db("sampling")))), vignettes)
+  c(sub("[.]Rd$", "", basename(names(pages))), vignettes)
 }
 
 code_of <- function(document) {
   if (endsWith(document, ".R")) return(parse(system.file("doc", document, package = "sampling")))
-  pages <- tools::Rd_db("sampling")
   file <- tempfile()
   tools::Rd2ex(pages[[match(paste0(document, ".Rd"), basename(names(pages)))]], file, commentDontrun = FALSE)
   if (file.exists(file)) parse(file, encoding = "UTF-8") else expression()

@@ -25,23 +25,24 @@ def crossed(units, seed, levels=(3, 2)):
     return predicted, predicted * random.uniform(0.1, 0.5, (units, 2)), labels
 
 
-def by_the_formulas(pik, predicted, variances, labels, simplified=False):
-    """The anticipated variances as the paper writes them, with N×N matrices."""
-    delta = pd.get_dummies(labels.astype(str)).to_numpy(float)
+def indicators(labels):
+    return pd.get_dummies(labels.astype(str)).to_numpy(float)
+
+
+def by_the_formulas(pik, predicted, variances, delta, simplified=False):
+    """The anticipated variances as the paper writes them, with N×N matrices.
+
+    ``delta`` has the indicators of the domains. Below, each total has a column.
+    """
     hat = delta @ np.linalg.pinv(delta.T * pik * (1 - pik) @ delta, 1e-12) @ delta.T
-    result = []
-    for gamma in delta.T:
-        for y, s2 in zip(predicted.T * gamma, variances.T * gamma, strict=True):
-            a, b, c = (
-                hat @ (y * (1 - pik)),
-                hat.diagonal() * s2 * (1 - pik),
-                hat**2 @ (s2 * (1 - pik) ** 2),
-            )
-            result.append(
-                (1 / pik - 1)
-                @ ((y - pik * a) ** 2 + s2 + (0 if simplified else pik**2 * c - 2 * pik * b))
-            )
-    return np.array(result) * pik.size / (pik.size - np.linalg.matrix_rank(delta))
+    y = (delta[:, :, None] * predicted[:, None, :]).reshape(pik.size, -1)
+    s2 = (delta[:, :, None] * variances[:, None, :]).reshape(pik.size, -1)
+    p = pik[:, None]
+    a = hat @ (y * (1 - p))
+    b = hat.diagonal()[:, None] * s2 * (1 - p)
+    c = hat**2 @ (s2 * (1 - p) ** 2)
+    terms = (y - p * a) ** 2 + s2 + (0 if simplified else p**2 * c - 2 * p * b)
+    return (1 / pik - 1) @ terms * pik.size / (pik.size - np.linalg.matrix_rank(delta))
 
 
 @pytest.mark.parametrize("simplified", [False, True])
@@ -50,7 +51,9 @@ def test_anticipated_variance(simplified):
     found = (
         anticipated_variance(pik, *model, simplified=simplified, formula="paper").to_numpy().ravel()
     )
-    assert found == pytest.approx(by_the_formulas(pik, *model, simplified), rel=1e-7)
+    assert found == pytest.approx(
+        by_the_formulas(pik, *model[:2], indicators(model[2]), simplified), rel=1e-7
+    )
 
 
 def test_neyman_allocation_with_costs():
@@ -91,12 +94,15 @@ def test_chromys_allocation_for_two_variables():
 @pytest.mark.parametrize("simplified", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_as_cheap_as_a_general_solver(seed, simplified):
-    predicted, _, labels = model = crossed(36, seed)
+    predicted, variances, labels = model = crossed(36, seed)
+    delta = indicators(labels)
     cost = np.random.default_rng(seed).uniform(1, 3, 36)
-    bounds = (0.15 * pd.get_dummies(labels.astype(str)).to_numpy(float).T @ predicted).ravel() ** 2
+    bounds = (0.15 * delta.T @ predicted).ravel() ** 2
     constraint = {
         "type": "ineq",
-        "fun": lambda pik: 1 - by_the_formulas(pik, *model, simplified) / bounds,
+        "fun": lambda pik: (
+            1 - by_the_formulas(pik, predicted, variances, delta, simplified) / bounds
+        ),
     }
     best = optimize.minimize(
         lambda pik: cost @ pik,

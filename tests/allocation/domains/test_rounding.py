@@ -6,14 +6,14 @@ import pytest
 
 from pysampling import data
 from pysampling.allocation import optimal_probabilities, predict
-from tests.allocation.domains.test_optimal import by_the_formulas
+from tests.allocation.domains.test_optimal import by_the_formulas, indicators
 
 pytestmark = pytest.mark.filterwarnings("ignore:the paper's formula is too low")
 
 
 def assert_sound(plan, predicted, variances, labels, cv):
-    members = pd.get_dummies(labels.astype(str)).to_numpy(float)
-    found = by_the_formulas(plan.pik, predicted, variances, labels).clip(min=0) ** 0.5
+    members = indicators(labels)
+    found = by_the_formulas(plan.pik, predicted, variances, members).clip(min=0) ** 0.5
     assert (found <= cv * 1.0001 * (members.T @ predicted).ravel()).all()
     assert plan.pik @ members == pytest.approx(np.rint(plan.pik @ members), abs=1e-6)
 
@@ -21,7 +21,7 @@ def assert_sound(plan, predicted, variances, labels, cv):
 def the_plain_way(optimum, predicted, variances, labels, cv):
     """The first sample size at which scaling, rounding up and raking keeps the bounds."""
     codes = [pd.factorize(column)[0] for _, column in labels.items()]
-    members = pd.get_dummies(labels.astype(str)).to_numpy(float)
+    members = indicators(labels)
     for factor in 1.01 ** np.arange(100):
         pik = np.minimum(factor * optimum, 1)
         sizes = [np.ceil(np.bincount(code, pik) - 1e-6) for code in codes]
@@ -32,7 +32,7 @@ def the_plain_way(optimum, predicted, variances, labels, cv):
             for code, own in zip(codes, sizes, strict=True):
                 pik = np.minimum(pik * (own / np.bincount(code, pik))[code], 1)
         if np.abs(np.bincount(codes[0], pik) - sizes[0]).max() < 1e-3:
-            found = by_the_formulas(pik, predicted, variances, labels)
+            found = by_the_formulas(pik, predicted, variances, members)
             if (found <= (cv * members.T @ predicted).ravel() ** 2).all():
                 return total
     return optimum.size

@@ -62,6 +62,11 @@ def test_a_wrong_result_or_stream_is_reported():
         call_r("stop", ["no luck"])
 
 
+@pytest.fixture(autouse=True)
+def _children_start_without_numba(monkeypatch):
+    monkeypatch.delenv("RCOMPAT_KERNELS", raising=False)
+
+
 def without_r(code, *arguments, folder):
     environment = {key: value for key, value in os.environ.items() if key != "R_HOME"} | {
         "PATH": ""
