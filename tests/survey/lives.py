@@ -62,6 +62,12 @@ def figures(sample, statistics):
     return [calls[name]().to_numpy()[-1, :4] for name in statistics]
 
 
+def treated(sample, rows, answered):
+    """The sample with all answers; and with those that ``answered``, adjusted and raked."""
+    adjusted = sample.with_answers(ANSWERS.loc[answered]).adjust("band")
+    return sample.with_answers(ANSWERS.loc[rows]), adjusted.calibrate(TOTALS, "raking")
+
+
 def simulate(design, repeats, statistics=tuple(TRUTH)):
     """By treatment and statistic: the standard error over the true one, the coverage, and the bias in standard errors."""
     stream, random, found = RRandom(1), np.random.default_rng(1), {"plain": [], "weighted": []}
@@ -71,13 +77,8 @@ def simulate(design, repeats, statistics=tuple(TRUTH)):
             sample = DESIGNS[design](stream)
             rows = sample.rows.index
             answered = rows[random.random(rows.size) < CHANCES[rows]]
-            found["plain"].append(figures(sample.with_answers(ANSWERS.loc[rows]), statistics))
-            done = (
-                sample.with_answers(ANSWERS.loc[answered])
-                .adjust("band")
-                .calibrate(TOTALS, "raking")
-            )
-            found["weighted"].append(figures(done, statistics))
+            for values, done in zip(found.values(), treated(sample, rows, answered), strict=True):
+                values.append(figures(done, statistics))
     results = {}
     for treatment, values in found.items():
         for name, (estimate, se, lower, upper) in zip(

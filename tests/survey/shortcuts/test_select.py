@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysampling import data, survey
+from pysampling import data, designs, survey
 from pysampling.errors import ApproximationWarning, InputError, InputWarning
 from rcompat import RRandom
 from tests.checks import assert_means
@@ -25,27 +25,57 @@ def test_stratified_simple_random_sampling_gives_the_textbook_figures():
     )
 
 
-@pytest.mark.parametrize(
-    ("strata", "balance"),
-    [(None, None), ("REG", None), (None, ["S82", "side"]), ("REG", ["S82", "CS82"])],
-)
+ROOTED = FRAME.assign(root=FRAME.P75**0.5)
+#: The strata and the balancing columns.
+CASES = [(None, None), ("REG", None), (None, ["S82", "side"]), ("REG", ["S82", "CS82"])]
+TRUE_TOTALS = FRAME.groupby("large").SS82.sum().to_numpy()
+
+
+def selected(strata, balance, rng):
+    return survey.select(ROOTED, "root", 80, strata, balance, rng=rng)
+
+
+def many_samples(strata, balance):
+    """The inclusion probabilities and 3,000 masks, from the designs themselves."""
+    labels = FRAME.REG.to_numpy() if strata else np.zeros(len(FRAME), dtype=int)
+    sizes = np.bincount(labels[selected(strata, balance, 1).index])
+    members = [labels == label for label in np.unique(labels)]
+    pik = np.zeros(len(FRAME))
+    for units in members:
+        pik[units] = designs.inclusion_probabilities(ROOTED.root[units], sizes[labels[units][0]])
+    if balance:
+        return pik, designs.Cube(pik, pd.get_dummies(FRAME[balance]), labels).draw(3000, rng=2)
+    stream = RRandom(2)
+    masks = np.zeros((3000, len(FRAME)), dtype=bool)
+    for units in members:
+        masks[:, units] = designs.MaxEntropy(pik[units]).draw(3000, rng=stream)
+    return pik, masks
+
+
+@pytest.mark.parametrize(("strata", "balance"), CASES)
 def test_totals_are_unbiased_and_their_errors_honest(strata, balance):
-    frame, stream = FRAME.assign(root=FRAME.P75**0.5), RRandom(1)
-    figures = np.array(
-        [
-            survey.estimate(
-                survey.select(frame, "root", 80, strata, balance, rng=stream), "SS82", by="large"
-            )
-            for _ in range(500)
-        ]
-    )
-    true, estimates = FRAME.groupby("large").SS82.sum().to_numpy(), figures[:, :, 0]
-    assert_means(estimates, true, estimates.var(axis=0))
-    assert (figures[:, :, 1] ** 2).mean(axis=0) == pytest.approx(estimates.var(axis=0), rel=0.2)
-    assert ((figures[:, :, 2] < true) & (true < figures[:, :, 3])).mean() == pytest.approx(
-        0.95, abs=0.03
-    )
-    assert (figures[:, :, 4].sum(axis=1) == 80).all()
+    """The true errors come from many samples, and the stated ones from a few, which vary far less.
+
+    ``scripts/benchmark select-coverage`` takes every sample through ``select``.
+    """
+    pik, masks = many_samples(strata, balance)
+    expanded = pd.get_dummies(FRAME.large).to_numpy() * (FRAME.SS82.to_numpy() / pik)[:, None]
+    errors = masks @ expanded - TRUE_TOTALS
+    assert_means(errors, np.zeros(2), errors.var(axis=0))
+
+    stream = RRandom(1)
+    tables = []
+    for _ in range(60):
+        sample = selected(strata, balance, stream)
+        tables.append(survey.estimate(sample, "SS82", by="large").to_numpy())
+        assert tables[-1][:, 0] == pytest.approx(expanded[sample.index].sum(axis=0))
+    estimate, se, lower, upper, n = np.transpose(tables, (2, 0, 1))
+    assert_means(estimate, TRUE_TOTALS, errors.var(axis=0))
+    assert (se**2).mean(axis=0) == pytest.approx(errors.var(axis=0), rel=0.2)
+    # Each interval is tried on each of the errors.
+    covered = (estimate - upper < errors[:, None]) & (errors[:, None] < estimate - lower)
+    assert covered.mean() == pytest.approx(0.95, abs=0.03)
+    assert (n.sum(axis=1) == 80).all()
 
 
 def test_one_size_is_shared_with_two_units_in_every_stratum():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import special
 
-from pysampling import survey
+from pysampling import designs, imputation, survey
 from pysampling.errors import ApproximationWarning, InputError
 
 
@@ -34,38 +34,101 @@ SAMPLE = with_gaps(FRAME, 300, 1)
 DONE = SAMPLE.impute("status", ["age", "region"], rng=1)
 
 
-@pytest.mark.parametrize(
-    ("size", "n", "weighted", "rules"),
-    [(6000, 400, False, False), (6000, 500, True, True), (500, 400, False, False)],
-)
+#: The sizes of the population and the sample; whether a fifth is lost and the weights are
+#: calibrated; and whether edit rules apply. A third of the answers are missing, more often for
+#: old people.
+CASES = [(6000, 400, False, False), (6000, 500, True, True), (500, 400, False, False)]
+
+
+def frame_of(size, rules, random):
+    frame = population(size, random)
+    if rules:
+        frame.loc[frame.age < 18, "status"] = "single"
+    return frame
+
+
+def allowed_for(rows, rules):
+    adult = rows.age >= 18
+    return {"married": adult, "widowed": adult} if rules else None
+
+
+def figures_of(rows, status, weights):
+    """The shares of each status, those within each region, and the total age of each status."""
+    statuses = np.asarray(status, dtype=object)[:, None] == ["married", "single", "widowed"]
+    regions = rows.region.to_numpy(object)[:, None] == ["e", "n", "s"]
+    counts = regions.T * weights @ statuses
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    ages = weights * rows.age.to_numpy() @ statuses
+    return np.concatenate([counts.sum(axis=0) / counts.sum(), shares.ravel(), ages])
+
+
+def true_figures(frame):
+    return figures_of(frame, frame.status, np.ones(len(frame)))
+
+
+def through_sample(sample, frame, weighted, rules, seed):
+    """The estimate, standard error and limits of each figure."""
+    allowed = allowed_for(sample.rows, rules)
+    done = sample.impute("status", ["age", "region"], allowed=allowed, rng=seed)
+    if weighted:
+        done = done.calibrate(frame[["age", "region"]])
+    parts = done.proportion("status"), done.proportion("status", "region")
+    return np.vstack([*parts, done.total("age", "status")]).T[:4]
+
+
+def model_of(rows):
+    regions = rows.region.to_numpy(object)[:, None] == ["e", "n", "s"]
+    return np.column_stack([rows.age, regions])
+
+
+def directly(rows, status, weights, frame, weighted, rules, seed):
+    """The same estimates without a ``Sample``, in a tenth of the time."""
+    x = model_of(rows)
+    allowed = pd.DataFrame(allowed_for(rows, rules)).assign(single=True) if rules else None
+    status = imputation.impute_categorical(status, x, weights, allowed, rng=seed).values
+    if weighted:
+        misses = model_of(frame).sum(axis=0) - weights @ x
+        weights = weights * (1 + x @ np.linalg.solve(x.T * weights @ x, misses))
+    return figures_of(rows, status, weights)
+
+
+@pytest.mark.parametrize(("size", "n", "weighted", "rules"), CASES)
 def test_intervals_cover_at_their_level(size, n, weighted, rules):
-    """A third of the answers are missing, more often for old people."""
-    random, tables, truths = np.random.default_rng(2), [], []
+    """The true errors come from many surveys, and the stated ones from a few, which vary far less.
+
+    ``scripts/benchmark imputation-coverage`` takes every survey through ``Sample``.
+    """
+    random = np.random.default_rng(2)
+    errors = []
     for seed in range(300):
-        frame = population(size, random)
-        if rules:
-            frame.loc[frame.age < 18, "status"] = "single"
+        frame = frame_of(size, rules, random)
+        pik = designs.inclusion_probabilities(frame["size"], n)
+        drawn = designs.MaxEntropy(pik).draw(rng=seed)
+        kept = drawn & (random.random(size) >= 0.2 * weighted)
+        weights = 1 / pik[kept] * (1 / pik[drawn]).sum() / (1 / pik[kept]).sum()
+        rows = frame[kept]
+        status = rows.status.where(random.random(len(rows)) < rows.answers)
+        estimates = directly(rows, status, weights, frame, weighted, rules, seed)
+        errors.append(estimates - true_figures(frame))
+    errors = np.array(errors)
+    spread = errors.std(axis=0)
+    assert (np.abs(errors.mean(axis=0)) < 0.25 * spread).all()
+
+    tables = []
+    for seed in range(20):
+        frame = frame_of(size, rules, random)
         sample = with_gaps(frame, n, seed, 0.2 * weighted)
-        adult = sample.rows.age >= 18
-        allowed = {"married": adult, "widowed": adult} if rules else None
-        done = sample.impute("status", ["age", "region"], allowed=allowed, rng=seed)
-        if weighted:
-            done = done.calibrate(frame[["age", "region"]])
-        parts = done.proportion("status"), done.proportion("status", "region")
-        tables.append(np.vstack([*parts, done.total("age", "status")]))
-        shares = frame.groupby("region").status.value_counts(normalize=True).sort_index()
-        overall = frame.status.value_counts(normalize=True).sort_index()
-        truths.append([*overall, *shares, *frame.groupby("status").age.sum()])
-    (estimates, errors, lower, upper), truths = np.array(tables).T[:4], np.array(truths).T
-    spread = (estimates - truths).std(axis=1)
-    ratios, covered = (
-        np.sqrt((errors**2).mean(axis=1)) / spread,
-        (lower < truths) & (truths < upper),
-    )
+        tables.append(through_sample(sample, frame, weighted, rules, seed))
+        rows = sample.rows
+        expected = directly(rows, rows.status, rows.weight.to_numpy(), frame, weighted, rules, seed)
+        assert tables[-1][0] == pytest.approx(expected, rel=1e-6)
+    estimates, stated, lower, upper = np.transpose(tables, (1, 0, 2))
+    ratios = np.sqrt((stated**2).mean(axis=0)) / spread
+    # Each interval is tried on each of the errors.
+    covered = (estimates - upper < errors[:, None]) & (errors[:, None] < estimates - lower)
     # One ratio has a simulation error of 0.04.
     assert ratios.min() > 0.88 and 0.96 < ratios.mean() < 1.08
-    assert 0.935 < covered[:3].mean() < 0.975 and 0.935 < covered.mean() < 0.975
-    assert (np.abs((estimates - truths).mean(axis=1)) < 0.25 * spread).all()
+    assert 0.935 < covered[..., :3].mean() < 0.975 and 0.935 < covered.mean() < 0.975
 
 
 def test_one_response_rate_gives_the_variance_of_a_sample_of_the_respondents():
