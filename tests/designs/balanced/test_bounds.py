@@ -33,7 +33,7 @@ def test_two_crossed_partitions_always_stay_within_a_floor_and_a_ceiling():
 
 
 def test_bounds_that_cannot_all_hold_give_way_with_a_warning_and_the_sizes_never():
-    with pytest.warns(LandingWarning, match="misses them by"):
+    with pytest.warns(LandingWarning, match="misses bounds by"):
         draws = designs.Cube(PIK, X, LABELS.d, bounds=LABELS[["a", "b", "c"]]).draw(400, rng=1)
     assert excess(draws, LABELS[["d"]]).max() < 1 and (draws.sum(axis=1) == 20).all()
     assert excess(draws, LABELS).max() < 2
