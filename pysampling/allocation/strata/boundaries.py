@@ -42,7 +42,8 @@ class Stratification(Result):
 
     boundaries: Floats
     labels: Any
-    sizes: pd.Series | None
+    # Any in place of None, so that a user who gave n or cv need not rule None out.
+    sizes: pd.Series | Any
     cv: float | None
     table: pd.DataFrame
 
