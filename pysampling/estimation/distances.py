@@ -50,6 +50,18 @@ def capped_raking(high: Floats) -> Distance:
     return Distance(weights, 0, float(high.max()))
 
 
+def clipped(distance: Distance, low: float | Floats, high: float | Floats) -> Distance:
+    """Any function, cut off at two bounds that may differ from unit to unit."""
+
+    def weights(u: Floats) -> tuple[Floats, Floats]:
+        g, slopes = distance.weights(u)
+        return g.clip(low, high), slopes * ((g >= low) & (g <= high))
+
+    return Distance(
+        weights, max(distance.low, float(np.min(low))), min(distance.high, float(np.max(high)))
+    )
+
+
 def truncated(low: float, high: float | Floats) -> Distance:
     """The linear function, cut off at two bounds; the upper one may differ from unit to unit."""
 
