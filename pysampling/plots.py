@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["balance", "boundaries", "estimators", "inclusion", "sample_map", "weights"]
+__all__ = ["balance", "boundaries", "estimates", "estimators", "inclusion", "sample_map", "weights"]
 _INK, _ACCENT, _FAINT = "#1f4e79", "#c0392b", "#dbe5ee"
+_MOST_ESTIMATES = 200
 
 
 def _canvas(ax: Any, height: float = 4.0, panels: int = 1) -> tuple[Any, Any]:
@@ -279,6 +280,51 @@ def boundaries(x: Values, strata: Any, ax: Axes | None = None) -> Figure:
         place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
         ax.text(middle, 0.99, text, fontsize=8, **place)
     ax.set(xlabel=getattr(x, "name", None) or "x", ylabel="units")
+    return figure
+
+
+def estimates(table: Frame, ax: Axes | None = None) -> Figure:
+    """A table of estimates, each with its interval.
+
+    Parameters
+    ----------
+    table : DataFrame
+        With the columns ``estimate``, ``lower`` and ``upper``, as from any figure of a sample.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A point and a line for each row, from the top down. An estimate without both limits is a
+        hollow point, and a table of differences has a line at 0.
+
+    Examples
+    --------
+    >>> from pysampling.survey import Sample
+    >>> figure = estimates(Sample.from_rows({"y": [1, 3, 2, 6]}, 0.5).mean("y"))
+    """
+    frame = inputs.as_frame(table, "table")
+    figures = inputs.select_columns(frame, ["estimate", "lower", "upper"], "table")
+    if not 0 < len(frame) <= _MOST_ESTIMATES:
+        raise InputError(f"table has {len(frame):,} rows: pick 1 to {_MOST_ESTIMATES} of them")
+    points, lower, upper = figures.to_numpy(np.float64).T
+    places = np.arange(points.size)
+    is_whole = np.isfinite(lower + upper)
+    figure, ax = _canvas(ax, 1.2 + 0.25 * points.size)
+    if "p" in frame.columns:
+        ax.axvline(0, color=_ACCENT, linewidth=1)
+    ax.hlines(places, np.fmin(lower, points), np.fmax(upper, points), color=_INK)
+    ax.scatter(
+        points, places, facecolors=np.where(is_whole, _INK, "white"), edgecolors=_INK, zorder=3
+    )
+    labels = [
+        ", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in frame.index
+    ]
+    ax.set_yticks(places, labels, parse_math=False)
+    ax.set_ylim(points.size - 0.5, -0.5)
+    names = ", ".join(str(name) for name in frame.index.names if name is not None)
+    ax.set(xlabel="estimate and interval", ylabel=names)
     return figure
 
 
