@@ -5,6 +5,7 @@ from .estimates.replicates import Replicates
 from .sample import Sample, draw, load
 from .shortcuts.estimate import estimate
 from .shortcuts.select import select
+from .storage.export import Export
 
-__all__ = ["Replicates", "Sample", "draw", "estimate", "load", "select"]
+__all__ = ["Export", "Replicates", "Sample", "draw", "estimate", "load", "select"]
 _underflow.in_functions(globals())

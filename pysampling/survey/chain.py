@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -35,6 +36,13 @@ class Answers:
     #: The number of links that the chain had when they came.
     first_link: int
 
+    def take(self, rows: Ints) -> Answers:
+        """Those of some rows."""
+        known = None if self.scope_known is None else self.scope_known[rows]
+        return replace(
+            self, responded=self.responded[rows], eligible=self.eligible[rows], scope_known=known
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
@@ -50,6 +58,8 @@ class Chain:
     answers: Answers | None = None
     #: What the user has chosen for lone strata.
     lone_rule: str | None = None
+    #: For each column that was computed from imputed ones, their names.
+    derived: dict[Any, list[Any]] = field(default_factory=dict)
 
     def then(self, link: Link, note: str | None = None, **changes: Any) -> Chain:
         """With one more link, and its line in the history."""
@@ -108,15 +118,27 @@ class Chain:
         """The columns that have imputed values."""
         return [link.imputed_column for link in self.links if link.imputed_column is not None]
 
+    def with_origins(self, names: Iterable[Any]) -> list[Any]:
+        """The ``names``, and the imputed columns that they were computed from."""
+        return [own for name in names for own in (name, *self.derived.get(name, ()))]
+
     def for_columns(self, names: list[Any]) -> Chain:
         """Without the imputations that play no part in an estimate from these columns."""
-        involved = list(names)
+        involved = self.with_origins(names)
         links: list[Link] = []
         for link in reversed(self.links):
             if link.imputed_column is None or link.imputed_column in involved:
-                involved += link.used_columns
+                involved += self.with_origins(link.used_columns)
                 links.insert(0, link)
-        return self if len(links) == len(self.links) else replace(self, links=tuple(links))
+        if len(links) == len(self.links):
+            return self
+        # Its estimator is costly, and most tables need the same.
+        key = tuple(map(id, links))
+        return self._shortened.setdefault(key, replace(self, links=tuple(links)))
+
+    @cached_property
+    def _shortened(self) -> dict[tuple[int, ...], Chain]:
+        return {}
 
     @cached_property
     def active(self) -> Ints:
@@ -137,7 +159,7 @@ class Chain:
             return 0
         return int(np.count_nonzero(~self.answers.responded[self.active]))
 
-    def name_of(self, row: int) -> Any:
+    def name_of(self, row: int | np.integer[Any]) -> Any:
         """A row's id, for messages."""
         return ids_of(self.table.iloc[[row]], self.id).tolist()[0]
 
@@ -181,6 +203,14 @@ def require_unique(ids: pd.Index, what: str, advice: str) -> None:
         raise InputError(
             f"{what} has {len(twice)} duplicate ids, such as {twice[:5].tolist()}: {advice}"
         )
+
+
+def require_ids(frame: pd.DataFrame, columns: list[Any], name: str) -> None:
+    """If ``columns`` names any, they tell the rows apart."""
+    if columns:
+        ids = ids_of(frame, columns)
+        require_unique(ids, name, "name in id the columns that tell its rows apart")
+        inputs.warn_of_lookalikes(ids, f"the id of {name}")
 
 
 def as_names(value: Any) -> list[Any]:

@@ -21,16 +21,22 @@ def column_of(chain: Chain, name: Any, argument: str, rows: Ints) -> pd.Series:
     return column if rows.size == column.size else column.iloc[rows]
 
 
-def column_in_scope(chain: Chain, name: Any, argument: str) -> pd.Series:
-    """A column on the rows that count, none of which may lack a value."""
-    column = column_of(chain, name, argument, chain.in_scope)
-    if argument in ("y", "x"):  # a domain may be called "", but that is no answer
-        column = inputs.without_blanks(column)
+def gaps_error(chain: Chain, rows: Ints, what: str) -> InputError:
+    """For a figure whose column lacks a value on ``rows``."""
+    return InputError(
+        f"{what} is missing for {rows.size} units, such as the id {chain.name_of(rows[0])!r}. If "
+        "the question was not put to them, keep to the others with where=. If they did not answer, "
+        "impute it, or pass missing='drop', which counts them as 0 in a total"
+    )
+
+
+def complete_column(chain: Chain, name: Any, argument: str, rows: Ints) -> pd.Series:
+    """A column on some rows, none of which may lack a value."""
+    column = column_of(chain, name, argument, rows)
     if (gaps := column.isna().to_numpy()).any():
         raise InputError(
-            f"{name!r} is missing for {gaps.sum()} units, such as the id "
-            f"{chain.name_of(chain.in_scope[gaps.argmax()])!r}: impute it, or leave those "
-            "units out of the answers so that they count as nonrespondents"
+            f"{argument} names {name!r}, which is missing for {gaps.sum()} units, such as the id "
+            f"{chain.name_of(rows[gaps.argmax()])!r}: impute it first"
         )
     return column
 
@@ -51,9 +57,3 @@ def as_numbers(chain: Chain, column: pd.Series, rows: Ints, argument: str, advic
     if inputs.holds_labels(column):
         raise InputError(f"{argument} names {column.name!r}, which holds labels: {advice}")
     return inputs.as_vector(column, f"sample[{column.name!r}]", empty=True)
-
-
-def numbers_in_scope(chain: Chain, name: Any, argument: str) -> Floats:
-    """A column of numbers on the rows that count."""
-    column = column_in_scope(chain, name, argument)
-    return as_numbers(chain, column, chain.in_scope, argument, "use proportion for it")

@@ -8,6 +8,7 @@ a quadratic form of them that is its part of the variance. Replicates run the sa
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -87,6 +88,13 @@ class Ledger:
     choices: tuple[Choice, ...]
     #: What the user has chosen for lone strata.
     lone_rule: str | None
+    #: Where rows stand in for unknown clusters, the degrees of freedom of those.
+    most_degrees: float = math.inf
+
+    def take(self, rows: Ints) -> Ledger:
+        """The same for a new level, each of whose rows lies in one of ``rows``."""
+        shares = tuple(share[rows] for share in self.shares)
+        return replace(self, shares=shares, choices=tuple(own.take(rows) for own in self.choices))
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +166,15 @@ class Variance:
     by_row: bool = True
 
 
+@dataclass(frozen=True, eq=False)
+class Detour:
+    """A part of the derivative that does not pass through the later links: ``influence`` times
+    ``reader``' v, for the figure's own values v. The latter are then the link's residuals."""
+
+    reader: Any
+    influence: Any
+
+
 class Link:
     """A subclass sets ``kind``, its name in a sample's file, and overrides what it changes."""
 
@@ -167,7 +184,8 @@ class Link:
     fixes_totals: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        Link.kinds[cls.kind] = cls
+        if "kind" in vars(cls):
+            Link.kinds[cls.kind] = cls
 
     def carry(self, level: Level) -> Level:
         """The level after this link."""
@@ -186,6 +204,10 @@ class Link:
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         """``level`` is that after the link, and ``ledger`` that before it."""
         return Variance(None, ledger)
+
+    def detour(self, ancestors: Ints, weights: Floats) -> Detour | None:
+        """``ancestors`` has the link's row for each of the last rows, and ``weights`` is theirs."""
+        return None
 
     def record(self) -> dict[str, Any]:
         """Its entry in a sample's file. The keys are part of the format."""

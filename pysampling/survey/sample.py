@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from rcompat import Rng
 
@@ -18,27 +17,29 @@ from ..coordination.register import PermanentNumbers
 from ..coordination.stratified import Selected
 from ..designs.base import Design
 from ..errors import InputError
-from ..estimation.distances import Bounds, Method
-from ..typing import ByLabel, Column, Columns, Frame, Number, Values
+from ..typing import Column, Columns, Frame, Matrix, Number, Values
 from . import report
 from .chain import Chain, as_names, ids_of
-from .estimates.lone_strata import LoneMerge, LoneMethod, as_rule
 from .estimates.tables import Estimating
-from .selection import audit, from_rows, subsampling
+from .selection import audit, from_rows, from_weights, subsampling
 from .selection.from_design import from_design
+from .selection.listing import listed_within
 from .selection.named_designs import DesignChoice
 from .selection.request import Request
+from .selection.second_phase import second_phase
+from .selection.sizes import Sizes
 from .selection.stage_link import Selection
 from .storage import file, schema, version_1
-from .weighting import calibration, imputation, nonresponse
-from .weighting.answers import with_answers, with_scope
+from .storage.methods import HandingOver
+from .weighting.answers import rows_of
+from .weighting.methods import Weighting
 
 
 @_underflow.in_methods
-class Sample(Estimating):
+class Sample(Weighting, Estimating, HandingOver):
     """A sample with all that its standard errors need. Each step returns a new one.
 
-    It comes from :func:`draw`, :func:`load`, :meth:`from_design` or :meth:`from_rows`.
+    It comes from :func:`draw`, :func:`load`, or one of the methods that start with ``from_``.
 
     Examples
     --------
@@ -55,6 +56,9 @@ class Sample(Estimating):
                 "a Sample comes from survey.draw, Sample.from_design or Sample.from_rows"
             )
         self._chain = chain
+
+    def _with(self, chain: Chain) -> Sample:
+        return Sample(chain)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The file's format is kept from release to release, and our classes are not.
@@ -88,9 +92,7 @@ class Sample(Estimating):
         scope, ``in_scope`` has it: a unit out of scope keeps its values and its weight, but counts
         in no figure.
         """
-        chain = self._chain
-        table = with_scope(chain, chain.table.take(chain.active))
-        return table.assign(pik=chain.pik[chain.active], weight=chain.weights[chain.active])
+        return rows_of(self._chain)
 
     @property
     def responded(self) -> pd.Series | None:
@@ -107,7 +109,11 @@ class Sample(Estimating):
         """For each stage drawn here: its ``seed``, our ``version``, the frame's ``fingerprint``,
         its ``arguments`` and the ``stream`` before the draw, as R's ``.Random.seed``."""
         return [
-            {key: copy.deepcopy(value) for key, value in link.draw.items() if key != "columns"}
+            {
+                key: copy.deepcopy(value)
+                for key, value in link.draw.items()
+                if key not in ("columns", "open_rows")
+            }
             for link in self._chain.of_kind(Selection)
             if link.draw is not None
         ]
@@ -193,10 +199,89 @@ class Sample(Estimating):
         """
         return cls(from_rows.from_rows(rows, pik, as_names(id), strata, cluster, fixed_size))
 
+    @classmethod
+    def from_weights(
+        cls,
+        rows: Frame,
+        weight: Column | Values,
+        id: Columns | None = None,
+        strata: Columns | None = None,
+        cluster: Columns | None = None,
+    ) -> Sample:
+        """A sample with final weights, as in a public file. Its variance is that with replacement.
+
+        Parameters
+        ----------
+        rows : DataFrame
+            All rows of the file: ``where`` keeps a figure to some. A boolean column ``in_scope``
+            tells the scope.
+        weight : str or array_like
+            The weights or their column, on any scale. A row with 0 counts only in the design.
+        id, strata, cluster : str or list of str, optional
+            The columns that identify a row, and those of the first stage's strata and clusters.
+
+        Returns
+        -------
+        Sample
+            The rows, with their design. Their ``pik`` is unknown.
+
+        Examples
+        --------
+        >>> Sample.from_weights({"y": [1, 3, 9], "w": [0.5, 1.5, 0]}, "w").mean("y").estimate.item()
+        2.5
+        """
+        names = as_names(id), as_names(strata), as_names(cluster)
+        return cls(from_weights.from_weights(rows, weight, *names))
+
+    @classmethod
+    def from_replicates(
+        cls,
+        rows: Frame,
+        weight: Column | Values,
+        replicates: Sequence[Column] | Matrix,
+        scale: Number,
+        rscales: Values | None = None,
+        df: Number | None = None,
+        *,
+        id: Columns | None = None,
+    ) -> Sample:
+        """A sample with final weights and replicates of them.
+
+        The variance of an estimate θ is ``scale`` × Σ ``rscales`` (θ_r - θ)², as in R with ``mse``.
+
+        Parameters
+        ----------
+        rows, weight, id
+            As for :meth:`from_weights`.
+        replicates : list of str, or array_like
+            The columns of the replicate weights, or their matrix. They are weights, not factors.
+        scale : float
+            For R replicates: 1 / R for a bootstrap or balanced halves, (R - 1) / R for a jackknife,
+            and 4 / R for successive differences. The file's documentation gives it.
+        rscales : array_like, optional
+            A further scale for each replicate.
+        df : float, optional
+            The degrees of freedom; by default the rank of the replicates less 1.
+
+        Returns
+        -------
+        Sample
+            The rows without the replicates' columns.
+
+        Examples
+        --------
+        >>> rows = {"y": [1, 4], "w": [5, 5], "a": [10, 0], "b": [0, 10]}
+        >>> Sample.from_replicates(rows, "w", ["a", "b"], scale=0.5).total("y").se.round(9).item()
+        15.0
+        """
+        return cls(
+            from_weights.from_replicates(rows, weight, replicates, scale, rscales, df, as_names(id))
+        )
+
     def subsample(
         self,
         listing: Frame | None,
-        n: ByLabel,
+        n: Sizes,
         *,
         id: Columns | None = None,
         size: Column | None = None,
@@ -217,7 +302,8 @@ class Sample(Estimating):
         listing : DataFrame or None
             The units to draw from, with the last stage's ``id`` or ``cluster`` column. Rows of
             units that were not selected are passed over. None means the rows of selected clusters.
-        n : int or mapping
+            A selected unit without rows is a nonrespondent, unless its answers say otherwise.
+        n : int, "all" or mapping
             The sample size in each unit, or one by unit or, with ``strata``, by stratum. Where
             fewer are listed, all are taken.
         id, size, strata, balance, cluster, method, prn, sort, spread, coordinates, rng
@@ -248,182 +334,38 @@ class Sample(Estimating):
             spread=spread,
             coordinates=coordinates,
         )
-        listed = subsampling.listed_within(self._chain, listing, request)
-        return Sample(subsampling.drawn_within(self._chain, listed, rng))
+        listed = listed_within(self._chain, listing, request)
+        return Sample(subsampling.subsample(self._chain, listed, rng))
 
-    def with_answers(self, answers: Frame, eligible: Column | Values | None = None) -> Sample:
-        """Join the answers on the id. A unit without any is a nonrespondent.
-
-        Parameters
-        ----------
-        answers : DataFrame
-            A row for each respondent, in any order, with the id as a column or as the index.
-            Blank text is a gap.
-        eligible : str or array_like, optional
-            A column of ``answers``: true for a unit in scope, whether or not it answered; false
-            for one out of scope; missing, as for a unit without a row, where that is unknown. A
-            unit out of scope has responded, counts as 0 in totals, and is left out of means.
-
-        Returns
-        -------
-        Sample
-            With the columns of ``answers``.
-
-        Examples
-        --------
-        >>> sample = Sample.from_rows({"code": ["a", "b", "c"]}, 0.5, id="code")
-        >>> sample.with_answers({"code": ["c", "a"], "sales": [3, 5]}).responded.to_dict()
-        {'a': True, 'b': False, 'c': True}
-        """
-        return Sample(with_answers(self._chain, answers, eligible))
-
-    def adjust(
-        self, by: Columns | None = None, *, model: str | None = None, unit: Columns | None = None
-    ) -> Sample:
-        """Divide the respondents' weights by their estimated chance to respond.
-
-        All units of known scope stand for those of unknown scope. Respondents in scope alone stand
-        for the other units in scope.
-
-        Parameters
-        ----------
-        by : str or list of str, optional
-            The columns of groups, each with its weighted response rate. By default one group.
-        model : str, optional
-            In place of ``by``, the right side of a formula for a weighted logistic regression.
-        unit : str or list of str, optional
-            The columns of clusters that respond or refuse as one, such as schools. Only those that
-            are missing whole are adjusted for, and a later ``adjust`` takes the rest.
-
-        Returns
-        -------
-        Sample
-            The respondents. Its variance has nonresponse as a second phase.
-
-        Examples
-        --------
-        >>> sample = Sample.from_rows({"code": ["a", "b", "c"]}, 0.5, id="code")
-        >>> sample.with_answers({"code": ["c", "a"], "y": [3, 5]}).adjust().rows.weight.tolist()
-        [3.0, 3.0]
-        """
-        return Sample(nonresponse.adjust(self._chain, by, model, unit))
-
-    def impute(
+    def second_phase(
         self,
-        y: str,
-        using: Column | Sequence[Columns] | None = None,
+        n: Sizes,
         *,
-        allowed: Frame | Callable[[pd.DataFrame], Frame] | None = None,
-        distance: Literal["response"] | Method = "response",
-        bounds: Bounds | None = None,
+        strata: Columns | None = None,
+        size: Column | None = None,
         rng: Rng = None,
     ) -> Sample:
-        """Fill the gaps of a categorical answer by calibrated random imputation.
-
-        Later standard errors count the gaps as a second phase, wherever the column is used.
+        """Draw from the sample's own rows, for further questions.
 
         Parameters
         ----------
-        y : str
-            The column, of labels or codes.
-        using : str or list of str, optional
-            Columns without gaps that explain the answer or its absence. Name the domains that you
-            will publish it by: imputed values keep no relation to other columns. A tuple in the
-            list gives a term to each cell of its columns, also where they hold numeric codes.
-        allowed : DataFrame, mapping or callable, optional
-            The edit rules: by category, whether each of ``rows`` may be in it. Or a function that
-            makes them from the rows.
-        distance, bounds
-            As for :func:`~pysampling.imputation.impute_categorical`.
-        rng : int, RRandom or numpy.random.Generator, optional
-            The global stream by default.
+        n, strata, size, rng
+            As for :func:`draw`. The columns may be answers of the first phase.
 
         Returns
         -------
         Sample
-            With ``y`` complete, and a column such as ``status_imputed`` that marks the gaps.
+            The drawn rows, and those out of scope. It takes answers again.
 
         Examples
         --------
-        >>> sample = Sample.from_rows({"owner": ["yes", "no", None, "yes", "no", None]}, 0.1)
-        >>> sample.impute("owner", rng=1).proportion("owner").estimate.to_dict()
-        {'no': 0.5, 'yes': 0.5}
+        >>> screened = Sample.from_rows({"ill": [True] * 4 + [False] * 16}, 0.1)
+        >>> tested = screened.second_phase({True: "all", False: 4}, strata="ill", rng=1)
+        >>> tested.rows.groupby("ill").weight.first().to_dict()
+        {False: 40.0, True: 10.0}
         """
-        return Sample(
-            imputation.impute(self._chain, y, as_names(using), allowed, distance, bounds, rng)
-        )
-
-    def calibrate(
-        self,
-        totals: Frame,
-        method: Method = "linear",
-        bounds: Bounds | None = None,
-        *,
-        population_size: float | None = None,
-        in_scope: bool | None = None,
-    ) -> Sample:
-        """Make the weights reproduce known totals.
-
-        Parameters
-        ----------
-        totals : mapping or DataFrame
-            By column, its total or a count for each of its labels; a tuple of columns crosses
-            them. Or the population's rows: then its size and every column are calibrated, text
-            and categoricals by their counts and numbers by their sum.
-        method : {"linear", "raking", "truncated", "logit"}
-            As in :func:`~pysampling.calib`.
-        bounds : pair of float, optional
-            The least and greatest factor, for ``"truncated"`` and ``"logit"``.
-        population_size : float, optional
-            The sum of the weights, where no counts imply it.
-        in_scope : bool, optional
-            True if the totals count eligible units alone, as a census does. False if they count
-            all units of the frame, which is assumed, with a warning, where it matters.
-
-        Returns
-        -------
-        Sample
-            With calibrated weights. Totals that cannot be met raise an ``InfeasibleError``.
-
-        Examples
-        --------
-        >>> sample = Sample.from_rows({"region": ["north", "south", "south"]}, 0.1)
-        >>> done = sample.calibrate({"region": {"south": 24, "north": 9}})
-        >>> done.rows.weight.round(9).tolist()
-        [9.0, 12.0, 12.0]
-        """
-        return Sample(
-            calibration.calibrate(self._chain, totals, method, bounds, population_size, in_scope)
-        )
-
-    def lone_strata(
-        self, method: LoneMethod | None = None, *, merge: LoneMerge | None = None
-    ) -> Sample:
-        """Choose what stands in for the variance of a stratum with one drawn unit.
-
-        Parameters
-        ----------
-        method : {"adjust", "average", "certainty", "fail"}, optional
-            As R's ``survey.lonely.psu``: compare the unit with 0, give its stratum the average
-            variance of the others, give it none, or refuse to estimate.
-        merge : {"all", "pair"}, optional
-            In place of ``method``, compare lone units with each other: all at once, which is the
-            default without its warning, or in pairs in the order of their strata's labels.
-
-        Returns
-        -------
-        Sample
-            With the same weights, and that rule for all later figures.
-
-        Examples
-        --------
-        >>> sample = Sample.from_rows({"h": [1, 2, 3, 4], "y": [1, 4, 20, 24]}, 0.1, strata="h")
-        >>> sample.lone_strata(merge="pair").total("y").se.round(6).item()
-        50.0
-        """
-        rule = as_rule(method, merge)
-        note = f"lone strata: {rule}" if merge is None else f"lone strata: merged ({rule})"
-        return Sample(replace(self._chain, lone_rule=rule, history=(*self._chain.history, note)))
+        request = Request(n, id=self._chain.id, size=size, strata=as_names(strata))
+        return Sample(second_phase(self._chain, request, rng))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the sample to one file, for :func:`load`. If that fails, an older file stays whole.
@@ -473,7 +415,7 @@ class Sample(Estimating):
 
 def draw(
     frame: Frame,
-    n: ByLabel,
+    n: Sizes,
     *,
     id: Columns | None = None,
     size: Column | None = None,
@@ -495,7 +437,8 @@ def draw(
         The population.
     n : int, array_like or mapping
         The number of units or clusters. One number is shared among the strata in proportion to
-        their total size, with two in each if it allows. Otherwise give one for each stratum.
+        their total size, with two in each if it allows. Otherwise give one for each stratum,
+        or ``"all"`` to take it whole.
     id : str or list of str, optional
         The columns that identify a row, on which answers are joined; by default the index.
     size : str, optional

@@ -7,6 +7,8 @@ the sizes of strata and the balanced totals.
 
 from __future__ import annotations
 
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,45 +21,96 @@ from .._lazy import sparse
 from .._linear import dense, scale_rows
 
 _CELLS_AT_ONCE = 4_000_000
+#: Up to this many columns, a dense table is quicker.
+_NARROW = 4
 #: Below this share of its terms, a difference of sums of squares has lost too many digits.
 _CANCELLED = 1e-7
 
 
 def _squares_by_column(matrix: Any) -> Floats:
+    if not sparse.issparse(matrix):
+        return np.einsum("ij,ij->j", matrix, matrix)
     rows = matrix.tocsr()
     return np.bincount(rows.indices, rows.data**2, rows.shape[1]).astype(np.float64)
 
 
+class Shared:
+    """A sparse matrix that is the same for every table of a sample, and so remembers what has been
+    computed from it. An entry lasts as long as its operand."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+        self._known: dict[tuple[str, int], tuple[weakref.ref[Any], Any]] = {}
+
+    @classmethod
+    def empty(cls, rows: int) -> Shared:
+        """Without columns."""
+        return cls(sparse.csr_matrix((rows, 0)))
+
+    def remembered(self, name: str, operand: Any, compute: Callable[[], Any]) -> Any:
+        """The result of the operation ``name`` with this very ``operand``."""
+        entry = self._known.get((name, id(operand)))
+        if entry is None or entry[0]() is not operand:
+            entry = weakref.ref(operand), compute()
+            alive = {key: own for key, own in self._known.items() if own[0]() is not None}
+            self._known = alive | {(name, id(operand)): entry}
+        return entry[1]
+
+    def _changed(self, name: str, operand: Any, compute: Callable[[], Any]) -> Shared:
+        return self.remembered(name, operand, lambda: Shared(compute()))
+
+    def transposed(self, matrix: Any) -> Any:
+        """``matrix.T`` by rows, which multiplies without a conversion."""
+        return self.remembered("transposed", matrix, lambda: matrix.T.tocsr())
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Many variables as ``own + shared @ coefficients``, where only the last is dense.
+    """Many variables as ``own + shared @ coefficients``. ``own`` is sparse unless it is narrow.
 
     The residuals of a domain are not 0 outside it, so they would fill a table of rows by domains.
     """
 
     own: Any
-    shared: Any
+    shared: Shared
     coefficients: Floats
 
     @classmethod
-    def of(cls, own: Any) -> Columns:
-        """The columns of a sparse matrix."""
-        return cls(own.tocsr(), sparse.csr_matrix((own.shape[0], 0)), np.zeros((0, own.shape[1])))
+    def of(cls, own: Any, start: Shared | None = None) -> Columns:
+        """The columns of a sparse matrix. Those with the same empty ``start`` share their work."""
+        rows, width = own.shape
+        own = own.toarray() if width <= _NARROW else own.tocsr()
+        return cls(own, start or Shared.empty(rows), np.zeros((0, width)))
 
-    def scaled(self, factors: Floats) -> Columns:
+    def scaled(self, factors: Any) -> Columns:
         """Each row times its factor."""
-        return Columns(
-            scale_rows(self.own, factors), scale_rows(self.shared, factors), self.coefficients
+        shared = self.shared._changed(
+            "scaled", factors, lambda: scale_rows(self.shared.matrix, factors)
         )
+        if sparse.issparse(self.own):
+            return Columns(scale_rows(self.own, factors), shared, self.coefficients)
+        return Columns(self.own * factors[:, None], shared, self.coefficients)
+
+    def mapped(self, matrix: Any) -> Columns:
+        """A sparse ``matrix`` times these columns."""
+        shared = self.shared._changed("mapped", matrix, lambda: matrix @ self.shared.matrix)
+        return Columns(matrix @ self.own, shared, self.coefficients)
+
+    def summed(self, matrix: Any) -> Columns:
+        """``matrix.T`` times these columns."""
+        return self.mapped(self.shared.transposed(matrix))
 
     def less(self, columns: Any, coefficients: Floats) -> Columns:
         """These columns less ``columns @ coefficients``."""
-        shared = sparse.hstack([self.shared, columns], format="csr")
+        shared = self.shared._changed(
+            "beside", columns, lambda: sparse.hstack([self.shared.matrix, columns], format="csr")
+        )
         return Columns(self.own, shared, np.vstack([self.coefficients, -coefficients]))
 
     def products_with(self, columns: Any) -> Floats:
         """``columns.T`` times these columns."""
-        return dense(columns.T @ self.own) + (columns.T @ self.shared) @ self.coefficients
+        sums = self.summed(columns)
+        return dense(sums.own) + sums.shared.matrix @ self.coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +135,7 @@ class QuadraticForm:
 
     def after(self, matrix: Any) -> QuadraticForm:
         """The form of z whose value is this one's at ``matrix @ z``."""
-        return QuadraticForm(self.roots @ matrix, self.fixed)
+        return QuadraticForm((self.roots @ matrix).tocsr(), self.fixed)
 
     @cached_property
     def _held(self) -> Any:
@@ -99,8 +152,19 @@ class QuadraticForm:
 
     def _directly(self, columns: Columns, which: Any) -> Floats:
         """|(I - B B') R z|² for some columns z, each formed in full."""
-        values = dense(columns.own[:, which]) + columns.shared @ columns.coefficients[:, which]
+        values = (
+            dense(columns.own[:, which]) + columns.shared.matrix @ columns.coefficients[:, which]
+        )
         return np.square(self._residuals(self.roots @ values)).sum(axis=0)
+
+    def _of_shared(self, matrix: Any) -> tuple[Any, Any, Any]:
+        """(R S)', (B' R S)' and Q(S, S)."""
+        shared = self.roots @ matrix
+        held = self._held @ matrix
+        inner = shared.T @ shared - held.T @ held
+        if inner.nnz > inner.shape[0] ** 2 / 20:
+            inner = inner.toarray()
+        return shared.T.tocsr(), held.T.tocsr(), inner
 
     def values(self, columns: Columns) -> Floats:
         """The form of each column, in time that does not grow as rows times columns.
@@ -116,12 +180,10 @@ class QuadraticForm:
         values = gross - _squares_by_column(held)  # Q(u, u)
         coefficients = columns.coefficients
         if coefficients.size:
-            shared = self.roots @ columns.shared
-            held_shared = self._held @ columns.shared
-            cross = dense(shared.T @ own - held_shared.T @ held)  # Q(S, u)
-            inner = shared.T @ shared - held_shared.T @ held_shared  # Q(S, S)
-            if inner.nnz > inner.shape[0] ** 2 / 20:
-                inner = inner.toarray()
+            shared, held_shared, inner = columns.shared.remembered(
+                "form", self, lambda: self._of_shared(columns.shared.matrix)
+            )
+            cross = dense(shared @ own) - dense(held_shared @ held)  # Q(S, u)
             values += np.einsum("qd,qd->d", coefficients, 2 * cross + inner @ coefficients)
         return self._without_cancellation(values, gross, columns)
 

@@ -42,6 +42,7 @@ class Sources:
     #: The degrees of freedom that balancing takes from the first stage.
     lost: int
     is_active: Mask
+    most_degrees: float
 
     @cached_property
     def stratum_degrees(self) -> Ints:
@@ -80,7 +81,16 @@ def sources_of(estimator: Estimator) -> Sources:
             earlier[parents] = parts_by_link[0]
         parts_by_link.insert(0, earlier)
     lost = sum(own.lost_freedom for own in estimator.of_stages[:1])
-    return Sources(units, strata, parts, parts_by_link, is_unmatched, lost, level.is_active)
+    return Sources(
+        units,
+        strata,
+        parts,
+        parts_by_link,
+        is_unmatched,
+        lost,
+        level.is_active,
+        estimator.ledger.most_degrees,
+    )
 
 
 class Freedom:
@@ -132,7 +142,7 @@ class Freedom:
         degrees = np.minimum(degrees.round(), self.units - 1)
         for place in np.flatnonzero(self._kinds == _FIRST_STAGE):  # from all domains alike
             degrees[place] -= self._sources.lost * self.units[place] / self.units[place].sum()
-        return np.where(self.units > 0, degrees.clip(min=1), 0)
+        return np.where(self.units > 0, degrees.clip(1, self._sources.most_degrees), 0)
 
     @cached_property
     def is_joined(self) -> Mask:
@@ -153,7 +163,7 @@ class Freedom:
         return np.divide(totals**2, spread, out=np.full(self._count, 1e6), where=spread > 0)
 
     def _joined(self, variances: Floats, level: float) -> Floats:
-        reach = t_quantile(self.degrees.sum(axis=0).clip(min=1), level)
+        reach = t_quantile(self.degrees.sum(axis=0).clip(1, self._sources.most_degrees), level)
         variances = np.where(self.degrees > 0, variances, 0)
         sums = (variances * t_quantile(self.degrees.clip(min=1), level)).sum(axis=0)
         totals = variances.sum(axis=0)

@@ -11,15 +11,15 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ... import inputs
-from ..._lazy import pd, sparse
+from ..._lazy import pd, sparse, special
 from ...errors import ApproximationWarning, InputError, warn
 from ...variance.intervals import t_quantile
-from ..chain import Chain, as_names
-from ..columns import column_in_scope
-from ..weighting.imputation import warn_of_unknown_relations
+from ..chain import Chain
+from ..columns import as_numbers, column_of
+from ..selection.from_weights import GivenReplicates
+from ..weighting.relations import cells_of
 from .degrees_of_freedom import Freedom
 from .lone_strata import METHODS
-from .lone_units import check_lone_units
 
 #: What is left of a number after a few operations, by rounding alone.
 _ROUNDING = 8 * np.finfo(float).eps
@@ -35,35 +35,46 @@ class Errors(NamedTuple):
 
 
 class Domains:
-    """The rows in scope, in the groups that ``by`` names."""
+    """Some ``rows``, in the groups that the columns ``names`` form."""
 
-    def __init__(self, chain: Chain, by: Any) -> None:
-        chain.require_ready("estimate")
-        if chain.in_scope.size == 0:
-            raise InputError("every unit is out of scope, so there is nothing to estimate")
+    def __init__(self, chain: Chain, names: list[Any], rows: Ints) -> None:
         self.chain = chain
-        self.names = as_names(by)
-        self.weights = chain.weights[chain.in_scope]
-        self.groups = inputs.Groups.single(self.weights.size)
-        if self.names:
-            columns = {
-                k: column_in_scope(chain, name, "by").array for k, name in enumerate(self.names)
-            }
-            self.groups = inputs.as_groups(pd.DataFrame(columns, copy=False), "by", sort=True)
+        self.names = names
+        self.rows = rows
+        self.weights = chain.weights[rows]
+        self.groups = cells_of(chain, names, "by", rows)
+        if names:
             inputs.warn_of_lookalikes(self.groups.labels, "by")
         self.codes = self.groups.codes
         self._warnings: set[str] = set()
-        check_lone_units(chain)
 
-    def for_columns(self, *names: Any, as_labels: bool = False) -> Domains:
-        """The same domains, whose variance follows the imputation of these columns alone."""
-        if not self.chain.imputed:
-            return self
+    def of(self, chain: Chain) -> Domains:
+        """The same domains, with the variance of another chain on the same rows."""
         domains = copy.copy(self)
-        domains.chain = self.chain.for_columns([*names, *self.names])
-        labels, numbers = (list(names), []) if as_labels else ([], list(names))
-        warn_of_unknown_relations(self.chain, labels + self.names, numbers)
+        domains.chain = chain
+        for name in "_freedom", "is_census", "_has_one_source":
+            vars(domains).pop(name, None)
         return domains
+
+    def among(self, is_kept: Mask) -> Domains:
+        """The domains that some of the rows form."""
+        return Domains(self.chain, self.names, self.rows[is_kept])
+
+    def numbers(self, name: Any, argument: str) -> Floats:
+        """A column of numbers on the rows."""
+        column = column_of(self.chain, name, argument, self.rows)
+        return as_numbers(self.chain, column, self.rows, argument, "use proportion or count for it")
+
+    def levels(self, name: Any, argument: str) -> inputs.Groups:
+        """A column of labels on the rows."""
+        column = inputs.without_blanks(column_of(self.chain, name, argument, self.rows))
+        levels = inputs.as_groups(column, argument, sort=True)
+        if len(levels) > max(levels.codes.size / 2, 1000):
+            raise InputError(
+                f"{argument} names {name!r}, which has {len(levels):,} levels: group them first"
+            )
+        inputs.warn_of_lookalikes(levels.labels, repr(name))
+        return levels
 
     @property
     def index(self) -> pd.Index:
@@ -85,7 +96,8 @@ class Domains:
         is_real = self.counts(np.abs(residuals) > _ROUNDING * np.abs(y)) > 0
         return residuals * is_real[self.codes]
 
-    def _warn(self, which: Mask, problem: str) -> None:
+    def warn(self, which: Mask, problem: str) -> None:
+        """Say once on what ``which`` domains rest."""
         if which.any() and problem not in self._warnings:
             self._warnings.add(problem)
             subject = "the estimate rests"
@@ -95,7 +107,7 @@ class Domains:
 
     @cached_property
     def _freedom(self) -> Freedom:
-        return Freedom(self.chain.sources, self.chain.in_scope, self.codes, len(self.groups))
+        return Freedom(self.chain.sources, self.rows, self.codes, len(self.groups))
 
     @cached_property
     def is_census(self) -> Mask:
@@ -105,7 +117,7 @@ class Domains:
     @cached_property
     def _has_one_source(self) -> Mask:
         lone = self._freedom.units.sum(axis=0) == 1
-        self._warn(lone, "on one sampled unit or cluster, which gives no standard error")
+        self.warn(lone, "on one sampled unit or cluster, which gives no standard error")
         return lone
 
     def _leverages(self, x: Floats | float) -> Floats:
@@ -124,7 +136,7 @@ class Domains:
         needed = t_quantile((1 / squares.clip(min=1e-6) - 1).clip(min=0.1), level)
         is_wide = np.maximum(needed, reach) > 1.5 * t_quantile(1e6, level)
         is_short = is_ratio & (needed > 2 * reach)
-        self._warn(
+        self.warn(
             ((is_wide & self._freedom.is_joined) | is_short) & ~self._has_one_source,
             "mostly on very few sampled units or clusters, so the standard error is unreliable",
         )
@@ -137,11 +149,34 @@ class Domains:
         for sizes, factor in (self.weights, 1.3), (self.weights * values, 1.5):
             of_pairs = np.bincount(freedom.pairs, sizes[freedom.by_chance]).astype(np.float64)
             is_thin |= t_quantile(freedom.effective_degrees(of_pairs), level) > factor * reach
-        self._warn(
+        self.warn(
             is_thin & ~self._has_one_source,
             "mostly on strata or response groups with very few units, so the interval may be too "
             "short",
         )
+
+    def _by_domain(self, values: Floats) -> Any:
+        """The sparse matrix of all rows by domains."""
+        shape = len(self.chain.table), len(self.groups)
+        starts = np.append(0, np.cumsum(np.bincount(self.rows, minlength=shape[0])))
+        return sparse.csr_matrix((values, self.codes, starts), shape)
+
+    def _own_replicates(self) -> GivenReplicates | None:
+        """Replicates that came with the sample, if nothing has changed it since."""
+        given = self.chain.of_kind(GivenReplicates, len(self.chain.links) - 1)
+        return given[0] if given else None
+
+    def degrees(self, reach: Floats, level: float) -> Floats:
+        """The degrees of freedom that an interval's ``reach`` stands for."""
+        whole = self._freedom.degrees.sum(axis=0)
+        return np.where(self._freedom.is_joined, special.stdtridf(0.5 + level / 2, reach), whole)
+
+    def reach_of_any(self, level: float) -> Floats:
+        """The reach of an interval for an unknown variable; NaN where there is no variance."""
+        reach = self._freedom.reach_by_weight(np.abs(self.weights), level)
+        self._warn_of_few_sources(self._leverages(1.0), reach, level, is_ratio=True)
+        self._warn_of_thin_strata(np.ones(self.rows.size), reach, level)
+        return np.where(self._has_one_source, np.nan, reach)
 
     def errors(self, values: Floats, level: float, x: Floats | float | None = None) -> Errors:
         """Of each domain's total of ``values``. Those of a ratio come with its denominator."""
@@ -154,14 +189,16 @@ class Domains:
             free = np.where(pulls, 1 - leverages, 1.0)
             values = values.copy()
             values[freedom.by_chance] /= free[freedom.pairs]
-        rows = self.chain.in_scope
-        shape = (len(self.chain.table), len(self.groups))
-        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=shape[0])))
-        terms = list(
-            self.chain.estimator.terms(sparse.csr_matrix((values, self.codes, starts), shape))
-        )
+        terms = list(self.chain.estimator.terms(self._by_domain(values)))
         errors = np.sqrt(sum(term.values() for term in terms))
-        self._warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")
+        if x is not None and (replicates := self._own_replicates()) is not None:
+            sizes = np.broadcast_to(
+                x / np.where(totals := self.totals(x), totals, np.inf)[self.codes], values.shape
+            )
+            errors = np.sqrt(replicates.ratio_variances(*map(self._by_domain, (values, sizes))))
+            is_flat = errors < 1e-9 * np.sqrt(self.groups.totals((self.weights * values) ** 2))
+            self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
+        self.warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")
         reach = freedom.reach(terms, level)
         self._warn_of_few_sources(leverages, reach, level, is_ratio=x is not None)
         self._warn_of_thin_strata(values, reach, level)
@@ -173,6 +210,8 @@ class Domains:
         sizes = self.totals(1.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             squares = self.totals(self.residuals(values, 1.0, sizes) ** 2)
+            if np.isnan(self.chain.pik[self.rows[0]]):  # weights of unknown scale
+                return squares * sizes / (counts - 1)
             return np.where(
                 sizes > counts + 1e-9, squares * (sizes - counts) / (counts - 1), np.nan
             )

@@ -11,8 +11,10 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
-from ...variance.quadratic import Columns, QuadraticForm
-from ..link import Ledger, Level, Link, Variance, picker
+from ..._lazy import sparse
+from ..._linear import dense
+from ...variance.quadratic import Columns, QuadraticForm, Shared
+from ..link import Detour, Ledger, Level, Link, Variance, picker
 from .stage_variance import StageVariance
 
 
@@ -60,6 +62,22 @@ class Estimator:
         """The estimator of each stage of selection."""
         return [own.of_stage for own in self.variances if own.of_stage is not None]
 
+    @cached_property
+    def detours(self) -> list[Detour | None]:
+        """That of each link."""
+        weights = self.levels[-1].weights
+        ancestors = np.arange(weights.size)
+        found = []
+        for link in reversed(self.links):
+            found.append(link.detour(ancestors, weights))
+            if link.parent_rows is not None:
+                ancestors = link.parent_rows[ancestors]
+        return found[::-1]
+
+    @cached_property
+    def _start(self) -> Shared:
+        return Shared.empty(self.levels[-1].weights.size)
+
     def stage_of(self, position: int) -> int:
         """The number of a link's stage, from 0; -1 for a link that is no stage."""
         if self.variances[position].of_stage is None:
@@ -98,13 +116,17 @@ class Estimator:
     def terms(self, values: Any) -> Iterator[Term]:
         """Of the variance of Σ weight × value, for each column of a sparse matrix."""
         for stages in self.passes():
-            columns = Columns.of(values)
+            columns = Columns.of(values, self._start)
             for position in reversed(range(len(self.links))):
                 variance = self.variances[position]
                 number = self.stage_of(position)
                 residuals = columns
                 if position > 0:  # nothing stands before the first link
                     columns, residuals = self.links[position].backward(columns, stages.start)
+                if (detour := self.detours[position]) is not None:
+                    slopes = dense(detour.reader.T @ values)
+                    columns = columns.less(detour.influence, -slopes)
+                    residuals = Columns.of(sparse.csr_matrix(slopes))
                 if variance.form is not None and number in stages:
                     factors = self.averaging(number, values)
                     on_rows = position if variance.by_row else None
@@ -124,6 +146,9 @@ class Estimator:
                 if variance.form is not None and number in stages:
                     noise = variance.form.perturbations(noises[position])
                     noise *= np.sqrt(self.averaging(number))
+                if (detour := self.detours[position]) is not None:
+                    total += detour.reader @ (detour.influence.T @ changes)
+                    total += 0 if noise is None else detour.reader @ noise
                 changes = link.forward(changes, noise, stages.start)
             total += changes
         return total

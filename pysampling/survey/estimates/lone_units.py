@@ -10,6 +10,8 @@ from ..weighting.response_link import Response
 from .lone_strata import MERGES
 
 _SHOWN = 10
+#: One adult in each home is the rule, and the first stage holds nearly all of that variance.
+_NEGLIGIBLE = 0.05
 
 
 def _lone_strata(chain: Chain, number: int) -> str:
@@ -46,7 +48,7 @@ def check_lone_units(chain: Chain) -> None:
         if own.lone.size and rule == "fail":
             raise InputError(f"{_lone_strata(chain, number)}. Merge them, or change lone_strata")
         is_unpaired = rule in MERGES and own.unmatched.size
-        if own.lone.size and (rule is None or is_unpaired):
+        if own.lone.size and own.lone_share > _NEGLIGIBLE and (rule is None or is_unpaired):
             warn(
                 f"{_lone_strata(chain, number)}. Such units are compared with each other, or a "
                 "single one with 0, which overstates the variance of a plain total. lone_strata "

@@ -199,6 +199,8 @@ class StageVariance:
     lone: Ints
     unmatched: Ints
     lost_freedom: int
+    #: The greatest share of its variance that earlier stages have left to a lone unit.
+    lone_share: float = 0.0
 
 
 def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> StageVariance:
@@ -230,7 +232,7 @@ def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> Sta
         left[lone] = (shares * stage.pik)[lone]
     strata = np.where(counts, merged.strata, -1)
     strata[unmatched] = stage.strata[unmatched]
-    return StageVariance(form, left, strata, lone, unmatched, lost)
+    return StageVariance(form, left, strata, lone, unmatched, lost, shares[lone].max(initial=0))
 
 
 def _left(shares: Floats, form: QuadraticForm) -> Floats:

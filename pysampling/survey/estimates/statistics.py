@@ -17,17 +17,23 @@ from .domains import Domains, Errors
 Figures = dict[str, Any]
 
 
-def _figures(domains: Domains, estimates: Floats, errors: Errors, simple: Floats) -> Figures:
+def with_limits(estimates: Floats, se: Floats, reach: Any, counts: Any) -> Figures:
+    """The columns that any figure has."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
             "estimate": estimates,
-            "se": errors.se,
-            "lower": estimates - errors.reach * errors.se,
-            "upper": estimates + errors.reach * errors.se,
-            "n": domains.groups.sizes,
-            "cv": np.where(estimates != 0, errors.se / np.abs(estimates), np.nan),
-            "deff": np.where(simple > 0, errors.se**2 / simple, np.nan),
+            "se": se,
+            "lower": estimates - reach * se,
+            "upper": estimates + reach * se,
+            "n": counts,
+            "cv": np.where(estimates != 0, se / np.abs(estimates), np.nan),
         }
+
+
+def _figures(domains: Domains, estimates: Floats, errors: Errors, simple: Floats) -> Figures:
+    figures = with_limits(estimates, errors.se, errors.reach, domains.groups.sizes)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return figures | {"deff": np.where(simple > 0, errors.se**2 / simple, np.nan)}
 
 
 def total(domains: Domains, y: Floats, level: float) -> Figures:
@@ -144,27 +150,36 @@ def quantile(domains: Domains, y: Floats, q: float, level: float) -> Figures:
     return figures | {"lower": lower, "upper": upper, "deff": below["deff"]}
 
 
-def table(
-    domains: Domains, parts: dict[tuple[Any, ...], Figures], names: list[Any], shown: list[bool]
-) -> pd.DataFrame:
-    """The figures by key and domain. A part of the keys that is not ``shown`` is left out."""
-    if not domains.names and not any(shown):
-        shown = [True, *shown[1:]]
-    count = len(domains.groups)
-    columns = {
-        name: np.concatenate([part[name] for part in parts.values()])
-        for name in next(iter(parts.values()))
-    }
-    keys = [
-        pd.Index([key[k] for key in parts], name=name, tupleize_cols=False).repeat(count)
-        for k, name in enumerate(names)
-    ]
-    labels = domains.index[np.tile(np.arange(count), len(parts))] if domains.names else None
-    by = [] if labels is None else [labels.get_level_values(k) for k in range(labels.nlevels)]
-    # The variable comes first, then the domain, and last the level or the quantile.
-    levels = [keys[0], *by] if shown[0] else by
-    levels += [key for key, show in zip(keys[1:], shown[1:], strict=True) if show]
-    variables = pd.factorize(keys[0])[0]
-    order = np.lexsort([np.tile(np.arange(count), len(parts)), variables])
-    index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
-    return pd.DataFrame(columns, index).iloc[order]
+class Table:
+    """Figures by variable, by domain, and by one more key such as a level or a quantile."""
+
+    def __init__(self, key_name: Any = None) -> None:
+        self._key_name = key_name
+        self._parts: list[tuple[Any, Any, pd.Index, Figures]] = []
+        self._by: list[Any] = []
+
+    def add(self, domains: Domains, variable: Any, key: Any, figures: Figures) -> None:
+        """One row for each domain."""
+        self._by = domains.names
+        labels = domains.index if domains.names else pd.RangeIndex(1)
+        self._parts.append((variable, key, labels, figures))
+
+    def frame(self, show_variable: bool, show_key: bool = False) -> pd.DataFrame:
+        """The variable comes first, then the domain, and last the key."""
+        variables, keys, labels, parts = zip(*self._parts, strict=True)
+        counts = [*map(len, labels)]
+        by_variable = pd.Index(list(variables), tupleize_cols=False).repeat(counts)
+        domains = labels[0].append(list(labels[1:])) if len(labels) > 1 else labels[0]
+        levels = []
+        if show_variable or not (self._by or show_key):
+            levels.append(by_variable)
+        if self._by:
+            levels += [domains.get_level_values(k) for k in range(domains.nlevels)]
+        if show_key:
+            levels.append(
+                pd.Index(list(keys), name=self._key_name, tupleize_cols=False).repeat(counts)
+            )
+        order = np.lexsort([pd.factorize(domains)[0], pd.factorize(by_variable)[0]])
+        index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return pd.DataFrame(columns, index).iloc[order]

@@ -17,8 +17,10 @@ from ...frames.arguments import as_population
 from ..chain import Chain, ids_of
 from . import subsampling
 from .fingerprint import deciding_columns, fingerprint, fingerprint_in_version_1, restored
+from .listing import listed_within
 from .named_designs import OWN_DESIGN
 from .request import Request
+from .second_phase import SecondPhase
 from .stage import Stage
 from .stage_link import Selection
 
@@ -144,6 +146,8 @@ def verify(chain: Chain, frames: list[Any], prn: Any) -> None:
     records = [link.draw or {} for link in chain.of_kind(Selection)]
     if not all(record.get("arguments") for record in records):
         raise InputError("only a sample from draw and subsample can be drawn again")
+    if chain.of_kind(SecondPhase):
+        raise InputError("a second phase hangs on the answers: verify the sample from before it")
     if len(frames) != len(records):
         raise InputError(f"the sample has {len(records)} stages: pass a frame for each")
     lines = [line for line in chain.history if line.startswith(("design: ", "stage "))]
@@ -166,10 +170,10 @@ def verify(chain: Chain, frames: list[Any], prn: Any) -> None:
             _require_same_frame(frame, request, record, stage)
             again = subsampling.drawn_first(frame, request, rng)
             continue
-        listing = again.table if given is None else given
-        within = subsampling.listed_within(
-            again, _as_drawn(listing, request, record, chain.table), request, is_audit=True
-        )
+        listing = None if given is None else _as_drawn(given, request, record, chain.table)
+        rows = np.arange(len(again.table))
+        is_open = np.isin(rows, record.get("open_rows", rows))
+        within = listed_within(again, listing, request, audited=is_open)
         frame = _as_drawn(within.frame, within.request, record, chain.table)
         _require_same_frame(frame, within.request, record, stage)
         again = subsampling.drawn_within(again, within._replace(frame=frame), rng)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rcompat import Rng, RRandom, borrow
-from rcompat.arrays import Ints, Mask
+from rcompat.arrays import Floats, Ints
 
 from ... import inputs
 from ..._lazy import pd
@@ -33,12 +33,12 @@ class Drawn:
     stage: Stage
     rows: Ints
     units: Ints
-    #: The stratum of each row, from 0 in order of first appearance in the frame.
-    strata: Ints
-    #: For each row of the frame, whether it had a chance.
-    reachable: Mask
+    #: For each row of the frame: its stratum, from 0 in order of first appearance, and its chance.
+    cells: Ints
+    pik: Floats
     record: dict[str, Any]
-    description: str
+    #: The design and its seed, for the sample's history.
+    note: str
 
 
 def require_free_names(frame: pd.DataFrame, name: str) -> None:
@@ -132,6 +132,8 @@ def _with_codes(groups: inputs.Groups, codes: Ints) -> inputs.Groups:
 
 def _describe(request: Request, method: Method, stage: Stage, count: int, strata: Any) -> str:
     noun = f"clusters of {', '.join(map(str, request.cluster))}" if request.cluster else "units"
+    if request.takes_all:
+        return f"all {stage.pik.size:,} {noun}"
     parts = [f"{stage.pik.size:,} of {count:,} {noun} by {method.name}"]
     if request.size is not None:
         parts.append(f"in proportion to {request.size}")
@@ -179,6 +181,8 @@ def draw_stage(
     units = _placed(units, frame, request, clusters, firsts)
     available = units.strata.totals(np.sign(units.measure))
     if method.traits.replace:
+        if sizes.has_all(request.n):
+            raise InputError(f"n asks for all units, but {method.name} draws with replacement")
         available = np.where(available > 0, 2.0**31, 0)
     if parents is None:
         wanted = sizes.first_stage(request.n, units.strata, units.measure, available)
@@ -192,7 +196,10 @@ def draw_stage(
     with borrow(rng) as state:
         start = state.copy()
         stream = RRandom.spawned(state) if units.prn is None else None
-        counts, pik, parts = draw_units(method, units, pik, stream)
+        parts = None
+        counts = pik > 0
+        if not request.takes_all:
+            counts, pik, parts = draw_units(method, units, pik, stream)
     stage = stage_of(
         pik, counts, units.strata, parts, coordinates=units.coordinates, ranks=units.ranks
     )
@@ -210,7 +217,9 @@ def draw_stage(
     )
     places = (np.cumsum(counts > 0) - 1)[codes[rows]]
     description = _describe(request, method, stage, pik.size, strata)
-    return Drawn(stage, rows, places, cells.codes[rows], pik[codes] > 0, record, description)
+    if record["seed"] is not None:
+        description += f"; seed {record['seed']}"
+    return Drawn(stage, rows, places, cells.codes, pik[codes], record, description)
 
 
 def _plain_arguments(request: Request, method: Method, groups: inputs.Groups) -> dict[str, Any]:
@@ -219,7 +228,7 @@ def _plain_arguments(request: Request, method: Method, groups: inputs.Groups) ->
     if not inputs.is_one_number(request.n):
         with warnings.catch_warnings():  # they were given when n was first read
             warnings.simplefilter("ignore")
-            arguments["n"] = inputs.per_group(request.n, groups, "n", extra=True).tolist()
+            arguments["n"] = sizes.as_recorded(request.n, groups)
     arguments["method"] = method.name
     if request.prn is not None and not request.prn_is_column:
         arguments["prn"] = True  # the auditor brings the numbers

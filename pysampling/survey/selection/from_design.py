@@ -14,12 +14,12 @@ from ...designs.base import Design
 from ...designs.spread.chromy import Chromy
 from ...errors import InputError, InputWarning, warn
 from ...frames.arguments import as_population
-from ..chain import Chain
+from ..chain import Chain, require_ids
 from .drawing import RESERVED
 from .records import record_of_frame
 from .stage import stage_of
 from .stage_link import Selection
-from .subsampling import plain, require_ids
+from .subsampling import plain
 
 
 def without_own_columns(table: pd.DataFrame, pik: Any, weights: Any, name: str) -> pd.DataFrame:

@@ -31,7 +31,7 @@ class _Level:
     fixed_size: bool
 
 
-def _within(outer: Ints, table: pd.DataFrame, names: list[Any], argument: str) -> Ints:
+def numbered_within(outer: Ints, table: pd.DataFrame, names: list[Any], argument: str) -> Ints:
     """Labels may repeat from one outer group to the next."""
     if not names:
         return outer
@@ -40,7 +40,7 @@ def _within(outer: Ints, table: pd.DataFrame, names: list[Any], argument: str) -
     return pd.factorize(outer * len(inner) + inner.codes)[0]
 
 
-def _labels(columns: pd.DataFrame, firsts: Ints, units: Ints) -> pd.Index:
+def labels_of_units(columns: pd.DataFrame, firsts: Ints, units: Ints) -> pd.Index:
     """The labels of some units, from the first row of each."""
     if columns.shape[1] == 0:
         return pd.Index(["all"] * units.size)
@@ -54,12 +54,12 @@ def _selections(table: pd.DataFrame, levels: list[_Level]) -> list[Selection]:
     above = np.zeros(len(table), dtype=np.int64)
     naming: list[Any] = []
     for number, level in enumerate(levels, start=1):
-        strata = _within(above, table, level.strata, "strata")
-        units = _within(strata, table, level.cluster, "cluster") if level.cluster else rows
+        strata = numbered_within(above, table, level.strata, "strata")
+        units = numbered_within(strata, table, level.cluster, "cluster") if level.cluster else rows
         firsts = np.unique(units, return_index=True)[1]
         pik = level.pik[firsts]
         naming = list(dict.fromkeys(naming + level.strata))
-        labels_of = partial(_labels, table[naming], firsts)
+        labels_of = partial(labels_of_units, table[naming], firsts)
         naming = list(dict.fromkeys(naming + level.cluster))
         if np.allclose(level.pik, pik[units], 1e-9, 0):
             stage = Stage(pik, strata[firsts], level.fixed_size).named(level.cluster, labels_of)
@@ -91,12 +91,17 @@ def _selections(table: pd.DataFrame, levels: list[_Level]) -> list[Selection]:
 
 
 def _probabilities(table: pd.DataFrame, pik: Any) -> Floats:
+    name = "pik"
     if isinstance(pik, str) or (np.isscalar(pik) and pik in table.columns):
-        return inputs.as_sample_probabilities(
-            inputs.select_columns(table, pik, "pik"), f"rows[{pik!r}]"
-        )
+        name = f"rows[{pik!r}]"
+        pik = inputs.select_columns(table, pik, "pik")
     inputs.require_aligned(rows=table, pik=pik)
-    values = inputs.as_sample_probabilities(pik)
+    if (largest := inputs.as_vector(pik, name).max()) > 1 + 1e-6:
+        raise InputError(
+            f"{name} goes up to {largest:.6g}, but a probability is at most 1. For weights of any "
+            "scale, use Sample.from_weights"
+        )
+    values = inputs.as_sample_probabilities(pik, name)
     if np.isscalar(pik):
         return np.full(len(table), values[0])
     inputs.require_length(values, "pik", len(table), "rows")

@@ -44,6 +44,11 @@ class Request:
         return lists | {name for name in ("size", "prn") if getattr(self, name) is not None}
 
     @property
+    def takes_all(self) -> bool:
+        """Whether ``n`` is "all"."""
+        return isinstance(self.n, str) and self.n == "all"
+
+    @property
     def prn_is_column(self) -> bool:
         """Whether the permanent random numbers stand in the frame."""
         return self.prn is not None and np.isscalar(self.prn)

@@ -126,7 +126,7 @@ def stage_of(
         return replace(stage, coordinates=coordinates[units])
     if ranks is not None:
         return replace(stage, ranks=ranks[units])
-    if stage.balance is not None:
+    if stage.balance is not None or not stage.is_random.any():
         return stage
     if isinstance(first, designs.Enumerated) and first.n is None:
         stage = replace(stage, fixed_size=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -60,8 +60,7 @@ class Selection(Link):
 
     def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
         """A parent's value is the total that its rows estimate."""
-        sums = self._from_parents.T.tocsr()
-        return Columns(sums @ values.own, sums @ values.shared, values.coefficients), values
+        return values.summed(self._from_parents), values
 
     def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
         changes = self._from_parents @ changes
@@ -71,10 +70,11 @@ class Selection(Link):
         if ledger.lone_rule not in self._variances:
             self._variances[ledger.lone_rule] = self._variance(level, ledger)
         known = self._variances[ledger.lone_rule]
-        choices = (*(own.take(self.parents) for own in ledger.choices), known.ledger.choices[-1])
-        return Variance(
-            known.form, Ledger(known.ledger.shares, choices, ledger.lone_rule), known.of_stage
+        after = ledger.take(self.parents)
+        after = replace(
+            after, shares=known.ledger.shares, choices=after.choices + known.ledger.choices
         )
+        return replace(known, ledger=after)
 
     def _variance(self, level: Level, ledger: Ledger) -> Variance:
         count = self.stage.pik.size

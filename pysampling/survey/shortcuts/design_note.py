@@ -57,7 +57,7 @@ def described(
             inputs.select_columns(population, balance, "balance"), "frame"
         )
         own = everyone[drawn.rows]
-        errors = stage.weights @ own - drawn.reachable @ everyone
+        errors = stage.weights @ own - (drawn.pik > 0) @ everyone
         note["imbalance"] = errors[own.any(axis=0)].tolist()
         note["sums"] = _sums(_variables(sample, balance), stage.pik).tolist()
     return note

@@ -62,6 +62,6 @@ def select(
     drawn = draw_stage(population, request, None, rng)
     sample = population.take(drawn.rows).assign(pik=drawn.stage.pik, weight=drawn.stage.weights)
     if "stratum" not in sample.columns:
-        sample["stratum"] = drawn.strata + 1
+        sample["stratum"] = drawn.cells[drawn.rows] + 1
     sample.attrs = {**sample.attrs, DESIGN: described(sample, population, drawn, request.balance)}
     return sample

@@ -23,6 +23,7 @@ def as_record(chain: Chain) -> dict[str, Any]:
         "clusters": chain.clusters,
         "history": chain.history,
         "lone_strata": chain.lone_rule,
+        "derived": chain.derived,
         "answers": answers,
         "links": [{"kind": link.kind} | link.record() for link in chain.links],
     }
@@ -52,5 +53,6 @@ def from_record(record: dict[str, Any]) -> Chain:
         links=tuple(links),
         history=record["history"],
         answers=answers,
+        derived=record["derived"],
         lone_rule=record["lone_strata"],
     )

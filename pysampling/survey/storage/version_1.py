@@ -41,7 +41,8 @@ def _link_of_step(step: dict[str, Any], stage_count: int) -> dict[str, Any]:
         return step | {"kind": "imputation", "using": step["columns"][1:]}
     link = {"model": step["x"], "factors": step["factors"]}
     if step.get("chances") is None:
-        return link | {"kind": "calibration", "columns": step.get("columns", []), "phase": None}
+        link |= {"kind": "calibration", "columns": step.get("columns", [])}
+        return link | {"phase": None, "fixed": None, "means": None}
     rows = np.arange(step["chances"].size)
     is_by_groups = step["x"].nnz == rows.size
     groups = step["x"].indices.astype(np.int64) if is_by_groups else np.zeros_like(rows)
@@ -68,6 +69,7 @@ def migrated(fields: dict[str, Any]) -> dict[str, Any]:
         "clusters": fields["clusters"],
         "history": fields["history"],
         "lone_strata": None,
+        "derived": {},
         "answers": answers,
         "links": _selections(fields) + [_link_of_step(s, stage_count) for s in fields["steps"]],
     }

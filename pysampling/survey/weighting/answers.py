@@ -14,6 +14,7 @@ from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
 from ..chain import Answers, Chain, ids_of, require_unique
 from ..selection.drawing import RESERVED
+from ..selection.second_phase import SecondPhase
 from .joining import ids_in, positions
 
 #: The column of a sample's rows that says whether a unit is in scope.
@@ -98,7 +99,7 @@ def _require_own_weights(chain: Chain, answers: pd.DataFrame, rows: Ints) -> Non
             raise InputError("answers has a column 'weight' that is not the sample's: rename it")
 
 
-def _spread(column: pd.Series, sources: Ints) -> Any:
+def spread(column: pd.Series, sources: Ints) -> Any:
     """The column on the sample's rows, with gaps. Whole numbers do not pass through floats."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu" and (sources < 0).any():
         column = column.convert_dtypes()
@@ -118,7 +119,7 @@ def _joined(chain: Chain, answers: pd.DataFrame, rows: Ints, expected: Mask) -> 
             if withheld.size:
                 table[name] = table[name].mask(np.isin(np.arange(sources.size), withheld))
         else:
-            table[name] = _spread(column, sources)
+            table[name] = spread(column, sources)
     return table
 
 
@@ -136,12 +137,28 @@ def _note(chain: Chain, answers: Answers) -> str:
     return note
 
 
+def _after_a_first_phase(received: Answers, earlier: Answers) -> Answers:
+    """What the first phase has found about the scope still holds."""
+    known = earlier.scope_known if earlier.scope_known is not None else received.scope_known
+    return replace(
+        received,
+        responded=received.responded | ~earlier.eligible,
+        eligible=received.eligible & earlier.eligible,
+        scope_known=known,
+        questions=(*earlier.questions, *received.questions),
+    )
+
+
 def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
     """The chain with the answers' columns, with who has responded, and with who is in scope."""
-    if chain.answers is not None:
+    earlier = chain.answers
+    if earlier is not None and not chain.of_kind(SecondPhase, earlier.first_link):
         raise InputError("the sample has its answers already: join all of them in one table")
-    if chain.imputed:
-        raise InputError("with_answers comes before impute: join the answers first")
+    for link in reversed(chain.links):
+        if link.parent_rows is not None:
+            break
+        if link.imputed_column is not None:
+            raise InputError("with_answers comes before impute: join the answers first")
     id_names = chain.id or list(chain.table.index.names)
     answers = _with_gaps(given, id_names)
     outside, known = _scope(answers, eligible)
@@ -177,6 +194,8 @@ def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
         questions=tuple(name for name in names if name not in chain.table),
         first_link=len(chain.links),
     )
+    if earlier is not None:
+        received = _after_a_first_phase(received, earlier)
     table = _joined(chain, answers[names], rows, answered & ~outside)
     joined = replace(chain, table=table, answers=received)
     if eligible is not None and (name := scope_column(joined)) != SCOPE:
@@ -196,7 +215,13 @@ def scope_column(chain: Chain) -> str:
     return name
 
 
-def with_scope(chain: Chain, table: pd.DataFrame) -> pd.DataFrame:
+def rows_of(chain: Chain) -> pd.DataFrame:
+    """See :attr:`Sample.rows`."""
+    table = _with_scope(chain, chain.table.take(chain.active))
+    return table.assign(pik=chain.pik[chain.active], weight=chain.weights[chain.active])
+
+
+def _with_scope(chain: Chain, table: pd.DataFrame) -> pd.DataFrame:
     """The ``table`` of the active rows, with their scope if the answers have told it."""
     answers = chain.answers
     if answers is None or answers.scope_known is None or (name := scope_column(chain)) in table:

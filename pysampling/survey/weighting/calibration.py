@@ -1,182 +1,45 @@
-"""Calibrating a sample to totals by label, or to a population frame."""
+"""Calibrating a sample: within bounds, with some weights fixed, or with one for each household."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from rcompat.arrays import Floats, Ints
+from rcompat.arrays import Floats, Mask
 
 from ... import inputs
 from ..._lazy import pd, sparse
 from ...errors import CalibrationWarning, InfeasibleError, InputError, InputWarning, warn
 from ...estimation import distances
 from ...estimation.calibration import Calibration
+from ...estimation.distances import Distance
 from ...estimation.infeasibility import explain
-from ...inputs.arrays import is_pandas
-from ...inputs.pairing import as_keyed, plain_labels
-from ..chain import Chain, as_names
-from ..columns import as_numbers
+from ..chain import Chain
+from ..derivation import known_condition
+from ..link import picker
+from .amounts_link import require_spread
 from .calibration_link import Calibrating
+from .lost_clusters import depth_of, units_of
+from .margins import Margin, counted_rows, margins_of
 from .overfitting import warn_of_overfitting
 from .undercoverage import phase_of
 
 _MOST_STEPS = 500
 
 
-@dataclass(frozen=True, eq=False)
-class Margin:
-    """Sparse columns on the sample's rows, with their totals and names."""
+@dataclass(frozen=True)
+class Options:
+    """The arguments of :meth:`Sample.calibrate` beside its totals."""
 
-    columns: Any
-    totals: Floats
-    names: list[Any]
-    title: str
-    are_counts: bool = False
-    #: Whether the counts add up to the whole population.
-    is_partition: bool = False
-
-
-def _names_in(chain: Chain, key: Any) -> list[Any]:
-    return [key] if key in chain.table.columns else as_names(key)
-
-
-def _counted(chain: Chain, in_scope: bool | None) -> Ints:
-    """The rows of the kind that the totals count."""
-    return chain.in_scope if in_scope else chain.active
-
-
-def _known_rows(chain: Chain, key: Any, in_scope: bool | None) -> tuple[pd.DataFrame, Ints]:
-    """A margin's columns on the rows that count, and those rows.
-
-    Unless the totals are for those in scope, a unit out of scope counts where it has a value.
-    """
-    names = _names_in(chain, key)
-    rows = _counted(chain, in_scope)
-    columns = inputs.select_columns(chain.table, names, "totals")
-    columns = columns if rows.size == len(columns) else columns.iloc[rows]
-    gaps = columns.isna().to_numpy().any(axis=1)
-    if not gaps.any() and rows.size == chain.in_scope.size:
-        return columns, rows
-    outside = ~np.isin(rows, chain.in_scope)
-    if (gaps & ~outside).any():
-        raise InputError(
-            f"{key!r} is missing for the id {chain.name_of(rows[np.argmax(gaps & ~outside)])!r}: "
-            "impute it before you calibrate"
-        )
-    return columns[~gaps], rows[~gaps]
-
-
-def _columns(chain: Chain, rows: Any, codes: Any, values: Floats, count: int) -> Any:
-    return sparse.csr_matrix((values, (rows, codes)), (len(chain.table), count))
-
-
-def _of_numbers(chain: Chain, key: Any, total: Any, in_scope: bool | None) -> Margin:
-    if in_scope is None and key in chain.questions:  # a unit out of scope counts as 0
-        in_scope = True
-    columns, rows = _known_rows(chain, key, in_scope)
-    if columns.shape[1] > 1:
-        raise InputError(f"totals has one number for the columns {key!r}: give a count for each")
-    column = inputs.columns_of(columns, "totals")[0]
-    values = as_numbers(chain, column, rows, "totals", "give a count for each")
-    number = inputs.as_number(total, f"totals[{key!r}]")
-    return Margin(
-        _columns(chain, rows, np.zeros_like(rows), values, 1),
-        np.array([number]),
-        [key],
-        f"{key} (sum)",
-    )
-
-
-def _of_labels(chain: Chain, key: Any, counts: Any, in_scope: bool | None) -> Margin:
-    (columns, rows) = _known_rows(chain, key, in_scope)
-    name = f"totals[{key!r}]"
-    groups = inputs.as_groups(columns, f"sample[{key!r}]", sort=True)
-    inputs.warn_of_lookalikes(groups.labels, repr(key))
-    keyed = as_keyed(counts, name, groups)
-    totals = inputs.per_group(counts, groups, name, "level", extra=True)
-    if (
-        keyed is not None
-        and (lacking := np.nansum(keyed.entries) - totals.sum()) > 1e-9 * totals.sum()
-    ):
-        seen = {
-            frozenset(label) if isinstance(label, tuple) else label
-            for label in plain_labels(groups.labels.tolist())
-        }
-        absent = [
-            k
-            for k, entry in zip(keyed.keys, keyed.entries, strict=True)
-            if entry > 0 and (frozenset(k) if isinstance(k, tuple) else k) not in seen
-        ]
-        raise InfeasibleError(
-            f"{name} counts {lacking:.8g} units in levels that no respondent has, such as "
-            f"{absent[:10]}: merge them with others"
-        )
-    inputs.require(totals > 0, totals, name, "a level that a respondent has needs a positive count")
-    matrix = _columns(chain, rows, groups.codes, np.ones(rows.size), len(groups))
-    return Margin(
-        matrix,
-        totals,
-        [(key, label) for label in groups.labels],
-        f"{key} (counts)",
-        are_counts=True,
-        is_partition=rows.size == _counted(chain, in_scope).size,
-    )
-
-
-def _totals_of_frame(chain: Chain, population: pd.DataFrame) -> dict[Any, Any]:
-    totals: dict[Any, Any] = {}
-    for column in inputs.columns_of(population, "totals"):
-        name = f"totals[{column.name!r}]"
-        if column.name in chain.id:
-            raise InputError(
-                f"totals has the id {column.name!r}: pass only the columns to calibrate on"
-            )
-        if inputs.holds_labels(column):
-            groups = inputs.as_groups(column, name)
-            totals[column.name] = dict(
-                zip(groups.labels.tolist(), groups.sizes.tolist(), strict=True)
-            )
-        else:
-            totals[column.name] = inputs.as_vector(column, name).sum()
-    return totals
-
-
-def _margins(chain: Chain, totals: Any, size: Any, in_scope: bool | None) -> list[Margin]:
-    rows = _counted(chain, in_scope)
-    if inputs.names_of_columns(totals) is not None:
-        population = inputs.as_frame(totals, "totals")
-        if len(population) < rows.size:
-            raise InputError(
-                f"totals is a frame of {len(population)} rows, fewer than the sample's: pass the "
-                "population's rows, or a dictionary of totals"
-            )
-        totals = _totals_of_frame(chain, population)
-        size = len(population) if size is None else size
-    if not (isinstance(totals, Mapping) or is_pandas(totals)) or (
-        len(totals) == 0 and size is None
-    ):
-        raise InputError(
-            "totals must be the population's frame, or a dictionary such as {'region': {'north': "
-            "812}}"
-        )
-    margins = [
-        (_of_numbers if inputs.is_one_number(total) else _of_labels)(chain, key, total, in_scope)
-        for key, total in totals.items()
-    ]
-    if size is not None:
-        everyone = _columns(chain, rows, np.zeros_like(rows), np.ones(rows.size), 1)
-        count = np.array([inputs.as_number(size, "population_size", 1)])
-        margins.append(
-            Margin(everyone, count, ["population_size"], "the population size", True, True)
-        )
-    sums = {margin.title: float(margin.totals.sum()) for margin in margins if margin.is_partition}
-    if sums and max(sums.values()) > min(sums.values()) * (1 + 1e-9):
-        raise InfeasibleError(f"the counts of totals add up to different populations: {sums}")
-    return margins
+    method: Any
+    bounds: Any
+    population_size: Any
+    in_scope: Any
+    same_within: list[Any]
+    fixed: Any
+    weight_bounds: Any
 
 
 def _warn_of_scope(chain: Chain, x: Any) -> None:
@@ -190,49 +53,151 @@ def _warn_of_scope(chain: Chain, x: Any) -> None:
         )
 
 
-def calibrate(
-    chain: Chain, totals: Any, method: str, bounds: Any, size: Any, in_scope: bool | None
-) -> Chain:
-    """The chain with one more step."""
+def _unit_means(chain: Chain, x: Any, names: list[Any], is_fixed: Mask) -> Any:
+    """Each row gets the mean of its unit, and so one factor (Lemaître and Dufour 1987)."""
+    units = units_of(chain, names, "same_within")
+    if (len(chain.stages) > 1 or chain.clusters) and depth_of(chain, units) == 0:
+        warn(
+            f"same_within names {names}, whose units span clusters. If its labels repeat from one "
+            "cluster to the next, name the cluster too",
+            InputWarning,
+        )
+    rows = chain.active
+    sizes = np.bincount(units, chain.weights)
+    means = sizes / np.bincount(units, chain.is_active).clip(min=1)
+    if (differs := ~np.isclose(chain.weights, means[units], 1e-9, 0)[rows]).any():
+        warn(
+            f"the weights differ within the units of same_within, as in that of the id "
+            f"{chain.name_of(rows[differs.argmax()])!r}. Each unit gets one factor, so they will "
+            "still differ: adjust by columns that describe the whole unit",
+            CalibrationWarning,
+        )
+    if (is_split := (np.bincount(units, is_fixed)[units] > 0)[rows] & ~is_fixed[rows]).any():
+        raise InputError(
+            f"fixed differs within the unit of the id {chain.name_of(rows[is_split.argmax()])!r}"
+        )
+    shares = picker(units, chain.weights / sizes[units].clip(min=1e-300), sizes.size)
+    return picker(units, chain.is_active.astype(np.float64), sizes.size) @ (shares.T @ x).tocsr()
+
+
+def _limits(chain: Chain, weight_bounds: Any, is_fixed: Mask) -> tuple[Floats, Floats]:
+    """Each row's least and greatest factor."""
+    limits = inputs.as_vector(weight_bounds, "weight_bounds", infinite=True)
+    if limits.size != 2 or limits[0] >= limits[1]:
+        raise InputError(f"weight_bounds is {limits.tolist()}: give the least, then the greatest")
+    weights = chain.weights
+    is_outside = (weights < limits[0] * (1 - 1e-9)) | (weights > limits[1] * (1 + 1e-9))
+    if (is_stuck := chain.is_active & is_outside & (is_fixed | (weights == 0))).any():
+        raise InfeasibleError(
+            f"the weight of the id {chain.name_of(is_stuck.argmax())!r} is fixed at "
+            f"{weights[is_stuck.argmax()]:.6g}, outside weight_bounds"
+        )
+    low = np.divide(limits[0], weights, out=np.full(weights.size, -np.inf), where=weights > 0)
+    high = np.divide(limits[1], weights, out=np.full(weights.size, np.inf), where=weights > 0)
+    return low, high
+
+
+def _distance(method: Any, bounds: Any) -> Distance:
+    """As in ``calib``, but raking takes bounds too."""
+    is_raking = inputs.as_choice(method, "method", get_args(distances.Method)) == "raking"
+    if not is_raking or bounds is None:
+        return distances.named(method, bounds)
+    within = distances.named("truncated", bounds)
+    if (within.low, within.high) == distances.BOUNDS:  # R's default, which raking ignores
+        return distances.RAKING
+    return distances.clipped(distances.RAKING, within.low, within.high)
+
+
+def _factors(
+    chain: Chain, x: Any, margins: list[Margin], options: Options, is_fixed: Mask
+) -> Floats:
+    distance = _distance(options.method, options.bounds)
+    known = np.concatenate([margin.totals for margin in margins])
+    problem = Calibration(x, chain.weights, known, np.where(is_fixed, 0.0, 1.0))
+    names = [name for margin in margins for name in margin.names]
+    if options.weight_bounds is None:
+        g = problem.solve_as_r(options.method, distance, _MOST_STEPS)
+    else:
+        low, high = _limits(chain, options.weight_bounds, is_fixed)
+        if options.same_within:  # the unit's one factor keeps all its weights within the bounds
+            units = pd.Series(units_of(chain, options.same_within, "same_within"))
+            low = pd.Series(low).groupby(units).transform("max").to_numpy()
+            high = pd.Series(high).groupby(units).transform("min").to_numpy()
+        low = np.maximum(low, distance.low)
+        high = np.minimum(high, distance.high)
+        if (is_empty := low > high).any():
+            raise InfeasibleError(
+                f"no factor within bounds brings the weight of the id "
+                f"{chain.name_of(is_empty.argmax())!r} within weight_bounds: widen one of them"
+            )
+        g = problem.solve(distances.clipped(distance, low, high), _MOST_STEPS)
+    if g is not None:
+        return g
+    if options.weight_bounds is None and not is_fixed.any():
+        raise InfeasibleError(explain(problem, distance, names, _MOST_STEPS))
+    if problem.solve(distance, _MOST_STEPS) is not None:
+        raise InfeasibleError("no weights within weight_bounds meet the totals: widen them")
+    rest = known - (chain.weights * is_fixed) @ x
+    others = Calibration(x, chain.weights * ~is_fixed, rest, np.ones(is_fixed.size))
+    prefix = "beside the fixed units, " if is_fixed.any() else ""
+    raise InfeasibleError(prefix + explain(others, distance, names, _MOST_STEPS))
+
+
+def _warn_of_weights(weights: Floats, has_counts: bool) -> None:
+    if weights.min() < 0:
+        warn(
+            f"{np.count_nonzero(weights < 0)} weights are negative: method='raking', or 'logit' "
+            "with bounds, keeps them positive",
+            CalibrationWarning,
+        )
+    if has_counts and weights.sum() < weights.size * (1 - 1e-6):
+        warn(
+            f"totals counts {weights.sum():.6g} units, fewer than the sample's {weights.size}. If "
+            "those are shares, pass population_size too, or every total will be too low",
+            InputWarning,
+        )
+
+
+def _note(margins: list[Margin], options: Options, is_fixed: Mask, factors: Floats) -> str:
+    count = sum(margin.totals.size for margin in margins)
+    titles = ", ".join(margin.title for margin in margins)
+    note = f"calibration: {options.method}, to {count:,} totals of {titles}"
+    if options.in_scope:
+        note += ", for the units in scope"
+    if options.same_within:
+        note += f", the same within {', '.join(map(str, options.same_within))}"
+    if is_fixed.any():
+        note += f", with {is_fixed.sum():,} weights fixed"
+    if options.weight_bounds is not None:
+        note += ", weights within {:g} to {:g}".format(*options.weight_bounds)
+    return note + f"; factors {factors.min():.3g} to {factors.max():.3g}"
+
+
+def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
+    """The chain with one more link."""
     chain.require_ready("calibrate")
     if chain.weights.min() < 0:
         raise InputError(
             "an earlier calibration left negative weights: give all totals in one call"
         )
-    in_scope = None if in_scope is None else inputs.as_flag(in_scope, "in_scope")
-    distance = distances.named(method, bounds)
-    margins = _margins(chain, totals, size, in_scope)
+    in_scope = None if options.in_scope is None else inputs.as_flag(options.in_scope, "in_scope")
+    margins = margins_of(chain, totals, options.population_size, in_scope)
+    used_columns = [name for margin in margins for name in margin.used]
+    require_spread(chain, used_columns, "calibrate on it")
     x = sparse.hstack([margin.columns for margin in margins], format="csr")
     if in_scope is None and chain.in_scope.size < chain.active.size:
         _warn_of_scope(chain, x)
-    known = np.concatenate([margin.totals for margin in margins])
-    problem = Calibration(x, chain.weights, known, np.ones(x.shape[0]))
-    g = problem.solve_as_r(method, distance, _MOST_STEPS)
-    if g is None:
-        names = [name for margin in margins for name in margin.names]
-        raise InfeasibleError(explain(problem, distance, names, _MOST_STEPS))
-    counted = _counted(chain, in_scope)
-    used = g[counted]
-    if used.min() < 0:
-        warn(
-            f"{np.count_nonzero(used < 0)} weights are negative: method='raking', or 'logit' with "
-            "bounds, keeps them positive",
-            CalibrationWarning,
-        )
-    note = (
-        f"calibration: {method}, to {known.size:,} totals of {', '.join(m.title for m in margins)}"
-    )
-    note += ", for the units in scope" if in_scope else ""
-    note += f"; factors {used.min():.3g} to {used.max():.3g}"
-    keys = inputs.names_of_columns(totals) or list(totals.keys())
-    used_columns = [name for key in keys for name in _names_in(chain, key)]
+    counted = counted_rows(chain, in_scope)
+    is_fixed = np.zeros(len(chain.table), dtype=bool)
+    if options.fixed is not None:
+        is_fixed[chain.active] = known_condition(chain, options.fixed, "fixed", chain.active)
+    means = _unit_means(chain, x, options.same_within, is_fixed) if options.same_within else None
+    g = _factors(chain, x if means is None else means, margins, options, is_fixed)
     counts = [margin.columns for margin in margins if margin.are_counts]
-    step = Calibrating(x, chain.weights, g, used_columns, phase_of(chain, counts, g, counted))
-    if counts and (total := (chain.weights * g)[counted].sum()) < counted.size * (1 - 1e-6):
-        warn(
-            f"totals counts {total:.6g} units, fewer than the sample's {counted.size}. If those "
-            "are shares, multiply them by the population's size, or every total will be too low",
-            InputWarning,
-        )
-    warn_of_overfitting(chain, step)
-    return chain.then(step, note)
+    _warn_of_weights((chain.weights * g)[counted], has_counts=bool(counts))
+    phase = phase_of(chain, counts, g, counted)
+    link = Calibrating(
+        x, chain.weights, g, used_columns, phase, is_fixed if is_fixed.any() else None, means
+    )
+    warn_of_overfitting(chain, link)
+    return chain.then(link, _note(margins, options, is_fixed, g[counted]))

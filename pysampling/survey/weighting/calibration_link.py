@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Mask
 
 from ..._linear import scale_rows, sparse_whitener
 from ...variance.quadratic import Columns, QuadraticForm
@@ -20,7 +20,8 @@ class Calibrating(Link):
     """A calibration on the sparse ``x``, which maps the weights w to g(w) w.
 
     Where v is the derivative by the new weights, that by the old ones is g (v - X β), with the
-    regression coefficients β = (X' W X)⁻ X' W v.
+    regression coefficients β = (X' W X)⁻ X' W v. Where the rows of a unit share one factor, the
+    regression is on the unit's means of X.
     """
 
     kind = "calibration"
@@ -33,6 +34,9 @@ class Calibrating(Link):
     columns: list[Any]
     #: Where the totals show that the frame was itself only a part of the population.
     phase: Phase | None = None
+    #: The rows that keep their weights, and so take no part in W.
+    is_fixed: Mask | None = None
+    means: Any = None
 
     @property
     def used_columns(self) -> list[Any]:
@@ -41,10 +45,19 @@ class Calibrating(Link):
     def carry(self, level: Level) -> Level:
         return level.scaled(self.factors)
 
+    @property
+    def regressors(self) -> Any:
+        """The columns that the factors hang on."""
+        return self.x if self.means is None else self.means
+
+    @property
+    def _free_weights(self) -> Floats:
+        return self.before if self.is_fixed is None else self.before * ~self.is_fixed
+
     @cached_property
     def whitener(self) -> Any:
         """T with T T' = (X' W X)⁻."""
-        return sparse_whitener(self.x, self.before)
+        return sparse_whitener(self.regressors, self._free_weights)
 
     @cached_property
     def _gx(self) -> Any:
@@ -52,7 +65,7 @@ class Calibrating(Link):
 
     @cached_property
     def _wx(self) -> Any:
-        return scale_rows(self.x, self.before)
+        return scale_rows(self.regressors, self._free_weights)
 
     def _solved(self, sums: Floats) -> Floats:
         return self.whitener @ (self.whitener.T @ sums)
@@ -83,9 +96,19 @@ class Calibrating(Link):
             "factors": self.factors,
             "columns": self.columns,
             "phase": self.phase and self.phase.record(),
+            "fixed": self.is_fixed,
+            "means": self.means,
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> Calibrating:
         phase = record["phase"] and Phase.from_record(record["phase"])
-        return cls(record["model"], level.weights, record["factors"], record["columns"], phase)
+        return cls(
+            record["model"],
+            level.weights,
+            record["factors"],
+            record["columns"],
+            phase,
+            record["fixed"],
+            record["means"],
+        )

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Mask
 
 from ..._lazy import sparse
 from ...variance.quadratic import Columns, QuadraticForm
@@ -15,20 +15,13 @@ from ..link import Ledger, Level, Link, Phase, Variance
 
 
 @dataclass(frozen=True, eq=False)
-class Imputing(Link):
-    """The imputation of ``columns[0]`` with the others.
+class Filling(Link):
+    """Any imputation of ``columns[0]`` with the others."""
 
-    With β = ``right``' v, the derivative by the weights is v + ``left`` β. The variance that the
-    design's estimator does not hold is the sum of the squares of ``own`` v + ``shared`` β.
-    """
-
-    kind = "imputation"
+    #: The argument of ``impute`` that takes the columns of domains.
+    argument_for_cells: ClassVar[str] = "using"
 
     columns: list[Any]
-    left: Any
-    right: Any
-    own: Any
-    shared: Any
     #: The terms of its model: columns, or tuples of crossed columns.
     using: list[Any]
 
@@ -40,9 +33,25 @@ class Imputing(Link):
     def imputed_column(self) -> Any:
         return self.columns[0]
 
+
+@dataclass(frozen=True, eq=False)
+class Imputing(Filling):
+    """The calibrated imputation of categories.
+
+    With β = ``right``' v, the derivative by the weights is v + ``left`` β. The variance that the
+    design's estimator does not hold is the sum of the squares of ``own`` v + ``shared`` β.
+    """
+
+    kind = "imputation"
+
+    left: Any
+    right: Any
+    own: Any
+    shared: Any
+
     def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
         beta = values.products_with(self.right)
-        residuals = Columns(self.own @ values.own, self.own @ values.shared, values.coefficients)
+        residuals = values.mapped(self.own)
         return values.less(self.left, -beta), residuals.less(self.shared, -beta)
 
     def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
@@ -54,7 +63,8 @@ class Imputing(Link):
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         """The plain sum of squares: the residuals have their shares already."""
         form = QuadraticForm.of(sparse.eye(self.own.shape[0]))
-        return Variance(form, with_gaps_as_choices(ledger, level, self.left), by_row=False)
+        moves = np.asarray(abs(self.left).sum(axis=1)).ravel() > 1e-9
+        return Variance(form, with_gaps_as_choices(ledger, level, moves), by_row=False)
 
     def record(self) -> dict[str, Any]:
         return {
@@ -69,13 +79,12 @@ class Imputing(Link):
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> Imputing:
         matrices = record["left"], record["right"], record["own"], record["shared"]
-        return cls(record["columns"], *matrices, record["using"])
+        return cls(record["columns"], record["using"], *matrices)
 
 
-def with_gaps_as_choices(ledger: Ledger, level: Level, influence: Any) -> Ledger:
-    """Rows with an ``influence`` on the imputed values count as chosen by chance, even in a
+def with_gaps_as_choices(ledger: Ledger, level: Level, moves: Mask) -> Ledger:
+    """A row that ``moves`` the imputed values counts as chosen by chance, even in a
     census. Other columns have no gaps, so the shares stay."""
     rows = np.arange(level.weights.size)
-    moves = np.asarray(abs(influence).sum(axis=1)).ravel() > 1e-9
     phase = Phase(np.where(moves, 0.0, 1.0), rows, np.zeros_like(rows), len(level.stages))
     return replace(phase.entered(ledger, level), shares=ledger.shares)

@@ -21,15 +21,15 @@ _BY_CHANCE = 1e-5
 _LEAST_CLUSTERS = 6
 
 
-def units_of(chain: Chain, columns: list[Any]) -> Ints:
+def units_of(chain: Chain, columns: list[Any], argument: str = "unit") -> Ints:
     """Each row's unit. A stage's own clusters are told apart even where their labels repeat."""
     if not columns:
         return np.arange(len(chain.table))
     for stage, units in zip(chain.stages, chain.lineage, strict=True):
         if set(columns) == set(stage.columns):
             return pd.factorize(units)[0]
-    groups = inputs.as_groups(inputs.select_columns(chain.table, columns, "unit"), "unit")
-    inputs.warn_of_lookalikes(groups.labels, "unit")
+    groups = inputs.as_groups(inputs.select_columns(chain.table, columns, argument), argument)
+    inputs.warn_of_lookalikes(groups.labels, argument)
     return groups.codes
 
 

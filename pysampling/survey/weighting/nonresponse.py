@@ -21,6 +21,7 @@ from ...estimation.formulas import as_scope, evaluate
 from ...estimation.logit import fit_logit, softmax
 from ..chain import Chain, as_names
 from ..link import Phase
+from ..selection.second_phase import SecondPhase
 from .lost_clusters import depth_of, units_of, warn_of_lost_clusters
 from .response_link import Response
 
@@ -130,9 +131,24 @@ def _step(chain: Chain, loss: _Loss, by: Any, model: Any, units: Ints, unit: lis
     return Response((widen @ x).tocsr(), chain.weights, factors, phase, unit, len(chain.stages))
 
 
+def _depth_before(chain: Chain) -> int:
+    """The greatest depth among the adjustments of earlier answers."""
+    assert chain.answers is not None
+    own = chain.of_kind(Response, chain.answers.first_link)
+    earlier = [link for link in chain.of_kind(Response) if link not in own]
+    return max((link.phase.depth for link in earlier), default=0)
+
+
 def _require_adjustable(chain: Chain, by: Any, model: Any, units: Ints) -> None:
     if chain.answers is None:
         raise InputError("the sample has no answers yet: call with_answers first")
+    if chain.of_kind(SecondPhase, chain.answers.first_link):
+        raise InputError("the second phase has no answers yet: call with_answers first")
+    if chain.of_kind(Response) and depth_of(chain, units) < _depth_before(chain):
+        raise InputError(
+            "unit holds units of an earlier stage that are adjusted for already: adjust for it at "
+            "its own stage, before subsample"
+        )
     for step in chain.of_kind(Response, chain.answers.first_link):
         if not step.unit:
             raise InputError("nonresponse is adjusted for already: put all variables into one call")

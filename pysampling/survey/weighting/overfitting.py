@@ -26,7 +26,7 @@ def _explained(step: Calibrating, groups: Ints, rows: Ints) -> float:
     """Σ w x̄' (X' W X)⁻ x̄ over the groups of ``rows``, with their weights w and means x̄."""
     weights = step.before[rows]
     sums: Any = sums_by_unit(groups, weights / np.sqrt(np.bincount(groups, weights)[groups]))
-    whitened = sums @ step.x[rows] @ step.whitener
+    whitened = sums @ step.regressors[rows] @ step.whitener
     return float((whitened.power(2) if sparse.issparse(whitened) else whitened**2).sum())
 
 

@@ -85,15 +85,21 @@ class Response(Link):
         """1 - h."""
         return np.where(self.is_lone, 1.0, 1 - self._leverages.clip(max=_MOST_LEVERAGE))
 
-    def _scales(self, stage: int) -> Floats:
-        """The factor on e for the estimator of a stage."""
-        chances = self.phase.chances
-        if stage >= self.phase.depth:
-            return np.sqrt(chances)
-        return np.sqrt((1 - chances * (1 - self._free)) / self._free)
+    def _with_scales(self, scales: Floats) -> tuple[Floats, Any]:
+        """A and B of the derivative A v - B β, where e has the factor ``scales``."""
+        factors = scales * self.factors
+        return factors, scale_rows(self.x, self.phase.chances * (factors - 1))
 
-    def _fit_in_derivative(self, scales: Floats) -> Any:
-        return scale_rows(self.x, self.phase.chances * (scales * self.factors - 1))
+    @cached_property
+    def _for_stages_above(self) -> tuple[Floats, Any]:
+        return self._with_scales(np.sqrt((1 - self.phase.chances * (1 - self._free)) / self._free))
+
+    @cached_property
+    def _for_stages_within(self) -> tuple[Floats, Any]:
+        return self._with_scales(np.sqrt(self.phase.chances))
+
+    def _derivative(self, stage: int) -> tuple[Floats, Any]:
+        return self._for_stages_within if stage >= self.phase.depth else self._for_stages_above
 
     @cached_property
     def _fit_in_residuals(self) -> Any:
@@ -103,8 +109,8 @@ class Response(Link):
         """The derivatives by the weights before the step, for the estimator of a ``stage``; and
         the residuals e. A lone respondent keeps its value."""
         beta = self._transform @ (self._transform.T @ values.products_with(self._scores))
-        scales = self._scales(stage)
-        earlier = values.scaled(scales * self.factors).less(self._fit_in_derivative(scales), beta)
+        factors, fit = self._derivative(stage)
+        earlier = values.scaled(factors).less(fit, beta)
         return earlier, values.less(self._fit_in_residuals, beta)
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
@@ -130,9 +136,9 @@ class Response(Link):
 
     def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
         """The transpose of :meth:`backward`."""
-        scales = self._scales(stage)
-        direct = (scales * self.factors)[:, None] * changes
-        sums = self._fit_in_derivative(scales).T @ changes
+        factors, fit = self._derivative(stage)
+        direct = factors[:, None] * changes
+        sums = fit.T @ changes
         if noise is not None:
             direct += noise
             sums += self._fit_in_residuals.T @ noise

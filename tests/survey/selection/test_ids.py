@@ -23,7 +23,7 @@ def test_blank_rows_of_a_listing_are_passed_over():
     assert AREAS.subsample(listing, 2, id="home").rows.home.tolist() == [1, 2, 3, 4]
 
 
-def test_a_second_phase_is_refused():
+def test_subsample_is_no_second_phase():
     sample = survey.draw({"code": range(50)}, 20, id="code", rng=1)
     with pytest.raises(InputError, match="For a second phase"):
         sample.subsample(sample.rows.drop(columns=["pik", "weight"]), 5)

@@ -15,6 +15,7 @@ from hypothesis.extra import numpy as hnp
 
 from pysampling import data, survey
 from pysampling.errors import InputError
+from pysampling.survey.link import Link
 from pysampling.survey.storage import schema
 
 FRAME = data("MU284").assign(code=lambda frame: frame.LABEL.map("{:04}".format))
@@ -59,6 +60,23 @@ def every_step():
     done = sample.with_answers(answers, "ok").adjust(unit="CL").adjust()
     done = done.impute("left", "S82", rng=1).calibrate(FRAME[["P85"]], "raking", in_scope=False)
     return done.lone_strata(merge="pair")
+
+
+def other_links():
+    rows = FRAME[:60].assign(
+        a=FRAME.ME84.mask(FRAME.LABEL % 5 == 0), b=FRAME.CS82.mask(FRAME.LABEL % 7 == 0)
+    )
+    replicates = rows[["P85"]].to_numpy() * (1 + np.sin(np.arange(600).reshape(60, 10)) / 2)
+    done = survey.Sample.from_replicates(rows, "P85", replicates, 0.1).trim(upper=90)
+    done = done.impute("a", "P75", method="ratio").impute("b", method="donor", rng=1)
+    second = done.assign(both=lambda rows: rows.a + rows.b).second_phase(30, rng=1)
+    return second.calibrate({"S82": 1e5}, same_within="CL", fixed=lambda rows: rows.CL == 1)
+
+
+@pytest.mark.filterwarnings("ignore::pysampling.errors.SamplingWarning")
+def test_the_other_links_of_version_2_keep_opening():
+    loaded = survey.load(STORED.with_name("version-2-links.sample"))
+    pd.testing.assert_frame_equal(loaded.total("both"), other_links().total("both"), rtol=1e-8)
 
 
 @pytest.mark.filterwarnings("ignore::pysampling.errors.ApproximationWarning")
@@ -196,10 +214,16 @@ def test_an_auditor_draws_the_sample_again(tmp_path):
             loaded.verify(other, None)
 
 
+@pytest.mark.filterwarnings("ignore::pysampling.errors.SamplingWarning")
 def test_the_manual_names_every_kind_and_key():
     page = (Path(__file__).parents[3] / "docs" / "project" / "sample-file.md").read_text("utf-8")
-    record = schema.as_record(every_step()._chain)
-    assert [key for key in [*record, *record["answers"]] if f"`{key}`" not in page] == []
+    samples = every_step(), other_links(), survey.Sample.from_weights(FRAME, "P85")
+    records = [schema.as_record(sample._chain) for sample in samples]
+    assert [key for key in [*records[0], *records[0]["answers"]] if f"`{key}`" not in page] == []
     rows = {line.split("`")[1]: line for line in page.splitlines() if line.startswith("| `")}
-    for link in record["links"]:
+    links = [link for record in records for link in record["links"]]
+    assert {link["kind"] for link in links} == {
+        name for name, kind in Link.kinds.items() if kind.__module__.startswith("pysampling")
+    }
+    for link in links:
         assert [key for key in link.keys() - {"kind"} if f"`{key}`" not in rows[link["kind"]]] == []

@@ -207,9 +207,9 @@ def test_types_stay_and_units_out_of_scope_get_no_answer(dtype):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: SAMPLE.impute("age"), "imputes categories"),
+        (lambda: SAMPLE.impute("age"), "pass method"),
         (lambda: SAMPLE.impute("status", "height"), "height"),
-        (lambda: SAMPLE.impute("region", "status"), "'status' is missing"),
+        (lambda: SAMPLE.impute("region", "status"), "'status', which is missing"),
         (lambda: SAMPLE.impute(["status", "region"]), "one column"),
         (lambda: DONE.impute("status"), "impute 'status' once"),
         (

@@ -1,0 +1,206 @@
+"""The user's functions of the rows: their values, and which columns they hang on.
+
+A function is a black box, so it is called again on changed rows to find out.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rcompat.arrays import Ints, Mask
+
+from .. import inputs
+from .._lazy import pd
+from ..errors import ApproximationWarning, InputError, InputWarning, warn
+from ..typing import Column, Values
+from .chain import Chain
+from .columns import column_of
+from .selection.drawing import RESERVED
+from .weighting.amounts_link import Predicting
+from .weighting.answers import rows_of, scope_column, spread
+
+Function = Callable[[Any], Any]
+#: A boolean column, a function of the rows, or its values.
+Condition: TypeAlias = Column | Function | Values
+
+
+def _tried(function: Function, rows: pd.DataFrame) -> pd.Series | None:
+    """The function's values on changed rows, or None if it fails there."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            values = function(rows.copy(deep=False))
+        except Exception:
+            return None
+    return pd.Series(values if np.ndim(values) < 2 else np.ravel(values)).reset_index(drop=True)
+
+
+def columns_used(function: Function, rows: pd.DataFrame, candidates: list[Any]) -> list[Any]:
+    """Those of the ``candidates`` without which the function fails, or gives something else."""
+    if not candidates:
+        return []
+    whole = _tried(function, rows)
+
+    def among(names: list[Any]) -> list[Any]:
+        without = _tried(function, rows.drop(columns=names))
+        if without is not None and without.equals(whole):
+            return []
+        half = len(names) // 2
+        return among(names[:half]) + among(names[half:]) if half else names
+
+    return among(candidates)
+
+
+def origins_of(chain: Chain, function: Function, rows: pd.DataFrame) -> list[Any]:
+    """The imputed columns that the function uses, directly or through derived ones."""
+    candidates = [name for name in dict.fromkeys([*chain.imputed, *chain.derived]) if name in rows]
+    used = chain.with_origins(columns_used(function, rows, candidates))
+    return [name for name in chain.imputed if name in used]
+
+
+def gaps_read(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:
+    """By column that the function uses, its gaps."""
+    gappy = [name for name, column in rows.items() if column.hasnans]
+    return {name: rows[name].isna().to_numpy() for name in columns_used(function, rows, gappy)}
+
+
+def _fillers(column: pd.Series) -> list[Any]:
+    """Values that could stand in its gaps: the extremes of numbers, or else the labels."""
+    known = column.dropna()
+    if known.empty:
+        return []
+    return [known.min(), known.max()] if column.dtype.kind in "iufmM" else known.unique()[:12]
+
+
+def decided_by_gaps(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:
+    """By column, the rows where a comparison with a gap has come out false, though the true value
+    could have made it true."""
+    found = {}
+    for name, gaps in gaps_read(function, rows).items():
+        filled = [rows.fillna({name: value}) for value in _fillers(rows[name])]
+        results = [own for own in (_tried(function, one) for one in filled) if own is not None]
+        if len(results) > 1:
+            codes = pd.factorize(pd.concat(results))[0].reshape(len(results), -1)
+            found[name] = gaps & (np.ptp(codes, axis=0) > 0)
+    return found
+
+
+def values_on_rows(value: Any, rows: pd.DataFrame, argument: str) -> pd.Series:
+    """A function's result, or the values themselves, as a column of ``rows``."""
+    values = value(rows.copy(deep=False)) if callable(value) else value
+    if np.ndim(values) == 0 and not inputs.is_keyed(values):
+        return pd.Series([values] * len(rows))
+    columns = inputs.columns_of(values, argument)
+    if len(columns) != 1:
+        raise InputError(f"{argument} gives {len(columns)} columns: it must give one")
+    inputs.require_length(columns[0], argument, len(rows), "the sample's rows")
+    inputs.require_aligned(**{"the sample's rows": rows, argument: values})
+    return columns[0].reset_index(drop=True)
+
+
+def as_condition(chain: Chain, where: Any, argument: str, rows: Ints) -> tuple[Mask, Mask]:
+    """From a boolean column or a function: which of ``rows`` meet it, and for which that is
+    unknown."""
+    unknown = np.zeros(rows.size, dtype=bool)
+    if np.isscalar(where) and not isinstance(where, (bool, np.bool_)):
+        column = column_of(chain, where, argument, rows)
+    else:
+        table = rows_of(chain)
+        places = np.searchsorted(chain.active, rows)
+        column = values_on_rows(where, table, argument).iloc[places]
+        for gaps in decided_by_gaps(where, table).values() if callable(where) else ():
+            unknown |= gaps[places]
+    column = inputs.without_blanks(column)
+    gaps = column.isna().to_numpy()
+    if column.dtype.kind != "b" and not column[~gaps].isin([0, 1]).all():
+        raise InputError(
+            f"{argument} has {column[~gaps & ~column.isin([0, 1])].tolist()[0]!r}, but it must be "
+            "true or false: pass a function such as lambda rows: rows.status == 'employed'"
+        )
+    is_met = np.zeros(rows.size, dtype=bool)
+    is_met[~gaps] = column[~gaps].to_numpy().astype(bool)
+    return is_met, unknown | gaps
+
+
+def known_condition(chain: Chain, where: Any, argument: str, rows: Ints) -> Mask:
+    """The same for a condition that must be known."""
+    is_met, is_unknown = as_condition(chain, where, argument, rows)
+    if is_unknown.any():
+        raise InputError(
+            f"{argument}, or a column that it compares, is missing for {is_unknown.sum()} units, "
+            f"such as the id {chain.name_of(rows[is_unknown.argmax()])!r}: impute that first"
+        )
+    return is_met
+
+
+def _is_linear(function: Function, rows: pd.DataFrame, name: Any) -> bool:
+    """In the column ``name``."""
+    step = rows[name].std()
+    results = [_tried(function, rows.assign(**{name: rows[name] + k * step})) for k in (-1, 0, 1)]
+    if any(own is None or own.dtype.kind not in "iuf" for own in results):
+        return False
+    low, middle, high = (np.array(own, dtype=np.float64) for own in results)
+    scale = np.nanmax(np.abs(middle), initial=0)
+    return not (np.abs(low + high - 2 * middle) > 1e-9 * scale).any()
+
+
+def _warn_of_traps(
+    chain: Chain, name: Any, function: Function, rows: pd.DataFrame, values: pd.Series
+) -> None:
+    if values.dtype.kind not in "iuf" or values.nunique() <= 2:
+        counts = np.isin(chain.active, chain.in_scope) & values.notna().to_numpy()
+        for source, gaps in decided_by_gaps(function, rows).items():
+            if (gaps & counts).any():
+                warn(
+                    f"{name!r} has a value for {np.count_nonzero(gaps & counts)} units whose "
+                    f"{source!r} is missing, since a comparison with a gap is false. Impute it "
+                    f"first, or keep the gaps with .where(rows[{source!r}].notna())",
+                    InputWarning,
+                )
+    for link in chain.of_kind(Predicting):
+        source = link.imputed_column
+        if source in chain.derived.get(name, ()) and not _is_linear(function, rows, source):
+            warn(
+                f"{name!r} is not linear in {source!r}, whose imputed values have no spread. Its "
+                "figures are biased, and cannot keep the imputation's variance: impute by "
+                "method='donor'",
+                ApproximationWarning,
+            )
+
+
+def _require_free(chain: Chain, name: Any) -> None:
+    kept = {*RESERVED, *chain.id, *chain.clusters}
+    kept |= {own for link in chain.links for own in link.used_columns}
+    kept |= {own for stage in chain.stages for own in stage.columns}
+    if chain.answers is not None and chain.answers.scope_known is not None:
+        kept.add(scope_column(chain))
+    if name in kept:
+        raise InputError(f"the sample's design or weighting rests on {name!r}: choose another name")
+
+
+def assign(chain: Chain, name: Any, value: Any) -> Chain:
+    """The chain with one more column, which has gaps for nonrespondents."""
+    _require_free(chain, name)
+    rows = rows_of(chain)
+    values = values_on_rows(value, rows, name)
+    derived = {own: origins for own, origins in chain.derived.items() if own != name}
+    if callable(value):
+        if origins := origins_of(chain, value, rows):
+            derived[name] = origins
+        _warn_of_traps(replace(chain, derived=derived), name, value, rows, values)
+    elif chain.imputed and np.ndim(value):
+        warn(
+            f"{name!r} was given as values, so its figures cannot keep the variance of the imputed "
+            f"columns {chain.imputed}. If it was computed from them, pass a function of the rows",
+            ApproximationWarning,
+        )
+    sources = np.full(len(chain.table), -1)
+    sources[chain.active] = np.arange(len(rows))
+    table = chain.table.copy(deep=False)
+    table[name] = spread(values, sources)
+    return replace(chain, table=table, derived=derived)

@@ -1,0 +1,92 @@
+"""The rows that a table counts. The design stays whole: other rows count as 0."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from rcompat.arrays import Ints, Mask
+
+from ... import inputs
+from ...errors import InputError
+from ..chain import Chain, as_names
+from ..columns import column_of, gaps_error
+from ..derivation import as_condition, origins_of
+from ..weighting.answers import rows_of
+from ..weighting.relations import warn_of_unknown_relations
+from .domains import Domains
+from .lone_units import check_lone_units
+
+Missing = Literal["error", "drop"]
+
+
+class Subpopulation:
+    """The rows in scope that meet ``where``, and have a domain."""
+
+    def __init__(self, chain: Chain, by: Any, where: Any, missing: Any) -> None:
+        self._drops = inputs.as_choice(missing, "missing", get_args(Missing)) == "drop"
+        chain.require_ready("estimate")
+        if chain.in_scope.size == 0:
+            raise InputError("every unit is out of scope, so there is nothing to estimate")
+        self.chain = chain
+        self.by = as_names(by)
+        self.rows = chain.in_scope
+        #: The columns that ``where`` hangs on, as far as they matter to an imputation.
+        self.conditions: list[Any] = []
+        self._has_condition = where is not None
+        if where is not None:
+            self._keep_to(where)
+        for name in self.by:
+            gaps = column_of(chain, name, "by", self.rows).isna().to_numpy()
+            self.rows = self.without(self.rows, gaps, repr(name))
+        self._complete: Domains | None = None
+        check_lone_units(chain)
+
+    def _keep_to(self, where: Any) -> None:
+        is_met, is_unknown = as_condition(self.chain, where, "where", self.rows)
+        if is_unknown.any() and not self._drops:
+            raise gaps_error(
+                self.chain, self.rows[is_unknown], "where, or a column that it compares,"
+            )
+        self.rows = self.rows[is_met]
+        if self.rows.size == 0:
+            raise InputError("where is true for no unit in scope, so there is nothing to estimate")
+        if np.isscalar(where):
+            self.conditions = [where]
+        elif callable(where) and self.chain.imputed:
+            self.conditions = origins_of(self.chain, where, rows_of(self.chain))
+
+    def without(self, rows: Ints, gaps: Mask, what: str) -> Ints:
+        """``rows`` less their ``gaps``, if the user has allowed that."""
+        if not gaps.any():
+            return rows
+        if not self._drops:
+            raise gaps_error(self.chain, rows[gaps], what)
+        if gaps.all():
+            raise InputError(f"{what} is missing for every unit, so there is nothing to estimate")
+        return rows[~gaps]
+
+    def domains(self, numbers: dict[str, Any], labels: dict[str, Any] | None = None) -> Domains:
+        """For a figure that adds up the columns ``numbers`` and crosses ``labels``, both by
+        argument. Its variance follows the imputation of those columns alone."""
+        labels = labels or {}
+        rows = self.rows
+        for argument, name in (numbers | labels).items():
+            # A domain may be called "", but that is no answer.
+            column = inputs.without_blanks(column_of(self.chain, name, argument, rows))
+            rows = self.without(rows, column.isna().to_numpy(), repr(name))
+        return self.on_rows(rows, [*labels.values()], [*numbers.values()])
+
+    def on_rows(self, rows: Ints, labels: list[Any], numbers: list[Any]) -> Domains:
+        """The same on given ``rows``."""
+        if rows is not self.rows:
+            domains = Domains(self.chain, self.by, rows)
+        else:
+            domains = self._complete = self._complete or Domains(self.chain, self.by, rows)
+        if not self.chain.imputed:
+            return domains
+        crossed = [*labels, *self.by]
+        subset = self.rows if self._has_condition else None
+        warn_of_unknown_relations(self.chain, crossed, numbers, self.conditions, subset)
+        return domains.of(self.chain.for_columns([*numbers, *crossed, *self.conditions]))

@@ -1,0 +1,205 @@
+"""A sample from a public file: with weights, and with its clusters or its replicates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from ... import inputs
+from ..._lazy import pd, sparse
+from ...errors import InputError, InputWarning, warn
+from ...variance.quadratic import Columns, QuadraticForm
+from ..chain import Answers, Chain, require_ids
+from ..link import Ledger, Level, Link, Phase, Variance
+from ..weighting.answers import SCOPE
+from .drawing import require_free_names
+from .from_rows import labels_of_units, numbered_within
+from .stage import Stage
+from .stage_link import Selection
+from .subsampling import plain
+
+
+@dataclass(frozen=True, eq=False)
+class GivenWeights(Link):
+    """Known factors of any scale, which say nothing of the probabilities."""
+
+    kind = "weights"
+
+    factors: Floats
+
+    def carry(self, level: Level) -> Level:
+        return replace(
+            level.scaled(self.factors),
+            pik=np.full(self.factors.size, np.nan),
+            design_weights=self.factors,
+            is_active=self.factors != 0,
+        )
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        return values.scaled(self.factors), values
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        changes = self.factors[:, None] * changes
+        return changes if noise is None else changes + noise
+
+    def record(self) -> dict[str, Any]:
+        return {"factors": self.factors}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> GivenWeights:
+        return cls(record["factors"])
+
+
+@dataclass(frozen=True, eq=False)
+class GivenReplicates(GivenWeights):
+    """The variance is Σ scale (θ_r - θ)². It holds all that happened before."""
+
+    kind = "replicates"
+
+    #: Rows by replicates, and the scale of each replicate.
+    replicates: Floats
+    scales: Floats
+    degrees: float
+
+    def variance(self, level: Level, ledger: Ledger) -> Variance:
+        roots = ((self.replicates - self.factors[:, None]) * np.sqrt(self.scales)).T
+        rows = np.arange(self.factors.size)
+        phase = Phase(np.zeros(rows.size), rows, np.zeros_like(rows), len(level.stages))
+        after = replace(phase.entered(ledger, level), most_degrees=self.degrees)
+        return Variance(QuadraticForm.of(sparse.csr_matrix(roots)), after)
+
+    def ratio_variances(self, residuals: Any, denominators: Any) -> Floats:
+        """θ_r - θ is exactly the replicate's total of the residuals over that of the denominator.
+        Both are sparse, rows by domains. A replicate without the domain is left out, as in R."""
+        sums = residuals.T @ self.replicates
+        sizes = denominators.T @ self.replicates
+        changes = np.divide(sums, sizes, out=np.zeros(sums.shape), where=sizes != 0)
+        return changes**2 @ self.scales
+
+    def record(self) -> dict[str, Any]:
+        own = {"replicates": self.replicates, "scales": self.scales, "df": self.degrees}
+        return super().record() | own
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> GivenReplicates:
+        return cls(record["factors"], record["replicates"], record["scales"], record["df"])
+
+
+def _rows_and_weights(
+    rows: Any, weight: Any, id: list[Any], signed: bool
+) -> tuple[pd.DataFrame, Floats]:
+    table = plain(inputs.as_frame(rows, "rows"))
+    if len(table) == 0:
+        raise InputError("rows is empty")
+    require_ids(table, id, "rows")
+    name = "weight"
+    if np.isscalar(weight):
+        name = f"rows[{weight!r}]"
+        column = inputs.select_columns(table, weight, "weight")
+        table = table.drop(columns="weight") if weight == "weight" else table
+        weight = column
+    inputs.require_aligned(rows=table, weight=weight)
+    weights = inputs.as_vector(weight, name)
+    inputs.require_length(weights, name, len(table), "rows")
+    if not signed:
+        inputs.require(weights >= 0, weights, name, "a weight cannot be negative")
+    if not weights.any():
+        raise InputError(f"{name} is 0 for every row")
+    table = table.rename(columns={"pik": "pik_given"}) if "pik_given" not in table else table
+    require_free_names(table, "rows")
+    return table, weights
+
+
+def _chain(
+    table: pd.DataFrame, id: list[Any], clusters: list[Any], links: tuple[Link, ...], note: str
+) -> Chain:
+    """A boolean column ``in_scope``, as we write it, tells the scope."""
+    chain = Chain(table, id, clusters, links, (f"design: {note}",))
+    if SCOPE not in table or table[SCOPE].dtype.kind != "b" or table[SCOPE].hasnans:
+        return chain
+    everyone = np.ones(len(table), dtype=bool)
+    answers = Answers(everyone, table[SCOPE].to_numpy(bool), everyone, (), len(links))
+    line = (
+        f"scope: {np.count_nonzero(~answers.eligible):,} rows are out of it, by the column {SCOPE}"
+    )
+    return replace(chain, answers=answers, history=(*chain.history, line))
+
+
+def from_weights(
+    rows: Any, weight: Any, id: list[Any], strata: list[Any], cluster: list[Any]
+) -> Chain:
+    """See :meth:`Sample.from_weights`."""
+    table, weights = _rows_and_weights(rows, weight, id, signed=False)
+    own_strata = numbered_within(np.zeros(len(table), dtype=np.int64), table, strata, "strata")
+    units = np.arange(len(table))
+    if cluster:
+        units = numbered_within(own_strata, table, cluster, "cluster")
+    firsts = np.unique(units, return_index=True)[1]
+    stage = Stage(np.ones(firsts.size), own_strata[firsts], hits=np.ones(firsts.size, np.int64))
+    stage = stage.named(cluster, partial(labels_of_units, table[strata], firsts))
+    links = Selection.first(stage, units), GivenWeights(weights)
+    note = (
+        f"given weights; {firsts.size:,} units in {own_strata.max() + 1:,} strata, with replacement"
+    )
+    return _chain(table, id, cluster, links, note)
+
+
+def _replicates_of(table: pd.DataFrame, replicates: Any) -> tuple[pd.DataFrame, Floats]:
+    """The table without their columns, and their matrix."""
+    if isinstance(replicates, str):
+        raise InputError(
+            "replicates must list its columns, as from rows.filter(like='rep').columns"
+        )
+    if np.ndim(replicates) == 1:
+        names = list(replicates)
+        replicates = inputs.select_columns(table, names, "replicates")
+        table = table.drop(columns=names)
+    inputs.require_aligned(rows=table, replicates=replicates)
+    matrix = inputs.as_matrix(replicates, "replicates")
+    inputs.require_length(matrix, "replicates", len(table), "rows")
+    if matrix.shape[1] < 2:
+        raise InputError("replicates must have two columns or more")
+    return table, matrix
+
+
+def _rank(matrix: Floats) -> int:
+    values = np.linalg.eigvalsh(matrix.T @ matrix)
+    return int(np.count_nonzero(values > 1e-10 * values.max()))
+
+
+def from_replicates(
+    rows: Any, weight: Any, replicates: Any, scale: Any, rscales: Any, df: Any, id: list[Any]
+) -> Chain:
+    """See :meth:`Sample.from_replicates`."""
+    table, weights = _rows_and_weights(rows, weight, id, signed=True)
+    table, matrix = _replicates_of(table, replicates)
+    count = matrix.shape[1]
+    scales = inputs.for_each(1 if rscales is None else rscales, "rscales", count, "replicates")
+    inputs.require(scales >= 0, scales, "rscales", "it cannot be negative")
+    scales = scales * inputs.as_number(scale, "scale", 0)
+    if not scales.any():
+        raise InputError(
+            "scale must be positive: for a bootstrap it is 1 / the number of replicates"
+        )
+    if not 0.5 < matrix.sum() / count / weights.sum() < 2:
+        raise InputError(
+            f"replicates sum to {matrix.sum() / count:.6g} on average, but the weights to "
+            f"{weights.sum():.6g}. If they are factors, multiply each by the weight"
+        )
+    if (is_stray := (weights == 0) & matrix.any(axis=1)).any():
+        warn(
+            f"{is_stray.sum()} rows have the weight 0 and replicates that are not: they count in "
+            "neither",
+            InputWarning,
+        )
+    degrees = max(_rank(matrix) - 1, 1) if df is None else df
+    link = GivenReplicates(weights, matrix, scales, inputs.as_number(degrees, "df", 1))
+    everyone = Stage(np.ones(len(table)), np.zeros(len(table), dtype=np.int64))
+    links = Selection.first(everyone, np.arange(len(table))), link
+    note = f"given weights, and {count:,} replicates with {link.degrees:g} degrees of freedom"
+    return _chain(table, id, [], links, note)

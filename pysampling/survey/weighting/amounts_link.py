@@ -1,0 +1,199 @@
+"""Imputed amounts as links: predictions from a fit in each group, and values of random donors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from ..._lazy import sparse
+from ..._linear import scale_rows, sparse_whitener
+from ...errors import InputError
+from ...variance.quadratic import Columns, QuadraticForm
+from ..chain import Chain
+from ..link import Detour, Ledger, Level, Variance, picker
+from .imputation_link import Filling, with_gaps_as_choices
+
+
+@dataclass(frozen=True, eq=False)
+class _InGroups(Filling):
+    """Arrays have an entry for each row. A row that takes no part has neither flag."""
+
+    argument_for_cells = "by"
+
+    before: Floats
+    groups: Ints
+    is_observed: Mask
+    is_imputed: Mask
+
+    def _by_group(self, values: Any) -> Any:
+        """Rows by groups, with each row's value under its group."""
+        return picker(self.groups, values * 1.0, int(self.groups.max()) + 1)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "columns": self.columns,
+            "using": self.using,
+            "groups": self.groups,
+            "observed": self.is_observed,
+            "imputed": self.is_imputed,
+        }
+
+    @staticmethod
+    def _common(record: dict[str, Any], level: Level) -> list[Any]:
+        flags = record["observed"], record["imputed"]
+        return [record["columns"], record["using"], level.weights, record["groups"], *flags]
+
+
+@dataclass(frozen=True, eq=False)
+class Predicting(_InGroups):
+    """Imputation by the mean, a ratio or a regression (Kim and Rao 2009).
+
+    A respondent's residual e moves the fit, and so the imputed total, by w c e. With a, the slope
+    of the figure's values v on the imputed column, the derivative by the weights is v + a c e. The
+    design's estimator leaves a² Σ share w² (c² e² for a respondent, σ² for a gap).
+
+    Each group's a is the slope of v on e among its respondents. It is read from the figure's own
+    values, since a later calibration takes from v what the imputed values do not have.
+    """
+
+    kind = "prediction"
+
+    #: The sparse columns of the model and a constant, each within one group.
+    model: Any
+    values: Floats
+    #: e, c e, and c² e² or σ²; the last two are corrected for leverage.
+    residuals: Floats
+    influence: Floats
+    squares: Floats
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        return values, values
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        return changes
+
+    def detour(self, ancestors: Ints, weights: Floats) -> Detour:
+        groups = self._by_group(np.ones(self.groups.size))[ancestors]
+        sizes = np.abs(weights) * self.is_observed[ancestors]
+        values = self.values[ancestors]
+        residuals = self.residuals[ancestors]
+        # What the model explains in v must not pass for a slope, on whichever rows are left.
+        model = self.model[ancestors]
+        transform = sparse_whitener(model, sizes)
+        free = residuals - model @ (transform @ (transform.T @ (model.T @ (sizes * residuals))))
+        is_lost = groups.T @ (sizes * free**2) < 1e-16 * (groups.T @ (sizes * residuals**2))
+        instruments = sizes * np.where(groups @ is_lost, residuals, free)
+        # Later links have changed the weight of the imputed rows by the factor now / then.
+        now = groups.T @ (weights * self.is_imputed[ancestors])
+        then = self._by_group(self.is_imputed).T @ self.before
+        divisors = then * (groups.T @ (instruments * values))
+        scales = np.divide(now, divisors, out=np.zeros(now.size), where=divisors != 0)
+        reader = scale_rows(groups, instruments * (groups @ scales))
+        return Detour(reader, self._by_group(self.influence))
+
+    def variance(self, level: Level, ledger: Ledger) -> Variance:
+        sums = np.bincount(self.groups, ledger.shares[-1] * self.before**2 * self.squares)
+        form = QuadraticForm.of(sparse.diags(np.sqrt(sums)))
+        return Variance(
+            form, with_gaps_as_choices(ledger, level, self.influence != 0), by_row=False
+        )
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | {
+            "model": self.model,
+            "values": self.values,
+            "residuals": self.residuals,
+            "influence": self.influence,
+            "squares": self.squares,
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> Predicting:
+        own = [record[key] for key in ("model", "values", "residuals", "influence", "squares")]
+        return cls(*[*cls._common(record, level), *own])
+
+
+@dataclass(frozen=True, eq=False)
+class Donating(_InGroups):
+    """Imputation by random donors. It serves any function of the imputed column.
+
+    An imputed row keeps the mean μ of its group. Its w (v - μ) came from its donor, and moves
+    there, so that the design's estimator sees each answer once with all the weight that it carries
+    (Brick, Kalton and Kim 2004). That estimator leaves the sum of share × the square, over what
+    each donor has got and each imputed row has given.
+    """
+
+    kind = "donation"
+
+    #: The donor of each imputed row.
+    donors: Ints
+
+    @cached_property
+    def _leverage_factors(self) -> Floats:
+        """√(r / (r - 1)) for each imputed row, with the r respondents of its group."""
+        counts = np.bincount(self.groups, self.is_observed)[self.groups].clip(min=2)
+        return self.is_imputed * np.sqrt(counts / (counts - 1))
+
+    @cached_property
+    def _moving(self) -> Any:
+        """Donors by imputed rows."""
+        rows = np.flatnonzero(self.is_imputed)
+        entries = (self._leverage_factors * self.before)[rows] / self.before[self.donors]
+        return sparse.csr_matrix((entries, (self.donors, rows)), (self.before.size,) * 2)
+
+    @cached_property
+    def _means(self) -> Any:
+        """Its transpose turns v into each group's μ."""
+        weights = self.before * (self.is_observed | self.is_imputed)
+        totals = np.bincount(self.groups, weights).clip(min=1e-300)
+        return self._by_group(weights / totals[self.groups])
+
+    @cached_property
+    def _maps(self) -> list[tuple[Any, Any]]:
+        """A and B of A v - B μ, for the derivative and for the residuals."""
+        moved_means = self._moving @ self._by_group(self.is_imputed)
+        staying = self._moving + sparse.diags(~self.is_imputed * 1.0)
+        given = self._moving + sparse.diags(self._leverage_factors)
+        return [
+            (staying.tocsr(), moved_means - self._by_group(self.is_imputed)),
+            (given.tocsr(), moved_means + self._by_group(self._leverage_factors)),
+        ]
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        means = values.products_with(self._means)
+        earlier, residuals = (values.mapped(a).less(b, means) for a, b in self._maps)
+        return earlier, residuals
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        total = np.zeros_like(changes)
+        for (a, b), own in zip(self._maps, (changes, noise), strict=True):
+            if own is not None:
+                total += a.T @ own - self._means @ (b.T @ own)
+        return total
+
+    def variance(self, level: Level, ledger: Ledger) -> Variance:
+        form = QuadraticForm.of(sparse.diags(self.before * np.sqrt(ledger.shares[-1])))
+        has_gaps = np.bincount(self.groups, self.is_imputed)[self.groups] > 0
+        return Variance(form, with_gaps_as_choices(ledger, level, has_gaps & self.is_observed))
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | {"donors": self.donors}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> Donating:
+        return cls(*[*cls._common(record, level), record["donors"]])
+
+
+def require_spread(chain: Chain, names: list[Any], action: str) -> None:
+    """A later link cannot follow the variance of predictions that it takes as known."""
+    for link in chain.of_kind(Predicting):
+        if link.imputed_column in chain.with_origins(names):
+            raise InputError(
+                f"{link.imputed_column!r} holds predictions, whose variance would be lost if you "
+                f"{action}: impute it by method='donor'"
+            )

@@ -1,0 +1,287 @@
+"""The methods of a sample that take its answers and make its weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from rcompat import Rng
+
+from ... import _underflow
+from ..._lazy import pd
+from ...estimation.distances import Bounds, Method
+from ...typing import Column, Columns, Frame, Number, Values
+from .. import derivation
+from ..chain import Chain, as_names
+from ..derivation import Condition
+from ..estimates.lone_strata import LoneMerge, LoneMethod, as_rule
+from . import calibration, imputation, nonresponse, trimming
+from .amounts import AmountMethod
+from .answers import with_answers
+
+if TYPE_CHECKING:
+    from ..sample import Sample
+
+
+@_underflow.in_methods
+class Weighting:
+    """Each method returns a new sample."""
+
+    _chain: Chain
+
+    def _with(self, chain: Chain) -> Sample:
+        raise NotImplementedError
+
+    def with_answers(self, answers: Frame, eligible: Column | Values | None = None) -> Sample:
+        """Join the answers on the id. A unit without any is a nonrespondent.
+
+        Parameters
+        ----------
+        answers : DataFrame
+            A row for each respondent, in any order, with the id as a column or as the index.
+            Blank text is a gap.
+        eligible : str or array_like, optional
+            A column of ``answers``: true for a unit in scope, whether or not it answered; false
+            for one out of scope; missing, as for a unit without a row, where that is unknown. A
+            unit out of scope has responded, counts as 0 in totals, and is left out of means.
+
+        Returns
+        -------
+        Sample
+            With the columns of ``answers``.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"code": ["a", "b", "c"]}, 0.5, id="code")
+        >>> sample.with_answers({"code": ["c", "a"], "sales": [3, 5]}).responded.to_dict()
+        {'a': True, 'b': False, 'c': True}
+        """
+        return self._with(with_answers(self._chain, answers, eligible))
+
+    def adjust(
+        self, by: Columns | None = None, *, model: str | None = None, unit: Columns | None = None
+    ) -> Sample:
+        """Divide the respondents' weights by their estimated chance to respond.
+
+        All units of known scope stand for those of unknown scope. Respondents in scope alone stand
+        for the other units in scope.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The columns of groups, each with its weighted response rate. By default one group.
+        model : str, optional
+            In place of ``by``, the right side of a formula for a weighted logistic regression.
+        unit : str or list of str, optional
+            The columns of clusters that respond or refuse as one, such as schools. Only those that
+            are missing whole are adjusted for, and a later ``adjust`` takes the rest.
+
+        Returns
+        -------
+        Sample
+            The respondents. Its variance has nonresponse as a second phase.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"code": ["a", "b", "c"]}, 0.5, id="code")
+        >>> sample.with_answers({"code": ["c", "a"], "y": [3, 5]}).adjust().rows.weight.tolist()
+        [3.0, 3.0]
+        """
+        return self._with(nonresponse.adjust(self._chain, by, model, unit))
+
+    def impute(
+        self,
+        y: str,
+        using: Column | Sequence[Columns] | None = None,
+        *,
+        method: AmountMethod | None = None,
+        by: Columns | None = None,
+        where: Condition | None = None,
+        allowed: Frame | Callable[[pd.DataFrame], Frame] | None = None,
+        distance: Literal["response"] | Method = "response",
+        bounds: Bounds | None = None,
+        rng: Rng = None,
+    ) -> Sample:
+        """Fill the gaps of an answer: of a category at random, or of an amount by ``method``.
+
+        Later standard errors count the gaps as a second phase, wherever the column is used.
+
+        Parameters
+        ----------
+        y : str
+            The column. Without ``method`` it holds labels or codes.
+        using : str or list of str, optional
+            Columns without gaps that explain the answer or its absence. Name the domains that you
+            will publish it by: imputed values keep no relation to other columns. A tuple in the
+            list gives a term to each cell of its columns, also where they hold numeric codes.
+        method : {"mean", "ratio", "regression", "donor"}, optional
+            The respondents' weighted mean, their ratio to the column ``using``, their regression
+            on ``using``, or the value of a random respondent. Only donors keep the distribution,
+            as quantiles need. By default, categories are imputed so that calibrated totals hold.
+        by : str or list of str, optional
+            The columns of groups, each of which is imputed from its own respondents.
+        where : str or callable, optional
+            A boolean column, or a function of the rows: the units to which the question was put.
+        allowed : DataFrame, mapping or callable, optional
+            The edit rules: by category, whether each of ``rows`` may be in it. Or a function that
+            makes them from the rows.
+        distance, bounds
+            As for :func:`~pysampling.imputation.impute_categorical`.
+        rng : int, RRandom or numpy.random.Generator, optional
+            The global stream by default.
+
+        Returns
+        -------
+        Sample
+            With ``y`` complete, and a column such as ``status_imputed`` that marks the gaps.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"owner": ["yes", "no", None, "yes", "no", None]}, 0.1)
+        >>> sample.impute("owner", rng=1).proportion("owner").estimate.to_dict()
+        {'no': 0.5, 'yes': 0.5}
+        """
+        options = allowed, distance, bounds
+        return self._with(
+            imputation.impute(self._chain, y, as_names(using), method, by, where, options, rng)
+        )
+
+    def calibrate(
+        self,
+        totals: Frame,
+        method: Method = "linear",
+        bounds: Bounds | None = None,
+        *,
+        population_size: float | None = None,
+        in_scope: bool | None = None,
+        same_within: Columns | None = None,
+        fixed: Condition | None = None,
+        weight_bounds: Values | None = None,
+    ) -> Sample:
+        """Make the weights reproduce known totals.
+
+        Parameters
+        ----------
+        totals : mapping or DataFrame
+            By column, its total or a count for each of its labels; a tuple of columns crosses
+            them. ``{"staff": {"region": {"north": 900, ...}}}`` gives totals by domain, and so
+            does the Series from a ``groupby``. Or the population's rows: then its size and every
+            column are calibrated, text and categoricals by their counts and numbers by their sum.
+        method : {"linear", "raking", "truncated", "logit"}
+            As in :func:`~pysampling.calib`.
+        bounds : pair of float, optional
+            The least and greatest factor, for any method but ``"linear"``.
+        population_size : float, optional
+            The sum of the weights, where no counts imply it. With it, counts may be shares.
+        in_scope : bool, optional
+            True if the totals count eligible units alone, as a census does. False if they count
+            all units of the frame, which is assumed, with a warning, where it matters.
+        same_within : str or list of str, optional
+            The columns of units, such as households, whose rows get one factor.
+        fixed : str or callable, optional
+            A boolean column, or a function of the rows: the units that keep their weights.
+        weight_bounds : pair of float, optional
+            The least and greatest weight.
+
+        Returns
+        -------
+        Sample
+            With calibrated weights. Totals that cannot be met raise an ``InfeasibleError``.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"region": ["north", "south", "south"]}, 0.1)
+        >>> done = sample.calibrate({"region": {"south": 24, "north": 9}})
+        >>> done.rows.weight.round(9).tolist()
+        [9.0, 12.0, 12.0]
+        """
+        options = calibration.Options(
+            method, bounds, population_size, in_scope, as_names(same_within), fixed, weight_bounds
+        )
+        return self._with(calibration.calibrate(self._chain, totals, options))
+
+    def trim(self, lower: Number | None = None, upper: Number | None = None) -> Sample:
+        """Bring the weights within bounds, and share what that takes or needs among the others.
+
+        Parameters
+        ----------
+        lower, upper : float, optional
+            The least and the greatest weight.
+
+        Returns
+        -------
+        Sample
+            With the same sum of weights. Its standard errors do not hold the bias of trimming.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"y": [1, 2, 3]}, [0.5, 0.25, 0.05])
+        >>> sample.trim(upper=12).rows.weight.tolist()
+        [6.0, 8.0, 12.0]
+        """
+        return self._with(trimming.trim(self._chain, lower, upper))
+
+    def assign(self, **columns: Any) -> Sample:
+        """Add columns, or replace answers.
+
+        Parameters
+        ----------
+        **columns : callable, array_like or scalar
+            A function of :attr:`rows`, which may use the columns before it; or the values. A
+            function of an imputed column keeps the imputation's variance, or warns. It may be
+            called several times, on changed rows.
+
+        Returns
+        -------
+        Sample
+            With those columns.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"income": [60, 90], "members": [2, 1]}, 0.1)
+        >>> sample.assign(per_head=lambda rows: rows.income / rows.members).rows.per_head.tolist()
+        [30.0, 90.0]
+        """
+        chain = self._chain
+        for name, value in columns.items():
+            chain = derivation.assign(chain, name, value)
+        return self._with(chain)
+
+    def lone_strata(
+        self, method: LoneMethod | None = None, *, merge: LoneMerge | None = None
+    ) -> Sample:
+        """Choose what stands in for the variance of a stratum with one drawn unit.
+
+        Parameters
+        ----------
+        method : {"adjust", "average", "certainty", "fail"}, optional
+            As R's ``survey.lonely.psu``: compare the unit with 0, give its stratum the average
+            variance of the others, give it none, or refuse to estimate.
+        merge : {"all", "pair"}, optional
+            In place of ``method``, compare lone units with each other: all at once, which is the
+            default without its warning, or in pairs in the order of their strata's labels.
+
+        Returns
+        -------
+        Sample
+            With the same weights, and that rule for all later figures.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"h": [1, 2, 3, 4], "y": [1, 4, 20, 24]}, 0.1, strata="h")
+        >>> sample.lone_strata(merge="pair").total("y").se.round(6).item()
+        50.0
+        """
+        rule = as_rule(method, merge)
+        note = f"lone strata: {rule}" if merge is None else f"lone strata: merged ({rule})"
+        return self._with(
+            replace(self._chain, lone_rule=rule, history=(*self._chain.history, note))
+        )

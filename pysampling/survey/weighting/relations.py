@@ -1,0 +1,131 @@
+"""Imputed values keep no relation that their model lacks. A figure that needs one is told so."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Ints
+
+from ... import inputs
+from ..._lazy import pd
+from ..._linear import whitener
+from ...errors import ApproximationWarning, warn
+from ..chain import Chain
+from ..columns import column_of, complete_column
+from .amounts_link import Predicting
+from .imputation_link import Filling
+
+
+def columns_in(term: Any) -> list[Any]:
+    """A term of a model is a column, or a tuple of crossed columns."""
+    return list(term) if isinstance(term, (tuple, list)) else [term]
+
+
+def cells_of(chain: Chain, names: list[Any], argument: str, rows: Ints) -> inputs.Groups:
+    """The crossing of some columns on ``rows``."""
+    if not names:
+        return inputs.Groups.single(rows.size)
+    columns = [complete_column(chain, name, argument, rows).array for name in names]
+    return inputs.as_groups(pd.DataFrame(dict(enumerate(columns))), argument, sort=True)
+
+
+def model_of(chain: Chain, using: list[Any], rows: Ints) -> pd.DataFrame:
+    """A constant and the terms, on ``rows``."""
+    columns = [pd.Series(np.ones(rows.size))]
+    for term in using:
+        if isinstance(term, (tuple, list)):
+            cells = cells_of(chain, list(term), "using", rows)
+            columns.append(pd.Series(cells.codes, dtype="category"))
+        else:
+            columns.append(complete_column(chain, term, "using", rows).reset_index(drop=True))
+    return pd.concat(columns, axis=1)
+
+
+def _knows(chain: Chain, using: list[Any], cells: inputs.Groups, rows: Ints) -> bool:
+    """Whether the indicator of each cell is a combination of the model's columns."""
+    if len(cells) == 1:
+        return True
+    if len(using) == 1 and isinstance(using[0], (tuple, list)):  # groups, each within one cell
+        groups = cells_of(chain, list(using[0]), "using", rows)
+        return pd.unique(groups.codes * len(cells) + cells.codes).size == len(groups)
+    x = inputs.as_numeric_columns(model_of(chain, using, rows), "using")
+    basis = x @ whitener(x, np.ones(len(x)))
+    explained = sum(cells.totals(column) ** 2 for column in basis.T)
+    return bool((explained > cells.sizes * (1 - 1e-7)).all())
+
+
+def _complete_rows(chain: Chain, names: list[Any]) -> Ints:
+    present = [name for name in dict.fromkeys(names) if name in chain.table]
+    return chain.in_scope[chain.table[present].notna().all(axis=1).to_numpy()[chain.in_scope]]
+
+
+def _warn(message: str) -> None:
+    warn(message, ApproximationWarning)
+
+
+def _check(
+    chain: Chain, link: Filling, related: set[Any], labels: list[Any], numbers: list[Any]
+) -> None:
+    name = link.imputed_column
+    rows = _complete_rows(chain, [*link.columns, *labels])
+    crossed = [other for other in dict.fromkeys(labels) if other not in related]
+    lacking = [
+        other
+        for other in numbers
+        if other not in {*related, *link.columns}
+        and column_of(chain, other, "y", rows).nunique() > 1
+    ]
+    if crossed and not _knows(chain, link.using, cells_of(chain, crossed, "by", rows), rows):
+        lacking += [other for other in crossed if other not in link.columns]
+        if not lacking:
+            _warn(
+                f"{name!r} was imputed by a model that has no term for each cell of {crossed}, "
+                f"which biases their differences: put the tuple {tuple(crossed)} in the list of "
+                f"{link.argument_for_cells}"
+            )
+    for other in lacking:
+        _warn(
+            f"{name!r} was imputed without {other!r}, which biases their relation towards none: "
+            f"name that column in {link.argument_for_cells if other in crossed else 'using'}"
+        )
+
+
+def warn_of_unknown_relations(
+    chain: Chain, labels: list[Any], numbers: list[Any], conditions: list[Any], subset: Ints | None
+) -> None:
+    """A figure crosses the columns of ``labels``, and adds up those of ``numbers``. It may keep to
+    a ``subset`` of the rows, which hangs on the columns of ``conditions``."""
+    links = chain.of_kind(Filling)
+    for link in links:
+        name = link.imputed_column
+        if name not in chain.with_origins([*labels, *numbers, *conditions]):
+            continue
+        if name in chain.with_origins([*labels, *conditions]):
+            warn_of_no_spread(chain, name, "a table of its classes")
+        # A column that was imputed or computed from this one keeps their relation itself.
+        related = {other.imputed_column for other in links if name in other.columns}
+        related |= {other for other, origins in chain.derived.items() if name in origins}
+        if not set(link.columns) <= set(chain.table.columns):
+            continue  # a column of the clusters' rows that a later stage has not taken on
+        _check(chain, link, related, labels, numbers)
+        if subset is not None and not related & set(conditions):
+            rows = _complete_rows(chain, link.columns)
+            if not _knows(
+                chain, link.using, inputs.as_groups(np.isin(rows, subset), "where"), rows
+            ):
+                _warn(
+                    f"{name!r} was imputed across the units that meet where and others, which "
+                    "biases the figure towards theirs: give impute that condition too"
+                )
+
+
+def warn_of_no_spread(chain: Chain, name: Any, figure: str) -> None:
+    """For a ``figure`` that needs the distribution of the column."""
+    for link in chain.of_kind(Predicting):
+        if link.imputed_column in chain.with_origins([name]):
+            _warn(
+                f"the imputed values of {link.imputed_column!r} have no spread, which biases "
+                f"{figure}: impute by method='donor'"
+            )

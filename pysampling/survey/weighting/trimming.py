@@ -1,0 +1,103 @@
+"""Trimming: cap the weights, hand the excess to the others in equal parts, and repeat."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Mask
+
+from ... import inputs
+from ..._lazy import sparse
+from ...errors import CalibrationWarning, ConvergenceError, InfeasibleError, InputError, warn
+from ...variance.quadratic import Columns
+from ..chain import Chain
+from ..link import Level, Link
+
+
+@dataclass(frozen=True, eq=False)
+class Trimming(Link):
+    """With the factors g, a unit counts with g w, and hands (1 - g) w to the free units. So the
+    derivative by the old weights is g v + (1 - g) × the plain mean of v over the free units."""
+
+    kind = "trimming"
+
+    factors: Floats
+    #: Which rows end strictly within the bounds.
+    is_free: Mask
+
+    def carry(self, level: Level) -> Level:
+        return level.scaled(self.factors)
+
+    @cached_property
+    def _mean(self) -> Any:
+        return sparse.csr_matrix(self.is_free[:, None] / max(self.is_free.sum(), 1))
+
+    @cached_property
+    def _handed(self) -> Any:
+        return sparse.csr_matrix(1 - self.factors[:, None])
+
+    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+        means = values.products_with(self._mean)
+        return values.scaled(self.factors).less(self._handed, -means), values
+
+    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
+        return self.factors[:, None] * changes + self._mean @ (self._handed.T @ changes)
+
+    def record(self) -> dict[str, Any]:
+        return {"factors": self.factors, "free": self.is_free}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> Trimming:
+        return cls(record["factors"], record["free"])
+
+
+def _trimmed(weights: Floats, lower: float, upper: float) -> Floats:
+    """At first the weights within the bounds take the excess. Later, all that have room do."""
+    total = weights.sum()
+    takes = (weights >= lower) & (weights <= upper)
+    for turn in range(weights.size + 2):
+        weights = weights.clip(lower, upper)
+        excess = total - weights.sum()
+        if abs(excess) <= 1e-13 * abs(total):
+            return weights
+        if turn or not takes.any():
+            takes = weights < upper if excess > 0 else weights > lower
+        weights = weights + takes * excess / takes.sum()
+    raise ConvergenceError("the trimmed weights miss their total by rounding error")
+
+
+def trim(chain: Chain, lower: Any, upper: Any) -> Chain:
+    """See :meth:`Sample.trim`."""
+    chain.require_ready("trim")
+    if lower is None and upper is None:
+        raise InputError("give lower, upper or both: the least and the greatest weight")
+    low = -math.inf if lower is None else inputs.as_number(lower, "lower", 0)
+    high = math.inf if upper is None else inputs.as_number(upper, "upper", 0)
+    rows = chain.active
+    weights = chain.weights[rows]
+    if not weights.all():
+        raise InputError("the calibration left weights of 0: give it weight_bounds instead")
+    if not low <= weights.mean() <= high:
+        raise InfeasibleError(
+            f"the mean weight is {weights.mean():.6g}, so lower and upper must have it between "
+            "them to keep the sum"
+        )
+    trimmed = _trimmed(weights, low, high)
+    factors = np.ones(len(chain.table))
+    factors[rows] = trimmed / weights
+    is_free = np.zeros(len(chain.table), dtype=bool)
+    is_free[rows] = (trimmed > low) & (trimmed < high)
+    count = np.count_nonzero((weights < low) | (weights > high))
+    if count and any(link.fixes_totals for link in chain.links):
+        warn(
+            "the trimmed weights no longer meet the calibration's totals: calibrate again, or give "
+            "calibrate weight_bounds in place of trim",
+            CalibrationWarning,
+        )
+    note = f"trimming: {count:,} weights; now {trimmed.min():.4g} to {trimmed.max():.4g}"
+    return chain.then(Trimming(factors, is_free), note)
