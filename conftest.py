@@ -1,6 +1,5 @@
 """Settings for the tests, and for the examples in the docstrings and the docs."""
 
-import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -26,12 +25,6 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
         if isinstance(item, pytest.DoctestItem) and item.name.endswith(_EXAMPLES_THAT_CALL_R):
             item.add_marker(pytest.mark.live_r)
-
-
-def pytest_collection_finish() -> None:
-    """Spare the garbage collector its walks through all the libraries that the tests import."""
-    gc.freeze()
-    gc.set_threshold(50_000)
 
 
 def pytest_runtest_setup(item: pytest.Item) -> None:
