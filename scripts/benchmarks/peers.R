@@ -68,6 +68,13 @@ time_domains <- function(rows) {
   measure(function() sum(survey::SE(survey::svyby(~y, ~domain, design, survey::svymean))))
 }
 
+time_wages <- function(rows) {
+  measure(function() {
+    design <- survey::svydesign(~area, strata = ~region, weights = ~weight, data = rows)
+    sum(survey::SE(survey::svyby(~wage, ~region, subset(design, employed == 1), survey::svymean)))
+  })
+}
+
 time_raking <- function(rows, a, b) {
   design <- stratified(transform(rows, a = factor(a), b = factor(b)))
   totals <- c(sum(a), a[-1], b[-1])
