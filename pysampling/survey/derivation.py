@@ -21,8 +21,8 @@ from ..typing import Column, Values
 from .chain import Chain
 from .columns import column_of
 from .selection.drawing import RESERVED
-from .weighting.amounts_link import Predicting
 from .weighting.answers import rows_of, scope_column, spread
+from .weighting.imputation.amounts_link import Predicting
 
 Function = Callable[[Any], Any]
 #: A boolean column, a function of the rows, or its values.

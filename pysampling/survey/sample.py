@@ -21,7 +21,8 @@ from ..typing import Column, Columns, Frame, Matrix, Number, Values
 from . import report
 from .chain import Chain, as_names, ids_of
 from .estimates.tables import Estimating
-from .selection import audit, from_rows, from_weights, subsampling
+from .selection import from_rows, from_weights, subsampling
+from .selection.audit.verify import verify
 from .selection.from_design import from_design
 from .selection.listing import listed_within
 from .selection.named_designs import DesignChoice
@@ -409,7 +410,7 @@ class Sample(Weighting, Estimating, HandingOver):
         >>> draw(frame, 2, size="staff").verify(frame)
         True
         """
-        audit.verify(self._chain, [frame, *listings], prn)
+        verify(self._chain, [frame, *listings], prn)
         return True
 
 

@@ -17,7 +17,7 @@ from ...variance.intervals import t_quantile
 from ..chain import Chain
 from ..columns import as_numbers, column_of
 from ..selection.from_weights import GivenReplicates
-from ..weighting.relations import cells_of
+from ..weighting.imputation.relations import cells_of
 from .degrees_of_freedom import Freedom
 from .lone_strata import METHODS
 

@@ -14,7 +14,7 @@ from ..chain import Chain, as_names
 from ..columns import column_of, gaps_error
 from ..derivation import as_condition, origins_of
 from ..weighting.answers import rows_of
-from ..weighting.relations import warn_of_unknown_relations
+from ..weighting.imputation.relations import warn_of_unknown_relations
 from .domains import Domains
 from .lone_units import check_lone_units
 

@@ -17,8 +17,8 @@ from ...typing import Column, Columns, Number, Values
 from ...variance.intervals import as_level
 from ..chain import Chain, as_names
 from ..derivation import Condition
-from ..weighting.relations import warn_of_no_spread
-from . import comparisons, statistics
+from ..weighting.imputation.relations import warn_of_no_spread
+from . import differences, statistics
 from .any_statistic import by_replicates
 from .domains import Domains
 from .statistics import Figures, Table
@@ -348,7 +348,7 @@ class Estimating:
             for code, label in enumerate(levels.labels.tolist()[1:], start=1):
                 signs = (levels.codes == code) * 1 - (levels.codes == 0)
                 pair = domains.among(signs != 0)
-                figures = comparisons.difference(
+                figures = differences.difference(
                     pair, pair.numbers(name, "y"), signs[signs != 0], is_mean, level
                 )
                 table.add(pair, name, label, figures)

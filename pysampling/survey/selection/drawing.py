@@ -17,9 +17,9 @@ from ...designs.inclusion import as_sizes
 from ...designs.spread.chromy import serpentine_order
 from ...errors import InputError, InputWarning, warn
 from . import sizes
+from .audit.records import record_of_draw, record_of_frame
 from .named_designs import Method, Units, as_method, draw_units
 from .permanent_numbers import numbers_of_rows, require_own_numbers
-from .records import record_of_draw, record_of_frame
 from .request import Request
 from .stage import Stage, stage_of
 

@@ -15,8 +15,8 @@ from ...designs.spread.chromy import Chromy
 from ...errors import InputError, InputWarning, warn
 from ...frames.arguments import as_population
 from ..chain import Chain, require_ids
+from .audit.records import record_of_frame
 from .drawing import RESERVED
-from .records import record_of_frame
 from .stage import stage_of
 from .stage_link import Selection
 from .subsampling import plain

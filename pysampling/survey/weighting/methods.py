@@ -16,9 +16,11 @@ from .. import derivation
 from ..chain import Chain, as_names
 from ..derivation import Condition
 from ..estimates.lone_strata import LoneMerge, LoneMethod, as_rule
-from . import calibration, imputation, nonresponse, trimming
-from .amounts import AmountMethod
+from . import nonresponse, trimming
 from .answers import with_answers
+from .calibration.calibrate import Options, calibrate
+from .imputation.amounts import AmountMethod
+from .imputation.impute import impute
 
 if TYPE_CHECKING:
     from ..sample import Sample
@@ -146,9 +148,7 @@ class Weighting:
         {'no': 0.5, 'yes': 0.5}
         """
         options = allowed, distance, bounds
-        return self._with(
-            imputation.impute(self._chain, y, as_names(using), method, by, where, options, rng)
-        )
+        return self._with(impute(self._chain, y, as_names(using), method, by, where, options, rng))
 
     def calibrate(
         self,
@@ -200,10 +200,10 @@ class Weighting:
         >>> done.rows.weight.round(9).tolist()
         [9.0, 12.0, 12.0]
         """
-        options = calibration.Options(
+        options = Options(
             method, bounds, population_size, in_scope, as_names(same_within), fixed, weight_bounds
         )
-        return self._with(calibration.calibrate(self._chain, totals, options))
+        return self._with(calibrate(self._chain, totals, options))
 
     def trim(self, lower: Number | None = None, upper: Number | None = None) -> Sample:
         """Bring the weights within bounds, and share what that takes or needs among the others.

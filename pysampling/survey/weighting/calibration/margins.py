@@ -10,13 +10,13 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints
 
-from ... import inputs
-from ..._lazy import pd, sparse
-from ...errors import InfeasibleError, InputError, InputWarning, warn
-from ...inputs.arrays import is_pandas
-from ...inputs.pairing import as_keyed, plain_labels
-from ..chain import Chain, as_names
-from ..columns import as_numbers
+from .... import inputs
+from ...._lazy import pd, sparse
+from ....errors import InfeasibleError, InputError, InputWarning, warn
+from ....inputs.arrays import is_pandas
+from ....inputs.pairing import as_keyed, plain_labels
+from ...chain import Chain, as_names
+from ...columns import as_numbers
 
 #: Counts whose sums differ by less than this share have only been rounded.
 _ROUNDED = 1e-3

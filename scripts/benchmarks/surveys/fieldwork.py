@@ -12,7 +12,7 @@ import pandas as pd
 from pysampling.errors import SamplingWarning
 from pysampling.survey import Sample
 
-from .harness import Row
+from ..harness import Row
 
 Random = np.random.Generator
 #: One survey of a new population: the table whose last row is judged, and that row's true value.

@@ -9,19 +9,19 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
-from ... import inputs
-from ..._lazy import pd, sparse
-from ...errors import CalibrationWarning, InfeasibleError, InputError, InputWarning, warn
-from ...estimation import distances
-from ...estimation.calibration import Calibration
-from ...estimation.distances import Distance
-from ...estimation.infeasibility import explain
-from ..chain import Chain
-from ..derivation import known_condition
-from ..link import picker
-from .amounts_link import require_spread
+from .... import inputs
+from ...._lazy import pd, sparse
+from ....errors import CalibrationWarning, InfeasibleError, InputError, InputWarning, warn
+from ....estimation import distances
+from ....estimation.calibration import Calibration
+from ....estimation.distances import Distance
+from ....estimation.infeasibility import explain
+from ...chain import Chain
+from ...derivation import known_condition
+from ...link import picker
+from ..imputation.amounts_link import require_spread
+from ..lost_clusters import depth_of, units_of
 from .calibration_link import Calibrating
-from .lost_clusters import depth_of, units_of
 from .margins import Margin, counted_rows, margins_of
 from .overfitting import warn_of_overfitting
 from .undercoverage import phase_of

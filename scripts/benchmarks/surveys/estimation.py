@@ -10,7 +10,7 @@ import pandas as pd
 
 from pysampling import calib, survey
 
-from .harness import Measure, Row, compared, duration, in_r, measure
+from ..harness import Measure, Row, compared, duration, in_r, measure
 
 
 def _rows(count: int, domains: int, levels: int) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -9,8 +9,8 @@ from rcompat import Rng
 from rcompat.arrays import State
 from rcompat.random.stream import random_seed_of
 
-from ... import __version__
-from ..._lazy import pd
+from .... import __version__
+from ...._lazy import pd
 from .fingerprint import deciding_columns, described, fingerprint
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
-from ..._linear import scale_rows, sparse_whitener
-from ...variance.quadratic import Columns, QuadraticForm
-from ..link import Ledger, Level, Link, Phase, Variance, sums_by_unit
+from ...._linear import scale_rows, sparse_whitener
+from ....variance.quadratic import Columns, QuadraticForm
+from ...link import Ledger, Level, Link, Phase, Variance, sums_by_unit
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
-from ..._lazy import sparse
-from ..._linear import scale_rows, sparse_whitener
-from ...errors import InputError
-from ...variance.quadratic import Columns, QuadraticForm
-from ..chain import Chain
-from ..link import Detour, Ledger, Level, Variance, picker
+from ...._lazy import sparse
+from ...._linear import scale_rows, sparse_whitener
+from ....errors import InputError
+from ....variance.quadratic import Columns, QuadraticForm
+from ...chain import Chain
+from ...link import Detour, Ledger, Level, Variance, picker
 from .imputation_link import Filling, with_gaps_as_choices
 
 

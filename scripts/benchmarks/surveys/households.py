@@ -13,7 +13,16 @@ import pandas as pd
 from pysampling import survey
 from pysampling.errors import SamplingWarning
 
-from .harness import Measure, Row, compared, duration, in_own_process, in_r, measure, peak_megabytes
+from ..harness import (
+    Measure,
+    Row,
+    compared,
+    duration,
+    in_own_process,
+    in_r,
+    measure,
+    peak_megabytes,
+)
 
 Random = np.random.Generator
 

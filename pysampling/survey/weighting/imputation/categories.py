@@ -16,12 +16,12 @@ import numpy as np
 from rcompat import Rng
 from rcompat.arrays import Floats, Ints
 
-from ... import inputs
-from ..._lazy import pd, sparse
-from ...errors import InputError
-from ...imputation.categorical import Fit, fit
-from ..chain import Chain
-from ..columns import complete_column
+from .... import inputs
+from ...._lazy import pd, sparse
+from ....errors import InputError
+from ....imputation.categorical import Fit, fit
+from ...chain import Chain
+from ...columns import complete_column
 from .imputation_link import Imputing
 from .relations import model_of
 

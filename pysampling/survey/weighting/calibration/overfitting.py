@@ -12,10 +12,10 @@ import numpy as np
 
 from rcompat.arrays import Ints
 
-from ..._lazy import sparse
-from ...errors import ApproximationWarning, warn
-from ..chain import Chain
-from ..link import sums_by_unit
+from ...._lazy import sparse
+from ....errors import ApproximationWarning, warn
+from ...chain import Chain
+from ...link import sums_by_unit
 from .calibration_link import Calibrating
 
 #: From this share on, a standard error is too low by about as much.

@@ -8,12 +8,12 @@ import numpy as np
 
 from rcompat.arrays import Ints
 
-from ... import inputs
-from ..._lazy import pd
-from ..._linear import whitener
-from ...errors import ApproximationWarning, warn
-from ..chain import Chain
-from ..columns import column_of, complete_column
+from .... import inputs
+from ...._lazy import pd
+from ...._linear import whitener
+from ....errors import ApproximationWarning, warn
+from ...chain import Chain
+from ...columns import column_of, complete_column
 from .amounts_link import Predicting
 from .imputation_link import Filling
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from ... import inputs
-from ..._lazy import pd
+from .... import inputs
+from ...._lazy import pd
 
 _STEPS_TO_DOUBLE = 2.0**30
 #: In steps. It lets a copy differ by 3e-12 of each value.

@@ -10,19 +10,19 @@ import numpy as np
 
 from rcompat import RRandom
 
-from ... import inputs
-from ..._lazy import pd
-from ...errors import InputError, InputWarning, warn
-from ...frames.arguments import as_population
-from ..chain import Chain, ids_of
-from . import subsampling
+from .... import inputs
+from ...._lazy import pd
+from ....errors import InputError, InputWarning, warn
+from ....frames.arguments import as_population
+from ...chain import Chain, ids_of
+from .. import subsampling
+from ..listing import listed_within
+from ..named_designs import OWN_DESIGN
+from ..request import Request
+from ..second_phase import SecondPhase
+from ..stage import Stage
+from ..stage_link import Selection
 from .fingerprint import deciding_columns, fingerprint, fingerprint_in_version_1, restored
-from .listing import listed_within
-from .named_designs import OWN_DESIGN
-from .request import Request
-from .second_phase import SecondPhase
-from .stage import Stage
-from .stage_link import Selection
 
 _SAME = 1e-9
 

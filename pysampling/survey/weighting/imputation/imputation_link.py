@@ -9,9 +9,9 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
-from ..._lazy import sparse
-from ...variance.quadratic import Columns, QuadraticForm
-from ..link import Ledger, Level, Link, Phase, Variance
+from ...._lazy import sparse
+from ....variance.quadratic import Columns, QuadraticForm
+from ...link import Ledger, Level, Link, Phase, Variance
 
 
 @dataclass(frozen=True, eq=False)

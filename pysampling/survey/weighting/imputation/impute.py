@@ -8,11 +8,11 @@ import numpy as np
 
 from rcompat import Rng
 
-from ... import inputs
-from ...errors import InputError
-from ..chain import Chain, as_names
-from ..columns import column_of
-from ..derivation import known_condition
+from .... import inputs
+from ....errors import InputError
+from ...chain import Chain, as_names
+from ...columns import column_of
+from ...derivation import known_condition
 from . import amounts
 from .amounts_link import require_spread
 from .categories import impute_categories

@@ -11,12 +11,12 @@ from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Ints, Mask
 from rcompat.twister import uniforms
 
-from ... import inputs
-from ..._lazy import pd, sparse
-from ..._linear import whitener
-from ...errors import ApproximationWarning, InfeasibleError, InputError, warn
-from ..chain import Chain
-from ..columns import as_numbers, complete_column
+from .... import inputs
+from ...._lazy import pd, sparse
+from ...._linear import whitener
+from ....errors import ApproximationWarning, InfeasibleError, InputError, warn
+from ...chain import Chain
+from ...columns import as_numbers, complete_column
 from .amounts_link import Donating, Predicting
 from .relations import cells_of, model_of
 

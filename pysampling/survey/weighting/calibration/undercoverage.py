@@ -14,10 +14,10 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints
 
-from ..._lazy import sparse
-from ...errors import ApproximationWarning, warn
-from ..chain import Chain
-from ..link import Phase, sums_by_unit
+from ...._lazy import sparse
+from ....errors import ApproximationWarning, warn
+from ...chain import Chain
+from ...link import Phase, sums_by_unit
 
 #: The counts must exceed their estimates by so many standard errors,
 _SIGNIFICANT = 4

@@ -1,0 +1,1 @@
+"""What lets an auditor draw a sample again."""

@@ -1,0 +1,1 @@
+"""Estimation from a sample: its honesty and its speed."""
