@@ -226,7 +226,7 @@ class Anticipated:
             - model.spreads.T @ ((1 - pik) ** 2 * self._leverages)
         )
 
-    def corrected_for_leverage(self) -> Floats:
+    def corrected_for_leverage(self, at_worst: bool = False) -> Floats:
         """The variances by the formula "leverage" above:
 
         Σ (1 / π - 1) σ² γ + (1 + allowance) Σ (1 / π - 1) (ỹ γ - π a)² / (1 - h).
@@ -241,7 +241,41 @@ class Anticipated:
         explained = 2 * model.projected(weights * pik) - model.gram(weights * pik**2) @ beta
         residual = model.means.power(2).T @ weights - np.einsum("ht,ht->t", beta, explained)
         allowance = model.crossing_sizes / max(pik[pik < 1].sum(), model.crossing_sizes, 1)
-        return model.spreads.T @ (1 / pik - 1) + (1 + allowance) * residual.clip(min=0)
+        variances = model.spreads.T @ (1 / pik - 1) + (1 + allowance) * residual.clip(min=0)
+        if model.crossing_sizes:
+            variances += self._of_whole_counts(
+                leverages, (1 + allowance) * weights * pik**2, at_worst
+            )
+        return variances
+
+    def _of_whole_counts(self, leverages: Floats, held: Floats, at_worst: bool) -> Floats:
+        """A cell's count is whole, so its variance is at least f (1 - f), where f is the fraction
+        of its expectation. The regression gives it Σ π (1 - π) (1 - H), with H the sum of its
+        leverages. That is far less where the cells form a long ring, and so move together. Then
+
+            Σ (f (1 - f) / (1 - H) - what is ``held`` already) (cell's mean of ỹ γ / π - a)²
+
+        is added, over the cells where that is positive. Under the cube, a count that the sizes
+        nearly fix can vary more than either: in simulations up to 0.4, which ``at_worst`` assumes.
+        """
+        model = self._model
+        cells = model.cells
+        pik = self._pik
+        counts = cells.totals(pik)
+        spreads = cells.totals(pik * self._fpc)
+        free = (1 - cells.totals(leverages)).clip(min=1e-3)
+        least = counts % 1 * (1 - counts % 1)
+        if at_worst:
+            can_jump = (counts > 0.5) & (free > 1e-3) & (free < 0.4)
+            least = np.maximum(least, can_jump * np.minimum(spreads, 0.4))
+        lacking = (least / free - cells.totals(held)).clip(min=0)
+        # Each unit's share in the mean of its cell, over its π.
+        shares = self._fpc / spreads[cells.codes]
+        means = sparse.csr_matrix((shares, (cells.codes, np.arange(pik.size)))) @ model.means
+        weights = lacking[cells.codes] * shares
+        explained = 2 * model.projected(weights) - model.gram(weights * pik) @ self._coefficients
+        squares = means.power(2).T @ lacking - np.einsum("ht,ht->t", self._coefficients, explained)
+        return squares.clip(min=0)
 
     @cached_property
     def _linear(self) -> Any:

@@ -12,7 +12,7 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import ApproximationWarning, ConvergenceError, warn
 from ...typing import ByLabel, Labels, Matrix, Number, Values
-from .anticipated import VarianceModel, as_formula
+from .anticipated import Anticipated, VarianceModel, as_formula
 from .arguments import variance_bounds
 from .loops import cheapest
 from .result import Allocation
@@ -37,6 +37,20 @@ def _warn_of_missed_sizes(
             "with three or more partitions, a draw can miss a planned size by one unit. That can "
             f"take {at_risk.sum()} CVs beyond their bounds, such as that of "
             f"{model.describe(int(at_risk.argmax()))}: raise min_size, or plan two partitions",
+            ApproximationWarning,
+        )
+
+
+def _warn_of_sparse_cells(model: VarianceModel, pik: Floats, tolerated: Floats) -> None:
+    """Where few cells form rings, the formula is at its weakest."""
+    if not model.crossing_sizes:
+        return
+    at_risk = Anticipated(model, pik).corrected_for_leverage(at_worst=True) > 1.1 * tolerated
+    if at_risk.any():
+        warn(
+            "the planned domains cross in few cells with few units and unlike values, where the "
+            f"CVs can be a fifth too low, such as that of {model.describe(int(at_risk.argmax()))}: "
+            "pass the crossing of the partitions as planned",
             ApproximationWarning,
         )
 
@@ -179,6 +193,8 @@ def optimal_probabilities(
             )
     variances_found = model.variances(pik)
     _warn_of_missed_sizes(model, pik, variances_found, tolerated)
+    if model.formula == "leverage":
+        _warn_of_sparse_cells(model, pik, tolerated)
     closeness = 1e-2 if solved.formula == "leverage" else 1e-4
     with np.errstate(divide="ignore", invalid="ignore"):
         expected = np.sqrt(variances_found) / np.abs(model.totals)

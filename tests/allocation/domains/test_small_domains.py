@@ -51,3 +51,27 @@ def test_three_partitions_warn_where_a_missed_size_matters():
     labels = pd.DataFrame({k: random.integers(3, size=200) for k in range(3)})
     with pytest.warns(ApproximationWarning, match="miss a planned size"):
         optimal_probabilities(np.ones(200), np.full(200, 0.04), labels, cv=0.1)
+
+
+@pytest.mark.parametrize("districts", [2, 3, 12])
+def test_cells_in_a_ring_move_together(districts):
+    """Each district lies half in two areas. Only two patterns of cells meet all sizes, so a
+    district's estimate is 200 or 400."""
+    own, half = np.divmod(np.arange(20 * districts) // 10, 2)
+    labels = pd.DataFrame({"district": own + 10, "area": (own + half) % districts + 10})
+    found = anticipated_variance(np.full(own.size, 0.05), 10 + 10 * half, 0 * half, labels)
+    assert found.loc["district"].to_numpy() == pytest.approx(100**2)
+
+
+def test_two_maps_of_one_country_are_warned_of():
+    random = np.random.default_rng(1)
+    points = random.random((200, 2))
+    a, b = (
+        ((points[:, None] - random.random((random.integers(4, 9), 2))) ** 2)
+        .sum(axis=2)
+        .argmin(axis=1)
+        for _ in range(2)
+    )
+    y = random.lognormal(0, 1, (9, 9))[a, b] * random.lognormal(0, 0.2, 200)
+    with pytest.warns(ApproximationWarning, match="cross in few cells"):
+        optimal_probabilities(y, (0.05 * y) ** 2, pd.DataFrame({"a": a + 10, "b": b + 10}), cv=0.2)
