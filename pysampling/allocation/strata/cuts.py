@@ -51,13 +51,28 @@ class Distribution:
         self._sums = _sums_from(middle, frequencies * centred)
         self._squares = _sums_from(middle, frequencies * centred**2)
 
+    def _squares_from(self, lower: int, upper: Ints) -> Floats:
+        """Σ (x - mean)² from one cut to several, by sums that start there."""
+        own = slice(lower, upper.max())
+        centred = self.values[own] - self.values[lower]
+        ends = upper - lower - 1
+        sums = np.cumsum(self.frequencies[own] * centred)[ends]
+        squares = np.cumsum(self.frequencies[own] * centred**2)[ends]
+        return squares - sums**2 / (self.below[upper] - self.below[lower])
+
     def table(self, lower: Ints, upper: Ints) -> Table:
         """All strata from a cut of ``lower`` to one of ``upper``."""
         widths = upper - lower[:, None]
         counts = (self.below[upper] - self.below[lower, None]).clip(min=1)
         sums = self._sums[upper] - self._sums[lower, None]
         squares = self._squares[upper] - self._squares[lower, None]
-        spread = (squares - sums**2 / counts).clip(min=0) / (counts - 1).clip(min=1)
+        squares -= sums**2 / counts
+        # Huge values that lie close together lose their spread in the running sums.
+        sizes = np.abs(self._squares[upper]) + np.abs(self._squares[lower, None])
+        is_lost = (widths > 1) & (squares < 1e-7 * sizes)
+        for row in np.flatnonzero(is_lost.any(axis=1)):
+            squares[row, is_lost[row]] = self._squares_from(lower[row], upper[is_lost[row]])
+        spread = squares.clip(min=0) / (counts - 1).clip(min=1)
         return Table(
             counts=counts,
             squares=np.where(widths > 1, counts**2 * spread, 0),

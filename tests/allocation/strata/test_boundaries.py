@@ -52,15 +52,20 @@ def test_boundaries_and_sizes_equal_brute_force(seed, count, minimum):
 
 @given(
     st.lists(st.integers(0, 6), min_size=6, max_size=11).filter(lambda x: len(set(x)) > 2),
-    st.lists(st.sampled_from([1e9, 9_999_999_999, -1e12, 1e30]), min_size=1, max_size=2),
+    st.lists(
+        st.sampled_from([1e9, 9_999_999_999, 9_999_999_998, -1e12, 1e30]), min_size=1, max_size=3
+    ),
     st.integers(3, 4),
 )
 @example([0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4], [1e9], 3)
+@example([3, 3, 3, 3, 4, 5, 11, 18, 22, 64, 99], [9_999_999_998, 9_999_999_999], 4)
 def test_sentinels_do_not_hide_the_optimum(small, sentinels, count):
     x = np.array(small + sentinels, dtype=float)
     for n, least in least_variances(x, count, 2).items():
         table = stratify(x, count, n=n, minimum=2).table
-        assert (table.N / table.n - 1) @ (table.N * table.S**2) == pytest.approx(least, abs=1e-9)
+        assert (table.N / table.n - 1) @ (table.N * table.S**2) == pytest.approx(
+            least, rel=1e-12, abs=1e-9
+        )
 
 
 @pytest.mark.parametrize("n", [30, 200, 480])
