@@ -15,14 +15,26 @@ from ...inputs.arrays import is_pandas
 from ...inputs.pairing import as_keyed, warn_of_two_readings
 
 
+def _indexed_by_keys(value: Any, name: str) -> Any:
+    """A table of several keys and their count, as from ``group_by``, becomes a Series."""
+    names = inputs.names_of_columns(value) or []
+    if len(names) < 3 or names[-1] not in ("len", "size", "count") or inputs.is_keyed(value):
+        return value
+    return inputs.as_frame(value, name).set_index(names[:-1])[names[-1]]
+
+
 class ByStratum:
     """The strata of the argument ``value``: its labels, or else its positions."""
 
     def __init__(self, value: Any, name: str) -> None:
         self._name = name
         self.index = None
-        if is_pandas(value) and value.ndim == 2 and value.index.name and value.columns.name:
-            value = value.stack()  # as from crosstab
+        self._is_crossed = (
+            is_pandas(value) and value.ndim == 2 and bool(value.index.name and value.columns.name)
+        )
+        if self._is_crossed:  # as from crosstab
+            value = value.stack()
+        value = _indexed_by_keys(value, name)
         self._is_labelled = inputs.is_keyed(value)
         keyed = as_keyed(value, name)
         if keyed is None and np.ndim(value) == 2 and np.shape(value)[1] > 1:
@@ -48,6 +60,18 @@ class ByStratum:
                 raise InputError(f"{name} has the label {twice!r} twice: give each stratum one row")
         self.count = len(self._entries)
         self.values = self._numbers(self._entries, name, optional=False)
+        if name == "N":
+            self._require_no_margins()
+
+    def _require_no_margins(self) -> None:
+        """pandas calls them "All", and each holds as many units as the others together."""
+        for level in range(0 if self.index is None else self.index.nlevels):
+            assert self.index is not None
+            is_margin = self.index.get_level_values(level).astype(str).isin(["All", "Total", "Sum"])
+            if is_margin.any() and self.values @ is_margin == self.values @ ~is_margin:
+                raise InputError(
+                    f"N has its margins, such as {self.label(int(is_margin.argmax()))}: leave them out"
+                )
 
     def label(self, stratum: int) -> str:
         """A stratum, for messages."""
@@ -92,6 +116,13 @@ class ByStratum:
         if entries is not None:
             return self._numbers(entries, name, optional)
         numbers = self._numbers(np.squeeze(value).reshape(-1), name, optional)
+        if self._is_crossed and np.ndim(value) == 1:
+            by_rows = numbers.reshape(self.index.levshape[::-1]).T.ravel()
+            readings = (
+                ("along the rows of the table", numbers),
+                ("down its columns, as in R", by_rows),
+            )
+            warn_of_two_readings(name, self.index.tolist(), *readings)
         ranks = inputs.as_groups(self.index.to_frame(index=False), self._name, sort=True).codes
         warn_of_two_readings(
             name,

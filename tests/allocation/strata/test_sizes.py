@@ -181,3 +181,19 @@ def test_power_allocation_gives_a_stratum_of_zeros_its_minimum(S):
 def test_a_proportion_without_variance_gets_its_own_message(proportion):
     with pytest.raises(InputError, match="has no variance"):
         sample_size(0.03, proportion=proportion)
+
+
+def test_margins_are_no_strata_and_a_flat_table_has_two_readings():
+    with pytest.raises(InputError, match="its margins"):
+        stratum_sizes(pd.crosstab(CELLS.a, CELLS.b, margins=True), n=5, method="proportional")
+    with pytest.warns(InputWarning, match="down its columns"):
+        stratum_sizes(pd.crosstab(CELLS.a, CELLS.b), [1, 2, 3, 4], 5)
+
+
+def test_counts_by_two_keys():
+    N = CELLS.groupby(["a", "b"], as_index=False).size()
+    assert stratum_sizes(N, n=7, method="equal").to_dict() == {
+        (1, "x"): 3,
+        (2, "x"): 2,
+        (2, "y"): 2,
+    }
