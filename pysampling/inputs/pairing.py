@@ -38,25 +38,50 @@ class Keyed:
 
 
 class Labelled(np.ndarray):
-    """A vector that remembers the text labels of the Series that it was computed from. To all
-    else it is a plain array, and what is computed from it has no labels."""
+    """A vector that remembers the labels of the Series that it was computed from, through copies
+    and arithmetic. To all else it is a plain array, and a part of it has no labels."""
 
-    labels: list[str] | None = None
+    labels: pd.Index | None = None
+
+    def _like_self(self, array: Any) -> Any:
+        array = np.asarray(array)
+        if self.labels is None or array.shape != self.shape:
+            return array[()]
+        return _labelled(array, self.labels)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return np.asarray(array)[()]
+        return self._like_self(array)
+
+    def copy(self, *args: Any, **kwargs: Any) -> Any:
+        return self._like_self(np.asarray(self).copy(*args, **kwargs))
+
+    def round(self, *args: Any, **kwargs: Any) -> Any:
+        return self._like_self(np.asarray(self).round(*args, **kwargs))
+
+    def __copy__(self) -> Any:
+        return self.copy()
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self.copy()
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _labelled, (np.asarray(self), self.labels)
 
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 
 
-def with_labels_of(source: Any, values: Floats) -> Floats:
-    """``values``, one for each entry of ``source``, with its labels if those are text."""
-    if not is_pandas(source) or source.index.dtype.kind not in "OT" or source.index.nlevels > 1:
-        return values
+def _labelled(values: Any, labels: pd.Index | None) -> Any:
     labelled = values.view(Labelled)
-    labelled.labels = source.index.tolist()
+    labelled.labels = labels
     return labelled
+
+
+def with_labels_of(source: Any, values: Floats) -> Floats:
+    """``values``, one for each entry of ``source``, with its labels unless they are row numbers."""
+    if not is_pandas(source) or (source.index.dtype.kind in "iu" and source.index.name is None):
+        return values
+    return _labelled(values, source.index)
 
 
 def _plain(label: Any) -> Any:
@@ -251,10 +276,12 @@ def entries_by_label(
     Unless ``extra``, a label that no unit has is an error, except with the value 0. With ``rows``,
     each row of a table is one entry. A group that is ``optional`` gets NaN if it has none.
     """
-    if isinstance(value, Labelled) and len(value.labels or ()) == len(groups):
-        by_label = dict(zip(value.labels or (), value.tolist(), strict=True))
-        if by_label.keys() == set(groups.labels.tolist()):
-            return [by_label[label] for label in groups.labels.tolist()]
+    own = value.labels if isinstance(value, Labelled) else None
+    if own is not None and len(own) == len(groups):
+        by_label = dict(zip(plain_labels(own.tolist()), value.tolist(), strict=True))
+        wanted = plain_labels(groups.labels.tolist())
+        if by_label.keys() == set(wanted):
+            return [by_label[label] for label in wanted]
     keyed = as_keyed(value, name, groups, rows)
     if keyed is not None:
         labels = plain_labels(groups.labels.tolist())

@@ -1,6 +1,8 @@
 """``Prob`` is the frequency with which a row comes, and labels of any kind work."""
 
+import copy
 import datetime
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -183,3 +185,20 @@ def test_probabilities_from_a_table_keep_its_labels():
         drawn = cluster(frame, "c", 2, "systematic", pik, rng=1)
         assert drawn.Prob.tolist() == pytest.approx((2 * counts[drawn.c] / 7).tolist())
         assert isinstance(pik, np.ndarray) and pik[-1] == 2 * counts.iloc[-1] / 7
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        np.asanyarray,
+        copy.deepcopy,
+        lambda p: pickle.loads(pickle.dumps(p)),
+        lambda p: p.round(12).clip(0, 1) * 1,
+    ],
+)
+def test_numbered_clusters_keep_their_probabilities_in_any_order(change):
+    frame = pd.DataFrame({"c": [1, 2, 2, 3, 3, 3, 3]})
+    counts = frame.c.value_counts()
+    drawn = cluster(frame, "c", 1, "systematic", change(inclusionprobabilities(counts, 1)), rng=4)
+    assert drawn.c.iloc[0] != 2
+    assert drawn.Prob.tolist() == pytest.approx((counts[drawn.c] / 7).tolist())
