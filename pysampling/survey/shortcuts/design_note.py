@@ -110,6 +110,10 @@ def stage_of_frame(sample: pd.DataFrame, pik: Floats, precision: float) -> Stage
         )
     if not np.isclose(stage.weights.sum(), note.get("weight", stage.weights.sum()), precision, 0):
         raise InputError(f"the rows or the pik of sample have changed since the draw. {_ADVICE}")
+    # Near a census, the whole variance lies in the digits that rounding takes.
+    unseen = note.get("weight", stage.weights.sum()) - pik.size
+    if abs(stage.weights.sum() - pik.size - unseen) > 0.02 * unseen + 1e-6:
+        raise InputError(f"the pik of sample were rounded too far for its variance. {_ADVICE}")
     members = dict(zip(map(str, strata.labels), enumerate(strata.members()), strict=True))
     for label, joint in note.get("joints", ()):
         stratum, units = members.get(label, (0, np.zeros(0, np.int64)))

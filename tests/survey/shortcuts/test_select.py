@@ -146,3 +146,9 @@ def test_what_the_first_release_answered_is_still_answered(options):
     assert survey.estimate(sample.round(3), "SS82").to_numpy() == pytest.approx(expected, rel=1e-3)
     with pytest.warns(InputWarning, match="'weight' that is not 1 / pik"):
         assert np.array_equal(survey.estimate(sample.assign(weight=70), "SS82"), expected)
+
+
+def test_rounding_cannot_turn_a_sample_into_a_census():
+    sample = survey.select(FRAME[:251], None, 250, rng=1)
+    with pytest.raises(InputError, match="rounded too far"):
+        survey.estimate(sample.round(2), "SS82")
