@@ -154,7 +154,8 @@ def _sum(values: Any) -> Any:
     """With R's last bit, on which a later draw can hang."""
     if values.dtype.kind == "f" and np.isfinite(values).all():
         return extended_sum(values.astype(np.float64))
-    return values.sum()
+    with np.errstate(invalid="ignore"):  # Inf - Inf is NaN in R too
+        return values.sum()
 
 
 def tapply(
