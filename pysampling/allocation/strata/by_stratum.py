@@ -69,9 +69,8 @@ class ByStratum:
             assert self.index is not None
             is_margin = self.index.get_level_values(level).astype(str).isin(["All", "Total", "Sum"])
             if is_margin.any() and self.values @ is_margin == self.values @ ~is_margin:
-                raise InputError(
-                    f"N has its margins, such as {self.label(int(is_margin.argmax()))}: leave them out"
-                )
+                example = self.label(int(is_margin.argmax()))
+                raise InputError(f"N has its margins, such as {example}: leave them out")
 
     def label(self, stratum: int) -> str:
         """A stratum, for messages."""
