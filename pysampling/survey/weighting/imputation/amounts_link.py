@@ -30,6 +30,10 @@ class _InGroups(Filling):
     is_observed: Mask
     is_imputed: Mask
 
+    @property
+    def took_part(self) -> Mask:
+        return self.is_observed | self.is_imputed
+
     def _by_group(self, values: Any) -> Any:
         """Rows by groups, with each row's value under its group."""
         return picker(self.groups, values * 1.0, int(self.groups.max()) + 1)
@@ -197,3 +201,8 @@ def require_spread(chain: Chain, names: list[Any], action: str) -> None:
                 f"{link.imputed_column!r} holds predictions, whose variance would be lost if you "
                 f"{action}: impute it by method='donor'"
             )
+
+
+def mixes_imputations(chain: Chain) -> bool:
+    """An amount's link takes all of a figure's residual for its own, so it must be alone."""
+    return len(chain.imputed) > 1 and bool(chain.of_kind(_InGroups))

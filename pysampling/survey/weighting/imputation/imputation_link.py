@@ -33,6 +33,11 @@ class Filling(Link):
     def imputed_column(self) -> Any:
         return self.columns[0]
 
+    @property
+    def took_part(self) -> Mask:
+        """Which rows of its level gave or got a value."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, eq=False)
 class Imputing(Filling):
@@ -48,6 +53,10 @@ class Imputing(Filling):
     right: Any
     own: Any
     shared: Any
+
+    @property
+    def took_part(self) -> Mask:
+        return np.diff(self.left.indptr) + np.diff(self.right.indptr) > 0
 
     def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
         beta = values.products_with(self.right)

@@ -45,7 +45,7 @@ def model_of(chain: Chain, using: list[Any], rows: Ints) -> pd.DataFrame:
 
 def _knows(chain: Chain, using: list[Any], cells: inputs.Groups, rows: Ints) -> bool:
     """Whether the indicator of each cell is a combination of the model's columns."""
-    if len(cells) == 1:
+    if len(cells) <= 1:
         return True
     if len(using) == 1 and isinstance(using[0], (tuple, list)):  # groups, each within one cell
         groups = cells_of(chain, list(using[0]), "using", rows)
@@ -56,9 +56,15 @@ def _knows(chain: Chain, using: list[Any], cells: inputs.Groups, rows: Ints) -> 
     return bool((explained > cells.sizes * (1 - 1e-7)).all())
 
 
-def _complete_rows(chain: Chain, names: list[Any]) -> Ints:
+def _complete_rows(chain: Chain, link: Filling, names: list[Any]) -> Ints:
+    """The rows in scope that took part in the imputation, and have all of these columns."""
+    took_part = link.took_part
+    for later in chain.links[chain.links.index(link) :]:
+        if later.parent_rows is not None:
+            took_part = took_part[later.parent_rows]
     present = [name for name in dict.fromkeys(names) if name in chain.table]
-    return chain.in_scope[chain.table[present].notna().all(axis=1).to_numpy()[chain.in_scope]]
+    is_complete = took_part & chain.table[present].notna().all(axis=1).to_numpy()
+    return chain.in_scope[is_complete[chain.in_scope]]
 
 
 def _warn(message: str) -> None:
@@ -69,7 +75,9 @@ def _check(
     chain: Chain, link: Filling, related: set[Any], labels: list[Any], numbers: list[Any]
 ) -> None:
     name = link.imputed_column
-    rows = _complete_rows(chain, [*link.columns, *labels])
+    rows = _complete_rows(chain, link, [*link.columns, *labels])
+    if rows.size == 0:
+        return
     crossed = [other for other in dict.fromkeys(labels) if other not in related]
     lacking = [
         other
@@ -111,7 +119,7 @@ def warn_of_unknown_relations(
             continue  # a column of the clusters' rows that a later stage has not taken on
         _check(chain, link, related, labels, numbers)
         if subset is not None and not related & set(conditions):
-            rows = _complete_rows(chain, link.columns)
+            rows = _complete_rows(chain, link, link.columns)
             if not _knows(
                 chain, link.using, inputs.as_groups(np.isin(rows, subset), "where"), rows
             ):
