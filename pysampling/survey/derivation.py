@@ -23,7 +23,9 @@ from .columns import column_of
 from .selection.drawing import RESERVED
 from .weighting.answers import rows_of, scope_column, spread
 from .weighting.imputation.amounts_link import Predicting
+from .weighting.imputation.relations import warn_of_unknown_relations
 
+_ON_GAPS = {"fillna", "isna", "notna", "isnull", "notnull", "isnan", "nan_to_num", "combine_first"}
 Function = Callable[[Any], Any]
 #: A boolean column, a function of the rows, or its values.
 Condition: TypeAlias = Column | Function | Values
@@ -45,6 +47,8 @@ def columns_used(function: Function, rows: pd.DataFrame, candidates: list[Any]) 
     if not candidates:
         return []
     whole = _tried(function, rows)
+    if whole is None:  # its own error says more, once it is called in earnest
+        return []
 
     def among(names: list[Any]) -> list[Any]:
         without = _tried(function, rows.drop(columns=names))
@@ -70,23 +74,34 @@ def gaps_read(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:
 
 
 def _fillers(column: pd.Series) -> list[Any]:
-    """Values that could stand in its gaps: the extremes of numbers, or else the labels."""
-    known = column.dropna()
-    if known.empty:
-        return []
-    return [known.min(), known.max()] if column.dtype.kind in "iufmM" else known.unique()[:12]
+    """Values that could stand in its gaps: some of the answers, from the least to the greatest."""
+    known = column.dropna().drop_duplicates()
+    if known.dtype.kind in "iufmM":
+        known = known.sort_values()
+    return known.iloc[np.linspace(0, len(known) - 1, min(len(known), 12)).astype(int)].tolist()
+
+
+def _minds_gaps(function: Function) -> bool:
+    """Whether its author has said what a gap is to mean."""
+    return bool(_ON_GAPS & set(getattr(getattr(function, "__code__", None), "co_names", ())))
 
 
 def decided_by_gaps(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:
-    """By column, the rows where a comparison with a gap has come out false, though the true value
-    could have made it true."""
+    """By column, the gaps whose true value could have changed the row's result. pandas takes a
+    comparison with a gap as false, and passes over it in a sum."""
     found = {}
     for name, gaps in gaps_read(function, rows).items():
-        filled = [rows.fillna({name: value}) for value in _fillers(rows[name])]
-        results = [own for own in (_tried(function, one) for one in filled) if own is not None]
-        if len(results) > 1:
-            codes = pd.factorize(pd.concat(results))[0].reshape(len(results), -1)
-            found[name] = gaps & (np.ptp(codes, axis=0) > 0)
+        # A nullable type carries the gap through a comparison.
+        nullable = _tried(function, rows.assign(**{str(name): rows[name].convert_dtypes()}))
+        is_open = np.zeros(len(rows), dtype=bool)
+        if nullable is not None and len(nullable) == len(rows):
+            is_open = nullable.isna().to_numpy()
+        fillers = [] if _minds_gaps(function) else _fillers(rows[name])
+        results = [_tried(function, rows.fillna({name: value})) for value in fillers]
+        if whole := [own for own in results if own is not None and len(own) == len(rows)]:
+            codes = pd.factorize(pd.concat(whole))[0].reshape(len(whole), -1)
+            is_open = is_open | (np.ptp(codes, axis=0) > 0)
+        found[name] = gaps & is_open
     return found
 
 
@@ -149,19 +164,50 @@ def _is_linear(function: Function, rows: pd.DataFrame, name: Any) -> bool:
     return not (np.abs(low + high - 2 * middle) > 1e-9 * scale).any()
 
 
+def _mixes_rows(chain: Chain, function: Function, rows: pd.DataFrame, used: list[Any]) -> bool:
+    """Whether an imputed value reaches the result of a row that was not imputed."""
+    whole = _tried(function, rows)
+    for name in used:
+        flags = [f"{own}_imputed" for own in chain.with_origins([name]) if own in chain.imputed]
+        is_imputed = rows.filter(flags).any(axis=1).to_numpy()
+        for value in _fillers(rows[name])[::5] if is_imputed.any() else ():
+            changed = rows.copy(deep=False)
+            changed[name] = rows[name].mask(is_imputed, value)
+            result = _tried(function, changed)
+            if (
+                whole is None
+                or result is None
+                or not result[~is_imputed].equals(whole[~is_imputed])
+            ):
+                return True
+    return False
+
+
 def _warn_of_traps(
     chain: Chain, name: Any, function: Function, rows: pd.DataFrame, values: pd.Series
 ) -> None:
-    if values.dtype.kind not in "iuf" or values.nunique() <= 2:
-        counts = np.isin(chain.active, chain.in_scope) & values.notna().to_numpy()
-        for source, gaps in decided_by_gaps(function, rows).items():
-            if (gaps & counts).any():
-                warn(
-                    f"{name!r} has a value for {np.count_nonzero(gaps & counts)} units whose "
-                    f"{source!r} is missing, since a comparison with a gap is false. Impute it "
-                    f"first, or keep the gaps with .where(rows[{source!r}].notna())",
-                    InputWarning,
-                )
+    counts = np.isin(chain.active, chain.in_scope) & values.notna().to_numpy()
+    for source, gaps in decided_by_gaps(function, rows).items():
+        if (gaps & counts).any():
+            warn(
+                f"{name!r} has a value for {np.count_nonzero(gaps & counts)} units whose "
+                f"{source!r} is missing: a comparison with a gap is false, and a sum passes over "
+                f"it. Impute it first, say what a gap means with fillna, or keep the gaps with "
+                f".where(rows[{source!r}].notna())",
+                InputWarning,
+            )
+    if name not in chain.derived:
+        return
+    used = columns_used(function, rows, [own for own in rows if own not in RESERVED])
+    if _mixes_rows(chain, function, rows, used):
+        warn(
+            f"{name!r} carries imputed values of {chain.derived[name]} over to other rows, so its "
+            "figures cannot keep the imputation's variance, and their standard errors can be far "
+            "too low. Impute the household's amount at the household's own level",
+            ApproximationWarning,
+        )
+    else:
+        warn_of_unknown_relations(chain, [], used, [], None)
     for link in chain.of_kind(Predicting):
         source = link.imputed_column
         if source in chain.derived.get(name, ()) and not _is_linear(function, rows, source):

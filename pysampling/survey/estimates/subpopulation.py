@@ -9,11 +9,12 @@ import numpy as np
 from rcompat.arrays import Ints, Mask
 
 from ... import inputs
-from ...errors import InputError
+from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain, as_names
 from ..columns import column_of, gaps_error
 from ..derivation import as_condition, origins_of
 from ..weighting.answers import rows_of
+from ..weighting.imputation.amounts_link import mixes_imputations
 from ..weighting.imputation.relations import warn_of_unknown_relations
 from .domains import Domains
 from .lone_units import check_lone_units
@@ -49,7 +50,7 @@ class Subpopulation:
             raise gaps_error(
                 self.chain, self.rows[is_unknown], "where, or a column that it compares,"
             )
-        self.rows = self.rows[is_met]
+        self.rows = self.rows[is_met & ~is_unknown]
         if self.rows.size == 0:
             raise InputError("where is true for no unit in scope, so there is nothing to estimate")
         if np.isscalar(where):
@@ -89,4 +90,12 @@ class Subpopulation:
         crossed = [*labels, *self.by]
         subset = self.rows if self._has_condition else None
         warn_of_unknown_relations(self.chain, crossed, numbers, self.conditions, subset)
-        return domains.of(self.chain.for_columns([*numbers, *crossed, *self.conditions]))
+        chain = self.chain.for_columns([*numbers, *crossed, *self.conditions])
+        if mixes_imputations(chain):
+            warn(
+                f"the figure joins the imputed columns {chain.imputed}, whose variances cannot be "
+                "told apart: its standard error can be a quarter too low or too high. Impute their "
+                "sum or difference itself",
+                ApproximationWarning,
+            )
+        return domains.of(chain)
