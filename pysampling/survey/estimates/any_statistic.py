@@ -19,7 +19,7 @@ from rcompat.arrays import Floats
 from ... import inputs
 from ..._lazy import pd
 from ...errors import ApproximationWarning, InputError, warn
-from ..derivation import gaps_read, origins_of
+from ..derivation import columns_used, gaps_read, origins_of
 from ..weighting.answers import rows_of
 from . import statistics
 from .replicates import replicate_weights
@@ -105,8 +105,11 @@ def by_replicates(
     for name, gaps in gaps_read(with_weights, counted).items():
         rows = scope.without(rows, np.isin(rows, scope.rows[gaps]), repr(name))
     used = origins_of(chain, with_weights, counted)
+    if used:
+        used = columns_used(with_weights, counted, list(counted))
     domains = scope.on_rows(rows, [], used)
-    replicates = replicate_weights(domains.chain, count, rng)
+    given = domains.own_replicates()
+    replicates = None if given else replicate_weights(domains.chain, count, rng)
     reach = domains.reach_of_any(level)
     parts = []
     for number, members in enumerate(domains.groups.members()):
@@ -114,15 +117,15 @@ def by_replicates(
         own = table.take(places)
         estimates = _called(function, own, domains.weights[members])
         changes = partial(_changes, function, own, estimates)
-        se = np.sqrt(
-            _variances(
-                changes,
-                estimates.to_numpy(),
-                domains.weights[members],
-                replicates.weights[places],
-                replicates.scale,
+        if replicates is None:
+            assert given is not None
+            se = np.sqrt(given.scales @ changes(given.replicates[rows[members]]) ** 2)
+        else:
+            own_replicates = replicates.weights[places]
+            weights = domains.weights[members]
+            se = np.sqrt(
+                _variances(changes, estimates.to_numpy(), weights, own_replicates, replicates.scale)
             )
-        )
         if np.isnan(se).any():
             warn("function gives NaN for the sample or for a replicate", ApproximationWarning)
         elif not se.any() and not domains.is_census[number]:

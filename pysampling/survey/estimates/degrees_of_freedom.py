@@ -163,7 +163,13 @@ class Freedom:
         return np.divide(totals**2, spread, out=np.full(self._count, 1e6), where=spread > 0)
 
     def _joined(self, variances: Floats, level: float) -> Floats:
-        reach = t_quantile(self.degrees.sum(axis=0).clip(1, self._sources.most_degrees), level)
+        # A domain of certain units gets what variance it has through the weights, from all others.
+        degrees = np.where(
+            self.units.any(axis=0),
+            self.degrees.sum(axis=0),
+            self._sources.stratum_degrees.clip(min=0).sum(),
+        )
+        reach = t_quantile(degrees.clip(1, self._sources.most_degrees), level)
         variances = np.where(self.degrees > 0, variances, 0)
         sums = (variances * t_quantile(self.degrees.clip(min=1), level)).sum(axis=0)
         totals = variances.sum(axis=0)

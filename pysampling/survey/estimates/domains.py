@@ -161,7 +161,7 @@ class Domains:
         starts = np.append(0, np.cumsum(np.bincount(self.rows, minlength=shape[0])))
         return sparse.csr_matrix((values, self.codes, starts), shape)
 
-    def _own_replicates(self) -> GivenReplicates | None:
+    def own_replicates(self) -> GivenReplicates | None:
         """Replicates that came with the sample, if nothing has changed it since."""
         given = self.chain.of_kind(GivenReplicates, len(self.chain.links) - 1)
         return given[0] if given else None
@@ -169,7 +169,11 @@ class Domains:
     def degrees(self, reach: Floats, level: float) -> Floats:
         """The degrees of freedom that an interval's ``reach`` stands for."""
         whole = self._freedom.degrees.sum(axis=0)
-        return np.where(self._freedom.is_joined, special.stdtridf(0.5 + level / 2, reach), whole)
+        return np.where(
+            self._freedom.is_joined | self.is_census,
+            special.stdtridf(0.5 + level / 2, reach),
+            whole,
+        )
 
     def reach_of_any(self, level: float) -> Floats:
         """The reach of an interval for an unknown variable; NaN where there is no variance."""
@@ -191,7 +195,7 @@ class Domains:
             values[freedom.by_chance] /= free[freedom.pairs]
         terms = list(self.chain.estimator.terms(self._by_domain(values)))
         errors = np.sqrt(sum(term.values() for term in terms))
-        if x is not None and (replicates := self._own_replicates()) is not None:
+        if x is not None and (replicates := self.own_replicates()) is not None:
             sizes = np.broadcast_to(
                 x / np.where(totals := self.totals(x), totals, np.inf)[self.codes], values.shape
             )

@@ -140,3 +140,45 @@ def test_a_rough_statistic_is_not_magnified():
     found = SAMPLE.statistic(deciles, rng=1).se.to_numpy()
     woodruff = SAMPLE.quantile("income", np.arange(2, 9) / 10).se.to_numpy()
     assert np.mean(found / woodruff) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        lambda rows: ~(rows.wage > 1),
+        lambda rows: rows.wage != 9,
+        lambda rows: rows.wage > 0,
+        lambda rows: rows.wage.between(0.8, 1.5),
+        lambda rows: ~rows.wage.round().isin([1]),
+    ],
+)
+def test_no_condition_passes_over_a_gap(condition):
+    with pytest.raises(InputError, match="is missing"):
+        SAMPLE.total("income", where=condition)
+    expected = (condition(ROWS) & ROWS.employed).sum()
+    assert SAMPLE.total("income", where=condition, missing="drop").n.item() == expected
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda rows: np.where(rows.wage > 1, rows.income, 0),
+        lambda rows: rows.wage.where(rows.wage < 2, 2),
+        lambda rows: rows[["wage", "income"]].sum(axis=1),
+        lambda rows: rows.groupby("area").wage.transform("sum"),
+    ],
+)
+def test_no_derived_column_passes_over_a_gap(function):
+    with pytest.warns(InputWarning, match="whose 'wage' is missing"):
+        SAMPLE.assign(new=function)
+
+
+def test_a_mistake_in_a_function_shows_as_itself():
+    with pytest.raises(AttributeError, match="incom"):
+        SAMPLE.statistic(lambda rows, weights: weights @ rows.incom)
+
+
+def test_a_certain_domain_has_the_degrees_of_freedom_of_the_weights():
+    sample = Sample.from_rows(ROWS, np.where(ROWS.area == 0, 1, 0.1)).calibrate({"income": 6500})
+    table = sample.total("income", where=lambda rows: rows.area == 0).iloc[0]
+    assert (table.upper - table.estimate) / table.se == pytest.approx(1.966, abs=1e-3)
