@@ -43,6 +43,7 @@ replicated <- function(type) {
     total = pair(svytotal(~api00, design)),
     mean_by = pair(svyby(~api00, ~awards, design, svymean)),
     ratio = pair(svyratio(~api00, ~meals, design)),
+    calibrated = pair(svytotal(~api00, calibrate(design, ~api99, c(6194, 3914069), compress = FALSE))),
     interval = as.numeric(confint(svymean(~api00, design), df = degf(design)))
   )
 }

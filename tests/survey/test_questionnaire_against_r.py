@@ -62,6 +62,11 @@ def test_replicate_designs(kind):
     same(sample.total("api00"), theirs["total"])
     same(sample.mean("api00", "awards"), theirs["mean_by"])
     same(sample.ratio("api00", "meals"), theirs["ratio"])
+    same(sample.statistic(lambda rows, w: (w @ rows.api00) / (w @ rows.meals)), theirs["ratio"])
+    same(
+        sample.calibrate({"api99": 3914069}, population_size=6194).total("api00"),
+        theirs["calibrated"],
+    )
     assert sample.mean("api00").iloc[0, 2:4].tolist() == pytest.approx(theirs["interval"], rel=1e-8)
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -19,6 +21,7 @@ from ....estimation.infeasibility import explain
 from ...chain import Chain
 from ...derivation import known_condition
 from ...link import picker
+from ...selection.from_weights import GivenReplicates, GivenWeights
 from ..imputation.amounts_link import require_spread
 from ..lost_clusters import depth_of, units_of
 from .calibration_link import Calibrating
@@ -143,6 +146,29 @@ def _factors(
     raise InfeasibleError(prefix + explain(others, distance, names, _MOST_STEPS))
 
 
+def _solved(
+    x: Any, margins: list[Margin], options: Options, is_fixed: Mask, chain: Chain
+) -> tuple[Floats, Any]:
+    """The factors, and any means by unit that they hang on."""
+    means = _unit_means(chain, x, options.same_within, is_fixed) if options.same_within else None
+    return _factors(chain, x if means is None else means, margins, options, is_fixed), means
+
+
+def _with_each_replicate(
+    chain: Chain, given: GivenReplicates, g: Floats, solve: Callable[[Chain], tuple[Floats, Any]]
+) -> GivenReplicates:
+    """Replicates that came with a sample are calibrated one by one, as in R."""
+    columns = []
+    for number, weights in enumerate(given.replicates.T, start=1):
+        try:
+            columns.append(
+                weights * solve(replace(chain, links=(chain.links[0], GivenWeights(weights))))[0]
+            )
+        except InfeasibleError as error:
+            raise InfeasibleError(f"in replicate {number}, {error}") from None
+    return replace(given, factors=given.factors * g, replicates=np.column_stack(columns))
+
+
 def _warn_of_weights(weights: Floats, has_counts: bool) -> None:
     if weights.min() < 0:
         warn(
@@ -191,13 +217,18 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
     is_fixed = np.zeros(len(chain.table), dtype=bool)
     if options.fixed is not None:
         is_fixed[chain.active] = known_condition(chain, options.fixed, "fixed", chain.active)
-    means = _unit_means(chain, x, options.same_within, is_fixed) if options.same_within else None
-    g = _factors(chain, x if means is None else means, margins, options, is_fixed)
+    g, means = _solved(x, margins, options, is_fixed, chain)
     counts = [margin.columns for margin in margins if margin.are_counts]
     _warn_of_weights((chain.weights * g)[counted], has_counts=bool(counts))
+    note = _note(margins, options, is_fixed, g[counted])
+    if given := chain.of_kind(GivenReplicates, len(chain.links) - 1):
+        again = _with_each_replicate(
+            chain, given[0], g, partial(_solved, x, margins, options, is_fixed)
+        )
+        return replace(chain, links=(*chain.links[:-1], again), history=(*chain.history, note))
     phase = phase_of(chain, counts, g, counted)
     link = Calibrating(
         x, chain.weights, g, used_columns, phase, is_fixed if is_fixed.any() else None, means
     )
     warn_of_overfitting(chain, link)
-    return chain.then(link, _note(margins, options, is_fixed, g[counted]))
+    return chain.then(link, note)
