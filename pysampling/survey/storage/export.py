@@ -43,6 +43,8 @@ class Export(Result):
     r, svy, python : str
         The lines that open the table, in its folder: as ``design`` in R's ``survey``, and as
         ``sample`` in ``svy`` and here.
+    imputed : list
+        The columns whose imputation the replicates carry.
     """
 
     path: Path
@@ -51,12 +53,16 @@ class Export(Result):
     r: str
     svy: str
     python: str
+    imputed: list[Any]
 
     def __repr__(self) -> str:
+        carried = ""
+        if self.imputed:
+            carried = f" They carry the imputation of {self.imputed}, and suit only its figures."
         return (
             f"{self.path.name} has a weight and replicate weights for each row. The variance of an "
             f"estimate is {self.scale!r} times the sum of the squared differences of its "
-            f"replicates from it, with {self.df:g} degrees of freedom.\n\n"
+            f"replicates from it, with {self.df:g} degrees of freedom.{carried}\n\n"
             f"# R\n{self.r}\n\n# svy\n{self.svy}\n\n# pysampling\n{self.python}\n"
         )
 
@@ -84,10 +90,14 @@ def _has_text(table: pd.DataFrame) -> bool:
 
 
 def _as_parquet(table: pd.DataFrame) -> bytes:
+    table = table.copy(deep=False)
+    for name, column in table.items():
+        if column.dtype == "category" and column.cat.categories.dtype == "interval":  # from cut
+            table[name] = column.cat.rename_categories(str)
     buffer = io.BytesIO()
     try:
         table.to_parquet(buffer, index=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, NotImplementedError) as error:
         raise InputError(f"Parquet cannot hold a column ({error}): convert it to text") from None
     return buffer.getvalue()
 
@@ -166,7 +176,8 @@ def export(chain: Chain, path: Path, count: int, columns: Any, rng: Rng) -> Expo
     names = [f"rep{number}" for number in range(1, count + 1)]
     table = pd.concat([table, pd.DataFrame(replicates.weights, columns=names)], axis=1)
     scale = float(replicates.scale)
-    done = Export(path, scale, replicates.df, *_lines(path, count, scale, replicates.df, has_scope))
+    r, svy, python = _lines(path, count, scale, replicates.df, has_scope)
+    done = Export(path, scale, replicates.df, r, svy, python, chain.imputed)
     write_atomically(path, [writers[path.suffix.lower()](table)])
     write_atomically(path.with_name(f"{path.name}.txt"), [repr(done).encode()])
     return done

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...typing import Columns
 from ..chain import Chain, as_names
 from ..estimates.replicates import Replicates, replicate_weights
+from ..weighting.imputation.amounts_link import mixes_imputations
 from .export import Export, export
 
 
@@ -24,7 +25,13 @@ def _carrying(chain: Chain, imputed: Any) -> Chain:
             f"imputed must list those of the imputed columns {chain.imputed} that the replicates "
             "are for, or be [] for estimates that use none of them"
         )
-    return chain.for_columns(names)
+    chain = chain.for_columns(names)
+    if mixes_imputations(chain):
+        raise InputError(
+            f"imputed takes in {chain.imputed}, but replicates that carry an imputed amount can "
+            "carry no other imputation: make a set for each"
+        )
+    return chain
 
 
 @_underflow.in_methods
@@ -39,8 +46,8 @@ class HandingOver:
         """Weights that let other software reproduce the standard errors, whatever the design.
 
         They carry the stages, the balancing, nonresponse and calibration. With more replicates than
-        units, the standard error of a total is reproduced exactly; otherwise with a relative
-        error of about 1 / √(2 ``count``).
+        random choices in all links, the standard error of a total is reproduced exactly; otherwise
+        with a relative error of about 1 / √(2 ``count``).
 
         Parameters
         ----------

@@ -80,3 +80,8 @@ def test_mistakes_are_named(tmp_path):
         Sample.from_rows(DONE.rows, "weight")
     with pytest.raises(InputError, match="If they are factors"):
         Sample.from_replicates({"w": [9, 9], "a": [0, 2], "b": [2, 0]}, "w", ["a", "b"], 0.5)
+
+
+def test_parquet_takes_classes_from_cut(tmp_path):
+    DONE.assign(band=lambda rows: pd.cut(rows.area, [-1, 5, 20])).export(tmp_path / "a.parquet", 2)
+    assert set(pd.read_parquet(tmp_path / "a.parquet").band) == {"(-1, 5]", "(5, 20]"}

@@ -143,6 +143,12 @@ PREDICTED = SAMPLE.impute("sales", "staff", method="ratio")
         (lambda s: s.assign(low=lambda rows: rows.sales < 15), "not linear"),
         (lambda s: s.assign(log=lambda rows: np.log(rows.sales)), "not linear"),
         (lambda s: s.assign(copy=s.rows.sales), "cannot keep the variance"),
+        (
+            lambda s: s.assign(all=lambda rows: rows.groupby("band").sales.transform("sum")),
+            "over to other rows",
+        ),
+        (lambda s: s.assign(each=lambda rows: rows.sales / rows.p), "imputed without 'p'"),
+        (lambda s: s.statistic(lambda rows, w: w @ (rows.sales * rows.p)), "imputed without 'p'"),
         (lambda s: s.mean("sales", "band"), "imputed without 'band'.*in by"),
         (lambda s: s.mean("sales", where=lambda rows: rows.band > 0), "meet where and others"),
     ],
@@ -169,3 +175,19 @@ def test_what_predictions_cannot_give_is_announced(call, message):
 def test_messages(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_two_imputed_amounts_in_one_figure_are_announced():
+    both = (
+        SAMPLE.assign(twin=ROWS.sales).impute("sales", method="mean").impute("twin", method="donor")
+    )
+    with pytest.warns(ApproximationWarning) as said:
+        both.assign(sum=lambda rows: rows.sales + rows.twin).total("sum")
+    assert "cannot be told apart" in str(said[-1].message)
+    with pytest.raises(InputError, match="a set for each"):
+        both.replicate_weights(imputed=["sales", "twin"])
+
+
+def test_the_condition_of_an_imputation_raises_no_alarm():
+    sample = SAMPLE.assign(asked=ROWS.band > 0, paid=ROWS.sales.where(ROWS.band > 0, 0))
+    sample.impute("paid", method="mean", where="asked").mean("paid", where="asked")
