@@ -17,7 +17,11 @@ from .chain import Chain
 
 def column_of(chain: Chain, name: Any, argument: str, rows: Ints) -> pd.Series:
     """A column on some rows."""
-    column = inputs.columns_of(inputs.select_columns(chain.table, [name], argument), argument)[0]
+    is_plain = np.isscalar(name) and chain.table.columns.is_unique and name in chain.table
+    selected = (
+        chain.table[name] if is_plain else inputs.select_columns(chain.table, [name], argument)
+    )
+    column = inputs.columns_of(selected, argument)[0]
     return column if rows.size == column.size else column.iloc[rows]
 
 

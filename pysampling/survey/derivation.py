@@ -132,13 +132,14 @@ def as_condition(chain: Chain, where: Any, argument: str, rows: Ints) -> tuple[M
             unknown |= gaps[places]
     column = inputs.without_blanks(column)
     gaps = column.isna().to_numpy()
-    if column.dtype.kind != "b" and not column[~gaps].isin([0, 1]).all():
+    known = column[~gaps] if gaps.any() else column
+    if column.dtype.kind != "b" and not known.isin([0, 1]).all():
         raise InputError(
-            f"{argument} has {column[~gaps & ~column.isin([0, 1])].tolist()[0]!r}, but it must be "
+            f"{argument} has {known[~known.isin([0, 1])].tolist()[0]!r}, but it must be "
             "true or false: pass a function such as lambda rows: rows.status == 'employed'"
         )
     is_met = np.zeros(rows.size, dtype=bool)
-    is_met[~gaps] = column[~gaps].to_numpy().astype(bool)
+    is_met[~gaps] = known.to_numpy().astype(bool)
     return is_met, unknown | gaps
 
 

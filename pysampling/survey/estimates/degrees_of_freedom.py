@@ -107,9 +107,9 @@ class Freedom:
         self._example = np.empty(keys.size, dtype=np.int64)
         self._example[self.pairs] = own
         self.domain_of_pair = keys % count
-        self._kinds, self._part_of_pair = np.unique(
-            sources.parts[self._example], return_inverse=True
-        )
+        parts = sources.parts[self._example]
+        self._kinds = np.flatnonzero(np.bincount(parts))
+        self._part_of_pair = np.searchsorted(self._kinds, parts)
 
     def _by_part(self, pairs: Ints | slice, values: Floats | None = None) -> Floats:
         cells = self._part_of_pair[pairs] * self._count + self.domain_of_pair[pairs]
