@@ -50,7 +50,7 @@ def _allocate(units: int, levels: tuple[int, ...]) -> Row:
     plan = allocation.optimal_probabilities(y, (0.7 * y) ** 2, domains)
     planned = time.perf_counter()
     megabytes = peak_megabytes()
-    assert plan.cv.max(axis=None) <= 0.1 * (1 + 1e-4)
+    assert plan.cv.max(axis=None) <= 0.1 * 1.05 * (1 + 1e-4)  # with the default leeway
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         misses = plan.deviations(plan.draw(rng=1)).abs()
