@@ -51,12 +51,12 @@ class Sample(Weighting, Estimating, HandingOver):
       weights  ...
     """
 
-    def __init__(self, chain: Chain) -> None:
-        if not isinstance(chain, Chain):
+    def __init__(self, state: Chain) -> None:
+        if not isinstance(state, Chain):
             raise InputError(
                 "a Sample comes from survey.draw, Sample.from_design or Sample.from_rows"
             )
-        self._chain = chain
+        self._chain = state
 
     def _with(self, chain: Chain) -> Sample:
         return Sample(chain)

@@ -127,8 +127,8 @@ class Donating(_InGroups):
     """Imputation by random donors. It serves any function of the imputed column.
 
     An imputed row keeps the mean μ of its group. Its w (v - μ) came from its donor, and moves
-    there, so that the design's estimator sees each answer once with all the weight that it carries
-    (Brick, Kalton and Kim 2004). That estimator leaves the sum of share × the square, over what
+    there, so that the design's estimator sees each answer once with all the weight that it carries.
+    That estimator leaves the sum of share × the square, over what
     each donor has got and each imputed row has given.
     """
 
