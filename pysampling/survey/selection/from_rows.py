@@ -14,7 +14,7 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import ApproximationWarning, InputError, InputWarning, warn
 from ...frames.multistage import Stages
-from ..chain import Chain, as_names, ids_of, require_unique
+from ..chain import Chain, as_names, ids_of, require_ids
 from ..weighting.answers import SCOPE
 from .from_design import without_own_columns
 from .stage import Stage
@@ -196,9 +196,7 @@ def from_rows(
         levels = _levels(table, pik, strata, cluster, fixed_size)
         if "Stratum" in table.columns and strata is None and table["Stratum"].nunique() > 1:
             warn("rows has a column 'Stratum', but strata does not name it", InputWarning)
-    if id:
-        require_unique(ids_of(table, id), "rows", "name in id the columns that tell its rows apart")
-        inputs.warn_of_lookalikes(ids_of(table, id), "the id of rows")
+    require_ids(table, id, "rows")
     if SCOPE in table and table[SCOPE].dtype.kind == "b" and (outside := (~table[SCOPE]).sum()):
         warn(
             f"{outside} rows are false in the column {SCOPE!r}, and will count all the same. To "
