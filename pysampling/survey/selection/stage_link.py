@@ -67,20 +67,21 @@ class Selection(Link):
         return changes if noise is None else changes + noise
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
-        if ledger.lone_rule not in self._variances:
-            self._variances[ledger.lone_rule] = self._variance(level, ledger)
-        known = self._variances[ledger.lone_rule]
         after = ledger.take(self.parents)
+        if ledger.lone_rule not in self._variances:
+            self._variances[ledger.lone_rule] = self._variance(level, after)
+        known = self._variances[ledger.lone_rule]
         after = replace(
             after, shares=known.ledger.shares, choices=after.choices + known.ledger.choices
         )
         return replace(known, ledger=after)
 
     def _variance(self, level: Level, ledger: Ledger) -> Variance:
+        """``ledger`` is that before the link, on the new rows."""
         count = self.stage.pik.size
         row_of_unit = np.empty(count, dtype=np.int64)
         row_of_unit[self.units] = np.arange(self.units.size)
-        shares = [share[self.parents] for share in ledger.shares]
+        shares = ledger.shares
         # Lone strata of a later stage are merged only within a stratum of the first, so that no
         # other stratum's figure hangs on them.
         outer = np.zeros(count, dtype=np.int64)
