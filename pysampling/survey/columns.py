@@ -45,6 +45,14 @@ def complete_column(chain: Chain, name: Any, argument: str, rows: Ints) -> pd.Se
     return column
 
 
+def cells_of(chain: Chain, names: list[Any], argument: str, rows: Ints) -> inputs.Groups:
+    """The crossing of some columns on ``rows``."""
+    if not names:
+        return inputs.Groups.single(rows.size)
+    columns = [complete_column(chain, name, argument, rows).array for name in names]
+    return inputs.as_groups(pd.DataFrame(dict(enumerate(columns))), argument, sort=True)
+
+
 def as_numbers(chain: Chain, column: pd.Series, rows: Ints, argument: str, advice: str) -> Floats:
     """A column on ``rows`` as numbers. The ``advice`` is for one that holds labels."""
     if column.dtype.kind in "OUT":

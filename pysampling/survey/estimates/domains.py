@@ -15,9 +15,8 @@ from ..._lazy import pd, sparse, special
 from ...errors import ApproximationWarning, InputError, warn
 from ...variance.intervals import t_quantile
 from ..chain import Chain
-from ..columns import as_numbers, column_of
+from ..columns import as_numbers, cells_of, column_of
 from ..selection.from_weights import GivenReplicates
-from ..weighting.imputation.relations import cells_of
 from .degrees_of_freedom import Freedom
 from .lone_strata import METHODS
 
@@ -182,6 +181,17 @@ class Domains:
         self._warn_of_thin_strata(np.ones(self.rows.size), reach, level)
         return np.where(self._has_one_source, np.nan, reach)
 
+    def _ratio_errors(
+        self, replicates: GivenReplicates, values: Floats, x: Floats | float
+    ) -> Floats:
+        """From each replicate's own ratio, with no linearisation."""
+        totals = self.totals(x)
+        sizes = x / np.where(totals, totals, np.inf)[self.codes]
+        errors = np.sqrt(replicates.ratio_variances(*map(self._by_domain, (values, sizes))))
+        is_flat = errors < 1e-9 * np.sqrt(self.groups.totals((self.weights * values) ** 2))
+        self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
+        return errors
+
     def errors(self, values: Floats, level: float, x: Floats | float | None = None) -> Errors:
         """Of each domain's total of ``values``. Those of a ratio come with its denominator."""
         freedom = self._freedom
@@ -194,14 +204,10 @@ class Domains:
             values = values.copy()
             values[freedom.by_chance] /= free[freedom.pairs]
         terms = list(self.chain.estimator.terms(self._by_domain(values)))
-        errors = np.sqrt(sum(term.values() for term in terms))
         if x is not None and (replicates := self.own_replicates()) is not None:
-            sizes = np.broadcast_to(
-                x / np.where(totals := self.totals(x), totals, np.inf)[self.codes], values.shape
-            )
-            errors = np.sqrt(replicates.ratio_variances(*map(self._by_domain, (values, sizes))))
-            is_flat = errors < 1e-9 * np.sqrt(self.groups.totals((self.weights * values) ** 2))
-            self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
+            errors = self._ratio_errors(replicates, values, x)
+        else:
+            errors = np.sqrt(sum(term.values() for term in terms))
         self.warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")
         reach = freedom.reach(terms, level)
         self._warn_of_few_sources(leverages, reach, level, is_ratio=x is not None)

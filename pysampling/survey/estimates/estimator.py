@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats, Mask
+from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import sparse
 from ..._linear import dense
@@ -63,16 +63,24 @@ class Estimator:
         return [own.of_stage for own in self.variances if own.of_stage is not None]
 
     @cached_property
+    def _ancestors(self) -> list[Ints]:
+        rows = np.arange(self.levels[-1].weights.size)
+        found = []
+        for link in reversed(self.links):
+            found.append(rows)
+            if link.parent_rows is not None:
+                rows = link.parent_rows[rows]
+        return found[::-1]
+
+    def ancestors(self, link: Link) -> Ints:
+        """For each of the last rows, its row at the level of ``link``."""
+        return self._ancestors[self.links.index(link)]
+
+    @cached_property
     def detours(self) -> list[Detour | None]:
         """That of each link."""
         weights = self.levels[-1].weights
-        ancestors = np.arange(weights.size)
-        found = []
-        for link in reversed(self.links):
-            found.append(link.detour(ancestors, weights))
-            if link.parent_rows is not None:
-                ancestors = link.parent_rows[ancestors]
-        return found[::-1]
+        return [link.detour(self.ancestors(link), weights) for link in self.links]
 
     @cached_property
     def _start(self) -> Shared:

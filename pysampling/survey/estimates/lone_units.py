@@ -31,13 +31,9 @@ def _lone_strata(chain: Chain, number: int) -> str:
 
 def _of_lone_respondents(chain: Chain) -> list[object]:
     """The ids of rows that belong to the only respondent of a group."""
-    is_lone = np.zeros(1, dtype=bool)
-    responses = chain.of_kind(Response)
-    for link in chain.links:
-        if link.parent_rows is not None:
-            is_lone = is_lone[link.parent_rows]
-        if responses and link is responses[0]:
-            is_lone = is_lone | responses.pop(0).is_lone
+    is_lone = np.zeros(len(chain.table), dtype=bool)
+    for link in chain.of_kind(Response):
+        is_lone |= link.is_lone[chain.estimator.ancestors(link)]
     return [*map(chain.name_of, np.flatnonzero(is_lone)[:_SHOWN])]
 
 

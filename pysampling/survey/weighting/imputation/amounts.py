@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -16,9 +17,9 @@ from ...._lazy import pd, sparse
 from ...._linear import whitener
 from ....errors import ApproximationWarning, InfeasibleError, InputError, warn
 from ...chain import Chain
-from ...columns import as_numbers, complete_column
+from ...columns import as_numbers, cells_of, complete_column
 from .amounts_link import Donating, Predicting
-from .relations import cells_of, model_of
+from .relations import model_of
 
 AmountMethod = Literal["mean", "ratio", "regression", "donor"]
 #: With fewer respondents than this, and more gaps, a group's variance is hardly known.
@@ -35,7 +36,7 @@ class Gaps:
     rows: Ints
     groups: inputs.Groups
 
-    @property
+    @cached_property
     def is_gap(self) -> Mask:
         """For each of ``rows``."""
         return self.column.isna().to_numpy()[self.rows]

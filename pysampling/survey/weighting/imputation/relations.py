@@ -13,7 +13,7 @@ from ...._lazy import pd
 from ...._linear import whitener
 from ....errors import ApproximationWarning, warn
 from ...chain import Chain
-from ...columns import column_of, complete_column
+from ...columns import cells_of, column_of, complete_column
 from .amounts_link import Predicting
 from .imputation_link import Filling
 
@@ -21,14 +21,6 @@ from .imputation_link import Filling
 def columns_in(term: Any) -> list[Any]:
     """A term of a model is a column, or a tuple of crossed columns."""
     return list(term) if isinstance(term, (tuple, list)) else [term]
-
-
-def cells_of(chain: Chain, names: list[Any], argument: str, rows: Ints) -> inputs.Groups:
-    """The crossing of some columns on ``rows``."""
-    if not names:
-        return inputs.Groups.single(rows.size)
-    columns = [complete_column(chain, name, argument, rows).array for name in names]
-    return inputs.as_groups(pd.DataFrame(dict(enumerate(columns))), argument, sort=True)
 
 
 def model_of(chain: Chain, using: list[Any], rows: Ints) -> pd.DataFrame:
@@ -58,10 +50,7 @@ def _knows(chain: Chain, using: list[Any], cells: inputs.Groups, rows: Ints) -> 
 
 def _complete_rows(chain: Chain, link: Filling, names: list[Any]) -> Ints:
     """The rows in scope that took part in the imputation, and have all of these columns."""
-    took_part = link.took_part
-    for later in chain.links[chain.links.index(link) :]:
-        if later.parent_rows is not None:
-            took_part = took_part[later.parent_rows]
+    took_part = link.took_part[chain.estimator.ancestors(link)]
     present = [name for name in dict.fromkeys(names) if name in chain.table]
     is_complete = took_part & chain.table[present].notna().all(axis=1).to_numpy()
     return chain.in_scope[is_complete[chain.in_scope]]
