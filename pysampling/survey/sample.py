@@ -21,9 +21,10 @@ from ..typing import Column, Columns, Frame, Matrix, Number, Values
 from . import report
 from .chain import Chain, as_names, ids_of
 from .estimates.tables import Estimating
-from .selection import from_rows, from_weights, subsampling
+from .selection import subsampling
 from .selection.audit.verify import verify
-from .selection.from_design import from_design
+from .selection.given import from_rows, from_weights
+from .selection.given.from_design import from_design
 from .selection.listing import listed_within
 from .selection.named_designs import DesignChoice
 from .selection.request import Request

@@ -16,7 +16,7 @@ from ...errors import ApproximationWarning, InputError, warn
 from ...variance.intervals import t_quantile
 from ..chain import Chain
 from ..columns import as_numbers, cells_of, column_of
-from ..selection.from_weights import GivenReplicates
+from ..selection.given.from_weights import GivenReplicates
 from .degrees_of_freedom import Freedom
 from .lone_strata import METHODS
 

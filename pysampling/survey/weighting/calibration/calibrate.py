@@ -21,7 +21,7 @@ from ....estimation.infeasibility import explain
 from ...chain import Chain
 from ...derivation import known_condition
 from ...link import picker
-from ...selection.from_weights import GivenReplicates, GivenWeights
+from ...selection.given.from_weights import GivenReplicates, GivenWeights
 from ..imputation.amounts_link import require_spread
 from ..lost_clusters import depth_of, units_of
 from .calibration_link import Calibrating

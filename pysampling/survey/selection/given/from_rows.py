@@ -10,15 +10,15 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints
 
-from ... import inputs
-from ..._lazy import pd
-from ...errors import ApproximationWarning, InputError, InputWarning, warn
-from ...frames.multistage import Stages
-from ..chain import Chain, as_names, ids_of, require_ids
-from ..weighting.answers import SCOPE
+from .... import inputs
+from ...._lazy import pd
+from ....errors import ApproximationWarning, InputError, InputWarning, warn
+from ....frames.multistage import Stages
+from ...chain import Chain, as_names, ids_of, require_ids
+from ...weighting.answers import SCOPE
+from ..stage import Stage
+from ..stage_link import Selection
 from .from_design import without_own_columns
-from .stage import Stage
-from .stage_link import Selection
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ... import inputs
-from ..._lazy import pd
-from ...allocation import Allocation
-from ...coordination.stratified import Selected
-from ...designs.base import Design
-from ...designs.spread.chromy import Chromy
-from ...errors import InputError, InputWarning, warn
-from ...frames.arguments import as_population
-from ..chain import Chain, require_ids
-from .audit.records import record_of_frame
-from .drawing import RESERVED
-from .stage import stage_of
-from .stage_link import Selection
-from .subsampling import plain
+from .... import inputs
+from ...._lazy import pd
+from ....allocation import Allocation
+from ....coordination.stratified import Selected
+from ....designs.base import Design
+from ....designs.spread.chromy import Chromy
+from ....errors import InputError, InputWarning, warn
+from ....frames.arguments import as_population
+from ...chain import Chain, require_ids
+from ..audit.records import record_of_frame
+from ..drawing import RESERVED
+from ..stage import stage_of
+from ..stage_link import Selection
+from ..subsampling import plain
 
 
 def without_own_columns(table: pd.DataFrame, pik: Any, weights: Any, name: str) -> pd.DataFrame:

@@ -10,18 +10,18 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from ... import inputs
-from ..._lazy import pd, sparse
-from ...errors import InputError, InputWarning, warn
-from ...variance.quadratic import Columns, QuadraticForm
-from ..chain import Answers, Chain, require_ids
-from ..link import Ledger, Level, Link, Phase, Variance
-from ..weighting.answers import SCOPE
-from .drawing import require_free_names
+from .... import inputs
+from ...._lazy import pd, sparse
+from ....errors import InputError, InputWarning, warn
+from ....variance.quadratic import Columns, QuadraticForm
+from ...chain import Answers, Chain, require_ids
+from ...link import Ledger, Level, Link, Phase, Variance
+from ...weighting.answers import SCOPE
+from ..drawing import require_free_names
+from ..stage import Stage
+from ..stage_link import Selection
+from ..subsampling import plain
 from .from_rows import labels_of_units, numbered_within
-from .stage import Stage
-from .stage_link import Selection
-from .subsampling import plain
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Samples that were drawn by a design of the user's, or elsewhere."""
