@@ -284,8 +284,10 @@ class Sample(Weighting, Estimating, HandingOver):
     def subsample(
         self,
         listing: Frame | None,
-        n: Sizes,
+        n: Sizes | None = None,
         *,
+        fraction: Sizes | None = None,
+        certain: Column | None = None,
         id: Columns | None = None,
         size: Column | None = None,
         strata: Columns | None = None,
@@ -309,6 +311,8 @@ class Sample(Weighting, Estimating, HandingOver):
         n : int, "all" or mapping
             The sample size in each unit, or one by unit or, with ``strata``, by stratum. Where
             fewer are listed, all are taken.
+        fraction, certain
+            As for :func:`draw`, within each unit.
         id, size, strata, balance, cluster, method, prn, sort, spread, coordinates, rng
             As for :func:`draw`.
 
@@ -326,6 +330,8 @@ class Sample(Weighting, Estimating, HandingOver):
         """
         request = Request.of(
             n,
+            fraction=fraction,
+            certain=certain,
             id=id,
             size=size,
             strata=strata,
@@ -418,8 +424,10 @@ class Sample(Weighting, Estimating, HandingOver):
 
 def draw(
     frame: Frame,
-    n: Sizes,
+    n: Sizes | None = None,
     *,
+    fraction: Sizes | None = None,
+    certain: Column | None = None,
     id: Columns | None = None,
     size: Column | None = None,
     strata: Columns | None = None,
@@ -442,6 +450,12 @@ def draw(
         The number of units or clusters. One number is shared among the strata in proportion to
         their total size, with two in each if it allows. Otherwise give one for each stratum,
         or ``"all"`` to take it whole.
+    fraction : float, array_like or mapping, optional
+        In place of ``n``, the share to draw of each stratum's units that are not ``certain``. A
+        fixed size is rounded up.
+    certain : str, optional
+        A boolean column: the units that must be in the sample, and the clusters that hold one.
+        They count in ``n``.
     id : str or list of str, optional
         The columns that identify a row, on which answers are joined; by default the index.
     size : str, optional
@@ -482,6 +496,8 @@ def draw(
     """
     request = Request.of(
         n,
+        fraction=fraction,
+        certain=certain,
         id=id,
         size=size,
         strata=strata,

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat import RRandom
-from rcompat.arrays import Floats, Ints
+from rcompat.arrays import Floats
 
-from ... import designs, inputs
+from ... import designs
 from ...designs.base import Design
 from ...errors import InputError
+from .units import Units
 
 OWN_DESIGN = "a design of your own"
 #: The class of a design, and a stratum's probabilities, balancing variables and coordinates.
@@ -59,6 +60,8 @@ class Traits:
     #: Whether the order of the list acts as strata, so that it takes ``sort``.
     along_a_list: bool = False
     replace: bool = False
+    #: Whether its size is random, so that the expected size need not be whole.
+    random_size: bool = False
     #: Whether one design draws all strata together.
     across_strata: bool = False
     #: Whether its true probabilities can differ from those that it is given.
@@ -77,18 +80,18 @@ DESIGNS = {
     "MinimumSupport": Traits(),
     "SplitToSRS": Traits(),
     "RandomDirection": Traits(),
-    "Poisson": Traits(),
+    "Poisson": Traits(random_size=True),
     "Order": Traits(own_pik=True),
     "Chromy": Traits(along_a_list=True),
     "Systematic": Traits(along_a_list=True),
     "Pivotal": Traits(along_a_list=True),
     "DevilleSystematic": Traits(along_a_list=True),
-    "PoissonWR": Traits(replace=True),
+    "PoissonWR": Traits(replace=True, random_size=True),
     "Multinomial": Traits(replace=True),
     "SimpleRandom": Traits(_of_size, equal=True, own_pik=True),
     "SimpleRandomWR": Traits(_of_size, equal=True, own_pik=True, replace=True),
-    "Bernoulli": Traits(_of_rate, equal=True, own_pik=True),
-    "BernoulliWR": Traits(_of_rate, equal=True, own_pik=True, replace=True),
+    "Bernoulli": Traits(_of_rate, equal=True, own_pik=True, random_size=True),
+    "BernoulliWR": Traits(_of_rate, equal=True, own_pik=True, replace=True, random_size=True),
     "LocalPivotal": Traits(_in_space, spread=True, own_pik=True),
     "CorrelatedPoisson": Traits(_in_space, spread=True, own_pik=True),
     "GRTS": Traits(_in_space, spread=True, own_pik=True),
@@ -148,19 +151,6 @@ DesignName: TypeAlias = Literal[
 ]
 #: A name, a class of design, or a function that makes a design from probabilities.
 DesignChoice: TypeAlias = DesignName | Callable[..., Design]
-
-
-@dataclass(frozen=True, eq=False)
-class Units:
-    """The units of a stage's frame: rows or clusters."""
-
-    measure: Floats
-    strata: inputs.Groups
-    variables: Floats | None
-    prn: Floats | None
-    coordinates: Floats | None = None
-    #: Each unit's place in the sorted list.
-    ranks: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -234,6 +224,8 @@ def as_method(method: Any, given: set[str]) -> Method:
         raise InputError(
             f"method is {found.name}, but sort goes with one of {_with('along_a_list')}"
         )
+    if "certain" in given and (traits.replace or (traits.equal and traits.balanced)):
+        raise InputError(f"{found.name} cannot take units with certainty: change method")
     return found
 
 
@@ -250,10 +242,12 @@ def draw_units(
         return cube.draw(rng=stream), pik, cube
     if method.traits.balanced and len(strata) > 1:
         raise InputError(f"{method.name} cannot balance across strata or stages: use Cube")
-    counts = np.zeros(pik.size, dtype=np.int64)
+    counts = units.is_certain.astype(np.int64)
     true = pik.copy()
     parts = []
     for members in strata.members():
+        if method.traits.equal and not units.is_certain[members].all():
+            members = members[~units.is_certain[members]]
         if units.ranks is not None:
             members = members[np.argsort(units.ranks[members])]
         coordinates = None if units.coordinates is None else units.coordinates[members]

@@ -27,6 +27,8 @@ class Request:
     sort: list[Any] = field(default_factory=list)
     spread: list[Any] = field(default_factory=list)
     coordinates: bool = False
+    fraction: Any = None
+    certain: Any = None
 
     @classmethod
     def of(cls, n: Any, **arguments: Any) -> Request:
@@ -35,13 +37,16 @@ class Request:
             arguments[name] = as_names(arguments[name])
         if inputs.as_flag(arguments["coordinates"], "coordinates") and not arguments["spread"]:
             raise InputError("coordinates says how to read the columns of spread, which names none")
+        if (n is None) == (arguments["fraction"] is None):
+            raise InputError("give either n or fraction, to say how large the sample is")
         return cls(n, **arguments)
 
     @property
     def given(self) -> set[str]:
         """The arguments that a design must use."""
         lists = {name for name in ("balance", "sort", "spread") if getattr(self, name)}
-        return lists | {name for name in ("size", "prn") if getattr(self, name) is not None}
+        others = "size", "prn", "certain"
+        return lists | {name for name in others if getattr(self, name) is not None}
 
     @property
     def takes_all(self) -> bool:
@@ -61,4 +66,6 @@ class Request:
             names.append(self.size)
         if self.prn_is_column:
             names.append(self.prn)
+        if self.certain is not None:
+            names.append(self.certain)
         return names
