@@ -298,6 +298,7 @@ class Sample(Weighting, Estimating, HandingOver):
         sort: Columns | None = None,
         spread: Columns | None = None,
         coordinates: bool = False,
+        multiple_hits: bool = False,
         rng: Rng = None,
     ) -> Sample:
         """Draw the next stage, within each unit of the last.
@@ -310,8 +311,9 @@ class Sample(Weighting, Estimating, HandingOver):
             A selected unit without rows is a nonrespondent, unless its answers say otherwise.
         n : int, "all" or mapping
             The sample size in each unit, or one by unit or, with ``strata``, by stratum. Where
-            fewer are listed, all are taken.
-        fraction, certain
+            fewer are listed, all are taken. After ``multiple_hits`` it is the size for each hit,
+            unless it is given by unit.
+        fraction, certain, multiple_hits
             As for :func:`draw`, within each unit.
         id, size, strata, balance, cluster, method, prn, sort, spread, coordinates, rng
             As for :func:`draw`.
@@ -342,6 +344,7 @@ class Sample(Weighting, Estimating, HandingOver):
             sort=sort,
             spread=spread,
             coordinates=coordinates,
+            multiple_hits=multiple_hits,
         )
         listed = listed_within(self._chain, listing, request)
         return Sample(subsampling.subsample(self._chain, listed, rng))
@@ -438,6 +441,7 @@ def draw(
     sort: Columns | None = None,
     spread: Columns | None = None,
     coordinates: bool = False,
+    multiple_hits: bool = False,
     rng: Rng = None,
 ) -> Sample:
     """Draw a sample that remembers its design.
@@ -479,6 +483,10 @@ def draw(
         ``balance``, ``"LocalCube"``; with ``prn``, ``"CorrelatedPoisson"``.
     coordinates : bool
         Take the columns of ``spread`` as they are. Otherwise each is standardised.
+    multiple_hits : bool
+        With ``"Chromy"``, its default, or ``"Systematic"``: hit a large unit its expected number
+        of times, rounded down or up, and not just once. ``rows`` then has the ``hits``. It is
+        implied where ``n`` exceeds the units of a first stage with a ``size``.
     rng : int, RRandom or numpy.random.Generator, optional
         The global stream by default.
 
@@ -508,6 +516,7 @@ def draw(
         sort=sort,
         spread=spread,
         coordinates=coordinates,
+        multiple_hits=multiple_hits,
     )
     return Sample(subsampling.drawn_first(frame, request, rng))
 

@@ -37,11 +37,10 @@ def as_rule(method: Any, merge: Any) -> str:
     return inputs.as_choice(merge, "merge", MERGES)
 
 
-def lone_units(pik: Floats, strata: Ints, hits: Ints | None) -> Ints:
+def lone_units(fpc: Floats, strata: Ints, draws: Ints | None) -> Ints:
     """The units that their stratum's variance would rest on alone."""
-    if hits is not None:
-        return np.flatnonzero(np.bincount(strata, hits)[strata] == 1)
-    fpc = 1 - pik
+    if draws is not None:
+        return np.flatnonzero(np.bincount(strata, draws)[strata] == 1)
     return np.flatnonzero(fpc > (1 - _NEGLIGIBLE) * np.bincount(strata, fpc)[strata])
 
 

@@ -43,7 +43,7 @@ class _Compared:
 
     def fpc(self, stage: Stage) -> Floats:
         """The correction for a finite population, which a single draw does not have."""
-        return np.where(self.is_merged, 1.0, 1 - stage.pik[self.units])
+        return np.where(self.is_merged, 1.0, stage.fpc[self.units])
 
 
 def _by_joint_probabilities(stage: Stage, compared: _Compared) -> tuple[Any, _Compared]:
@@ -76,10 +76,10 @@ def _deville_weights(stage: Stage, compared: _Compared, hits: Floats) -> Floats:
     """The c of Σ c (z - mean of z)²: (1 - pik) n / (n - 1), or with replacement n / (n - 1)."""
     strata = compared.strata
     draws = np.bincount(strata, hits)[strata]
-    weights = compared.shares * (compared.fpc(stage) if stage.hits is None else hits)
+    weights = compared.shares * (compared.fpc(stage) if stage.draws is None else hits)
     parts = weights / np.bincount(strata, weights)[strata]
     factors = draws / (draws - 1)
-    if stage.hits is None:
+    if stage.draws is None:
         # Nearly certain units count in n but hardly vary. Deville's second factor knows that.
         factors = np.maximum(factors, 0.9 / (1 - np.bincount(strata, parts**2)[strata]))
     if compared.is_merged.any():
@@ -101,7 +101,7 @@ def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int
     """
     units = compared.units
     strata = compared.strata
-    hits = np.ones(units.size) if stage.hits is None else stage.hits[units].astype(np.float64)
+    hits = np.ones(units.size) if stage.draws is None else stage.draws[units].astype(np.float64)
     weights = _deville_weights(stage, compared, hits)
     balanced = np.zeros((units.size, 0))
     landing = []
@@ -223,13 +223,15 @@ def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> Sta
     compared = _Compared(units, merged.strata[units], merged.is_merged[units], shares[units])
     forms, lost = _within_strata(stage, compared)
     # R corrects a lone unit for the finite population, and scales the next stage to match.
-    as_r = rule in lone_strata.METHODS and stage.hits is None
-    fpc = 1 - stage.pik if as_r else np.ones(stage.pik.size)
+    as_r = rule in lone_strata.METHODS and stage.draws is None
+    fpc = stage.fpc if as_r else np.ones(stage.pik.size)
     unmatched = merged.unmatched
     form = QuadraticForm.sum_of([*forms, _squares(stage, unmatched, (shares * fpc)[unmatched])])
+    if stage.minimum_replacement and stage.hits is not None:  # z is the value of one hit
+        form = form.after(sparse.diags(1 / stage.hits))
     left = _left(shares, form)
     if as_r:
-        left[lone] = (shares * stage.pik)[lone]
+        left[lone] = (shares * stage.pik.clip(max=1))[lone]
     strata = np.where(counts, merged.strata, -1)
     strata[unmatched] = stage.strata[unmatched]
     return StageVariance(form, left, strata, lone, unmatched, lost, shares[lone].max(initial=0))

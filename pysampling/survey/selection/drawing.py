@@ -51,6 +51,9 @@ def _describe(request: Request, method: Method, stage: Stage, count: int, strata
     if request.takes_all:
         return f"all {stage.pik.size:,} {noun}"
     parts = [f"{stage.pik.size:,} of {count:,} {noun} by {method.name}"]
+    if stage.minimum_replacement:
+        assert stage.hits is not None
+        parts.append(f"with {stage.hits.sum():,} hits, up to {stage.hits.max()} each")
     if request.size is not None:
         parts.append(f"in proportion to {request.size}")
     if strata is not None:
@@ -68,13 +71,17 @@ def _describe(request: Request, method: Method, stage: Stage, count: int, strata
 
 
 def draw_stage(
-    frame: pd.DataFrame, request: Request, parents: inputs.Groups | None, rng: Rng
+    frame: pd.DataFrame,
+    request: Request,
+    rng: Rng,
+    parents: inputs.Groups | None = None,
+    hits: Ints | None = None,
 ) -> Drawn:
-    """``parents`` has each row's unit of the stage before."""
+    """``parents`` and ``hits`` are as for :func:`read_units`."""
     method = as_method(request.method, request.given)
     if request.prn is not None and rng is not None:
         raise InputError("prn fixes the sample: leave out rng")
-    listed = read_units(frame, request, parents)
+    listed = read_units(frame, request, parents, hits)
     units = listed.units
     pik = sizes.probabilities(request, method, listed)
     with borrow(rng) as state:

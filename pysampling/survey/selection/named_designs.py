@@ -60,6 +60,8 @@ class Traits:
     #: Whether the order of the list acts as strata, so that it takes ``sort``.
     along_a_list: bool = False
     replace: bool = False
+    #: Whether it can hit a large unit its expected number of times, rounded down or up.
+    multiple_hits: bool = False
     #: Whether its size is random, so that the expected size need not be whole.
     random_size: bool = False
     #: Whether one design draws all strata together.
@@ -82,8 +84,8 @@ DESIGNS = {
     "RandomDirection": Traits(),
     "Poisson": Traits(random_size=True),
     "Order": Traits(own_pik=True),
-    "Chromy": Traits(along_a_list=True),
-    "Systematic": Traits(along_a_list=True),
+    "Chromy": Traits(along_a_list=True, multiple_hits=True),
+    "Systematic": Traits(along_a_list=True, multiple_hits=True),
     "Pivotal": Traits(along_a_list=True),
     "DevilleSystematic": Traits(along_a_list=True),
     "PoissonWR": Traits(replace=True, random_size=True),
@@ -182,7 +184,7 @@ def _default(given: set[str]) -> str:
         return "CorrelatedPoisson" if "prn" in given else "LocalPivotal"
     if "balance" in given:
         return "Cube"
-    if "sort" in given:
+    if given & {"sort", "multiple_hits"}:
         return "Chromy"
     if "prn" in given:
         return "Order" if "size" in given else "SimpleRandom"
@@ -220,10 +222,11 @@ def as_method(method: Any, given: set[str]) -> Method:
                 f"method is {found.name}, but {argument} goes with one of {_with(trait)}, which "
                 "need it"
             )
-    if "sort" in given and not traits.along_a_list:
-        raise InputError(
-            f"method is {found.name}, but sort goes with one of {_with('along_a_list')}"
-        )
+    for argument, trait in ("sort", "along_a_list"), ("multiple_hits", "multiple_hits"):
+        if argument in given and not getattr(traits, trait):
+            raise InputError(
+                f"method is {found.name}, but {argument} goes with one of {_with(trait)}"
+            )
     if "certain" in given and (traits.replace or (traits.equal and traits.balanced)):
         raise InputError(f"{found.name} cannot take units with certainty: change method")
     return found
@@ -251,9 +254,11 @@ def draw_units(
         if units.ranks is not None:
             members = members[np.argsort(units.ranks[members])]
         coordinates = None if units.coordinates is None else units.coordinates[members]
-        design = method.design(pik[members], units.variables, coordinates)
+        # Chance decides only the last hit of a unit that expects more than one.
+        sure_hits = np.floor(pik[members]) * (method.traits.multiple_hits & (pik[members] > 1))
+        design = method.design(pik[members] - sure_hits, units.variables, coordinates)
         numbers = None if units.prn is None else units.prn[members]
-        counts[members] = design.draw(rng=stream, prn=numbers)
+        counts[members] = sure_hits + design.draw(rng=stream, prn=numbers)
         if method.traits.own_pik:
             true[members] = design.pik
         parts.append(design)

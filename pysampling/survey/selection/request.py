@@ -29,6 +29,7 @@ class Request:
     coordinates: bool = False
     fraction: Any = None
     certain: Any = None
+    multiple_hits: bool = False
 
     @classmethod
     def of(cls, n: Any, **arguments: Any) -> Request:
@@ -37,6 +38,7 @@ class Request:
             arguments[name] = as_names(arguments[name])
         if inputs.as_flag(arguments["coordinates"], "coordinates") and not arguments["spread"]:
             raise InputError("coordinates says how to read the columns of spread, which names none")
+        arguments["multiple_hits"] = inputs.as_flag(arguments["multiple_hits"], "multiple_hits")
         if (n is None) == (arguments["fraction"] is None):
             raise InputError("give either n or fraction, to say how large the sample is")
         return cls(n, **arguments)
@@ -44,9 +46,10 @@ class Request:
     @property
     def given(self) -> set[str]:
         """The arguments that a design must use."""
-        lists = {name for name in ("balance", "sort", "spread") if getattr(self, name)}
-        others = "size", "prn", "certain"
-        return lists | {name for name in others if getattr(self, name) is not None}
+        unless_empty = "balance", "sort", "spread", "multiple_hits"
+        unless_none = "size", "prn", "certain"
+        given = {name for name in unless_empty if getattr(self, name)}
+        return given | {name for name in unless_none if getattr(self, name) is not None}
 
     @property
     def takes_all(self) -> bool:

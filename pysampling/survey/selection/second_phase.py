@@ -156,7 +156,7 @@ def second_phase(chain: Chain, request: Request, rng: Rng) -> Chain:
     rows = chain.in_scope
     if not chain.weights[rows].all():
         raise InputError("the calibration left weights of 0: give it bounds, or calibrate last")
-    drawn = draw_stage(chain.table.take(rows), request, None, rng)
+    drawn = draw_stage(chain.table.take(rows), request, rng)
     if not drawn.pik.all():
         raise InputError(
             "n or size gives some rows no chance, so the second phase could not stand for the "

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from rcompat.arrays import Floats, Ints
+from rcompat.arrays import Floats, Ints, Mask
 
 from ... import inputs
 from ..._lazy import pd
@@ -33,11 +33,14 @@ def shared(n: int, totals: Floats, available: Floats, certain: int = 0) -> Float
     open_n = n - certain
     least = np.minimum(available, 2 if np.minimum(available, 2).sum() <= open_n else 1)
     if not least.sum() <= open_n <= available.sum():
+        fewest = np.sign(available).sum() + certain
         lowest = "the certain units and " if certain else ""
         lowest += "one for each stratum" if totals.size > 1 else "one unit"
+        advice = ". To hit large units several times, pass multiple_hits=True"
         raise InputError(
-            f"n is {n}, but it must be from {least.sum() + certain:g}, {lowest}, to "
+            f"n is {n}, but it must be from {fewest:g}, {lowest}, to "
             f"{available.sum() + certain:g}, the units of positive size"
+            + (advice if open_n > available.sum() else "")
         )
     return apportioned(open_n, totals, least, available) if open_n else np.zeros(totals.size)
 
@@ -97,8 +100,10 @@ class _Room:
     """For each cell: its ``certain`` units, and the number and the total size of the others."""
 
     certain: Floats
-    available: Floats
+    counts: Floats
     totals: Floats
+    #: The most draws that it can take.
+    available: Floats
 
 
 def _by_fraction(fraction: Any, listed: StageFrame, counts: Floats, is_whole: bool) -> Floats:
@@ -111,14 +116,14 @@ def _by_fraction(fraction: Any, listed: StageFrame, counts: Floats, is_whole: bo
     return np.ceil(fractions * counts * (1 - 1e-12)) if is_whole else fractions * counts
 
 
-def _by_given_sizes(n: Any, listed: StageFrame, room: _Room) -> Floats:
-    """At a later stage, a smaller cell is taken whole."""
+def _by_given_sizes(n: Any, listed: StageFrame, room: _Room, hits: Ints) -> Floats:
+    """At a later stage, a smaller cell is taken whole. A size by stratum is one for each hit."""
     given = inputs.require_whole(by_cell(n, "n", listed), "n").astype(np.float64)
-    sizes = given - room.certain
+    sizes = given * (1 if listed.strata is None else hits) - room.certain
     _require_room(sizes, listed, room)
     if listed.parents is not None:
-        return np.minimum(sizes, room.available)
-    return np.where(given == _ALL, room.available, sizes)
+        sizes = np.minimum(sizes, room.available)
+    return np.where(given == _ALL, room.counts, sizes)
 
 
 def _require_room(sizes: Floats, listed: StageFrame, room: _Room) -> None:
@@ -132,7 +137,7 @@ def _require_room(sizes: Floats, listed: StageFrame, room: _Room) -> None:
         )
 
 
-def _in_each_parent(each: int, listed: StageFrame, room: _Room) -> Floats:
+def _in_each_parent(each: Ints, listed: StageFrame, room: _Room) -> Floats:
     """Shared among the strata of each unit of the last stage. A smaller unit is taken whole."""
     assert listed.parents is not None
     parents = listed.parents.codes[_first_units(listed.units.strata)]
@@ -141,7 +146,7 @@ def _in_each_parent(each: int, listed: StageFrame, room: _Room) -> Floats:
     for own in inputs.Groups(parents, listed.parents.levels).members():
         if own.size > 1:
             certain = int(room.certain[own].sum())
-            n = int(min(each, room.available[own].sum() + certain))
+            n = int(min(each[own[0]], room.available[own].sum() + certain))
             sizes[own] = shared(n, room.totals[own], room.available[own], certain)
     return sizes
 
@@ -154,48 +159,82 @@ def _size_of(listed: StageFrame, cell: int) -> str:
     return f"n for {noun} {listed.units.strata.label(cell)!r}"
 
 
-def _open_sizes(request: Request, method: Method, listed: StageFrame, measure: Floats) -> Floats:
-    """The number to draw in each cell, besides its certain units."""
+def _exceeds_the_frame(request: Request, method: Method, listed: StageFrame, units: float) -> bool:
+    """Whether one number asks for more than all ``units``, which only several hits can give."""
+    is_one_number = inputs.is_one_number(request.n) and not isinstance(request.n, str)
+    return (
+        _may_hit_unasked(request, method, listed)
+        and is_one_number
+        and inputs.as_count(request.n, "n", 1) > units
+    )
+
+
+def _may_hit_unasked(request: Request, method: Method, listed: StageFrame) -> bool:
+    return method.traits.multiple_hits and request.size is not None and listed.parents is None
+
+
+def _open_sizes(
+    request: Request, method: Method, listed: StageFrame, measure: Floats
+) -> tuple[Floats, Mask]:
+    """The number of draws in each cell, besides its certain units, and whether they may hit a unit
+    several times."""
     cells = listed.units.strata
     counts = cells.totals(np.sign(measure))
+    certain = cells.totals(listed.units.is_certain.astype(float))
+    repeats = np.full(len(cells), method.traits.replace or request.multiple_hits)
     if request.fraction is not None:
-        return _by_fraction(request.fraction, listed, counts, not method.traits.random_size)
-    available = counts
-    if method.traits.replace:
-        if has_all(request.n):
-            raise InputError(f"n asks for all units, but {method.name} draws with replacement")
-        available = np.where(counts > 0, 2.0**31, 0)
-    room = _Room(
-        cells.totals(listed.units.is_certain.astype(float)), available, cells.totals(measure)
-    )
+        is_whole = not method.traits.random_size
+        return _by_fraction(request.fraction, listed, counts, is_whole), repeats
+    if has_all(request.n) and method.traits.replace:
+        raise InputError(f"n asks for all units, but {method.name} draws with replacement")
     if request.takes_all:
-        return counts
-    if not inputs.is_one_number(request.n):
-        return _by_given_sizes(request.n, listed, room)
-    n = inputs.as_count(request.n, "n", 1)
-    if listed.parents is not None:
-        return _in_each_parent(n, listed, room)
-    return shared(n, room.totals, room.available, int(room.certain.sum()))
+        return counts, np.zeros_like(repeats)
+    repeats |= _exceeds_the_frame(request, method, listed, counts.sum() + certain.sum())
+    available = np.where(repeats & (counts > 0), 2.0**31, counts)
+    room = _Room(certain, counts, cells.totals(measure), available)
+    hits = listed.parent_hits[_first_units(cells)]
+    if inputs.is_one_number(request.n):
+        n = inputs.as_count(request.n, "n", 1)
+        if listed.parents is not None:
+            return _in_each_parent(n * hits, listed, room), repeats
+        return shared(n, room.totals, room.available, int(certain.sum())), repeats
+    sizes = _by_given_sizes(request.n, listed, room, hits)
+    is_short = ~repeats & (sizes > counts) & (counts > 0)
+    if is_short.any() and _may_hit_unasked(request, method, listed):
+        warn(
+            f"n exceeds the units of the strata {cells.labels[is_short][:10].tolist()}, so large "
+            "ones there are hit several times. To take such a stratum whole, give it 'all'",
+            InputWarning,
+        )
+        repeats |= is_short
+    if has_all(request.n):
+        repeats &= by_cell(request.n, "n", listed) != _ALL
+    return sizes, repeats
 
 
 def probabilities(request: Request, method: Method, listed: StageFrame) -> Floats:
-    """Proportional to size in each cell; with replacement, expected counts."""
+    """Proportional to size in each cell; where a unit can be hit again, expected counts."""
     cells = listed.units.strata
     is_certain = listed.units.is_certain
     measure = np.where(is_certain, 0.0, listed.units.measure)
-    sizes = _open_sizes(request, method, listed, measure)
-    if method.traits.replace:
-        pik = measure * (sizes / cells.totals(measure).clip(min=1e-300))[cells.codes]
-    else:
-        besides = ", less the certain units," if is_certain.any() else ""
-        pik = np.empty(measure.size)
-        pik[cells.order] = methods.probabilities(
-            "systematic",
-            cells.bounds,
-            sizes,
-            measure[cells.order],
-            lambda cell: _size_of(listed, cell) + besides,
-        )[1]
+    sizes, repeats = _open_sizes(request, method, listed, measure)
+    if (sizes < 0).any():
+        raise InputError(f"{_size_of(listed, int(sizes.argmin()))} cannot be negative")
+    besides = ", less the certain units," if is_certain.any() else ""
+    pik = np.empty(measure.size)
+    pik[cells.order] = methods.probabilities(
+        "systematic",
+        cells.bounds,
+        np.where(repeats, 0, sizes),
+        measure[cells.order],
+        lambda cell: _size_of(listed, cell) + besides,
+    )[1]
+    if repeats.any():
+        expected = measure * (sizes / cells.totals(measure).clip(min=1e-300))[cells.codes]
+        if method.traits.multiple_hits:  # 2 - 1e-16 hits are two sure ones
+            is_whole = np.isclose(expected, np.rint(expected), 1e-12, 0)
+            expected = np.where(is_whole, np.rint(expected), expected)
+        pik = np.where(repeats[cells.codes], expected, pik)
     pik[is_certain] = 1
     if not pik.all():
         warn(

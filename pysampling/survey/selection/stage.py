@@ -45,6 +45,22 @@ class Stage:
     columns: list[Any] = field(default_factory=list)
     #: The labels of its lone strata, in their order.
     lone_labels: dict[int, str] = field(default_factory=dict)
+    #: Whether the hits are the expected ones rounded down or up, and so no independent draws.
+    minimum_replacement: bool = False
+
+    @property
+    def draws(self) -> Ints | None:
+        """The hits, if each was an independent draw."""
+        return None if self.minimum_replacement else self.hits
+
+    @cached_property
+    def fpc(self) -> Floats:
+        """The variance of a unit's hits over its chance to be in the sample: 1 - π, or f (1 - f)
+        for one that is sure to be hit and has the chance f of one hit more."""
+        if self.draws is not None:
+            return np.ones(self.pik.size)
+        fractions = self.pik % 1
+        return np.where(self.pik <= 1, 1 - self.pik, fractions * (1 - fractions))
 
     @property
     def weights(self) -> Floats:
@@ -54,14 +70,14 @@ class Stage:
     @property
     def is_random(self) -> NDArray[np.bool_]:
         """Which units were not certain."""
-        return self.pik < 1 if self.hits is None else np.ones(self.pik.size, dtype=bool)
+        return self.fpc > 0
 
     @cached_property
     def lone(self) -> Ints:
         """The units that have no second one in their stratum, in the order of its labels."""
         if not (self.fixed_size or self.joints):
             return np.zeros(0, dtype=np.int64)
-        units = lone_units(self.pik, self.strata, self.hits)
+        units = lone_units(self.fpc, self.strata, self.draws)
         ranks = {stratum: rank for rank, stratum in enumerate(self.lone_labels)}
         places = [ranks.get(stratum, 0) for stratum in self.strata[units].tolist()]
         return units[np.argsort(places, kind="stable")]
@@ -113,8 +129,11 @@ def stage_of(
     if isinstance(first, (designs.Poisson, designs.PoissonWR)):
         fixed_size = False
     stage = Stage(pik[units], strata.codes[units], fixed_size)
-    if first is not None and first.replace:
-        return replace(stage, hits=counts[units].astype(np.int64))
+    hits = counts[units].astype(np.int64)
+    if first is not None and first.replace and not isinstance(first, designs.Chromy):
+        return replace(stage, hits=hits)
+    if pik.max() > 1:
+        stage = replace(stage, hits=hits, minimum_replacement=True)
     if first is not None and (balancing := first._balancing()) is not None:
         errors = np.where(pik < 1, counts - pik, 0)
         rows = balancing[0]
@@ -126,7 +145,7 @@ def stage_of(
         return replace(stage, coordinates=coordinates[units])
     if ranks is not None:
         return replace(stage, ranks=ranks[units])
-    if stage.balance is not None or not stage.is_random.any():
+    if stage.balance is not None or stage.minimum_replacement or not stage.is_random.any():
         return stage
     if isinstance(first, designs.Enumerated) and first.n is None:
         stage = replace(stage, fixed_size=False)

@@ -15,7 +15,7 @@ from ...errors import InputWarning, warn
 from ...frames.arguments import as_population
 from ..chain import Answers, Chain, ids_of, require_ids
 from ..weighting import nonresponse
-from .drawing import draw_stage, require_free_names
+from .drawing import Drawn, draw_stage, require_free_names
 from .listing import Listed
 from .request import Request
 from .stage_link import Selection
@@ -28,14 +28,25 @@ def plain(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def _selected_rows(frame: pd.DataFrame, drawn: Drawn) -> pd.DataFrame:
+    """The field needs to know how often a unit was hit."""
+    table = plain(frame.take(drawn.rows))
+    if drawn.stage.minimum_replacement and drawn.stage.hits is not None:
+        name = "hits"
+        while name in table:
+            name += "_"
+        table[name] = drawn.stage.hits[drawn.units]
+    return table
+
+
 def drawn_first(frame: Any, request: Request, rng: Rng) -> Chain:
     """The first stage."""
     population = as_population(frame, "frame")
     require_free_names(population, "frame")
     require_ids(population, request.id, "frame")
-    drawn = draw_stage(population, request, None, rng)
+    drawn = draw_stage(population, request, rng)
     link = Selection.first(drawn.stage, drawn.units, drawn.record)
-    table = plain(population.take(drawn.rows))
+    table = _selected_rows(population, drawn)
     return Chain(table, request.id, request.cluster, (link,), (f"design: {drawn.note}",))
 
 
@@ -69,8 +80,13 @@ def drawn_within(chain: Chain, listed: Listed, rng: Rng) -> Chain:
     """One more stage."""
     frame, request, parents, ids, parent_rows, _ = listed
     used, codes = np.unique(parents, return_inverse=True)
-    drawn = draw_stage(frame, request, inputs.Groups(codes, ids[used], tuple(ids.names)), rng)
-    table = plain(frame.take(drawn.rows))
+    last = chain.stages[-1]
+    hits = None
+    if last.minimum_replacement and last.hits is not None:
+        hits = last.hits[chain.lineage[-1][parent_rows]]
+    groups = inputs.Groups(codes, ids[used], tuple(ids.names))
+    drawn = draw_stage(frame, request, rng, groups, hits)
+    table = _selected_rows(frame, drawn)
     clusters = request.cluster
     if clusters and ids_of(table, clusters).nunique() < drawn.stage.pik.size:
         # They are numbered within the units of the last stage.

@@ -44,6 +44,8 @@ class StageFrame:
     #: For each unit, its unit of the last stage and the stratum that the user has named.
     parents: inputs.Groups | None
     strata: inputs.Groups | None
+    #: For each unit, how many samples its unit of the last stage gets.
+    parent_hits: Ints
 
 
 def _groups(frame: pd.DataFrame, names: list[Any], argument: str) -> inputs.Groups | None:
@@ -141,8 +143,14 @@ def _certain_rows(frame: pd.DataFrame, name: Any) -> Mask:
     return flags == 1
 
 
-def read_units(frame: pd.DataFrame, request: Request, parents: inputs.Groups | None) -> StageFrame:
-    """``parents`` has each row's unit of the stage before."""
+def read_units(
+    frame: pd.DataFrame,
+    request: Request,
+    parents: inputs.Groups | None = None,
+    hits: Ints | None = None,
+) -> StageFrame:
+    """``parents`` has each row's unit of the stage before, and ``hits`` how often each row's was
+    hit, if that multiplies its sample."""
     has_size = request.size is not None
     measure = np.ones(len(frame))
     variables = None
@@ -170,4 +178,5 @@ def read_units(frame: pd.DataFrame, request: Request, parents: inputs.Groups | N
         firsts=firsts,
         parents=None if parents is None else _with_codes(parents, parents.codes[firsts]),
         strata=None if strata is None else _with_codes(strata, strata.codes[firsts]),
+        parent_hits=np.ones(firsts.size, dtype=np.int64) if hits is None else hits[firsts],
     )

@@ -59,7 +59,7 @@ def select(
     if "stratum" in population.columns and as_names(strata) != ["stratum"]:
         raise InputError("frame has a column 'stratum', which the sample needs: rename it")
     request = Request(n, size=size, strata=as_names(strata), balance=as_names(balance))
-    drawn = draw_stage(population, request, None, rng)
+    drawn = draw_stage(population, request, rng)
     sample = population.take(drawn.rows).assign(pik=drawn.stage.pik, weight=drawn.stage.weights)
     if "stratum" not in sample.columns:
         sample["stratum"] = drawn.cells[drawn.rows] + 1
