@@ -14,6 +14,7 @@ from .arrays import (
     require_whole,
 )
 from .columns import per_column, totals_of_columns
+from .geometry import is_geometry
 from .labels import Groups, as_groups, as_numeric_columns, holds_labels
 from .limits import require_enumerable, require_matrix, require_memory
 from .pairing import entries_by_label, is_keyed, is_one_number, one_or_per_group, per_group
@@ -65,6 +66,7 @@ __all__ = [
     "for_each",
     "holds_labels",
     "is_blank",
+    "is_geometry",
     "is_keyed",
     "is_one_number",
     "listed_pairs",

@@ -480,7 +480,8 @@ def draw(
         ``"Chromy"``.
     spread : str or list of str, optional
         The columns over which the sample is spread, by default by ``"LocalPivotal"``; with
-        ``balance``, ``"LocalCube"``; with ``prn``, ``"CorrelatedPoisson"``.
+        ``balance``, ``"LocalCube"``; with ``prn``, ``"CorrelatedPoisson"``. A column of
+        geometries counts as it is if projected, and on the sphere if in longitude and latitude.
     coordinates : bool
         Take the columns of ``spread`` as they are. Otherwise each is standardised.
     multiple_hits : bool

@@ -14,6 +14,7 @@ from rcompat.jit import inner_kernel, kernel
 from ... import inputs
 from ..._progress import with_progress
 from ...errors import InputError
+from ...inputs.geometry import coordinates_of
 from .tree import DEEPEST, Indices, Tree, delete, plant
 
 #: A unit this close to 0 or 1 is settled.
@@ -37,6 +38,8 @@ class OpenList(NamedTuple):
 def as_coordinates(coordinates: Any, pik: Any) -> Floats:
     """A new matrix with a row for each unit, whose squared distances cannot overflow."""
     inputs.require_aligned(pik=pik, coordinates=coordinates)
+    if inputs.is_geometry(coordinates):
+        coordinates = coordinates_of(coordinates, "coordinates")
     matrix = inputs.as_matrix(coordinates, "coordinates")
     inputs.require_length(matrix, "coordinates", np.size(pik), "pik")
     if matrix.shape[1] == 0:

@@ -14,6 +14,7 @@ from ..._lazy import pd
 from ...coordination.register import PermanentNumbers
 from ...errors import InputError, InputWarning, warn
 from ...frames.arguments import as_population
+from ...inputs.geometry import active_name, with_active
 from ..chain import Chain, ids_of, require_ids, require_unique
 from ..weighting.joining import ids_in, positions
 from .drawing import require_free_names
@@ -149,6 +150,8 @@ def listed_within(
     inherited = above[[name for name in above.columns if name not in frame.columns]]
     frame = frame.take(listed)
     frame = pd.concat([frame, inherited.take(parents[listed]).set_axis(frame.index)], axis=1)
+    if active_name(frame) is None:
+        frame = with_active(frame, active_name(inherited))
     if not request.id and set(chain.id) <= set(frame.columns) and chain.clusters:
         request = replace(request, id=chain.id)
     require_ids(frame, request.id, "listing")

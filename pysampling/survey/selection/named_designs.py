@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat import RRandom
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from ... import designs
 from ...designs.base import Design
 from ...errors import InputError
+from ...inputs.geometry import flattened
 from .units import Units
 
 OWN_DESIGN = "a design of your own"
@@ -232,6 +233,14 @@ def as_method(method: Any, given: set[str]) -> Method:
     return found
 
 
+def places_of(method: Method, units: Units, members: Ints) -> Floats | None:
+    """The coordinates of some units, as the design takes them. GRTS needs a plane."""
+    if units.coordinates is None:
+        return None
+    points = units.coordinates[members]
+    return flattened(points) if units.is_on_sphere and method.name == "GRTS" else points
+
+
 def draw_units(
     method: Method, units: Units, pik: Floats, stream: RRandom | None
 ) -> tuple[NDArray[Any], Floats, list[Design] | Design]:
@@ -253,7 +262,7 @@ def draw_units(
             members = members[~units.is_certain[members]]
         if units.ranks is not None:
             members = members[np.argsort(units.ranks[members])]
-        coordinates = None if units.coordinates is None else units.coordinates[members]
+        coordinates = places_of(method, units, members)
         # Chance decides only the last hit of a unit that expects more than one.
         sure_hits = np.floor(pik[members]) * (method.traits.multiple_hits & (pik[members] > 1))
         design = method.design(pik[members] - sure_hits, units.variables, coordinates)

@@ -14,6 +14,7 @@ from ..._lazy import pd
 from ...designs.inclusion import as_sizes
 from ...designs.spread.chromy import serpentine_order
 from ...errors import InputError, InputWarning, warn
+from ...inputs import geometry
 from .permanent_numbers import numbers_of_rows, require_own_numbers
 from .request import Request
 
@@ -30,6 +31,7 @@ class Units:
     #: Which of them the user wants in any sample.
     is_certain: Mask
     coordinates: Floats | None = None
+    is_on_sphere: bool = False
     #: Each unit's place in the sorted list.
     ranks: Ints | None = None
 
@@ -116,16 +118,35 @@ def _placed(
         return replace(units, ranks=ranks)
     if not request.spread:
         return units
-    points = inputs.as_numeric_columns(
-        inputs.select_columns(frame, request.spread, "spread"), "frame"
-    )
+    columns = inputs.select_columns(frame, request.spread, "spread")
+    shapes = [name for name in request.spread if inputs.is_geometry(columns[name])]
+    blocks = [geometry.coordinates_of(columns[name], f"frame[{name!r}]") for name in shapes]
+    if len(shapes) < len(request.spread):
+        others = [name for name in request.spread if name not in shapes]
+        blocks.append(inputs.as_numeric_columns(columns[others], "frame"))
     if clusters is not None:
-        points = np.column_stack([*map(clusters.totals, points.T)]) / clusters.sizes[:, None]
+        blocks = [_means_of(clusters, block) for block in blocks]
+    if len(request.spread) == len(shapes) == 1:
+        on_sphere = geometry.is_geographic(columns[shapes[0]])
+        return replace(units, coordinates=blocks[0], is_on_sphere=on_sphere)
     if not request.coordinates:
-        points = (points - points.mean(axis=0)) / np.where(
-            np.ptp(points, axis=0) > 0, points.std(axis=0), 1
+        blocks = [_standardised(own, is_map=k < len(shapes)) for k, own in enumerate(blocks)]
+    elif any(geometry.is_geographic(columns[name]) for name in shapes):
+        raise InputError(
+            "spread has longitude and latitude beside other columns, which share no scale with "
+            "them: leave out coordinates, or project the geometry with to_crs"
         )
-    return replace(units, coordinates=points)
+    return replace(units, coordinates=np.hstack(blocks))
+
+
+def _means_of(clusters: inputs.Groups, points: Floats) -> Floats:
+    return np.column_stack([*map(clusters.totals, points.T)]) / clusters.sizes[:, None]
+
+
+def _standardised(points: Floats, is_map: bool) -> Floats:
+    """A map keeps its shape, and counts as two columns."""
+    scales = np.sqrt(points.var(axis=0).sum() / 2) if is_map else points.std(axis=0)
+    return (points - points.mean(axis=0)) / np.where(np.ptp(points, axis=0) > 0, scales, 1)
 
 
 def _with_codes(groups: inputs.Groups, codes: Ints) -> inputs.Groups:

@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 
 from ..._lazy import pd, sparse
 from ...errors import InputError
+from ...inputs.geometry import active_name, is_geometry, with_active
+from . import geometries
 from . import time_zones as zones
 
 _MASKED = ("Int", "UInt", "Float", "boolean")
@@ -108,6 +110,8 @@ class Encoder:
             return ["text", self._objects(array.to_numpy(object, na_value=None)), kind.name]
         if isinstance(kind, pd.ArrowDtype):
             return ["arrow", self.value(_to_arrow(array))]
+        if is_geometry(column):
+            return ["geometry", self.value(geometries.as_parts(array))]
         if kind.name.startswith(_MASKED):
             return [
                 "masked",
@@ -131,7 +135,9 @@ class Encoder:
                     f"the column {name!r} holds {error}, which a sample's file cannot: convert it "
                     "to text, or drop it from the frame"
                 ) from None
-        return [columns, self._index(frame.index), self._index(frame.columns)]
+        parts = [columns, self._index(frame.index), self._index(frame.columns)]
+        active = active_name(frame)
+        return parts if active is None else [*parts, self.value(active)]
 
 
 def _to_arrow(array: Any) -> NDArray[np.uint8]:
@@ -196,6 +202,7 @@ class Decoder:
             "periods": lambda: pd.Series(pd.arrays.PeriodArray(values, dtype=parts[1])),
             "text": lambda: pd.Series(values, dtype=_text_dtype(parts[1])),
             "arrow": lambda: pd.Series(_from_arrow(values)),
+            "geometry": lambda: geometries.from_parts(*values),
             "masked": lambda: pd.Series(values, dtype=parts[2]).mask(self.value(parts[1])),
         }
         return makers[kind]()
@@ -208,12 +215,15 @@ class Decoder:
             columns[0], dtype=columns[0].dtype, name=self.value(names)[0], tupleize_cols=False
         )
 
-    def _frame(self, columns: list[Any], index: list[Any], names: list[Any]) -> pd.DataFrame:
+    def _frame(
+        self, columns: list[Any], index: list[Any], names: list[Any], geometry: Any = None
+    ) -> pd.DataFrame:
         rows = self._index(*index)
         frame = pd.DataFrame(
             {k: self._column(*column) for k, column in enumerate(columns)}, index=range(len(rows))
         )
-        return frame.set_axis(rows).set_axis(self._index(*names), axis=1)
+        frame = frame.set_axis(rows).set_axis(self._index(*names), axis=1)
+        return with_active(frame, self.value(geometry))
 
 
 def _checked_sparse(data: Any, indices: Any, starts: Any, shape: list[int]) -> Any:

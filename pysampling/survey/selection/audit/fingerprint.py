@@ -18,6 +18,7 @@ from rcompat.arrays import Floats
 
 from .... import inputs
 from ...._lazy import pd
+from ....inputs import geometry
 
 _STEPS_TO_DOUBLE = 2.0**30
 #: In steps. It lets a copy differ by 3e-12 of each value.
@@ -42,6 +43,8 @@ def _steps(column: pd.Series) -> Floats:
 
 def described(column: pd.Series, with_levels: bool) -> dict[str, Any]:
     """What it takes to read a copy. The levels of a categorical matter where they give an order."""
+    if inputs.is_geometry(column):
+        return {"kind": "geometry"}
     plain = _plain(column)
     entry: dict[str, Any] = {"kind": "text"}
     if plain.dtype.kind in "biuf" and not plain.hasnans:
@@ -73,6 +76,8 @@ def _labels(column: pd.Series, kind: str) -> pd.Series:
 
 def restored(column: pd.Series, entry: dict[str, Any]) -> pd.Series:
     """A copy's column, so that it draws as the original did. A ValueError if it cannot be one."""
+    if entry["kind"] == "geometry":
+        return column
     labels = _labels(column, entry["kind"])
     if "levels" in entry:
         codes = pd.Index(entry["levels"]).astype(labels.dtype).get_indexer(labels)
@@ -83,6 +88,11 @@ def restored(column: pd.Series, entry: dict[str, Any]) -> pd.Series:
 
 
 def _content(column: pd.Series, entry: dict[str, Any]) -> bytes:
+    if entry["kind"] == "geometry":
+        if not inputs.is_geometry(column):
+            raise ValueError("it is no geometry")
+        points = geometry.points_of(column, "frame").astype("<f8")
+        return points.tobytes() + bytes([geometry.is_geographic(column)])
     labels = _labels(column, entry["kind"])
     if entry["kind"] == "text":
         return "\x1f".join(labels.tolist()).encode("utf-8", "surrogatepass")

@@ -1,0 +1,104 @@
+"""Columns of geometries, as geopandas holds them. It is never imported unless one is there."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from .._lazy import pd
+from ..errors import InputError, InputWarning, warn
+
+
+def is_geometry(column: Any) -> bool:
+    """Whether it is a column or an array of geometries."""
+    return getattr(getattr(column, "dtype", None), "name", "") == "geometry"
+
+
+def geopandas_if_installed() -> Any:
+    """The module, or None."""
+    try:
+        import geopandas
+    except ImportError:
+        return None
+    return geopandas
+
+
+def active_name(frame: pd.DataFrame) -> Any:
+    """The geometry column of a GeoDataFrame; None for any other frame."""
+    name = frame.active_geometry_name if hasattr(type(frame), "active_geometry_name") else None
+    return name if name is not None and name in frame.columns else None
+
+
+def with_active(frame: pd.DataFrame, name: Any) -> pd.DataFrame:
+    """As a GeoDataFrame on the column ``name``, where that can be."""
+    geopandas = None if name is None else geopandas_if_installed()
+    return frame if geopandas is None else geopandas.GeoDataFrame(frame, geometry=name)
+
+
+def _array(column: Any) -> Any:
+    return getattr(column, "array", column)
+
+
+def is_geographic(column: Any) -> bool:
+    """Whether its coordinates are longitude and latitude."""
+    crs = _array(column).crs
+    return crs is not None and bool(crs.is_geographic)
+
+
+def points_of(column: Any, name: str) -> Floats:
+    """Each geometry's x and y; for a line or a polygon, those of its centroid."""
+    import shapely
+
+    centres = shapely.centroid(np.asarray(_array(column)))
+    is_absent = shapely.is_missing(centres) | shapely.is_empty(centres)
+    points = np.full((centres.size, 2), np.nan)
+    points[~is_absent] = shapely.get_coordinates(centres)
+    if (is_unknown := ~np.isfinite(points).all(axis=1)).any():
+        raise InputError(
+            f"{name} has a missing or empty geometry at position {int(is_unknown.argmax())}: give "
+            "that unit a place"
+        )
+    return points
+
+
+def coordinates_of(column: Any, name: str) -> Floats:
+    """Projected points as they are. Longitude and latitude become points on the unit sphere, whose
+    straight distances have the order of those along the ground."""
+    points = points_of(column, name)
+    crs = _array(column).crs
+    if crs is None and (np.abs(points) <= [180, 90]).all():
+        warn(
+            f"{name} has no CRS, so its points were taken as lying in a plane. If they are "
+            "longitude and latitude, say so with set_crs(4326)",
+            InputWarning,
+        )
+    if not is_geographic(column):
+        return points
+    longitude, latitude = (points * crs.axis_info[0].unit_conversion_factor).T  # in radians
+    if (is_beyond := np.abs(latitude) > np.pi / 2 + 1e-9).any():
+        raise InputError(
+            f"{name} has the latitude {points[is_beyond.argmax(), 1]:g}, beyond the pole: x must "
+            "be the longitude, and the CRS must be that of the numbers"
+        )
+    radius = np.cos(latitude)
+    return np.column_stack(
+        [radius * np.cos(longitude), radius * np.sin(longitude), np.sin(latitude)]
+    )
+
+
+def flattened(points: Floats) -> Floats:
+    """Points on the sphere in Lambert's azimuthal projection around their centre, which keeps
+    areas."""
+    points = points / np.linalg.norm(points, axis=1, keepdims=True).clip(min=1e-300)
+    x, y, z = points.mean(axis=0)
+    longitude = np.arctan2(y, x)
+    latitude = np.arctan2(z, np.hypot(x, y))
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
+    outward = np.array([np.cos(longitude), np.sin(longitude), 0])
+    up = np.cos(latitude) * outward + [0, 0, np.sin(latitude)]
+    north = np.cross(up, east)
+    scales = np.sqrt(2 / (1 + points @ up).clip(min=1e-12))
+    return np.column_stack([points @ east, points @ north]) * scales[:, None]
