@@ -73,3 +73,10 @@ def columns_of(value: Any, name: str) -> list[pd.Series]:
     elif np.isscalar(value):
         return [pd.Series([value])]
     return [without_dictionary(column) for _, column in as_frame(value, name).items()]
+
+
+def free_name(name: str, frame: pd.DataFrame) -> str:
+    """For a column of ours: ``name``, with as many underscores as it takes to be new."""
+    while name in frame.columns:
+        name += "_"
+    return name

@@ -35,6 +35,7 @@ from .storage import file, schema, version_1
 from .storage.methods import HandingOver
 from .weighting.answers import rows_of
 from .weighting.methods import Weighting
+from .weighting.tried_sites import reserve_of
 
 
 @_underflow.in_methods
@@ -95,6 +96,15 @@ class Sample(Weighting, Estimating, HandingOver):
         in no figure.
         """
         return rows_of(self._chain)
+
+    @property
+    def reserve(self) -> pd.DataFrame | None:
+        """The last stage's reserve that was not tried yet; None if it has none.
+
+        The rows stand in the order of use, which ``reserve`` counts from 1 in each stratum.
+        """
+        reserve = reserve_of(self._chain)
+        return None if reserve is None else reserve.waiting()
 
     @property
     def responded(self) -> pd.Series | None:
@@ -299,6 +309,7 @@ class Sample(Weighting, Estimating, HandingOver):
         spread: Columns | None = None,
         coordinates: bool = False,
         multiple_hits: bool = False,
+        reserve: Sizes | None = None,
         rng: Rng = None,
     ) -> Sample:
         """Draw the next stage, within each unit of the last.
@@ -313,7 +324,7 @@ class Sample(Weighting, Estimating, HandingOver):
             The sample size in each unit, or one by unit or, with ``strata``, by stratum. Where
             fewer are listed, all are taken. After ``multiple_hits`` it is the size for each hit,
             unless it is given by unit.
-        fraction, certain, multiple_hits
+        fraction, certain, multiple_hits, reserve
             As for :func:`draw`, within each unit.
         id, size, strata, balance, cluster, method, prn, sort, spread, coordinates, rng
             As for :func:`draw`.
@@ -345,6 +356,7 @@ class Sample(Weighting, Estimating, HandingOver):
             spread=spread,
             coordinates=coordinates,
             multiple_hits=multiple_hits,
+            reserve=reserve,
         )
         listed = listed_within(self._chain, listing, request)
         return Sample(subsampling.subsample(self._chain, listed, rng))
@@ -442,6 +454,7 @@ def draw(
     spread: Columns | None = None,
     coordinates: bool = False,
     multiple_hits: bool = False,
+    reserve: Sizes | None = None,
     rng: Rng = None,
 ) -> Sample:
     """Draw a sample that remembers its design.
@@ -488,6 +501,9 @@ def draw(
         With ``"Chromy"``, its default, or ``"Systematic"``: hit a large unit its expected number
         of times, rounded down or up, and not just once. ``rows`` then has the ``hits``. It is
         implied where ``n`` exceeds the units of a first stage with a ``size``.
+    reserve : int, array_like or mapping, optional
+        For each stratum, how many further units to list in :attr:`Sample.reserve`, as far as it
+        has any. The method is ``"GRTS"``; without ``spread``, the order is random.
     rng : int, RRandom or numpy.random.Generator, optional
         The global stream by default.
 
@@ -518,6 +534,7 @@ def draw(
         spread=spread,
         coordinates=coordinates,
         multiple_hits=multiple_hits,
+        reserve=reserve,
     )
     return Sample(subsampling.drawn_first(frame, request, rng))
 

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rcompat import Rng, RRandom, borrow
 from rcompat.arrays import Floats, Ints
@@ -16,10 +17,11 @@ from ..._lazy import pd
 from ...errors import InputError
 from . import sizes
 from .audit.records import record_of_draw, record_of_frame
-from .named_designs import Method, as_method, draw_units
+from .named_designs import Method, as_method, draw_sites, draw_units
 from .request import Request
+from .reserve import Reserve
 from .stage import Stage, stage_of
-from .units import read_units
+from .units import StageFrame, Units, read_units
 
 RESERVED = ("pik", "weight")
 
@@ -37,6 +39,15 @@ class Drawn:
     record: dict[str, Any]
     #: The design and its seed, for the sample's history.
     note: str
+    #: Its ``row_parents`` are the rows' positions in the frame.
+    reserve: Reserve | None
+
+
+def plain(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy without ``attrs``."""
+    table = table.copy()
+    table.attrs = {}
+    return table
 
 
 def require_free_names(frame: pd.DataFrame, name: str) -> None:
@@ -62,12 +73,52 @@ def _describe(request: Request, method: Method, stage: Stage, count: int, strata
         parts.append(f"balanced on {', '.join(map(str, request.balance))}")
     if request.spread:
         parts.append(f"spread over {', '.join(map(str, request.spread))}")
+    elif request.reserve is not None:
+        parts.append("in random order")
     if request.sort:
         parts.append(f"sorted by {', '.join(map(str, request.sort))}")
     if request.prn is not None:
         parts.append("on permanent random numbers")
     certain = np.count_nonzero(~stage.is_random)
     return ", ".join(parts) + (f"; {certain:,} certain" if certain else "")
+
+
+def _without_reserve(
+    request: Request, method: Method, units: Units, pik: Floats, stream: RRandom | None
+) -> tuple[NDArray[Any], Floats, Stage]:
+    """How often each unit is drawn, its true probability, and the stage."""
+    parts = None
+    counts: NDArray[Any] = pik > 0
+    if not request.takes_all:
+        counts, pik, parts = draw_units(method, units, pik, stream)
+    stage = stage_of(
+        pik, counts, units.strata, parts, coordinates=units.coordinates, ranks=units.ranks
+    )
+    return counts, pik, stage
+
+
+def _with_reserve(
+    frame: pd.DataFrame, request: Request, listed: StageFrame, pik: Floats, stream: RRandom | None
+) -> tuple[NDArray[Any], Reserve]:
+    """Which units are in the sample, and the list of those and of the reserve."""
+    units = listed.units
+    lengths = inputs.require_whole(sizes.by_cell(request.reserve, "reserve", listed), "reserve")
+    places, most = draw_sites(units, pik, lengths, stream)
+    is_listed = places >= 0
+    rows = np.flatnonzero(is_listed[listed.codes])
+    reserve = Reserve(
+        strata=units.strata.codes[is_listed],
+        places=places[is_listed],
+        least=pik[is_listed],
+        most=most[is_listed],
+        coordinates=None if units.coordinates is None else units.coordinates[is_listed],
+        labels=units.strata.labels.tolist(),
+        tried=np.zeros(len(units.strata), dtype=np.int64),
+        rows=plain(frame.take(rows)),
+        row_units=(np.cumsum(is_listed) - 1)[listed.codes[rows]],
+        row_parents=rows,
+    )
+    return places == 0, reserve
 
 
 def draw_stage(
@@ -84,20 +135,18 @@ def draw_stage(
     listed = read_units(frame, request, parents, hits)
     units = listed.units
     pik = sizes.probabilities(request, method, listed)
+    columns = request.cluster or request.id
     with borrow(rng) as state:
         start = state.copy()
         stream = RRandom.spawned(state) if units.prn is None else None
-        parts = None
-        counts = pik > 0
-        if not request.takes_all:
-            counts, pik, parts = draw_units(method, units, pik, stream)
-    stage = stage_of(
-        pik, counts, units.strata, parts, coordinates=units.coordinates, ranks=units.ranks
-    )
-    selected = stage.strata
-    stage = stage.named(
-        request.cluster or request.id, lambda lone: units.strata.labels[selected[lone]]
-    )
+        if request.reserve is None:
+            reserve = None
+            counts, pik, stage = _without_reserve(request, method, units, pik, stream)
+            strata = stage.strata
+            stage = stage.named(columns, lambda lone: units.strata.labels[strata[lone]])
+        else:
+            counts, reserve = _with_reserve(frame, request, listed, pik, stream)
+            stage = reserve.stage(columns)
 
     codes = listed.codes
     rows = np.flatnonzero(counts[codes])
@@ -108,15 +157,19 @@ def draw_stage(
     )
     places = (np.cumsum(counts > 0) - 1)[codes[rows]]
     description = _describe(request, method, stage, pik.size, listed.strata)
+    if reserve is not None:
+        description += f"; {reserve.lengths.sum():,} in reserve"
     if record["seed"] is not None:
         description += f"; seed {record['seed']}"
-    return Drawn(stage, rows, places, units.strata.codes[codes], pik[codes], record, description)
+    return Drawn(
+        stage, rows, places, units.strata.codes[codes], pik[codes], record, description, reserve
+    )
 
 
 def _plain_arguments(request: Request, method: Method, groups: inputs.Groups) -> dict[str, Any]:
     """The arguments as a file can hold them."""
     arguments = {name: getattr(request, name) for name in asdict(Request(0))}
-    for name in "n", "fraction":
+    for name in "n", "fraction", "reserve":
         if not inputs.is_one_number(arguments[name]):
             with warnings.catch_warnings():  # they were given when it was first read
                 warnings.simplefilter("ignore")

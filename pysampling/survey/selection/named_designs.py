@@ -179,6 +179,8 @@ class Method:
 
 
 def _default(given: set[str]) -> str:
+    if "reserve" in given:
+        return "GRTS"
     if "spread" in given:
         if "balance" in given:
             return "LocalCube"
@@ -215,6 +217,13 @@ def as_method(method: Any, given: set[str]) -> Method:
     """The design that ``method`` names, or the default. It must use all arguments ``given``."""
     found = Method(_default(given)) if method is None else _named(method)
     traits = found.traits
+    if "reserve" in given:
+        if found.name != "GRTS" or given & {"balance", "sort", "prn", "multiple_hits"}:
+            raise InputError(
+                "reserve goes with GRTS, and so not with another method, or with balance, sort, "
+                "prn or multiple_hits"
+            )
+        return found  # without spread, all units lie on one spot and come in random order
     if "size" in given and traits.equal:
         raise InputError(f"{found.name} has equal probabilities: leave out size, or change method")
     for argument, trait in ("balance", "balanced"), ("spread", "spread"):
@@ -272,3 +281,22 @@ def draw_units(
             true[members] = design.pik
         parts.append(design)
     return counts, true, parts
+
+
+def draw_sites(
+    units: Units, pik: Floats, lengths: Ints, stream: RRandom | None
+) -> tuple[Ints, Floats]:
+    """By GRTS, with a reserve of up to ``lengths`` in each stratum. Each unit's place in it, 0 in
+    the sample and -1 in neither; and its probability if all of the reserve is used."""
+    places = np.full(pik.size, -1)
+    most = pik.copy()
+    for members, length in zip(units.strata.members(), lengths, strict=True):
+        points = places_of(Method("GRTS"), units, members)
+        design = designs.GRTS(pik[members], np.zeros(members.size) if points is None else points)
+        if not design.n:
+            continue
+        sites = design.draw_sites(min(length, np.count_nonzero(design.pik) - design.n), rng=stream)
+        listed = members[sites.units]
+        places[listed] = (np.arange(listed.size) - sites.n + 1).clip(min=0)
+        most[listed] = sites.pik(listed.size)
+    return places, most

@@ -30,6 +30,7 @@ class Request:
     fraction: Any = None
     certain: Any = None
     multiple_hits: bool = False
+    reserve: Any = None
 
     @classmethod
     def of(cls, n: Any, **arguments: Any) -> Request:
@@ -47,7 +48,7 @@ class Request:
     def given(self) -> set[str]:
         """The arguments that a design must use."""
         unless_empty = "balance", "sort", "spread", "multiple_hits"
-        unless_none = "size", "prn", "certain"
+        unless_none = "size", "prn", "certain", "reserve"
         given = {name for name in unless_empty if getattr(self, name)}
         return given | {name for name in unless_none if getattr(self, name) is not None}
 

@@ -13,6 +13,7 @@ from rcompat.arrays import Floats, Ints
 from ...variance.quadratic import Columns
 from ..estimates.stage_variance import of_stage
 from ..link import Choice, Ledger, Level, Link, Variance, picker
+from .reserve import Reserve
 from .stage import Stage
 
 
@@ -30,6 +31,7 @@ class Selection(Link):
     parent_count: int = 1
     #: If we drew it, what it takes to draw it again.
     draw: dict[str, Any] | None = None
+    reserve: Reserve | None = None
     #: By rule for lone strata. The estimator is costly, and later links do not change it.
     _variances: dict[str | None, Variance] = field(default_factory=dict, init=False)
 
@@ -116,6 +118,7 @@ class Selection(Link):
             "unit_columns": stage.columns,
             "lone_labels": stage.lone_labels,
             "draw": self.draw,
+            "reserve": self.reserve and self.reserve.record(),
         }
 
     @classmethod
@@ -137,4 +140,5 @@ class Selection(Link):
         )
         units = record["row_units"]
         parents = record["row_parents"]
-        return cls(stage, units, parents, level.weights.size, record["draw"])
+        reserve = Reserve(**record["reserve"]) if record.get("reserve") else None
+        return cls(stage, units, parents, level.weights.size, record["draw"], reserve)

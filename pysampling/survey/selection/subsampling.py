@@ -13,29 +13,20 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import InputWarning, warn
 from ...frames.arguments import as_population
+from ...inputs.tables import free_name
 from ..chain import Answers, Chain, ids_of, require_ids
 from ..weighting import nonresponse
-from .drawing import Drawn, draw_stage, require_free_names
+from .drawing import Drawn, draw_stage, plain, require_free_names
 from .listing import Listed
 from .request import Request
 from .stage_link import Selection
-
-
-def plain(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy without ``attrs``."""
-    table = table.copy()
-    table.attrs = {}
-    return table
 
 
 def _selected_rows(frame: pd.DataFrame, drawn: Drawn) -> pd.DataFrame:
     """The field needs to know how often a unit was hit."""
     table = plain(frame.take(drawn.rows))
     if drawn.stage.minimum_replacement and drawn.stage.hits is not None:
-        name = "hits"
-        while name in table:
-            name += "_"
-        table[name] = drawn.stage.hits[drawn.units]
+        table[free_name("hits", table)] = drawn.stage.hits[drawn.units]
     return table
 
 
@@ -45,7 +36,8 @@ def drawn_first(frame: Any, request: Request, rng: Rng) -> Chain:
     require_free_names(population, "frame")
     require_ids(population, request.id, "frame")
     drawn = draw_stage(population, request, rng)
-    link = Selection.first(drawn.stage, drawn.units, drawn.record)
+    reserve = drawn.reserve and drawn.reserve.within(np.zeros(len(population), dtype=np.int64))
+    link = replace(Selection.first(drawn.stage, drawn.units, drawn.record), reserve=reserve)
     table = _selected_rows(population, drawn)
     return Chain(table, request.id, request.cluster, (link,), (f"design: {drawn.note}",))
 
@@ -92,6 +84,8 @@ def drawn_within(chain: Chain, listed: Listed, rng: Rng) -> Chain:
         # They are numbered within the units of the last stage.
         clusters = list(dict.fromkeys([*(chain.clusters or chain.id or ids.names), *clusters]))
     record = drawn.record | {"open_rows": chain.in_scope}
-    link = Selection(drawn.stage, drawn.units, parent_rows[drawn.rows], len(chain.table), record)
+    reserve = drawn.reserve and drawn.reserve.within(parent_rows)
+    parents = parent_rows[drawn.rows]
+    link = Selection(drawn.stage, drawn.units, parents, len(chain.table), record, reserve)
     note = f"stage {len(chain.stages) + 1}: {drawn.note}"
     return chain.then(link, note, table=table, id=request.id, clusters=clusters, answers=None)

@@ -16,6 +16,7 @@ from ..chain import Answers, Chain, ids_of, require_unique
 from ..selection.drawing import RESERVED
 from ..selection.second_phase import SecondPhase
 from .joining import ids_in, positions
+from .tried_sites import reserve_of, with_reported
 
 #: The column of a sample's rows that says whether a unit is in scope.
 SCOPE = "in_scope"
@@ -163,19 +164,25 @@ def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
     answers = _with_gaps(given, id_names)
     outside, known = _scope(answers, eligible)
     ids = ids_in(answers, chain.id, list(chain.table.index.names), "answers")
-    names = [name for name in answers.columns if name not in {*id_names, *RESERVED}]
-    kept = ~_blank_rows(chain, answers[names], ids) | known
+    ours = {*id_names, *RESERVED}
+    if (reserve := reserve_of(chain)) is not None:
+        ours.add(reserve.order_column)
+    names = [name for name in answers.columns if name not in ours]
+    questions = [name for name in names if not (np.isscalar(eligible) and name == eligible)]
+    questions = [name for name in questions if name not in chain.table] or questions
+    answered = known if eligible is not None else np.ones(len(answers), dtype=bool)
+    if questions:
+        answered = answers[questions].notna().any(axis=1).to_numpy()
+    drawn_count = len(chain.table)
+    chain, is_untried = with_reported(chain, ids, answered | known)
+    kept = (~_blank_rows(chain, answers[names], ids) | known) & ~is_untried
     answers = answers[kept]
+    answered = answered[kept]
     outside = outside[kept]
     known = known[kept]
     rows = _rows_of(chain, ids[kept])
-    _require_own_weights(chain, answers, rows)
-
-    questions = [name for name in names if not (np.isscalar(eligible) and name == eligible)]
-    questions = [name for name in questions if name not in chain.table] or questions
-    answered = known if eligible is not None else np.ones(rows.size, dtype=bool)
-    if questions:
-        answered = answers[questions].notna().any(axis=1).to_numpy()
+    if len(chain.table) == drawn_count:  # a reserve has outdated the weights on a field sheet
+        _require_own_weights(chain, answers, rows)
     if eligible is not None and (answered & ~known).any():
         row = rows[np.argmax(answered & ~known)]
         raise InputError(

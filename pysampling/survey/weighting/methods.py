@@ -11,7 +11,7 @@ from rcompat import Rng
 from ... import _underflow
 from ..._lazy import pd
 from ...estimation.distances import Bounds, Method
-from ...typing import Column, Columns, Frame, Number, Values
+from ...typing import ByLabel, Column, Columns, Frame, Number, Values
 from .. import derivation
 from ..chain import Chain, as_names
 from ..derivation import Condition
@@ -21,6 +21,7 @@ from .answers import with_answers
 from .calibration.calibrate import Options, calibrate
 from .imputation.amounts import AmountMethod
 from .imputation.impute import impute
+from .tried_sites import use_reserve
 
 if TYPE_CHECKING:
     from ..sample import Sample
@@ -42,7 +43,8 @@ class Weighting:
         ----------
         answers : DataFrame
             A row for each respondent, in any order, with the id as a column or as the index.
-            Blank text is a gap.
+            Blank text is a gap. A reserve joins the sample up to its last unit with an answer or
+            a known scope.
         eligible : str or array_like, optional
             A column of ``answers``: true for a unit in scope, whether or not it answered; false
             for one out of scope; missing, as for a unit without a row, where that is unknown. A
@@ -61,6 +63,28 @@ class Weighting:
         {'a': True, 'b': False, 'c': True}
         """
         return self._with(with_answers(self._chain, answers, eligible))
+
+    def use_reserve(self, tried: ByLabel) -> Sample:
+        """Add the first units of the reserve, as :meth:`with_answers` does by itself.
+
+        Parameters
+        ----------
+        tried : int, array_like or mapping
+            How many units of each stratum's reserve were tried in all, those that failed included.
+
+        Returns
+        -------
+        Sample
+            With those units, and with the weights of a sample of that size.
+
+        Examples
+        --------
+        >>> from pysampling import survey
+        >>> sample = survey.draw({"east": range(40)}, 4, spread="east", reserve=4, rng=1)
+        >>> sample.use_reserve(1).rows.weight.round(9).tolist()
+        [8.0, 8.0, 8.0, 8.0, 8.0]
+        """
+        return self._with(use_reserve(self._chain, tried))
 
     def adjust(
         self, by: Columns | None = None, *, model: str | None = None, unit: Columns | None = None

@@ -15,6 +15,7 @@ from ...._lazy import pd
 from ....errors import InputError, InputWarning, warn
 from ....frames.arguments import as_population
 from ...chain import Chain, ids_of
+from ...weighting.tried_sites import with_tried
 from .. import subsampling
 from ..listing import listed_within
 from ..named_designs import OWN_DESIGN
@@ -141,9 +142,15 @@ def _require_same_sample(chain: Chain, again: Chain, deciding: list[Any]) -> Non
         )
 
 
+def _as_far_as(again: Chain, saved: Selection) -> Chain:
+    """With as much of its reserve as the ``saved`` stage has used."""
+    return again if saved.reserve is None else with_tried(again, saved.reserve.tried)
+
+
 def verify(chain: Chain, frames: list[Any], prn: Any) -> None:
     """See :meth:`Sample.verify`."""
-    records = [link.draw or {} for link in chain.of_kind(Selection)]
+    links = chain.of_kind(Selection)
+    records = [link.draw or {} for link in links]
     if not all(record.get("arguments") for record in records):
         raise InputError("only a sample from draw and subsample can be drawn again")
     if chain.of_kind(SecondPhase):
@@ -168,7 +175,7 @@ def verify(chain: Chain, frames: list[Any], prn: Any) -> None:
         if again is None:
             frame = _as_drawn(given, request, record, chain.table)
             _require_same_frame(frame, request, record, stage)
-            again = subsampling.drawn_first(frame, request, rng)
+            again = _as_far_as(subsampling.drawn_first(frame, request, rng), links[0])
             continue
         listing = None if given is None else _as_drawn(given, request, record, chain.table)
         rows = np.arange(len(again.table))
@@ -177,5 +184,6 @@ def verify(chain: Chain, frames: list[Any], prn: Any) -> None:
         frame = _as_drawn(within.frame, within.request, record, chain.table)
         _require_same_frame(frame, within.request, record, stage)
         again = subsampling.drawn_within(again, within._replace(frame=frame), rng)
+        again = _as_far_as(again, links[stage - 1])
     assert again is not None
     _require_same_sample(chain, again, deciding)

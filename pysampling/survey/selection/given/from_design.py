@@ -16,10 +16,9 @@ from ....errors import InputError, InputWarning, warn
 from ....frames.arguments import as_population
 from ...chain import Chain, require_ids
 from ..audit.records import record_of_frame
-from ..drawing import RESERVED
+from ..drawing import RESERVED, plain
 from ..stage import stage_of
 from ..stage_link import Selection
-from ..subsampling import plain
 
 
 def without_own_columns(table: pd.DataFrame, pik: Any, weights: Any, name: str) -> pd.DataFrame:

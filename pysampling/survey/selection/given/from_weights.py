@@ -17,10 +17,9 @@ from ....variance.quadratic import Columns, QuadraticForm
 from ...chain import Answers, Chain, require_ids
 from ...link import Ledger, Level, Link, Phase, Variance
 from ...weighting.answers import SCOPE
-from ..drawing import require_free_names
+from ..drawing import plain, require_free_names
 from ..stage import Stage
 from ..stage_link import Selection
-from ..subsampling import plain
 from .from_rows import labels_of_units, numbered_within
 
 
