@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, overload
 
@@ -18,6 +19,7 @@ from rcompat.twister import uniforms
 from .. import inputs
 from .._lazy import pd
 from ..errors import InputError, InputWarning, warn
+from ..inputs.arrays import is_pandas
 from ..typing import Labels, Number, Values
 from . import register_file
 
@@ -69,6 +71,17 @@ def _hashed(key: bytes, units: pd.Index) -> Floats:
     for unit in units:
         digests += hashlib.blake2b(key + str(unit).encode(), digest_size=8).digest()
     return (np.frombuffer(digests, "<u8") % np.uint64(_STEPS - 1) + 1) / _STEPS
+
+
+def _require_whole_frame(numbers: Floats, pik: Floats) -> None:
+    """A shift of the sampled units alone would change everyone's chances. Among all units, a
+    number lies below its probability with just that probability."""
+    excess = np.count_nonzero(numbers < pik) - pik.sum()
+    if excess > 5 * np.sqrt(pik @ (1 - pik)) + 3:
+        raise InputError(
+            "pik seems to hold the sampled units alone, since far too many have small numbers: "
+            "pass that of the whole frame, as survey.probabilities gives it"
+        )
 
 
 class PermanentNumbers:
@@ -213,6 +226,45 @@ class PermanentNumbers:
         """
         places = self._places(ids)
         self._ids, self._numbers = self._ids.delete(places), np.delete(self._numbers, places)
+
+    def rotated(self, share: Number, pik: pd.Series | Mapping[Any, float]) -> PermanentNumbers:
+        """The register for the next wave, from which a share of the sample has rotated out.
+
+        Each number is lowered by ``share`` times its unit's probability, around the circle. So
+        units of every size leave at that rate, but for those whose probability is above
+        1 / (1 + ``share``), which leave less often.
+
+        Parameters
+        ----------
+        share : float
+            From 0 to 1: a fifth is 0.2.
+        pik : Series or mapping
+            By id, the probability of every unit of the frame, as from
+            :func:`pysampling.survey.probabilities`. Other units keep their numbers.
+
+        Returns
+        -------
+        PermanentNumbers
+            A new register. Keep it in place of this one.
+
+        Examples
+        --------
+        >>> register = PermanentNumbers.from_numbers(["a", "b"], [0.05, 0.3])
+        >>> register.rotated(0.2, {"a": 0.5, "b": 0.1}).to_series().to_dict()
+        {'a': 0.95, 'b': 0.28}
+        """
+        share = inputs.as_number(share, "share", 0, 1)
+        if not (isinstance(pik, Mapping) or (is_pandas(pik) and pik.ndim == 1)):
+            raise InputError("pik must have the units' ids: pass a Series by id, or a dictionary")
+        by_id = pd.Series(pik)
+        places = self._places(by_id.index)
+        probabilities = inputs.as_probabilities(by_id)
+        _require_whole_frame(self._numbers[places], probabilities)
+        steps = np.rint((self._numbers[places] - share * probabilities) % 1 * _STEPS)
+        register = copy.copy(self)
+        register._numbers = self._numbers.copy()
+        register._numbers[places] = steps.clip(1, _STEPS - 1) / _STEPS
+        return register
 
     def to_series(self) -> pd.Series:
         """The whole register.

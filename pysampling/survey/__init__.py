@@ -4,8 +4,9 @@ from .. import _underflow
 from .estimates.replicates import Replicates
 from .sample import Sample, draw, load
 from .shortcuts.estimate import estimate
+from .shortcuts.probabilities import probabilities
 from .shortcuts.select import select
 from .storage.export import Export
 
-__all__ = ["Export", "Replicates", "Sample", "draw", "estimate", "load", "select"]
+__all__ = ["Export", "Replicates", "Sample", "draw", "estimate", "load", "probabilities", "select"]
 _underflow.in_functions(globals())

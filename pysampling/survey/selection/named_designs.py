@@ -213,9 +213,14 @@ def _with(trait: str) -> list[str]:
     return [name for name, traits in DESIGNS.items() if getattr(traits, trait)]
 
 
+def named_or_default(method: Any, given: set[str]) -> Method:
+    """The design that ``method`` names, or that which suits the arguments ``given``."""
+    return Method(_default(given)) if method is None else _named(method)
+
+
 def as_method(method: Any, given: set[str]) -> Method:
-    """The design that ``method`` names, or the default. It must use all arguments ``given``."""
-    found = Method(_default(given)) if method is None else _named(method)
+    """The same, once it is known to use all of them."""
+    found = named_or_default(method, given)
     traits = found.traits
     if "reserve" in given:
         if found.name != "GRTS" or given & {"balance", "sort", "prn", "multiple_hits"}:

@@ -36,10 +36,11 @@ class Request:
     def of(cls, n: Any, **arguments: Any) -> Request:
         """From the user's arguments, where a column may stand alone."""
         for name in "id", "strata", "balance", "cluster", "sort", "spread":
-            arguments[name] = as_names(arguments[name])
-        if inputs.as_flag(arguments["coordinates"], "coordinates") and not arguments["spread"]:
+            arguments[name] = as_names(arguments.get(name))
+        for name in "coordinates", "multiple_hits":
+            arguments[name] = inputs.as_flag(arguments.get(name, False), name)
+        if arguments["coordinates"] and not arguments["spread"]:
             raise InputError("coordinates says how to read the columns of spread, which names none")
-        arguments["multiple_hits"] = inputs.as_flag(arguments["multiple_hits"], "multiple_hits")
         if (n is None) == (arguments["fraction"] is None):
             raise InputError("give either n or fraction, to say how large the sample is")
         return cls(n, **arguments)
