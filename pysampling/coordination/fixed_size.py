@@ -99,4 +99,4 @@ def ohlsson(prn: Values, sizes: Values, strata: Labels | None = None) -> Selecte
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         keys = np.where(pik > 0, np.minimum(-np.log1p(-wave.prn) / pik, 1e308), np.inf)
     firsts = wave.each(lambda _, units: np.arange(units.size) == keys[units].argmin())
-    return Selected(wave.joined(firsts), pik.copy, wave.strata.codes)
+    return Selected(wave.joined(firsts), pik.copy, wave.strata.codes, wave.prn)

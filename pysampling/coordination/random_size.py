@@ -120,7 +120,7 @@ def modified_poisson(
 
     with borrow(rng) as state:
         sample = wave.joined(wave.each(redraw))
-    return Selected(sample, (first.pik / reach[wave.strata.codes]).clip(max=1).copy)
+    return Selected(sample, (first.pik / reach[wave.strata.codes]).clip(max=1).copy, prn=wave.prn)
 
 
 def collocated(

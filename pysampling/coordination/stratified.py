@@ -26,12 +26,24 @@ class Selected:
         The selected units.
     strata : ndarray of int or None
         Where each stratum has a fixed size, the number of each unit's stratum, from 0.
+    prn : ndarray or None
+        The numbers as the scheme has counted them, so that small ones are selected.
     """
 
     strata: Ints | None = None
+    prn: Floats | None = None
 
-    def __init__(self, sample: Mask, pik: Callable[[], Floats], strata: Ints | None = None) -> None:
-        self.sample, self._pik, self.strata = sample, pik, strata
+    def __init__(
+        self,
+        sample: Mask,
+        pik: Callable[[], Floats],
+        strata: Ints | None = None,
+        prn: Floats | None = None,
+    ) -> None:
+        self.sample = sample
+        self._pik = pik
+        self.strata = strata
+        self.prn = None if prn is None else prn.copy()
 
     @cached_property
     def pik(self) -> Floats:
@@ -119,6 +131,7 @@ class Wave:
             sample,
             partial(self._true_pik, designs),
             None if designs[0].n is None else self.strata.codes,
+            self.prn,
         )
 
     def _true_pik(self, designs: list[Design]) -> Floats:

@@ -106,6 +106,7 @@ def synchronized(
         wave.joined(list(samples)),
         (counts / wave.strata.sizes)[wave.strata.codes].copy,
         wave.strata.codes,
+        (wave.prn - np.array(firsts)[wave.strata.codes]) % 1,
     )
     labels = wave.strata.labels
     result.start, result.end = (pd.Series(limits, labels) for limits in (firsts, ends))

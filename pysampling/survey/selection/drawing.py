@@ -14,9 +14,12 @@ from rcompat.arrays import Floats, Ints
 
 from ... import inputs
 from ..._lazy import pd
+from ...coordination.register import PermanentNumbers
 from ...errors import InputError
+from ..chain import ids_of
 from . import sizes
 from .audit.records import record_of_draw, record_of_frame
+from .frame_numbers import FrameNumbers, are_names
 from .named_designs import Method, as_method, draw_sites, draw_units
 from .request import Request
 from .reserve import Reserve
@@ -41,6 +44,7 @@ class Drawn:
     note: str
     #: Its ``row_parents`` are the rows' positions in the frame.
     reserve: Reserve | None
+    numbers: FrameNumbers | None
 
 
 def plain(table: pd.DataFrame) -> pd.DataFrame:
@@ -161,9 +165,14 @@ def draw_stage(
         description += f"; {reserve.lengths.sum():,} in reserve"
     if record["seed"] is not None:
         description += f"; seed {record['seed']}"
-    return Drawn(
-        stage, rows, places, units.strata.codes[codes], pik[codes], record, description, reserve
-    )
+    numbers = None
+    if units.prn is not None and parents is None:
+        ids = ids_of(frame, columns)[listed.firsts]
+        is_named = bool(columns) or are_names(ids) or isinstance(request.prn, PermanentNumbers)
+        selected = np.flatnonzero(counts)
+        numbers = FrameNumbers(ids, is_named, units.prn.copy(), pik, units.strata.codes, selected)
+    cells = units.strata.codes[codes]
+    return Drawn(stage, rows, places, cells, pik[codes], record, description, reserve, numbers)
 
 
 def _plain_arguments(request: Request, method: Method, groups: inputs.Groups) -> dict[str, Any]:

@@ -43,6 +43,8 @@ class Stage:
     ranks: Ints | None = None
     #: The columns that name its units, where the user has named them.
     columns: list[Any] = field(default_factory=list)
+    #: Where those may repeat from one stratum to the next, the columns of the strata.
+    strata_columns: list[Any] = field(default_factory=list)
     #: The labels of its lone strata, in their order.
     lone_labels: dict[int, str] = field(default_factory=dict)
     #: Whether the hits are the expected ones rounded down or up, and so no independent draws.

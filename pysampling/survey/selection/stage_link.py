@@ -13,6 +13,7 @@ from rcompat.arrays import Floats, Ints
 from ...variance.quadratic import Columns
 from ..estimates.stage_variance import of_stage
 from ..link import Choice, Ledger, Level, Link, Variance, picker
+from .frame_numbers import FrameNumbers
 from .reserve import Reserve
 from .stage import Stage
 
@@ -32,6 +33,7 @@ class Selection(Link):
     #: If we drew it, what it takes to draw it again.
     draw: dict[str, Any] | None = None
     reserve: Reserve | None = None
+    numbers: FrameNumbers | None = None
     #: By rule for lone strata. The estimator is costly, and later links do not change it.
     _variances: dict[str | None, Variance] = field(default_factory=dict, init=False)
 
@@ -116,9 +118,11 @@ class Selection(Link):
             "coordinates": stage.coordinates,
             "ranks": stage.ranks,
             "unit_columns": stage.columns,
+            "strata_columns": stage.strata_columns,
             "lone_labels": stage.lone_labels,
             "draw": self.draw,
             "reserve": self.reserve and self.reserve.record(),
+            "numbers": self.numbers and self.numbers.record(),
         }
 
     @classmethod
@@ -136,9 +140,11 @@ class Selection(Link):
             coordinates=record["coordinates"],
             ranks=record["ranks"],
             columns=record["unit_columns"],
+            strata_columns=record.get("strata_columns", []),
             lone_labels=record["lone_labels"],
         )
         units = record["row_units"]
         parents = record["row_parents"]
         reserve = Reserve(**record["reserve"]) if record.get("reserve") else None
-        return cls(stage, units, parents, level.weights.size, record["draw"], reserve)
+        numbers = FrameNumbers.from_record(record["numbers"]) if record.get("numbers") else None
+        return cls(stage, units, parents, level.weights.size, record["draw"], reserve, numbers)

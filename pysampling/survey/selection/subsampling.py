@@ -37,7 +37,8 @@ def drawn_first(frame: Any, request: Request, rng: Rng) -> Chain:
     require_ids(population, request.id, "frame")
     drawn = draw_stage(population, request, rng)
     reserve = drawn.reserve and drawn.reserve.within(np.zeros(len(population), dtype=np.int64))
-    link = replace(Selection.first(drawn.stage, drawn.units, drawn.record), reserve=reserve)
+    link = Selection.first(drawn.stage, drawn.units, drawn.record)
+    link = replace(link, reserve=reserve, numbers=drawn.numbers)
     table = _selected_rows(population, drawn)
     return Chain(table, request.id, request.cluster, (link,), (f"design: {drawn.note}",))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from ....designs.base import Design
 from ....designs.spread.chromy import Chromy
 from ....errors import InputError, InputWarning, warn
 from ....frames.arguments import as_population
-from ...chain import Chain, require_ids
+from ...chain import Chain, ids_of, require_ids
 from ..audit.records import record_of_frame
 from ..drawing import RESERVED, plain
+from ..frame_numbers import FrameNumbers, are_names
 from ..stage import stage_of
 from ..stage_link import Selection
 
@@ -57,7 +59,9 @@ def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> Chain:
     population = as_population(frame, "frame")
     require_ids(population, id, "frame")
     design = given.design if isinstance(given, Allocation) else given
+    prn = None
     if isinstance(design, Selected):
+        prn = design.prn
         if selected is not None and not np.array_equal(selected, design.sample):
             raise InputError("selected is not the sample of the co-ordinated draw: leave it out")
         pik = design.pik
@@ -95,4 +99,10 @@ def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> Chain:
     )
     record = {"seed": None, "arguments": None} | record_of_frame(population, id, not id, [])
     note = f"design: {len(table):,} of {pik.size:,} units by {name}"
-    return Chain(table, id, [], (Selection.first(stage, np.arange(len(table)), record),), (note,))
+    link = Selection.first(replace(stage, columns=id), np.arange(len(table)), record)
+    if prn is not None:
+        ids = ids_of(population, id).copy(deep=True)
+        is_named = bool(id) or are_names(ids)
+        numbers = FrameNumbers(ids, is_named, prn, pik.copy(), strata.codes, np.flatnonzero(counts))
+        link = replace(link, numbers=numbers)
+    return Chain(table, id, [], (link,), (note,))

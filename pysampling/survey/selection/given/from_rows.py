@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -47,7 +47,7 @@ def labels_of_units(columns: pd.DataFrame, firsts: Ints, units: Ints) -> pd.Inde
     return ids_of(columns.take(firsts[units]), list(columns))
 
 
-def _selections(table: pd.DataFrame, levels: list[_Level]) -> list[Selection]:
+def _selections(table: pd.DataFrame, levels: list[_Level], id: list[Any]) -> list[Selection]:
     """The rows of a stage before the last are its units."""
     links: list[Selection] = []
     rows = np.arange(len(table))
@@ -62,7 +62,8 @@ def _selections(table: pd.DataFrame, levels: list[_Level]) -> list[Selection]:
         labels_of = partial(labels_of_units, table[naming], firsts)
         naming = list(dict.fromkeys(naming + level.cluster))
         if np.allclose(level.pik, pik[units], 1e-9, 0):
-            stage = Stage(pik, strata[firsts], level.fixed_size).named(level.cluster, labels_of)
+            stage = Stage(pik, strata[firsts], level.fixed_size, strata_columns=level.strata)
+            stage = stage.named(level.cluster or id, labels_of)
             own = rows if number == len(levels) else firsts
             parent_count = links[-1].units.size if links else 1
             links.append(Selection(stage, units[own], above[own], parent_count))
@@ -77,9 +78,10 @@ def _selections(table: pd.DataFrame, levels: list[_Level]) -> list[Selection]:
             )
             hits = np.ones(pik.size, np.int64)
             clusters = Stage(np.ones(pik.size), strata[firsts], level.fixed_size, hits)
+            clusters = replace(clusters, strata_columns=level.strata)
             return [
                 Selection.first(clusters.named(level.cluster, labels_of), units[firsts]),
-                Selection(Stage(level.pik, units), rows, units, pik.size),
+                Selection(Stage(level.pik, units, columns=id), rows, units, pik.size),
             ]
         else:
             raise InputError(
@@ -203,7 +205,7 @@ def from_rows(
             f"leave them out, pass the answers to with_answers with eligible={SCOPE!r}",
             InputWarning,
         )
-    links = _selections(table, levels)
+    links = _selections(table, levels, id)
     stages = [link.stage for link in links]
     overall = np.prod([level.pik for level in levels], axis=0)
     if "pik" in table.columns and len(levels) > 1 and not np.allclose(table["pik"], overall):

@@ -140,7 +140,8 @@ def from_weights(
         units = numbered_within(own_strata, table, cluster, "cluster")
     firsts = np.unique(units, return_index=True)[1]
     stage = Stage(np.ones(firsts.size), own_strata[firsts], hits=np.ones(firsts.size, np.int64))
-    stage = stage.named(cluster, partial(labels_of_units, table[strata], firsts))
+    stage = replace(stage, strata_columns=strata)
+    stage = stage.named(cluster or id, partial(labels_of_units, table[strata], firsts))
     links = Selection.first(stage, units), GivenWeights(weights)
     note = (
         f"given weights; {firsts.size:,} units in {own_strata.max() + 1:,} strata, with replacement"
