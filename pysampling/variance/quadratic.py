@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from .._lazy import sparse
 from .._linear import dense, scale_rows
@@ -112,6 +112,24 @@ class Columns:
         sums = self.summed(columns)
         return dense(sums.own) + sums.shared.matrix @ self.coefficients
 
+    def take(self, which: Ints) -> Columns:
+        """Some of the columns."""
+        if np.array_equal(which, np.arange(self.own.shape[1])):
+            return self
+        return Columns(self.own[:, which], self.shared, self.coefficients[:, which])
+
+    def inner(self, other: Columns) -> Floats:
+        """The inner product of each column with the same column of ``other``."""
+        products = sparse.csr_matrix(self.own).multiply(other.own)
+        sums = np.asarray(products.sum(axis=0)).ravel()
+        if self.coefficients.size:
+            with_shared = other.products_with(self.shared.matrix)
+            sums = sums + np.einsum("qd,qd->d", self.coefficients, with_shared)
+        if other.coefficients.size:
+            with_own = dense(other.shared.matrix.T @ self.own)
+            sums = sums + np.einsum("qd,qd->d", other.coefficients, with_own)
+        return sums
+
 
 @dataclass(frozen=True, eq=False)
 class QuadraticForm:
@@ -149,6 +167,13 @@ class QuadraticForm:
     def _residuals(self, values: Floats) -> Floats:
         """(I - B B') ``values``."""
         return values - self.fixed @ (self.fixed.T @ values)
+
+    def rooted(self, columns: Columns) -> Columns:
+        """(I - B B') R z, whose squares add up to the form."""
+        roots = columns.mapped(self.roots)
+        if self.fixed.shape[1] == 0:
+            return roots
+        return roots.less(self.fixed, roots.products_with(self.fixed))
 
     def _directly(self, columns: Columns, which: Any) -> Floats:
         """|(I - B B') R z|² for some columns z, each formed in full."""

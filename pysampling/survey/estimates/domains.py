@@ -18,6 +18,7 @@ from ..chain import Chain
 from ..columns import as_numbers, cells_of, column_of
 from ..selection.given.from_weights import GivenReplicates
 from .degrees_of_freedom import Freedom
+from .estimator import Term
 from .lone_strata import METHODS
 
 #: What is left of a number after a few operations, by rounding alone.
@@ -194,6 +195,12 @@ class Domains:
 
     def errors(self, values: Floats, level: float, x: Floats | float | None = None) -> Errors:
         """Of each domain's total of ``values``. Those of a ratio come with its denominator."""
+        return self.errors_and_terms(values, level, x)[0]
+
+    def errors_and_terms(
+        self, values: Floats, level: float, x: Floats | float | None = None
+    ) -> tuple[Errors, list[Term]]:
+        """The same, and the parts of their variance."""
         freedom = self._freedom
         leverages = self._leverages(1.0 if x is None else x)
         if x is not None and self.chain.lone_rule not in METHODS and freedom.is_alone.any():
@@ -207,12 +214,12 @@ class Domains:
         if x is not None and (replicates := self.own_replicates()) is not None:
             errors = self._ratio_errors(replicates, values, x)
         else:
-            errors = np.sqrt(sum(term.values() for term in terms))
+            errors = np.sqrt(sum(term.variances for term in terms))
         self.warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")
         reach = freedom.reach(terms, level)
         self._warn_of_few_sources(leverages, reach, level, is_ratio=x is not None)
         self._warn_of_thin_strata(values, reach, level)
-        return Errors(np.where(self._has_one_source, np.nan, errors), reach)
+        return Errors(np.where(self._has_one_source, np.nan, errors), reach), terms
 
     def simple_variances(self, values: Floats) -> Floats:
         """What simple random sampling of as many units would give each domain's total."""

@@ -27,11 +27,17 @@ class Term:
     factors: Floats | float
     #: The position of its link, if the columns have the rows of that link's level.
     position: int | None
+    link: Link
 
     def values(self, rows: Mask | None = None) -> Floats:
         """For each column; with ``rows``, what those rows contribute."""
         columns = self.columns if rows is None else self.columns.scaled(rows.astype(np.float64))
         return self.factors * self.form.values(columns)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The values of all rows."""
+        return self.values()
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +144,7 @@ class Estimator:
                 if variance.form is not None and number in stages:
                     factors = self.averaging(number, values)
                     on_rows = position if variance.by_row else None
-                    yield Term(variance.form, residuals, factors, on_rows)
+                    yield Term(variance.form, residuals, factors, on_rows, self.links[position])
 
     def changes(self, noises: list[Floats]) -> Floats:
         """What the noise on the roots of each link's form does to the last weights."""

@@ -237,6 +237,34 @@ def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> Sta
     return StageVariance(form, left, strata, lone, unmatched, lost, shares[lone].max(initial=0))
 
 
+def by_unit(stage: Stage, own: StageVariance, shares: Floats) -> tuple[QuadraticForm, Ints, Floats]:
+    """Deville's or the local form of the stage, whose roots are residuals of single units.
+
+    With it come each unit's root, or -1 if it has none, and 1 / n if its residual is taken from the
+    mean of n units.
+    """
+    is_random = own.strata >= 0
+    is_compared = is_random & bool(stage.fixed_size or stage.joints)
+    is_compared[own.unmatched] = False
+    singles = np.flatnonzero(is_random & ~is_compared)
+    forms = [_squares(stage, singles, (shares * stage.fpc)[singles])]
+    units = np.flatnonzero(is_compared)
+    pulls = np.zeros(stage.pik.size)
+    compared = _Compared(units, own.strata[units], np.isin(units, own.lone), shares[units])
+    if units.size and stage.coordinates is None:
+        forms.append(_around_means(stage, compared)[0])
+        pulls[units] = 1 / np.bincount(compared.strata)[compared.strata].clip(min=2)
+    elif units.size:
+        forms.append(_among_neighbours(stage, compared)[0])
+        units = units[inputs.as_groups(compared.strata, "strata").order]
+    form = QuadraticForm.sum_of(forms)
+    if stage.minimum_replacement and stage.hits is not None:
+        form = form.after(sparse.diags(1 / stage.hits))
+    roots = np.full(stage.pik.size, -1)
+    roots[np.append(singles, units)] = np.arange(singles.size + units.size)
+    return form, roots, pulls
+
+
 def _left(shares: Floats, form: QuadraticForm) -> Floats:
     left = shares - form.diagonal()
     return np.where(left < 1e-12, 0.0, left)

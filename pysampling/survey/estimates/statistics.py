@@ -42,8 +42,9 @@ def total(domains: Domains, y: Floats, level: float) -> Figures:
     return _figures(domains, domains.totals(y), errors, domains.simple_variances(y))
 
 
-def _ratio(domains: Domains, y: Floats, x: Floats | float, level: float) -> tuple[Figures, Errors]:
-    """Its variance is that of the total of (y - ratio × x) / denominator."""
+def linearised_ratio(domains: Domains, y: Floats, x: Floats | float) -> tuple[Floats, Floats]:
+    """Each domain's ratio, or NaN; and (y - ratio × x) / denominator, whose total has its
+    variance."""
     denominators = domains.totals(x)
     undefined = np.abs(denominators) <= 1e-14 * np.abs(domains.totals(np.abs(x)))
     if undefined.all():
@@ -55,9 +56,13 @@ def _ratio(domains: Domains, y: Floats, x: Floats | float, level: float) -> tupl
         )
     denominators[undefined] = np.inf
     ratios = np.where(undefined, np.nan, domains.totals(y) / denominators)
-    values = domains.residuals(y, x, denominators) / denominators[domains.codes]
+    return ratios, domains.residuals(y, x, denominators) / denominators[domains.codes]
+
+
+def _ratio(domains: Domains, y: Floats, x: Floats | float, level: float) -> tuple[Figures, Errors]:
+    ratios, values = linearised_ratio(domains, y, x)
     se, reach = domains.errors(values, level, x)
-    errors = Errors(np.where(undefined, np.nan, se), reach)
+    errors = Errors(np.where(np.isnan(ratios), np.nan, se), reach)
     return _figures(domains, ratios, errors, domains.simple_variances(values)), errors
 
 
@@ -160,8 +165,14 @@ class Table:
 
     def add(self, domains: Domains, variable: Any, key: Any, figures: Figures) -> None:
         """One row for each domain."""
-        self._by = domains.names
         labels = domains.index if domains.names else pd.RangeIndex(1)
+        self.add_rows(domains.names, labels, variable, key, figures)
+
+    def add_rows(
+        self, by: list[Any], labels: pd.Index, variable: Any, key: Any, figures: Figures
+    ) -> None:
+        """One row for each of the ``labels`` of the columns ``by``."""
+        self._by = by
         self._parts.append((variable, key, labels, figures))
 
     def frame(self, show_variable: bool, show_key: bool = False) -> pd.DataFrame:

@@ -25,7 +25,8 @@ from .statistics import Figures, Table
 from .subpopulation import Missing, Subpopulation
 
 
-def _variables(y: Any) -> list[Any]:
+def variables(y: Any) -> list[Any]:
+    """The columns that ``y`` names."""
     names = as_names(y)
     if not names or not all(map(np.isscalar, names)) or len(set(names)) < len(names):
         raise InputError(f"y must name one column, or several different ones, not {y!r:.60}")
@@ -44,7 +45,7 @@ def _by_level(
 ) -> pd.DataFrame:
     """The ``statistic`` of the indicator of each level."""
     table = Table("level" if _is_list(y) else y)
-    for name in _variables(y):
+    for name in variables(y):
         domains = scope.domains({}, {"y": name})
         levels = domains.levels(name, "y")
         for code, label in enumerate(levels.labels.tolist()):
@@ -101,7 +102,7 @@ class Estimating:
         scope = Subpopulation(self._chain, by, where, missing)
         level = as_level(level)
         table = Table()
-        for name in _variables(y):
+        for name in variables(y):
             domains = scope.domains({"y": name})
             table.add(
                 domains, name, None, statistics.total(domains, domains.numbers(name, "y"), level)
@@ -138,7 +139,7 @@ class Estimating:
         scope = Subpopulation(self._chain, by, where, missing)
         level = as_level(level)
         table = Table()
-        for name in _variables(y):
+        for name in variables(y):
             domains = scope.domains({"y": name})
             table.add(
                 domains,
@@ -182,7 +183,7 @@ class Estimating:
         scope = Subpopulation(self._chain, by, where, missing)
         level = as_level(level)
         table = Table()
-        for name in _variables(y):
+        for name in variables(y):
             domains = scope.domains({"y": name, "x": x})
             figures = statistics.ratio(
                 domains, domains.numbers(name, "y"), domains.numbers(x, "x"), level
@@ -257,7 +258,7 @@ class Estimating:
         table = Table("q")
         shares = inputs.as_vector(q, "q")
         inputs.require((shares >= 0) & (shares <= 1), shares, "q", "it must be from 0 to 1")
-        for name in _variables(y):
+        for name in variables(y):
             domains = scope.domains({"y": name})
             warn_of_no_spread(self._chain, name, "its quantiles")
             values = domains.numbers(name, "y")
@@ -338,7 +339,7 @@ class Estimating:
             raise InputError(f"between must name one column that is not in by, not {between!r:.60}")
         level = as_level(level)
         table = Table(between)
-        for name in _variables(y):
+        for name in variables(y):
             domains = scope.domains({"y": name}, {"between": between})
             levels = domains.levels(between, "between")
             if len(levels) < 2:

@@ -117,12 +117,16 @@ class Response(Link):
         form = self._form(ledger.shares[self.phase.depth], ledger.lone_rule)
         return Variance(form, self.phase.entered(ledger, level))
 
+    def scales(self, shares: Floats) -> Floats:
+        """What turns a row's residual into its root; 0 for a lone respondent."""
+        spreads = np.sqrt(shares * (1 - self.phase.chances) / self._free)
+        return self.before * self.factors * spreads * ~self.is_lone
+
     def _form(self, shares: Floats, rule: str | None) -> QuadraticForm:
         """Σ share (1 - p) (w e / p)² / (1 - h). Lone respondents count as lone strata do."""
         weights = self.before * self.factors
         units = self.phase.units
-        scales = weights * np.sqrt(shares * (1 - self.phase.chances) / self._free)
-        form = QuadraticForm.of(sums_by_unit(units, scales * ~self.is_lone))
+        form = QuadraticForm.of(sums_by_unit(units, self.scales(shares)))
         if rule == "certainty" or not self.is_lone.any():
             return form
         roots = sums_by_unit(units, weights * self.is_lone)

@@ -34,6 +34,10 @@ class _InGroups(Filling):
     def took_part(self) -> Mask:
         return self.is_observed | self.is_imputed
 
+    @property
+    def gaps(self) -> Mask:
+        return self.is_imputed
+
     def _by_group(self, values: Any) -> Any:
         """Rows by groups, with each row's value under its group."""
         return picker(self.groups, values * 1.0, int(self.groups.max()) + 1)

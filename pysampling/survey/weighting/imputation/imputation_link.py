@@ -38,6 +38,11 @@ class Filling(Link):
         """Which rows of its level gave or got a value."""
         raise NotImplementedError
 
+    @property
+    def gaps(self) -> Mask:
+        """Which of them got one."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, eq=False)
 class Imputing(Filling):
@@ -57,6 +62,10 @@ class Imputing(Filling):
     @property
     def took_part(self) -> Mask:
         return np.diff(self.left.indptr) + np.diff(self.right.indptr) > 0
+
+    @property
+    def gaps(self) -> Mask:
+        return np.diff(self.own.tocsc().indptr) > 0
 
     def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
         beta = values.products_with(self.right)
