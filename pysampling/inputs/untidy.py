@@ -39,6 +39,9 @@ def _are_tidy(labels: list[Any]) -> bool:
 
 def lookalikes(strangers: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any]:
     """Those of ``strangers`` that look like one of ``known``, each with that one."""
+    strangers, known = list(strangers), list(known)
+    if strangers and _are_tidy(strangers + known) and set(strangers).isdisjoint(known):
+        return {}
     pairs = [(likeness(label), label) for label in strangers]
     wanted = {key for key, _ in pairs}
     found = {key: label for label in known if (key := likeness(label)) in wanted} if pairs else {}
