@@ -7,6 +7,17 @@ from .shortcuts.estimate import estimate
 from .shortcuts.probabilities import probabilities
 from .shortcuts.select import select
 from .storage.export import Export
+from .waves.tables import change
 
-__all__ = ["Export", "Replicates", "Sample", "draw", "estimate", "load", "probabilities", "select"]
+__all__ = [
+    "Export",
+    "Replicates",
+    "Sample",
+    "change",
+    "draw",
+    "estimate",
+    "load",
+    "probabilities",
+    "select",
+]
 _underflow.in_functions(globals())

@@ -1,0 +1,190 @@
+"""One figure of each wave, and the variance of their change: v₁ + v₂ - 2 c."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from ... import inputs
+from ..._lazy import pd, special
+from ...errors import ApproximationWarning, warn
+from ..estimates.domains import Domains
+from ..estimates.estimator import Term
+from ..estimates.statistics import Figures, linearised_ratio
+from ..link import Link
+from .linkage import Linkage
+
+#: A part of the variance that moves a standard error by about a tenth.
+_NOTABLE = 0.2
+#: Of v₁ + v₂, what rounding alone can leave.
+_ROUNDING = 1e-10
+
+
+class BothDomains:
+    """The domains that either wave has. ``columns`` has each one's place in each wave, or -1."""
+
+    def __init__(self, waves: list[Domains]) -> None:
+        self.waves = waves
+        self.by = waves[0].names
+        self.labels = pd.RangeIndex(1)
+        self.columns = [np.zeros(1, dtype=np.int64)] * 2
+        if self.by:
+            groups = in_either([own.index for own in waves], "by")
+            self.labels = groups.labels.set_names(self.by)
+            self.columns = places_of(groups, len(waves[0].index))
+        self.in_both = (self.columns[0] >= 0) & (self.columns[1] >= 0)
+        self._warnings: set[str] = set()
+        self.warn(
+            ~self.in_both,
+            "one wave has no sampled unit: its total counts as 0 without error, and it has no mean",
+        )
+
+    def warn(self, which: Mask, problem: str) -> None:
+        """Say once what holds for ``which`` domains."""
+        if which.any() and problem not in self._warnings:
+            self._warnings.add(problem)
+            where = f"in the domains {self.labels[which][:10].tolist()}, " if self.by else ""
+            warn(where + problem, ApproximationWarning)
+
+
+def in_either(labels: list[pd.Index], name: str) -> inputs.Groups:
+    """The earlier wave's labels and then the later one's, grouped."""
+    frames = [own.to_frame(index=False).set_axis(range(own.nlevels), axis=1) for own in labels]
+    groups = inputs.as_groups(pd.concat(frames, ignore_index=True), name, sort=True)
+    if len(groups) > max(map(len, labels)):
+        inputs.warn_of_lookalikes(groups.labels, f"{name}, over both waves,")
+    return groups
+
+
+def places_of(groups: inputs.Groups, count: int) -> list[Ints]:
+    """For each wave, each group's place among its labels, or -1. The first has ``count``."""
+    places = [np.full(len(groups), -1), np.full(len(groups), -1)]
+    for own, codes in zip(places, np.split(groups.codes, [count]), strict=True):
+        own[codes] = np.arange(codes.size)
+    return places
+
+
+@dataclass(frozen=True, eq=False)
+class WaveFigure:
+    """Arrays have an entry for each domain of either wave."""
+
+    estimates: Floats
+    variances: Floats
+    reach: Floats
+    counts: Ints
+    is_census: Mask
+    terms: dict[Link, Term]
+
+
+def figure_of(
+    domains: Domains, columns: Ints, y: Floats, x: Floats | float | None, level: float
+) -> WaveFigure:
+    """The total of ``y``, or its ratio to that of ``x``."""
+    estimates, values = (domains.totals(y), y) if x is None else linearised_ratio(domains, y, x)
+    errors, terms = domains.errors_and_terms(values, level, x)
+
+    def placed(own: Any, absent: Any) -> Any:
+        return np.where(columns >= 0, own[columns], absent)
+
+    estimates = placed(estimates, 0.0 if x is None else np.nan)
+    return WaveFigure(
+        estimates=estimates,
+        variances=np.where(np.isnan(estimates), np.nan, placed(errors.se**2, 0.0)),
+        reach=placed(errors.reach, 0.0),
+        counts=placed(domains.groups.sizes, 0),
+        is_census=placed(domains.is_census, True),
+        terms={term.link: term for term in terms},
+    )
+
+
+def _terms(waves: list[WaveFigure], links: tuple[Link, Link]) -> list[Term] | None:
+    terms = [
+        wave.terms[link] for wave, link in zip(waves, links, strict=True) if link in wave.terms
+    ]
+    return terms if len(terms) == 2 else None
+
+
+def _covariances(linkage: Linkage, domains: BothDomains, waves: list[WaveFigure]) -> list[Floats]:
+    """What the samples show of it, and the bound on what they cannot."""
+    columns = [own[domains.in_both] for own in domains.columns]
+    seen, unseen = np.zeros((2, domains.in_both.size))
+    for tie in linkage.ties if domains.in_both.any() else ():
+        if (terms := _terms(waves, tie.links)) is not None:
+            covariance = tie.covariance(terms, columns)
+            seen[domains.in_both] += covariance.seen
+            unseen[domains.in_both] += covariance.unseen
+    for wave, own in zip(waves, domains.columns, strict=True):
+        # Given replicates yield a ratio's variance without its linearisation.
+        linear = np.sum([term.variances for term in wave.terms.values()], axis=0)[own]
+        seen *= np.sqrt(np.divide(wave.variances, linear, out=np.ones(own.size), where=linear > 0))
+    return [seen, unseen]
+
+
+def _warn_of_loose_links(
+    linkage: Linkage, domains: BothDomains, waves: list[WaveFigure], limits: Floats
+) -> None:
+    """``limits`` are the covariances from which on it matters."""
+    for loose in linkage.loose:
+        if (terms := _terms(waves, loose.links)) is not None:
+            variances = [t.variances[own] for t, own in zip(terms, domains.columns, strict=True)]
+            possible = loose.strength * np.sqrt(variances[0] * variances[1])
+            domains.warn(
+                domains.in_both & (possible > limits),
+                f"the standard error may be too high: {loose.why}, and it takes that part of "
+                "their errors as unrelated",
+            )
+
+
+def _slopes(domains: BothDomains, before: WaveFigure, after: WaveFigure) -> tuple[Floats, Floats]:
+    """r = θ₂ / θ₁ and |θ₁|, since a relative change has the error of (θ₂ - r θ₁) / |θ₁|."""
+    base = np.where(before.estimates == 0, np.nan, before.estimates)
+    domains.warn(before.estimates == 0, "the earlier figure is 0, so it has no relative change")
+    domains.warn(
+        before.reach * np.sqrt(before.variances) > np.abs(base),
+        "the interval of the earlier figure reaches 0, so that of a relative change is unreliable",
+    )
+    return after.estimates / base, np.abs(base)
+
+
+def change_of(
+    linkage: Linkage, domains: BothDomains, waves: list[WaveFigure], relative: bool, level: float
+) -> Figures:
+    """The columns of the table."""
+    before, after = waves
+    ones = np.ones(domains.in_both.size)
+    slopes, bases = _slopes(domains, before, after) if relative else (ones, ones)
+    seen, unseen = _covariances(linkage, domains, waves)
+    earlier = slopes**2 * before.variances
+    separate = earlier + after.variances
+    bound = 2 * np.abs(slopes) * unseen
+    variances = separate - 2 * slopes * seen + bound
+    variances = np.where(variances < _ROUNDING * separate, 0.0, variances)
+    domains.warn(
+        bound > _NOTABLE * variances,
+        "the samples are large for their frame and avoid each other, so they cannot show how the "
+        "values persist: the standard error takes the worst case, and may be a tenth or more "
+        "too high",
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        _warn_of_loose_links(linkage, domains, waves, _NOTABLE * variances / np.abs(2 * slopes))
+        estimates = (after.estimates - before.estimates) / bases
+        se = np.sqrt(variances) / bases
+        reach = (earlier * before.reach + after.variances * after.reach) / separate
+        reach = np.where(separate > 0, reach, np.maximum(before.reach, after.reach))
+        degrees = special.stdtridf(0.5 + level / 2, reach)
+        return {
+            "estimate": estimates,
+            "se": se,
+            "lower": estimates - reach * se,
+            "upper": estimates + reach * se,
+            "p": 2 * special.stdtr(degrees, -np.abs(estimates / se)),
+            "before": before.estimates,
+            "after": after.estimates,
+            "correlation": (seen - unseen) / np.sqrt(before.variances * after.variances),
+            "n_before": before.counts,
+            "n_after": after.counts,
+        }

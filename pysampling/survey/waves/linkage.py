@@ -1,0 +1,302 @@
+"""How two samples are linked: which link of one chain goes with which of the other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from rcompat.arrays import Ints, Mask
+
+from ..._lazy import pd, sparse
+from ...errors import InputError, InputWarning, warn
+from ..chain import Chain
+from ..link import Link
+from ..selection.given.from_weights import GivenReplicates
+from ..selection.second_phase import SecondPhase
+from ..selection.stage_link import Selection
+from ..weighting.imputation.imputation_link import Filling
+from ..weighting.response_link import Response
+from . import joint_chances, ties
+from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
+from .ties import Tie
+
+LinkName = Literal["overlap", "replicates", "independent"]
+
+
+@dataclass(frozen=True, eq=False)
+class Loose:
+    """Two links whose covariance we leave out, although its correlation may be ``strength``."""
+
+    links: tuple[Link, Link]
+    strength: float
+    why: str
+
+
+@dataclass(eq=False)
+class Linkage:
+    """``pairs`` has the common units of each stage, as far as they are known."""
+
+    waves: Waves
+    ties: list[Tie] = field(default_factory=list)
+    loose: list[Loose] = field(default_factory=list)
+    pairs: list[Pairs] = field(default_factory=list)
+
+    @property
+    def plain(self) -> Waves:
+        """Without imputations, whose absence changes no other link's form."""
+        return self.waves[0].for_columns([]), self.waves[1].for_columns([])
+
+    def open_links(self, kind: type[Link], depth: int) -> list[list[Any]]:
+        """For each wave, its links of a ``kind`` after ``depth`` stages that have no tie yet."""
+        tied = {link for tie in self.ties for link in tie.links}
+        return [
+            [
+                link
+                for link, level in zip(chain.links, chain.levels, strict=True)
+                if isinstance(link, kind) and link not in tied and len(level.stages) == depth
+            ]
+            for chain in self.waves
+        ]
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    """Of two entries of a link's record."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_are_equal(one[k], other[k]) for k in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_are_equal, one, other))
+    if isinstance(one, pd.DataFrame):
+        return isinstance(other, pd.DataFrame) and one.index.equals(other.index)
+    if sparse.issparse(one) and sparse.issparse(other):
+        return one.shape == other.shape and (one != other).nnz == 0
+    return bool(np.array_equal(one, other))
+
+
+def _has_same_units(waves: Waves, number: int) -> bool:
+    """Of two stages with the same record. One that we did not draw must show the same labels."""
+    if (waves[0].of_kind(Selection)[number].draw or {}).get("arguments"):
+        return True
+    first, second = (labels_of(chain, number) for chain in waves)
+    if first is not None and second is not None:
+        return first.index.equals(second.index)
+    index = waves[0].table.index
+    is_default = np.array_equal(index, np.arange(len(index)))
+    return first is second and not is_default and index.equals(waves[1].table.index)
+
+
+def _shared_start(waves: Waves) -> int:
+    """How many links the two chains have from the same sample."""
+    count = 0
+    for one, other in zip(waves[0].links, waves[1].links, strict=False):
+        if one is not other:
+            if one.kind != other.kind or not _are_equal(one.record(), other.record()):
+                break
+            number = len(waves[0].levels[count].stages) - 1
+            if one.kind == Selection.kind and not _has_same_units(waves, number):
+                break
+        count += 1
+    return count
+
+
+def _is_panel(waves: Waves, pairs: Pairs | None) -> bool:
+    """Whether both first stages have the same units, with the same known probabilities."""
+    first, second = (chain.stages[0] for chain in waves)
+    if pairs is None or first.draws is not None or second.draws is not None:
+        return False
+    is_whole = pairs.before.size == first.pik.size == second.pik.size
+    return is_whole and np.allclose(first.pik[pairs.before], second.pik[pairs.after], 1e-6, 0)
+
+
+def _question(waves: Waves, pairs: Pairs | None) -> InputError:
+    sizes = [chain.stages[0].pik.size for chain in waves]
+    found = ""
+    if pairs is not None:
+        found = f" Of their {sizes[0]:,} and {sizes[1]:,} units, {pairs.before.size:,} are common."
+    return InputError(
+        "the samples do not say how they are linked, since they are neither one sample nor both "
+        f"drawn here on permanent random numbers.{found} Pass link='overlap' if units were kept "
+        "from one wave to the next, or link='independent' if they were drawn without regard to "
+        "each other"
+    )
+
+
+def _first_chances(waves: Waves, link: str | None, id: list[Any]) -> joint_chances.JointChances:
+    stages = [chain.stages[0] for chain in waves]
+    frames = [own.numbers for chain in waves for own in chain.of_kind(Selection)[:1] if own.numbers]
+    if link is None and len(frames) == 2:
+        return joint_chances.from_numbers(frames, stages)
+    pairs = pairs_of_stage(waves, 0, None, id)
+    is_census = not (stages[0].is_random.any() and stages[1].is_random.any())
+    if link is None and not (_is_panel(waves, pairs) or (is_census and pairs is not None)):
+        raise _question(waves, pairs)
+    if pairs is None:
+        raise InputError(
+            "link='overlap' needs to recognise a unit of the first stage in both waves: name in id "
+            "the columns that tell those units apart"
+        )
+    if pairs.before.size == 0:
+        warn(
+            "the samples have no unit in common, so they were taken to avoid each other. If they "
+            "do share units, give those the same ids",
+            InputWarning,
+        )
+    everyone = [np.ones(stage.pik.size, dtype=bool) for stage in stages]
+    return joint_chances.from_overlap(pairs, stages, everyone)
+
+
+def _in_pairs(chain: Chain, number: int, above: Pairs, wave: int) -> Mask:
+    """Which units of a later stage lie in a unit that both waves have."""
+    link = chain.of_kind(Selection)[number]
+    parents = chain.levels[chain.links.index(link)].lineage[number - 1]
+    is_shared = np.zeros(link.stage.pik.size, dtype=bool)
+    is_shared[link.units] = above.numbers(wave, chain.stages[number - 1].pik.size)[parents] >= 0
+    return is_shared
+
+
+def _tie_stage(linkage: Linkage, number: int, link: str | None, id: list[Any]) -> None:
+    waves = linkage.waves
+    links = [chain.of_kind(Selection)[number] for chain in waves]
+    if number == 0:
+        chances = _first_chances(waves, link, id)
+    elif len(linkage.pairs) == number and (
+        pairs := pairs_of_stage(waves, number, linkage.pairs[-1])
+    ):
+        is_shared = [_in_pairs(waves[k], number, linkage.pairs[-1], k) for k in (0, 1)]
+        chances = joint_chances.from_overlap(pairs, [own.stage for own in links], is_shared)
+    else:
+        why = f"the units of stage {number + 1} have no id to pair them by"
+        linkage.loose.append(Loose((links[0], links[1]), 1.0, why))
+        return
+    tie, pairs = ties.of_stages(linkage.plain, links, chances)
+    linkage.ties.append(tie)
+    linkage.pairs.append(pairs)
+
+
+def _lineages(linkage: Linkage, links: list[Any], depth: int) -> list[Ints]:
+    """For each wave, the unit at the stage ``depth`` of each row of its link."""
+    return [
+        chain.levels[chain.links.index(link)].lineage[depth - 1]
+        for chain, link in zip(linkage.waves, links, strict=True)
+    ]
+
+
+def _rows(linkage: Linkage, links: list[Any], depth: int) -> Pairs | None:
+    if len(linkage.pairs) < depth:
+        return None
+    return pairs_of_rows(linkage.waves, _lineages(linkage, links, depth), linkage.pairs[depth - 1])
+
+
+def _tie_response(linkage: Linkage, links: list[Response], stage_count: int) -> None:
+    """Its units are those of a stage, or else the rows."""
+    depth = links[0].phase.depth
+    counts = [np.count_nonzero(np.bincount(link.phase.units)) for link in links]
+    if 0 < depth <= len(linkage.pairs):
+        units = _lineages(linkage, links, depth)
+        if counts == [np.count_nonzero(np.bincount(own)) for own in units]:
+            pairs = linkage.pairs[depth - 1]
+            tie, linkage.pairs[depth - 1] = ties.of_responses(linkage.plain, links, units, pairs)
+            linkage.ties.append(tie)
+            return
+    are_rows = counts == [link.factors.size for link in links]
+    if are_rows and (rows := _rows(linkage, links, stage_count)) is not None:
+        units = [np.arange(count) for count in counts]
+        linkage.ties.append(ties.of_responses(linkage.plain, links, units, rows)[0])
+    else:
+        why = "the units that respond have no id to pair them by"
+        linkage.loose.append(Loose((links[0], links[1]), 1.0, why))
+
+
+def _persistence_of_gaps(linkage: Linkage, links: list[Filling], depth: int) -> float:
+    """Their correlation from wave to wave, less what chance could give."""
+    if (rows := _rows(linkage, links, depth)) is None:
+        return 1.0
+    in_both = links[0].took_part[rows.before] & links[1].took_part[rows.after]
+    if (count := np.count_nonzero(in_both)) == 0:
+        return 0.0
+    own_rows = rows.before[in_both], rows.after[in_both]
+    gaps = [links[k].gaps[own_rows[k]].astype(np.float64) for k in (0, 1)]
+    rates = [np.full(count, own.mean()) for own in gaps]
+    return ties.persistence(gaps, rates, np.ones(count)) - 2 / np.sqrt(count)
+
+
+def _follow_the_field(linkage: Linkage, depth: int) -> None:
+    """What has happened to both waves after ``depth`` stages, and before the next."""
+    responses = linkage.open_links(Response, depth)
+    for own in sorted({link.phase.depth for link in responses[0]}):
+        # Where only one wave has a step for unknown scope, the last steps still go together.
+        alike = [[link for link in links if link.phase.depth == own][::-1] for links in responses]
+        for links in list(zip(*alike, strict=False))[::-1]:
+            _tie_response(linkage, list(links), depth)
+    earlier, later = linkage.open_links(Filling, depth)
+    for one in earlier:
+        for other in later:
+            if one.imputed_column == other.imputed_column:
+                strength = _persistence_of_gaps(linkage, [one, other], depth)
+                why = f"the same units tend to lack {one.imputed_column!r} in both waves"
+                linkage.loose.append(Loose((one, other), strength, why))
+    for one, other in zip(*linkage.open_links(SecondPhase, depth), strict=False):
+        linkage.loose.append(Loose((one, other), 1.0, "their second phases may share units"))
+
+
+def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:
+    """Independent samples share about Σ π₂ of the earlier one's units."""
+    stages = [chain.stages[0] for chain in waves]
+    if _shared_start(waves):
+        pairs: Pairs | None = Pairs.of(np.arange(stages[0].pik.size))
+    else:
+        pairs = pairs_of_stage(waves, 0, None, id)
+    if pairs is None or any(stage.draws is not None for stage in stages):
+        return
+    first, second = (stage.pik[stage.is_random] for stage in stages)
+    expected = max(first.sum() * second.size / max(first.size, 1), second.sum())
+    common = np.count_nonzero(stages[0].is_random[pairs.before] & stages[1].is_random[pairs.after])
+    if common > 1.2 * expected + 4 * np.sqrt(expected) + 2:
+        warn(
+            f"link is 'independent', but the samples share {common:,} units where chance would "
+            f"give about {expected:,.0f}. If those are the same units, the standard error is too "
+            "high: leave out link, or pass 'overlap'",
+            InputWarning,
+        )
+
+
+def _of_replicates(waves: Waves, link: str | None) -> Tie:
+    given = [own for chain in waves for own in chain.of_kind(GivenReplicates)]
+    if len(given) < 2:
+        raise InputError(
+            "link='replicates' needs two samples from Sample.from_replicates, and one such sample "
+            "goes with another kind only as link='independent'"
+        )
+    if link != "replicates":
+        raise InputError(
+            "samples with given replicates do not say how they are linked: pass link='replicates' "
+            "if each replicate leaves out the same clusters in both waves, as the files' "
+            "documentation tells, or else link='independent'"
+        )
+    if not _are_equal(given[0].scales, given[1].scales):
+        raise InputError(
+            "link is 'replicates', but their number or scales differ between the waves"
+        )
+    return Tie((given[0], given[1]))
+
+
+def linkage_of(waves: Waves, link: str | None, id: list[Any]) -> Linkage:
+    """See :func:`change` for ``link`` and ``id``."""
+    linkage = Linkage(waves)
+    if link == "independent":
+        _warn_of_overlap(waves, id)
+        return linkage
+    start = _shared_start(waves)
+    if link == "replicates" or any(chain.of_kind(GivenReplicates, start) for chain in waves):
+        return replace(linkage, ties=[_of_replicates(waves, link)])
+    if start and waves[0].lone_rule != waves[1].lone_rule:
+        raise InputError("the waves come from one sample, so give both the same lone_strata")
+    linkage.ties = [*map(Tie, zip(waves[0].links[:start], waves[1].links[:start], strict=True))]
+    shared = waves[0].levels[start - 1].stages if start else ()
+    linkage.pairs = [Pairs.of(np.arange(stage.pik.size)) for stage in shared]
+    for number in range(min(len(chain.stages) for chain in waves)):
+        if number >= len(shared):
+            _tie_stage(linkage, number, link, id)
+        _follow_the_field(linkage, number + 1)
+    return linkage

@@ -1,0 +1,184 @@
+"""The covariance of one link of the earlier wave with its like in the later.
+
+Each has a residual e for every unit, whose squares add up to its variance. Where a unit's two
+chances are π₁ and π₂, and π₁₂ for both, the covariance is the sum over the common units of
+
+    (1 - π₁ π₂ / π₁₂) / √((1 - π₁) (1 - π₂)) × e₁ e₂.
+
+That is unbiased under Poisson sampling, and other designs are Poisson sampling of the residuals
+from their strata's means (Hájek 1964). It is applied as a correlation to each wave's own variance,
+so that a sample that has not changed shows a change of exactly 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints
+
+from ..._lazy import pd, sparse
+from ...variance.quadratic import Columns, QuadraticForm
+from ..chain import Chain
+from ..estimates import stage_variance
+from ..estimates.estimator import Term
+from ..link import Link, picker
+from ..selection.stage_link import Selection
+from ..weighting.response_link import Response
+from .joint_chances import JointChances
+from .pairs import Pairs, Waves
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """For each domain."""
+
+    seen: Floats
+    #: Units that cannot be in both samples have a covariance that no sample shows. It is negative
+    #: where their values persist, and at most this large.
+    unseen: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tie:
+    """Without ``forms``, the two ``links`` are one and the same random event."""
+
+    links: tuple[Link, Link]
+    forms: tuple[QuadraticForm, QuadraticForm] | None = None
+    #: Earlier by later roots: the coefficients of e₁ e₂, without and with a correction for means.
+    plain: Any = None
+    corrected: Any = None
+    #: For each wave's roots, the coefficient of e² in its estimate of Σ y² over the units apart.
+    apart: tuple[Floats, Floats] | None = None
+
+    def covariance(self, terms: list[Term], domains: list[Ints]) -> Covariance:
+        """``domains`` has, for each wave, the columns of its term that the other has too."""
+        forms = self.forms or (terms[0].form, terms[1].form)
+        columns = [term.columns.take(own) for term, own in zip(terms, domains, strict=True)]
+        first, second = (form.rooted(own) for form, own in zip(forms, columns, strict=True))
+        own = np.sqrt(terms[0].variances[domains[0]] * terms[1].variances[domains[1]])
+        squares = np.sqrt(forms[0].values(columns[0]) * forms[1].values(columns[1]))
+        scales = np.divide(own, squares, out=np.zeros(own.size), where=squares > 0)
+
+        def scaled(other: Columns) -> Floats:
+            return np.minimum(scales * first.inner(other), own)
+
+        seen = scaled(second if self.plain is None else second.mapped(self.plain))
+        if self.corrected is not None:
+            # In a few tiny strata the correction could leave the change no variance at all.
+            seen = np.minimum(scaled(second.mapped(self.corrected)), (seen + own) / 2)
+        unseen = np.zeros(own.size)
+        if self.apart is not None:  # by the inequality of Cauchy and Schwarz
+            sums = [e.inner(e.scaled(c)) for e, c in zip((first, second), self.apart, strict=True)]
+            unseen = scales * np.sqrt(sums[0].clip(min=0) * sums[1].clip(min=0))
+        return Covariance(seen, unseen)
+
+
+def _correlations(chances: JointChances) -> tuple[Floats, Pairs]:
+    """The coefficient of each pair's e₁ e₂, and the pairs as the next link gets them. A common unit
+    that is apart leaves its π₁ π₂ / π₁₂ to the bound."""
+    pairs = chances.pairs
+    is_known = chances.joint > 0
+    products = chances.before * chances.after
+    ratios = np.divide(products, chances.joint, out=np.zeros(products.size), where=is_known)
+    spreads = np.sqrt((1 - chances.before) * (1 - chances.after))
+    correlations = np.divide(1 - ratios, spreads, out=np.zeros(ratios.size), where=spreads > 0)
+    carried = np.divide(ratios, np.sqrt(products), out=np.zeros(ratios.size), where=products > 0)
+    return pairs.carried * correlations, replace(pairs, carried=pairs.carried * carried)
+
+
+def _between(values: Floats, roots: list[Ints], forms: list[QuadraticForm]) -> Any:
+    """The sparse matrix with a pair's value at its two ``roots``, if it has both."""
+    kept = (roots[0] >= 0) & (roots[1] >= 0)
+    shape = forms[0].roots.shape[0], forms[1].roots.shape[0]
+    return sparse.csr_matrix((values[kept], (roots[0][kept], roots[1][kept])), shape)
+
+
+def _by_unit(chain: Chain, link: Selection) -> tuple[QuadraticForm, Ints, Floats, Ints]:
+    """A stage's form on its rows; and each unit's root, its pull on its mean, and its stratum."""
+    position = chain.links.index(link)
+    variance = chain.estimator.variances[position]
+    assert variance.of_stage is not None
+    shares = np.zeros(link.stage.pik.size)
+    shares[link.units] = variance.ledger.shares[-2]
+    form, roots, pulls = stage_variance.by_unit(link.stage, variance.of_stage, shares)
+    sums = picker(link.units, chain.levels[position].weights, shares.size).T.tocsr()
+    return form.after(sums), roots, pulls, variance.of_stage.strata
+
+
+def _corrections(pulls: list[Floats], strata: list[Ints]) -> Floats:
+    """The residuals of m common units come from the means of n₁ and n₂ units. Of their covariance,
+    that leaves the share 1 - 1 / n₁ - 1 / n₂ + m / (n₁ n₂)."""
+    cells = pd.factorize((strata[0] + 1) * (strata[1].max(initial=0) + 2) + strata[1])[0]
+    left = 1 - pulls[0] - pulls[1] + np.bincount(cells)[cells] * pulls[0] * pulls[1]
+    return np.sqrt((1 - pulls[0]) * (1 - pulls[1])) / left
+
+
+def of_stages(waves: Waves, links: list[Selection], chances: JointChances) -> tuple[Tie, Pairs]:
+    """The tie of two stages of selection, and their pairs as the next link gets them."""
+    forms, roots, pulls, strata = map(list, zip(*map(_by_unit, waves, links), strict=True))
+    correlations, pairs = _correlations(chances)
+
+    def of_pairs(values: list[Any]) -> list[Any]:
+        return [values[0][pairs.before], values[1][pairs.after]]
+
+    plain = _between(correlations, of_pairs(roots), forms)
+    corrections = _corrections(of_pairs(pulls), of_pairs(strata))
+    corrected = None
+    if not np.allclose(corrections, 1, 0, 1e-12):
+        corrected = _between(correlations * corrections, of_pairs(roots), forms)
+    apart = []
+    for link, form, own, is_apart in zip(links, forms, roots, chances.is_apart, strict=True):
+        units = np.flatnonzero(is_apart & (own >= 0))
+        apart.append(np.zeros(form.roots.shape[0]))
+        apart[-1][own[units]] = 1 / link.stage.fpc[units] - 1
+    bounded = (apart[0], apart[1]) if apart[0].any() and apart[1].any() else None
+    return Tie((links[0], links[1]), (forms[0], forms[1]), plain, corrected, bounded), pairs
+
+
+def persistence(outcomes: list[Floats], chances: list[Floats], weights: Floats) -> float:
+    """The correlation of what happened to the same units in two waves, beyond their chances."""
+    first, second = (own - chance for own, chance in zip(outcomes, chances, strict=True))
+    squares = (weights @ first**2) * (weights @ second**2)
+    return float(weights @ (first * second) / np.sqrt(squares)) if squares > 0 else 0.0
+
+
+def of_responses(
+    waves: Waves, links: list[Response], units: list[Ints], pairs: Pairs
+) -> tuple[Tie, Pairs]:
+    """Who refuses once often does so again. With the correlation κ of responding, seen among the
+    common units, the chance to respond twice is p₁ p₂ + κ √(p₁ (1 - p₁) p₂ (1 - p₂)).
+
+    ``units`` has, for each wave, the unit of each of its link's rows.
+    """
+    forms = []
+    chances = []
+    outcomes = []
+    weights = pairs.carried.copy()
+    for chain, link, own, paired in zip(
+        waves, links, units, (pairs.before, pairs.after), strict=True
+    ):
+        ledger = chain.estimator.variances[chain.links.index(link) - 1].ledger
+        shares = ledger.shares[link.phase.depth]
+        count = int(max(own.max(), paired.max(initial=0))) + 1
+        forms.append(QuadraticForm.of(picker(own, link.scales(shares), count).T))
+        at_risk = np.flatnonzero(link.phase.chances < 1)
+        by_unit = np.ones((3, count))
+        by_unit[2] = 0
+        by_unit[:, own[at_risk]] = np.array([link.phase.chances, link.factors > 0, shares])[
+            :, at_risk
+        ]
+        chances.append(by_unit[0, paired])
+        outcomes.append(by_unit[1, paired])
+        weights *= np.sqrt(by_unit[2, paired])
+    products = chances[0] * chances[1]
+    spreads = np.sqrt(products * (1 - chances[0]) * (1 - chances[1]))
+    joint = products + persistence(outcomes, chances, weights) * spreads
+    joint = joint.clip(np.maximum(chances[0] + chances[1] - 1, products / 2), np.minimum(*chances))
+    nobody = np.zeros(0, dtype=bool)
+    both = JointChances(pairs, chances[0], chances[1], joint, (nobody, nobody))
+    correlations, pairs = _correlations(both)
+    plain = _between(correlations, [pairs.before, pairs.after], forms)
+    return Tie((links[0], links[1]), (forms[0], forms[1]), plain), pairs
