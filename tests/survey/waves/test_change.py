@@ -131,7 +131,7 @@ def test_a_register_s_rotation_lowers_the_correlation():
 
 def test_unlinked_samples_ask_and_independence_is_checked():
     waves = [survey.draw(frame, 60, id="LABEL", rng=seed) for seed, frame in enumerate(YEARS)]
-    with pytest.raises(InputError, match="do not say how they are linked.*are common"):
+    with pytest.raises(InputError, match=r"do not say how they are linked.*are common"):
         survey.change(*waves, "y")
     table = survey.change(*waves, "y", link="independent")
     assert table.se.item() == pytest.approx(np.hypot(*(own.total("y").se.item() for own in waves)))
