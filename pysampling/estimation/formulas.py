@@ -20,7 +20,7 @@ from .._lazy import pd
 from ..errors import InputError, InputWarning, warn
 from ..inputs.arrays import is_pandas
 from .expressions import compute, factor, is_logical
-from .model_matrix import Column, model_columns
+from .model_matrix import Column, as_dense, as_sparse, model_columns
 
 # Quoted text, or a name that is not called or assigned to, with any $columns after it.
 _TOKEN = re.compile(
@@ -181,8 +181,10 @@ def _model_columns(right: str, response: str, aliases: _Aliases, rows: int) -> l
     )
 
 
-def evaluate(formula: Any, scope: Mapping[str, Any], rows: int, **aligned: Any) -> Model:
-    """The response and the model matrix, for ``rows`` units that ``aligned`` also describe."""
+def _parsed(
+    formula: Any, scope: Mapping[str, Any], rows: int, aligned: dict[str, Any]
+) -> tuple[Any, list[Column], list[str]]:
+    """The response, the columns and their names."""
     if not isinstance(formula, str) or not re.fullmatch(r"\s*[^~\s][^~]*~[^~]*", formula):
         raise InputError(f"formula must be text such as 'y ~ x', not {formula!r}")
     aliases = _Aliases()
@@ -198,11 +200,27 @@ def evaluate(formula: Any, scope: Mapping[str, Any], rows: int, **aligned: Any) 
     names = [column.name(aliases.spelled_out) for column in columns]
     if not names:
         raise InputError(f"formula {formula!r} has nothing on its right side")
-    y = _response(aliases.values[response], rows, next(iter(aligned)))
-    matrix = inputs.as_matrix(
-        np.column_stack([column.values for column in columns]), "the model matrix of formula"
-    )
-    inputs.require_length(matrix, "the model matrix of formula", rows, next(iter(aligned)))
+    return aliases.values[response], columns, names
+
+
+def _checked(columns: list[Column], rows: int) -> Floats:
+    return inputs.as_matrix(as_dense(columns, rows), "the model matrix of formula")
+
+
+def sparse_model_matrix(formula: Any, scope: Mapping[str, Any], rows: int) -> Any:
+    """That of :func:`evaluate`, in which a factor may have thousands of levels."""
+    columns = _parsed(formula, scope, rows, {"sample": None})[1]
+    matrix = as_sparse(columns, rows)
+    if not np.isfinite(matrix.data).all():
+        _checked(columns, rows)
+    return matrix
+
+
+def evaluate(formula: Any, scope: Mapping[str, Any], rows: int, **aligned: Any) -> Model:
+    """The response and the model matrix, for ``rows`` units that ``aligned`` also describe."""
+    response, columns, names = _parsed(formula, scope, rows, aligned)
+    y = _response(response, rows, next(iter(aligned)))
+    matrix = _checked(columns, rows)
     return Model(
         formula, y, matrix, names, not columns[0].parts, [column.level for column in columns]
     )
