@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from ._lazy import linalg, sparse
+
+#: A column of length 1 whose squared distance from the others' span is less adds nothing to it.
+_COLLINEAR = 1e-10
+_CELLS_AT_ONCE = 4_000_000
 
 
 def whitener(columns: Floats, weights: Floats) -> Floats:
@@ -40,50 +45,87 @@ def dense(matrix: Any) -> Floats:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def sparse_whitener(columns: Any, weights: Floats) -> Any:
-    """As :func:`whitener`, from the inner products, by a pivoted Cholesky decomposition."""
+@dataclass(frozen=True, eq=False)
+class Whitener:
+    """T = [``apart``, ``rest``], such that X T is an orthonormal basis of a sparse X.
+
+    ``apart`` only scales columns that share no row, such as the indicators of one partition. So
+    the work grows with their number, and with the cube of the others' alone.
+    """
+
+    apart: Any
+    rest: Floats
+
+    def sums(self, sums: Floats) -> Floats:
+        """T' ``sums``."""
+        return np.concatenate([self.apart.T @ sums, self.rest.T @ sums])
+
+    def combined(self, coefficients: Floats) -> Floats:
+        """T ``coefficients``."""
+        count = self.apart.shape[1]
+        return self.apart @ coefficients[:count] + self.rest @ coefficients[count:]
+
+    def solved(self, sums: Floats) -> Floats:
+        """(X' W X)⁻ ``sums``, which is T T' ``sums``."""
+        return self.combined(self.sums(sums))
+
+    def squares(self, rows: Any) -> Floats:
+        """x' (X' W X)⁻ x for each of some sparse ``rows``."""
+        rows = rows.tocsr()
+        squares = np.asarray((rows @ self.apart).power(2).sum(axis=1)).ravel()
+        height = max(_CELLS_AT_ONCE // max(self.rest.shape[1], 1), 1)
+        for start in range(0, squares.size, height):
+            block = rows[start : start + height] @ self.rest
+            squares[start : start + height] += np.einsum("ij,ij->i", block, block)
+        return squares
+
+
+def _disjoint(meets: Any) -> Ints:
+    """Many columns of which no two meet: those that meet the fewest others come first."""
+    counts = np.diff(meets.indptr)
+    is_taken = counts == 1
+    is_free = counts > 1
+    for column in np.flatnonzero(is_free)[np.argsort(counts[is_free], kind="stable")].tolist():
+        if is_free[column]:
+            is_taken[column] = True
+            is_free[meets.indices[meets.indptr[column] : meets.indptr[column + 1]]] = False
+    return np.flatnonzero(is_taken)
+
+
+def _inverse_root(gram: Floats) -> Floats:
+    """T with T' ``gram`` T = I and a column for each of its ranks, by a pivoted Cholesky."""
+    if gram.diagonal().max(initial=0) <= _COLLINEAR:  # LAPACK takes its first pivot unseen
+        return gram[:, :0]
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=_COLLINEAR)
+    root = np.zeros((len(gram), rank))
+    root[pivots[:rank] - 1] = linalg.lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
+    return root
+
+
+def sparse_whitener(columns: Any, weights: Floats) -> Whitener:
+    """As :func:`whitener`, from the inner products."""
     columns = columns.tocsr()
     peaks = np.full(columns.shape[1], 1e-300)
     np.maximum.at(peaks, columns.indices, np.abs(columns.data))
     scaled = columns.copy()
     scaled.data /= peaks[columns.indices]
-    gram = scaled.T @ scale_rows(scaled, np.abs(weights))
-    sizes = np.sqrt(gram.diagonal()).clip(min=1e-150)
-    if np.diff(columns.indptr).max(initial=0) <= 1:  # indicators of groups are orthogonal already
-        return sparse.diags(1 / (sizes * peaks.clip(min=1e-150))).tocsc()[:, sizes > 1e-150]
-    gram = gram.toarray()
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram / np.outer(sizes, sizes), tol=1e-10)
-    kept, transform = pivots[:rank] - 1, np.zeros((len(gram), rank))
-    if rank:
-        inverse = linalg.lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
-        transform[kept] = inverse / (sizes * peaks)[kept, None]
-    return transform
-
-
-class Basis:
-    """An orthonormal basis of a matrix's columns. For a sparse matrix it is never formed."""
-
-    def __init__(self, columns: Any, weights: Floats) -> None:
-        self._is_dense = isinstance(columns, np.ndarray)
-        #: The basis is ``columns @ transform``.
-        self.transform = dense((whitener if self._is_dense else sparse_whitener)(columns, weights))
-        self._rows = columns @ self.transform if self._is_dense else columns
-        self._columns = self._rows.T  # kept, since SciPy is slow to transpose
-
-    def sums(self, values: Any) -> Floats:
-        """Σ basis row × value, for a vector or for each column of a matrix."""
-        sums = dense(self._columns @ values)
-        return sums if self._is_dense else self.transform.T @ sums
-
-    def combined(self, coefficients: Floats) -> Floats:
-        """The basis times ``coefficients``."""
-        return self._rows @ (coefficients if self._is_dense else self.transform @ coefficients)
-
-    def inner_products(self, other: Basis, weights: Floats) -> Floats:
-        """Σ weights × basis row × the other's row."""
-        if other._is_dense:
-            return self.sums(other._rows * weights[:, None])
-        return self.sums(scale_rows(other._rows, weights)) @ other.transform
+    weighted = scale_rows(scaled, np.abs(weights))
+    gram = (scaled.T @ weighted).tocsr()
+    sizes = np.sqrt(gram.diagonal())
+    used = np.flatnonzero(sizes > 1e-150)
+    # Columns that share rows can still have the inner product 0, under these weights alone.
+    meets = gram if scaled.data.min(initial=0) >= 0 else (abs(scaled).T @ abs(weighted)).tocsr()
+    apart = used[_disjoint(meets[used][:, used])]
+    others = np.setdiff1d(used, apart)
+    cosines = gram[:, others].toarray() / sizes[others] / sizes.clip(min=1e-150)[:, None]
+    # The others, less their projections on the columns apart.
+    root = _inverse_root(cosines[others] - cosines[apart].T @ cosines[apart])
+    rest = np.zeros((sizes.size, root.shape[1]))
+    rest[others] = root
+    rest[apart] = -cosines[apart] @ root
+    rest[used] /= (sizes * peaks)[used, None]
+    scales = 1 / (sizes * peaks)[apart], (apart, np.arange(apart.size))
+    return Whitener(sparse.csr_matrix(scales, (sizes.size, apart.size)), rest)
 
 
 def influence(columns: Floats, weights: Floats) -> Floats:

@@ -18,9 +18,10 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .._linear import Basis, dense, residuals
+from .._linear import dense, residuals
 from .._progress import with_progress
 from ..variance.forms import horvitz_thompson_form
+from .basis import Basis, basis_of
 from .distances import LINEAR, Distance
 
 #: R accepts weights that meet each total this closely.
@@ -103,14 +104,20 @@ class _Newton:
     """Newton's steps, each of which yields its g-weights, until there is no more to gain."""
 
     def __init__(self, problem: Calibration, distance: Distance, damped: bool) -> None:
-        self._distance, self._damped, self._symmetric = distance, damped, problem.z is None
+        self._distance, self._damped = distance, damped
         self._d, self._q = problem.d, problem.q
         weights = problem.d * problem.q
-        self._x = Basis(problem.x, weights)
-        self._z = self._x if problem.z is None else Basis(problem.z, weights)
-        transform = self._x.transform
-        self._totals = problem.totals @ transform
-        self._noise = 1e-15 * np.linalg.norm(problem.scales @ np.abs(transform))
+        self._x = basis_of(problem.x, weights)
+        self._z = None if problem.z is None else Basis(dense(problem.z), weights)
+        self._totals = self._x.of_totals(problem.totals)
+        self._noise = 1e-15 * np.linalg.norm(self._x.of_errors(problem.scales))
+
+    def _step(self, slopes: Floats, misses: Floats) -> Floats:
+        weights = self._d * self._q * slopes
+        if self._z is None:  # the ridge moves λ on where all weights sit at their bounds
+            return -self._x.solved(weights, 1e-12, misses)
+        jacobian = self._x.sums(self._z.rows * weights[:, None])
+        return -np.asarray(np.linalg.lstsq(jacobian, misses, rcond=1e-13)[0], np.float64)
 
     def _at(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         g, slopes = self._distance.weights(u)
@@ -119,16 +126,9 @@ class _Newton:
     def __iter__(self) -> Iterator[Floats]:
         u = np.zeros(self._d.size)
         g, slopes, misses = self._at(u)
-        identity, weights = np.eye(misses.size), self._d * self._q
         while math.hypot(*misses.tolist()) > self._noise:
-            jacobian = self._x.inner_products(self._z, weights * slopes)
-            if self._symmetric:  # the ridge moves λ on where all weights sit at their bounds
-                step = -np.linalg.solve(
-                    jacobian + 1e-12 * (1 + jacobian.trace()) * identity, misses
-                )
-            else:
-                step = -np.linalg.lstsq(jacobian, misses, rcond=1e-13)[0]
-            change = self._q * self._z.combined(step)
+            step = self._step(slopes, misses)
+            change = self._q * (self._z or self._x).combined(step)
             length, before = 1.0, misses
             for _ in range(80):
                 g_new, slopes, misses = self._at(u_new := u + length * change)
@@ -144,6 +144,6 @@ class _Newton:
         yield g
 
     def _improves(self, step: Floats, before: Floats, after: Floats) -> bool:
-        if self._symmetric:  # the misses are the gradient of a convex function: do not overshoot it
+        if self._z is None:  # the misses are the gradient of a convex function: do not overshoot it
             return bool(step @ after <= 0.1 * abs(step @ before))
         return bool(np.linalg.norm(after) < np.linalg.norm(before))

@@ -25,6 +25,10 @@ _CELLS_AT_ONCE = 4_000_000
 _NARROW = 4
 #: Below this share of its terms, a difference of sums of squares has lost too many digits.
 _CANCELLED = 1e-7
+#: So many dense products take as long as one sparse one.
+_FILL = 20
+
+Product = Callable[[Floats], Floats]
 
 
 def _squares_by_column(matrix: Any) -> Floats:
@@ -32,6 +36,19 @@ def _squares_by_column(matrix: Any) -> Floats:
         return np.einsum("ij,ij->j", matrix, matrix)
     rows = matrix.tocsr()
     return np.bincount(rows.indices, rows.data**2, rows.shape[1]).astype(np.float64)
+
+
+def _gram_times(matrix: Any) -> Product:
+    """c ↦ M' M c. Where long rows would fill a wide M' M, it is never formed."""
+    rows = matrix.tocsr()
+    lengths = np.diff(rows.indptr).astype(np.float64)
+    if min(lengths @ lengths, rows.shape[1] ** 2) > _FILL * rows.nnz:
+        columns = rows.T.tocsr()
+        return lambda coefficients: columns @ (rows @ coefficients)
+    gram = rows.T @ rows
+    if gram.nnz > gram.shape[0] ** 2 / 20:
+        gram = gram.toarray()
+    return lambda coefficients: gram @ coefficients
 
 
 class Shared:
@@ -182,14 +199,11 @@ class QuadraticForm:
         )
         return np.square(self._residuals(self.roots @ values)).sum(axis=0)
 
-    def _of_shared(self, matrix: Any) -> tuple[Any, Any, Any]:
-        """(R S)', (B' R S)' and Q(S, S)."""
+    def _of_shared(self, matrix: Any) -> tuple[Any, Any, Product, Product]:
+        """(R S)' and (B' R S)', and the products with the two terms of Q(S, S)."""
         shared = self.roots @ matrix
         held = self._held @ matrix
-        inner = shared.T @ shared - held.T @ held
-        if inner.nnz > inner.shape[0] ** 2 / 20:
-            inner = inner.toarray()
-        return shared.T.tocsr(), held.T.tocsr(), inner
+        return shared.T.tocsr(), held.T.tocsr(), _gram_times(shared), _gram_times(held)
 
     def values(self, columns: Columns) -> Floats:
         """The form of each column, in time that does not grow as rows times columns.
@@ -205,11 +219,12 @@ class QuadraticForm:
         values = gross - _squares_by_column(held)  # Q(u, u)
         coefficients = columns.coefficients
         if coefficients.size:
-            shared, held_shared, inner = columns.shared.remembered(
+            shared, held_shared, plus, minus = columns.shared.remembered(
                 "form", self, lambda: self._of_shared(columns.shared.matrix)
             )
             cross = dense(shared @ own) - dense(held_shared @ held)  # Q(S, u)
-            values += np.einsum("qd,qd->d", coefficients, 2 * cross + inner @ coefficients)
+            inner = plus(coefficients) - minus(coefficients)  # Q(S, S) c
+            values += np.einsum("qd,qd->d", coefficients, 2 * cross + inner)
         return self._without_cancellation(values, gross, columns)
 
     def _without_cancellation(self, values: Floats, gross: Floats, columns: Columns) -> Floats:

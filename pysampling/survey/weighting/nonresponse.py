@@ -17,7 +17,7 @@ from rcompat.arrays import Floats, Ints, Mask
 from ... import inputs
 from ..._lazy import sparse
 from ...errors import ApproximationWarning, InfeasibleError, InputError, warn
-from ...estimation.formulas import as_scope, evaluate
+from ...estimation.formulas import as_scope, sparse_model_matrix
 from ...estimation.logit import fit_logit, softmax
 from ..chain import Chain, as_names
 from ..link import Phase
@@ -92,7 +92,7 @@ def _by_groups(chain: Chain, loss: _Loss, by: list[Any], units: Ints) -> tuple[A
 def _by_model(chain: Chain, loss: _Loss, model: str, units: Ints) -> tuple[Any, Floats, Ints]:
     """The same for a weighted logistic regression."""
     scope = {**as_scope(chain.table.take(loss.rows)), "response_": loss.kept * 1.0}
-    x = evaluate(f"response_ ~ {model.lstrip('~ ')}", scope, loss.rows.size, sample=None).x
+    x = sparse_model_matrix(f"response_ ~ {model.lstrip('~ ')}", scope, loss.rows.size)
     _require_one_for_each(chain, loss, x, units, "model")
     outcomes = np.column_stack([~loss.kept, loss.kept]) * 1.0
     chances = softmax(x @ fit_logit(x, outcomes, chain.weights[loss.rows]))[:, 1]
@@ -102,12 +102,15 @@ def _by_model(chain: Chain, loss: _Loss, model: str, units: Ints) -> tuple[Any, 
             f"to respond, so no {loss.noun} can stand for it: merge levels, or take the logarithm "
             "of a skewed variable"
         )
-    return sparse.csr_matrix(x), chances, np.zeros(chances.size, dtype=np.int64)
+    return x, chances, np.zeros(chances.size, dtype=np.int64)
 
 
 def _require_one_for_each(chain: Chain, loss: _Loss, x: Any, units: Ints, name: str) -> None:
     _, firsts, own = np.unique(units[loss.rows], return_index=True, return_inverse=True)
-    if firsts.size < own.size and (differs := (x != x[firsts[own]]).any(axis=1)).any():
+    if (
+        firsts.size < own.size
+        and (differs := np.ravel((x != x[firsts[own]]).sum(axis=1)) > 0).any()
+    ):
         raise InputError(
             f"{name} differs within the unit of the id "
             f"{chain.name_of(loss.rows[differs.argmax()])!r}: a unit is lost whole, so name "

@@ -26,7 +26,7 @@ import numpy as np
 from rcompat.arrays import Floats, Mask
 
 from ..._lazy import sparse
-from ..._linear import scale_rows, sparse_whitener
+from ..._linear import Whitener, scale_rows, sparse_whitener
 from ...variance.quadratic import Columns, QuadraticForm
 from ..link import Ledger, Level, Link, Phase, Variance, sums_by_unit
 
@@ -58,7 +58,7 @@ class Response(Link):
         return replace(level.scaled(self.factors), is_active=level.is_active & (self.factors > 0))
 
     @cached_property
-    def _transform(self) -> Any:
+    def _whitener(self) -> Whitener:
         """T with T T' = (Σ w p (1 - p) x x')⁻."""
         chances = self.phase.chances
         return sparse_whitener(self.x, self.before * chances * (1 - chances))
@@ -70,9 +70,7 @@ class Response(Link):
     @cached_property
     def _leverages(self) -> Floats:
         """For each row, how much its unit's own value weighs in that unit's fit."""
-        basis = self.x @ self._transform
-        squares = basis.multiply(basis) if sparse.issparse(basis) else basis**2
-        own = self.before * (1 - self.phase.chances) * np.asarray(squares.sum(axis=1)).ravel()
+        own = self.before * (1 - self.phase.chances) * self._whitener.squares(self.x)
         return np.where(self.factors > 0, np.bincount(self.phase.units, own)[self.phase.units], 0.0)
 
     @cached_property
@@ -108,7 +106,7 @@ class Response(Link):
     def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
         """The derivatives by the weights before the step, for the estimator of a ``stage``; and
         the residuals e. A lone respondent keeps its value."""
-        beta = self._transform @ (self._transform.T @ values.products_with(self._scores))
+        beta = self._whitener.solved(values.products_with(self._scores))
         factors, fit = self._derivative(stage)
         earlier = values.scaled(factors).less(fit, beta)
         return earlier, values.less(self._fit_in_residuals, beta)
@@ -146,7 +144,7 @@ class Response(Link):
         if noise is not None:
             direct += noise
             sums += self._fit_in_residuals.T @ noise
-        return direct - self._scores @ (self._transform @ (self._transform.T @ sums))
+        return direct - self._scores @ self._whitener.solved(sums)
 
     def record(self) -> dict[str, Any]:
         return {

@@ -10,7 +10,7 @@ import numpy as np
 
 from rcompat.arrays import Floats, Mask
 
-from ...._linear import scale_rows, sparse_whitener
+from ...._linear import Whitener, scale_rows, sparse_whitener
 from ....variance.quadratic import Columns, QuadraticForm
 from ...link import Ledger, Level, Link, Phase, Variance, sums_by_unit
 
@@ -55,7 +55,7 @@ class Calibrating(Link):
         return self.before if self.is_fixed is None else self.before * ~self.is_fixed
 
     @cached_property
-    def whitener(self) -> Any:
+    def whitener(self) -> Whitener:
         """T with T T' = (X' W X)⁻."""
         return sparse_whitener(self.regressors, self._free_weights)
 
@@ -67,17 +67,16 @@ class Calibrating(Link):
     def _wx(self) -> Any:
         return scale_rows(self.regressors, self._free_weights)
 
-    def _solved(self, sums: Floats) -> Floats:
-        return self.whitener @ (self.whitener.T @ sums)
-
     def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        beta = self._solved(values.products_with(self._wx))
+        beta = self.whitener.solved(values.products_with(self._wx))
         earlier = values.scaled(self.factors).less(self._gx, beta)
         return earlier, earlier
 
     def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
         changes = changes if noise is None else changes + noise
-        return self.factors[:, None] * changes - self._wx @ self._solved(self._gx.T @ changes)
+        return self.factors[:, None] * changes - self._wx @ self.whitener.solved(
+            self._gx.T @ changes
+        )
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         """m / (m - 1) Σ share (1 - chance) (w g e)², over the m units of the ``phase``."""

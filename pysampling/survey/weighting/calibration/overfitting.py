@@ -12,7 +12,6 @@ import numpy as np
 
 from rcompat.arrays import Ints
 
-from ...._lazy import sparse
 from ....errors import ApproximationWarning, warn
 from ...chain import Chain
 from ...link import sums_by_unit
@@ -26,8 +25,7 @@ def _explained(step: Calibrating, groups: Ints, rows: Ints) -> float:
     """Σ w x̄' (X' W X)⁻ x̄ over the groups of ``rows``, with their weights w and means x̄."""
     weights = step.before[rows]
     sums: Any = sums_by_unit(groups, weights / np.sqrt(np.bincount(groups, weights)[groups]))
-    whitened = sums @ step.regressors[rows] @ step.whitener
-    return float((whitened.power(2) if sparse.issparse(whitened) else whitened**2).sum())
+    return float(step.whitener.squares(sums @ step.regressors[rows]).sum())
 
 
 def warn_of_overfitting(chain: Chain, step: Calibrating) -> None:

@@ -92,8 +92,8 @@ class Predicting(_InGroups):
         residuals = self.residuals[ancestors]
         # What the model explains in v must not pass for a slope, on whichever rows are left.
         model = self.model[ancestors]
-        transform = sparse_whitener(model, sizes)
-        free = residuals - model @ (transform @ (transform.T @ (model.T @ (sizes * residuals))))
+        slopes = sparse_whitener(model, sizes).solved(model.T @ (sizes * residuals))
+        free = residuals - model @ slopes
         is_lost = groups.T @ (sizes * free**2) < 1e-16 * (groups.T @ (sizes * residuals**2))
         instruments = sizes * np.where(groups @ is_lost, residuals, free)
         # Later links have changed the weight of the imputed rows by the factor now / then.
