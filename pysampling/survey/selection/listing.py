@@ -20,6 +20,7 @@ from ..weighting.joining import ids_in, positions
 from .drawing import require_free_names
 from .permanent_numbers import numbers_of_rows
 from .request import Request
+from .stage_link import Selection
 
 
 class Listed(NamedTuple):
@@ -83,6 +84,20 @@ def _parents_of(chain: Chain, listing: pd.DataFrame, ids: pd.Index) -> Ints:
     return parents
 
 
+def _warn_of_listed_reserve(chain: Chain, listing: pd.DataFrame, ids: pd.Index) -> None:
+    """A listing of all the reserve is that of the frame. One of a part comes from the field."""
+    if (reserve := chain.of_kind(Selection)[-1].reserve) is not None:
+        link = chain.clusters or chain.id or list(ids.names)
+        waiting = ids_of(reserve.waiting(), chain.clusters or chain.id).unique()
+        is_listed = waiting.isin(ids_in(listing, link, [], "listing"))
+        if 0 < is_listed.sum() < is_listed.size:
+            warn(
+                f"listing has rows of the reserve's units {waiting[is_listed][:5].tolist()}, which "
+                "were passed over. If those were tried, call use_reserve or with_answers first",
+                InputWarning,
+            )
+
+
 def _require_smaller_units(chain: Chain, parents: Ints, request: Request) -> None:
     """A listing of the sample's own units has one in each, and all of them would be taken."""
     is_meant = request.takes_all or (inputs.is_one_number(request.n) and request.n == 1)
@@ -126,6 +141,8 @@ def listed_within(
     else:
         _require_whole_units(chain, firsts[units.codes], is_open)
         parents = _parents_of(chain, frame, ids)
+        if audited is None:
+            _warn_of_listed_reserve(chain, frame, ids)
         is_closed = (parents >= 0) & ~is_open[firsts][parents]
         if is_closed.any() and audited is None:
             warn(

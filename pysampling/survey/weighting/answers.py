@@ -16,6 +16,7 @@ from ..chain import Answers, Chain, ids_of, require_unique
 from ..selection.drawing import RESERVED
 from ..selection.second_phase import SecondPhase
 from .joining import ids_in, positions
+from .quota import with_quota
 from .tried_sites import reserve_of, with_reported
 
 #: The column of a sample's rows that says whether a unit is in scope.
@@ -201,6 +202,8 @@ def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
         questions=tuple(name for name in names if name not in chain.table),
         first_link=len(chain.links),
     )
+    chain = with_quota(chain, received)
+    received = replace(received, first_link=len(chain.links))
     if earlier is not None:
         received = _after_a_first_phase(received, earlier)
     table = _joined(chain, answers[names], rows, answered & ~outside)

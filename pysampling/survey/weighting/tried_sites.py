@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -48,14 +49,19 @@ def use_reserve(chain: Chain, tried: Any) -> Chain:
     if (reserve := reserve_of(chain)) is None:
         raise InputError("the sample has no reserve: draw it with reserve=")
     strata = inputs.Groups(reserve.strata, reserve.labels)
+    if isinstance(tried, Mapping):  # a stratum that was taken whole has no reserve
+        whole = zip(reserve.labels, reserve.lengths == 0, strict=True)
+        tried = {label: 0 for label, is_whole in whole if is_whole} | dict(tried)
     counts = inputs.require_whole(inputs.one_or_per_group(tried, strata, "tried"), "tried")
-    if inputs.is_one_number(tried):  # a stratum that was taken whole has no reserve
+    if inputs.is_one_number(tried):
         counts = np.where(reserve.lengths == 0, 0, counts)
-    if (is_over := counts > reserve.lengths).any():
-        stratum = int(is_over.argmax())
+    if (is_wrong := (counts > reserve.lengths) | (counts < reserve.tried)).any():
+        stratum = int(is_wrong.argmax())
+        where = f" of {strata.label(stratum)!r}" if len(strata) > 1 else ""
         raise InputError(
-            f"tried is {counts[stratum]}, but the reserve of {strata.label(stratum)!r} has "
-            f"{reserve.lengths[stratum]} units: count only those, and not the sample's own"
+            f"tried is {counts[stratum]}, but the reserve{where} has {reserve.lengths[stratum]} "
+            f"units, of which {reserve.tried[stratum]} were tried before: count all of those so "
+            "far, and not the sample's own"
         )
     return with_tried(chain, counts)
 

@@ -1,11 +1,13 @@
 """Reserve sites, and the weights and the variance of those that were tried."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from pysampling import survey, variance
-from pysampling.errors import InputError, InputWarning
+from pysampling.errors import ApproximationWarning, InputError, InputWarning
 
 RANDOM = np.random.default_rng(3)
 FIELD = pd.DataFrame(RANDOM.random((900, 2)), columns=["east", "north"])
@@ -131,3 +133,59 @@ def test_errors():
         survey.draw(FIELD, 5).use_reserve(1)
     with pytest.raises(InputError, match="right after the draw"):
         draw().assign(one=1).with_answers(visited(draw(), 1))
+
+
+def until_enough(sample, facts, n, by):
+    """The field's sheet: the sites in their order, until each stratum has ``n`` wet ones."""
+    sheet = pd.concat([sample.rows, sample.reserve])[["site", by]].merge(facts)
+    return sheet[sheet.groupby(by).wet.cumsum() - sheet.wet < n]
+
+
+def test_stopping_at_the_last_good_site_is_unbiased_in_every_order():
+    frame = pd.DataFrame({"site": range(7), "side": "shore"})
+    sample = survey.draw(frame, 3, id="site", reserve=4, rng=1)
+    figures = []
+    for depths in set(itertools.permutations([0, 0, 0, 2, 2, 2, 7])):
+        facts = frame[["site"]].assign(depth=depths, wet=np.array(depths) > 0, one=1)
+        done = sample.with_answers(until_enough(sample, facts, 3, "side"), eligible="wet")
+        figures.append(done.total(["one", "depth"])[["estimate", "se"]].to_numpy())
+    estimates, errors = np.transpose(figures)
+    assert estimates.mean(axis=1) == pytest.approx([4, 13])
+    count, depth = np.mean(errors**2, axis=1) / estimates.var(axis=1)
+    assert count == pytest.approx(1)
+    assert 0.8 < depth < 1.25  # its part within the good sites is that of a domain
+
+
+def test_a_quota_passes_through_the_file_and_the_replicates(tmp_path):
+    sample = draw({"shore": 10, "inland": 10}, reserve=20)
+    done = sample.with_answers(until_enough(sample, FACTS, 10, "side"), eligible="wet")
+    assert "2 strata stopped at their last good site" in str(done)
+    tried = done.rows.groupby("side").size()
+    wet = done.rows[done.rows.in_scope].groupby("side").weight.sum()
+    assert wet.tolist() == pytest.approx(FIELD.groupby("side").size() * 9 / (tried - 1))
+    done.save(tmp_path / "sites.sample")
+    loaded = survey.load(tmp_path / "sites.sample")
+    assert loaded.verify(FIELD)
+    total = loaded.total("depth")
+    pd.testing.assert_frame_equal(total, done.total("depth"))
+    replicates = loaded.replicate_weights(200, rng=1)
+    values = (loaded.rows.depth * loaded.rows.in_scope).to_numpy()
+    squares = ((values @ replicates.weights - total.estimate.item()) ** 2).sum()
+    assert replicates.scale * squares == pytest.approx(total.se.item() ** 2)
+
+
+def test_a_quota_of_one_is_named():
+    frame = FIELD.assign(strip=np.arange(900) % 12)
+    sample = survey.draw(frame, 12, id="site", strata="strip", reserve=9, rng=1)
+    with pytest.warns(ApproximationWarning, match="until they had one good site"):
+        sample.with_answers(until_enough(sample, FACTS, 1, "strip"), eligible="wet")
+
+
+def test_tried_sites_are_never_dropped_in_silence():
+    with pytest.raises(InputError, match="3 were tried before"):
+        draw().use_reserve(3).use_reserve(1)
+    assert len(draw({"shore": "all", "inland": 20}).use_reserve({"inland": 2}).reserve) == 6
+    sample = draw()
+    plots = pd.DataFrame({"site": np.repeat(visited(sample, 2).site, 3)}).reset_index(drop=True)
+    with pytest.warns(InputWarning, match="rows of the reserve's units"):
+        sample.subsample(plots, 2, rng=1)
