@@ -52,7 +52,15 @@ def points_of(column: Any, name: str) -> Floats:
     """Each geometry's x and y; for a line or a polygon, those of its centroid."""
     import shapely
 
-    centres = shapely.centroid(np.asarray(_array(column)))
+    shapes = np.array(_array(column), dtype=object)
+    if is_geographic(column):  # a shape that is cut at the date line is put together again
+        turn = 2 * np.pi / _array(column).crs.axis_info[0].unit_conversion_factor
+        west, _, east, _ = shapely.bounds(shapes).T
+        is_cut = east - west > turn / 2
+        shapes[is_cut] = shapely.transform(
+            shapes[is_cut], lambda xy: xy + np.outer(xy[:, 0] < 0, [turn, 0])
+        )
+    centres = shapely.centroid(shapes)
     is_absent = shapely.is_missing(centres) | shapely.is_empty(centres)
     points = np.full((centres.size, 2), np.nan)
     points[~is_absent] = shapely.get_coordinates(centres)

@@ -123,6 +123,8 @@ def _placed(
     blocks = [geometry.coordinates_of(columns[name], f"frame[{name!r}]") for name in shapes]
     if len(shapes) < len(request.spread):
         others = [name for name in request.spread if name not in shapes]
+        for name in others:
+            _require_shared_labels(columns[name])
         blocks.append(inputs.as_numeric_columns(columns[others], "frame"))
     if clusters is not None:
         blocks = [_means_of(clusters, block) for block in blocks]
@@ -137,6 +139,23 @@ def _placed(
             "them: leave out coordinates, or project the geometry with to_crs"
         )
     return replace(units, coordinates=np.hstack(blocks))
+
+
+def _require_shared_labels(column: pd.Series) -> None:
+    """Labels that hardly repeat are all equally far apart, so they spread nothing."""
+    if not inputs.holds_labels(column):
+        return
+    if column.head().astype(str).str.match(r"(MULTI)?(POINT|LINESTRING|POLYGON)\b.*\(").all():
+        raise InputError(
+            f"spread names {column.name!r}, which holds geometries as text: convert it with "
+            "geopandas.GeoSeries.from_wkt, and give it its CRS"
+        )
+    if column.nunique() > max(len(column) / 2, 10):
+        warn(
+            f"spread names {column.name!r}, whose labels hardly repeat, so it does not spread the "
+            "sample. If they are numbers, convert them",
+            InputWarning,
+        )
 
 
 def _means_of(clusters: inputs.Groups, points: Floats) -> Floats:
@@ -158,7 +177,7 @@ def _certain_rows(frame: pd.DataFrame, name: Any) -> Mask:
         return np.zeros(len(frame), dtype=bool)
     if not np.isscalar(name):
         raise InputError(f"certain must name one column of true and false, not {name!r:.60}")
-    where = f"frame[{name!r}], which certain names,"
+    where = f"certain's column {name!r}"
     flags = inputs.as_vector(inputs.select_columns(frame, name, "certain"), where)
     inputs.require((flags == 0) | (flags == 1), flags, where, "it must be true or false")
     return flags == 1

@@ -141,3 +141,19 @@ def test_places_that_cannot_be_right(tmp_path):
         draw(ARCTIC.set_crs(None, allow_override=True))
     with pytest.raises(InputError, match="share no scale"):
         draw(ARCTIC, spread=["geometry", "y"], coordinates=True)
+
+
+def test_a_shape_that_is_cut_at_the_date_line_lies_there():
+    halves = "MULTIPOLYGON (((179 0, 180 0, 180 2, 179 2, 179 0)), "
+    halves += "((-180 0, -179 0, -179 2, -180 2, -180 0)))"
+    shapes = gpd.GeoSeries.from_wkt([halves, "POINT (-180 1)"], crs=4326)
+    cut, point = geometry.coordinates_of(shapes, "shapes")
+    assert cut == pytest.approx(point)
+    assert shapes.total_bounds.tolist() == [-180, 0, 180, 2]
+
+
+def test_text_does_not_pass_for_places():
+    with pytest.raises(InputError, match="geometries as text"):
+        survey.draw(SWISS.to_wkt(), 20, spread="geometry", rng=1)
+    with pytest.warns(InputWarning, match="labels hardly repeat"):
+        survey.draw(PLAIN.assign(code="S" + PLAIN.site.astype(str)), 20, spread="code", rng=1)
