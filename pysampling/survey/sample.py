@@ -499,8 +499,8 @@ def draw(
         Take the columns of ``spread`` as they are. Otherwise each is standardised.
     multiple_hits : bool
         With ``"Chromy"``, its default, or ``"Systematic"``: hit a large unit its expected number
-        of times, rounded down or up, and not just once. ``rows`` then has the ``hits``. It is
-        implied where ``n`` exceeds the units of a first stage with a ``size``.
+        of times, rounded down or up, and not just once. ``rows`` then has the ``hits``. With
+        those methods it is implied where ``n`` exceeds the units of a first stage with a ``size``.
     reserve : int, array_like or mapping, optional
         For each stratum, how many further units to list in :attr:`Sample.reserve`, as far as it
         has any. The method is ``"GRTS"``; without ``spread``, the order is random.

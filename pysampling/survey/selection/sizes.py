@@ -83,6 +83,21 @@ def _first_units(cells: inputs.Groups) -> Ints:
     return cells.order[cells.bounds[:-1]]
 
 
+def _warn_of_keys(value: Any, name: str, strata: inputs.Groups, parents: inputs.Groups) -> None:
+    """Strata and units that are both numbered from 1 can be mistaken for each other."""
+    if not (isinstance(value, Mapping) or (is_pandas(value) and value.ndim == 1)):
+        return
+    keys = set(value.keys())
+    is_meant = is_pandas(value) and tuple(value.index.names) == tuple(strata.names)
+    if len(keys) > len(strata) and keys >= set(parents.labels) and not is_meant:
+        warn(
+            f"{name} seems to be keyed by the units of the last stage, but with strata it was read "
+            f"by those, {strata.labels[:5].tolist()}. For sizes by unit, leave out strata and "
+            "pass its columns as sort",
+            InputWarning,
+        )
+
+
 def by_cell(value: Any, name: str, listed: StageFrame) -> Floats:
     """For each stratum within a unit of the last stage, from one value or one for each group."""
     cells = listed.units.strata
@@ -92,6 +107,8 @@ def by_cell(value: Any, name: str, listed: StageFrame) -> Floats:
     is_later = listed.parents is not None
     noun = "unit" if is_later and listed.strata is None else "stratum"
     values = inputs.per_group(_as_numbers(value), groups, name, noun, extra=is_later)
+    if listed.parents is not None and listed.strata is not None:
+        _warn_of_keys(value, name, listed.strata, listed.parents)
     return values[groups.codes[_first_units(cells)]]
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pysampling import survey
-from pysampling.errors import InputError
+from pysampling.errors import InputError, InputWarning
 
 FIRMS = pd.DataFrame({"firm": range(130), "band": ["small"] * 100 + ["mid"] * 23 + ["large"] * 7})
 FIRMS["staff"] = 1.0 + FIRMS.firm % 17
@@ -126,3 +126,9 @@ def test_one_number_is_met_and_the_weights_add_up(wanted, n):
 def test_errors(options, message):
     with pytest.raises(InputError, match=message):
         survey.draw(FIRMS, **options)
+
+
+def test_sizes_by_unit_are_not_taken_for_sizes_by_stratum_in_silence():
+    streets = survey.draw(FIRMS.assign(kind=FIRMS.firm % 2 + 1), 4, cluster="street", rng=1)
+    with pytest.warns(InputWarning, match="keyed by the units of the last stage"):
+        streets.subsample(None, dict.fromkeys(range(13), 3), strata="kind", rng=1)
