@@ -42,14 +42,20 @@ def local_mean_roots(points: Floats, neighbours: int = NEIGHBOURS) -> Any:
     return scale_rows(deviations, np.sqrt(sizes / (sizes - 1)))
 
 
-def successive_difference_roots(order: Ints) -> Any:
+def successive_difference_roots(order: Ints, ends: float = 0.0) -> Any:
     """The same for units that stand in ``order`` along a list (Wolter 2007, Section 8.2).
 
-    The squares add up to n / (2 (n - 1)) Σ (z_k - z_{k-1})².
+    The squares add up to c Σ (z_k - z_{k-1})² + ``ends`` (z_n - z_1)². The first sum does not see
+    a trend along the list, and the second is for that. With c = (n / 2 - ``ends``) / (n - 1), the
+    whole is unbiased for a list in random order.
     """
     count = order.size
     differences = sparse.diags([-1.0, 1.0], [0, 1], (count - 1, count), format="csr")
-    return differences[:, np.argsort(order)] * np.sqrt(count / (2 * (count - 1)))
+    roots = differences * np.sqrt((count / 2 - ends) / (count - 1))
+    if ends:
+        span = sparse.csr_matrix(np.ones((1, count - 1))) @ differences
+        roots = sparse.vstack([roots, span * np.sqrt(ends)], format="csr")
+    return roots[:, np.argsort(order)]
 
 
 def estimate_spread(

@@ -133,8 +133,8 @@ def _among_neighbours(stage: Stage, compared: _Compared) -> tuple[QuadraticForm,
 
         Σ m / (m - 1) (z - mean of those m)².
 
-    Along a list it is n / (2 (n - 1)) Σ (z_k - z_{k-1})² (Wolter 2007, Chapter 8). Each term is
-    multiplied by the mean 1 - π of its units, and z gives way to its residual from any balancing.
+    Along a list it takes successive differences. Each term is multiplied by the mean 1 - π of its
+    units, and z gives way to its residual from any balancing.
     """
     units = compared.units
     groups = inputs.as_groups(compared.strata, "strata")
@@ -145,7 +145,8 @@ def _among_neighbours(stage: Stage, compared: _Compared) -> tuple[QuadraticForm,
             roots = local_mean_roots(stage.coordinates[units[members]])
         else:
             assert stage.ranks is not None
-            roots = successive_difference_roots(np.argsort(stage.ranks[units[members]]))
+            order = np.argsort(stage.ranks[units[members]])
+            roots = successive_difference_roots(order, stage.trend)
         # Each term is corrected for the finite population by the units that it compares.
         squares = roots.multiply(roots)
         fpc = squares @ corrections[members] / (squares @ np.ones(members.size))

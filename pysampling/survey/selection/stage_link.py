@@ -15,7 +15,13 @@ from ..estimates.stage_variance import of_stage
 from ..link import Choice, Ledger, Level, Link, Variance, picker
 from .frame_numbers import FrameNumbers
 from .reserve import Reserve
-from .stage import Stage
+from .stage import TREND_VARIANCES, Stage
+
+
+def _trend_of_method(record: dict[str, Any]) -> float:
+    """For a file without the key. Of the samples that we did not draw, only Chromy's have ranks."""
+    arguments = (record["draw"] or {}).get("arguments") or {"method": "Chromy"}
+    return 0.0 if record["ranks"] is None else TREND_VARIANCES.get(arguments["method"], 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +123,7 @@ class Selection(Link):
             "size_errors": stage.size_errors,
             "coordinates": stage.coordinates,
             "ranks": stage.ranks,
+            "trend": stage.trend,
             "unit_columns": stage.columns,
             "strata_columns": stage.strata_columns,
             "lone_labels": stage.lone_labels,
@@ -139,6 +146,7 @@ class Selection(Link):
             size_errors=record["size_errors"],
             coordinates=record["coordinates"],
             ranks=record["ranks"],
+            trend=record.get("trend", _trend_of_method(record)),
             columns=record["unit_columns"],
             strata_columns=record.get("strata_columns", []),
             lone_labels=record["lone_labels"],

@@ -51,8 +51,21 @@ def test_a_sorted_sample_gets_successive_differences(tmp_path):
     survey.draw(FIELD, 30, sort="east", method="Systematic", rng=1).save(tmp_path / "a")
     sample = survey.load(tmp_path / "a")
     steps = np.diff(sample.rows.sort_values("east").y)
-    assert sample.mean("y").se.item() ** 2 == pytest.approx(0.99 * steps @ steps / (2 * 30 * 29))
+    squares = (15 - 1 / 12) / 29 * steps @ steps + steps.sum() ** 2 / 12
+    assert sample.mean("y").se.item() ** 2 == pytest.approx(0.99 * squares / 30**2)
     assert sample.verify(FIELD)
+
+
+@pytest.mark.parametrize("method", ["Chromy", "Systematic"])
+def test_a_trend_along_the_list_is_in_the_variance(method):
+    """Successive differences alone give less than half of this standard error."""
+    frame = pd.DataFrame({"y": np.arange(2000.0)})
+    totals = getattr(designs, method)(np.full(2000, 0.02)).draw(4000, rng=1) @ frame.y * 50
+    errors = [
+        survey.draw(frame, 40, sort="y", method=method, rng=seed).total("y").se.item()
+        for seed in range(5)
+    ]
+    assert errors == pytest.approx([totals.std()] * 5, rel=0.15)
 
 
 def test_a_design_of_the_users_own_brings_its_coordinates():
