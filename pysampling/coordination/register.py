@@ -258,6 +258,13 @@ class PermanentNumbers:
             raise InputError("pik must have the units' ids: pass a Series by id, or a dictionary")
         by_id = pd.Series(pik)
         places = self._places(by_id.index)
+        rows = pd.RangeIndex(len(by_id))
+        if by_id.index.name is None and rows.equals(by_id.index) and (places != rows).any():
+            warn(
+                "pik has the numbers of its rows as its index, and they were taken as ids. If "
+                "they are not, call survey.probabilities with id=",
+                InputWarning,
+            )
         probabilities = inputs.as_probabilities(by_id)
         _require_whole_frame(self._numbers[places], probabilities)
         steps = np.rint((self._numbers[places] - share * probabilities) % 1 * _STEPS)

@@ -6,7 +6,7 @@ import pytest
 
 from pysampling import coordination as co
 from pysampling import survey
-from pysampling.errors import InputError
+from pysampling.errors import InputError, InputWarning
 
 
 def test_poisson_sampling_keeps_its_probabilities_and_rotates_the_share_exactly():
@@ -79,3 +79,10 @@ def test_errors():
         register.rotated(0.2, np.full(500, 0.1))
     with pytest.raises(InputError, match="call update first"):
         register.rotated(0.2, {777: 0.1})
+
+
+def test_the_numbers_of_rows_do_not_pass_for_ids():
+    frame = pd.DataFrame({"firm": range(99, -1, -1), "staff": range(1, 101)})
+    register = co.PermanentNumbers(frame.firm, rng=1)
+    with pytest.warns(InputWarning, match="numbers of its rows"):
+        register.rotated(0.2, survey.probabilities(frame, 10, size="staff"))
