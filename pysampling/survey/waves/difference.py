@@ -134,8 +134,7 @@ def _warn_of_loose_links(
             possible = loose.strength * np.sqrt(variances[0] * variances[1])
             domains.warn(
                 domains.in_both & (possible > limits),
-                f"the standard error may be too high: {loose.why}, and it takes that part of "
-                "their errors as unrelated",
+                f"the standard error may be too high: {loose.why}",
             )
 
 

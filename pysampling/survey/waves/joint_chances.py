@@ -32,6 +32,15 @@ class JointChances:
     #: For each wave, which units exist in both and yet could hardly be in both samples.
     is_apart: tuple[Mask, Mask]
 
+    @property
+    def cost_of_rotation(self) -> float:
+        """By how much the pairs' correlation would be higher if no unit had rotated."""
+        least = np.minimum(self.before, self.after)
+        is_open = (self.joint > 0) & (np.maximum(self.before, self.after) < 1)
+        spreads = np.sqrt((1 - self.before) * (1 - self.after))[is_open]
+        gains = (self.before * self.after)[is_open] * (1 / self.joint[is_open] - 1 / least[is_open])
+        return float(np.sum(gains / spreads) / max(self.is_apart[0].size, self.is_apart[1].size))
+
 
 def _resultants(angles: Floats, strata: Ints) -> Floats:
     """n R² in each stratum: n if all ``angles`` on the circle of length 1 agree, and 1 on average
@@ -135,8 +144,10 @@ def from_overlap(pairs: Pairs, stages: list[Stage], is_shared: list[Mask]) -> Jo
     for stage, units, shared in zip(stages, (pairs.before, pairs.after), is_shared, strict=True):
         sizes = np.bincount(stage.strata, stage.is_random)
         common = np.bincount(stage.strata[units], stage.is_random[units], sizes.size)
-        pik.append(1 - stage.fpc[units])  # 0 with replacement
+        pik.append(1 - stage.fpc[units])
         overlaps.append((common / sizes.clip(min=1))[stage.strata[units]])
         is_apart.append(shared & (common == 0)[stage.strata])
+    if any(stage.draws is not None for stage in stages):  # then c has no correction in either
+        pik = [np.zeros(pairs.before.size)] * 2
     joint = np.maximum(np.maximum(*overlaps) * np.minimum(*pik), pik[0] + pik[1] - 1)
     return JointChances(pairs, pik[0], pik[1], joint, (is_apart[0], is_apart[1]))

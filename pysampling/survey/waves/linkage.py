@@ -10,11 +10,12 @@ import numpy as np
 from rcompat.arrays import Ints, Mask
 
 from ..._lazy import pd, sparse
-from ...errors import InputError, InputWarning, warn
+from ...errors import ApproximationWarning, InputError, InputWarning, warn
 from ..chain import Chain
 from ..link import Link
 from ..selection.given.from_weights import GivenReplicates
 from ..selection.second_phase import SecondPhase
+from ..selection.stage import Stage
 from ..selection.stage_link import Selection
 from ..weighting.imputation.imputation_link import Filling
 from ..weighting.response_link import Response
@@ -23,11 +24,12 @@ from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
 from .ties import Tie
 
 LinkName = Literal["overlap", "replicates", "independent"]
+_UNRELATED = ", and it takes that part of their errors as unrelated"
 
 
 @dataclass(frozen=True, eq=False)
 class Loose:
-    """Two links whose covariance we leave out, although its correlation may be ``strength``."""
+    """Two links whose correlation may be higher than we take it, by ``strength``."""
 
     links: tuple[Link, Link]
     strength: float
@@ -122,6 +124,28 @@ def _question(waves: Waves, pairs: Pairs | None) -> InputError:
     )
 
 
+def _kind(stage: Stage) -> str:
+    """What decides its variance estimator."""
+    if stage.draws is not None:
+        return "with replacement"
+    if stage.coordinates is not None or stage.ranks is not None:
+        return "spread"
+    if stage.balance is not None:
+        return "balanced"
+    return "of fixed size" if stage.fixed_size else "of random size"
+
+
+def _warn_of_kinds(stages: list[Stage]) -> None:
+    first, second = map(_kind, stages)
+    if first != second and all(stage.is_random.any() for stage in stages):
+        warn(
+            f"before is described as a sample {first}, and after as one {second}. Their variances "
+            "then differ by the method alone, and that adds to the standard error of a change: "
+            "describe both alike, such as by from_weights",
+            ApproximationWarning,
+        )
+
+
 def _first_chances(waves: Waves, link: str | None, id: list[Any]) -> joint_chances.JointChances:
     stages = [chain.stages[0] for chain in waves]
     frames = [own.numbers for chain in waves for own in chain.of_kind(Selection)[:1] if own.numbers]
@@ -142,6 +166,7 @@ def _first_chances(waves: Waves, link: str | None, id: list[Any]) -> joint_chanc
             "do share units, give those the same ids",
             InputWarning,
         )
+    _warn_of_kinds(stages)
     everyone = [np.ones(stage.pik.size, dtype=bool) for stage in stages]
     return joint_chances.from_overlap(pairs, stages, everyone)
 
@@ -160,13 +185,19 @@ def _tie_stage(linkage: Linkage, number: int, link: str | None, id: list[Any]) -
     links = [chain.of_kind(Selection)[number] for chain in waves]
     if number == 0:
         chances = _first_chances(waves, link, id)
+        if link == "overlap":
+            why = (
+                "the samples are large for their frame, and link='overlap' takes all births and "
+                "deaths for rotation. Samples on permanent random numbers need no link"
+            )
+            linkage.loose.append(Loose((links[0], links[1]), chances.cost_of_rotation, why))
     elif len(linkage.pairs) == number and (
         pairs := pairs_of_stage(waves, number, linkage.pairs[-1])
     ):
         is_shared = [_in_pairs(waves[k], number, linkage.pairs[-1], k) for k in (0, 1)]
         chances = joint_chances.from_overlap(pairs, [own.stage for own in links], is_shared)
     else:
-        why = f"the units of stage {number + 1} have no id to pair them by"
+        why = f"the units of stage {number + 1} have no id to pair them by" + _UNRELATED
         linkage.loose.append(Loose((links[0], links[1]), 1.0, why))
         return
     tie, pairs = ties.of_stages(linkage.plain, links, chances)
@@ -204,7 +235,7 @@ def _tie_response(linkage: Linkage, links: list[Response], stage_count: int) -> 
         units = [np.arange(count) for count in counts]
         linkage.ties.append(ties.of_responses(linkage.plain, links, units, rows)[0])
     else:
-        why = "the units that respond have no id to pair them by"
+        why = "the units that respond have no id to pair them by" + _UNRELATED
         linkage.loose.append(Loose((links[0], links[1]), 1.0, why))
 
 
@@ -234,10 +265,13 @@ def _follow_the_field(linkage: Linkage, depth: int) -> None:
         for other in later:
             if one.imputed_column == other.imputed_column:
                 strength = _persistence_of_gaps(linkage, [one, other], depth)
-                why = f"the same units tend to lack {one.imputed_column!r} in both waves"
+                why = (
+                    f"the same units tend to lack {one.imputed_column!r} in both waves" + _UNRELATED
+                )
                 linkage.loose.append(Loose((one, other), strength, why))
     for one, other in zip(*linkage.open_links(SecondPhase, depth), strict=False):
-        linkage.loose.append(Loose((one, other), 1.0, "their second phases may share units"))
+        why = "their second phases may share units" + _UNRELATED
+        linkage.loose.append(Loose((one, other), 1.0, why))
 
 
 def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:
@@ -277,6 +311,12 @@ def _of_replicates(waves: Waves, link: str | None) -> Tie:
     if not _are_equal(given[0].scales, given[1].scales):
         raise InputError(
             "link is 'replicates', but their number or scales differ between the waves"
+        )
+    names = [own.names for own in given]
+    if names[0] != names[1] and set(names[0]) == set(names[1]):
+        raise InputError(
+            "link is 'replicates', but the waves list the same replicate columns in another order: "
+            "give from_replicates one list for both"
         )
     return Tie((given[0], given[1]))
 

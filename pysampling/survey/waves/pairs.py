@@ -54,6 +54,12 @@ def _looked_up(labels: pd.Index, among: pd.Index) -> Ints:
     return among.get_indexer(labels)
 
 
+def _in_order_of(ids: pd.Index, other: pd.Index) -> pd.Index:
+    """The columns of an id go by name, where both waves have the same names."""
+    is_turned = ids.nlevels > 1 and ids.names != other.names and {*ids.names} == {*other.names}
+    return ids.reorder_levels(other.names) if is_turned else ids
+
+
 def places_in(ids: pd.Index, known: pd.Index, name: str = "before") -> Ints:
     """Where each of one wave's distinct ``ids`` stands among the other's, or -1."""
     if ids.nlevels != known.nlevels:
@@ -61,6 +67,7 @@ def places_in(ids: pd.Index, known: pd.Index, name: str = "before") -> Ints:
             f"{name} names its units by {list(ids.names)}, and the other wave by "
             f"{list(known.names)}: a change needs the same kind of unit in both"
         )
+    ids = _in_order_of(ids, known)
     kinds = [
         [own.get_level_values(k).inferred_type for k in range(own.nlevels)] for own in (ids, known)
     ]
@@ -74,6 +81,7 @@ def places_in(ids: pd.Index, known: pd.Index, name: str = "before") -> Ints:
 
 def warn_of_lookalikes(leaving: pd.Index, entering: pd.Index) -> None:
     """Of units that were taken to leave the sample, beside others that were taken to enter it."""
+    leaving = _in_order_of(leaving, entering)
     are_numbers = leaving.dtype.kind in "iuf" and entering.dtype.kind in "iuf"
     if not are_numbers and (alike := inputs.lookalikes(leaving.tolist(), entering.tolist())):
         warn(
@@ -115,6 +123,7 @@ def _matched(labels: list[pd.Index], parents: list[Ints]) -> Ints | None:
     """Each earlier unit's position among the later ones, or -1; None if labels repeat."""
     codes, known = pd.factorize(labels[1])
     earlier_codes, earlier = pd.factorize(labels[0])
+    earlier, known = earlier.set_names(labels[0].names), known.set_names(labels[1].names)
     found = places_in(earlier, known)
     warn_of_lookalikes(earlier[found < 0], known.delete(found[found >= 0]))
     # Labels that only the earlier wave has get codes of their own.

@@ -11,7 +11,7 @@ from rcompat.arrays import Floats
 
 from ... import inputs
 from ..._lazy import pd
-from ...errors import InputError
+from ...errors import InputError, InputWarning, warn
 from ...typing import Column, Columns
 from ...variance.intervals import as_level
 from ..chain import as_names
@@ -43,6 +43,12 @@ def _indicators(waves: list[Domains], name: Any) -> Iterator[tuple[Any, list[Flo
     """Each level that either wave has, and its indicator in both."""
     levels = _in_each(lambda own: own.levels(name, "y"), waves)
     groups = in_either([own.labels for own in levels], repr(name))
+    if len(groups) == len(levels[0]) + len(levels[1]) > 2:
+        warn(
+            f"{name!r} has the levels {levels[0].labels[:5].tolist()} in before, and "
+            f"{levels[1].labels[:5].tolist()} in after: if they mean the same, code them alike",
+            InputWarning,
+        )
     places = places_of(groups, len(levels[0]))
     for code, label in enumerate(groups.labels.tolist()):
         yield label, [(levels[k].codes == places[k][code]) * 1.0 for k in (0, 1)]
@@ -147,7 +153,7 @@ def change(
                 figure_of, domains.waves, domains.columns, values, denominators, [level] * 2
             )
             figures = change_of(linkage, domains, waves, relative, level)
-            if has_levels:
+            if x is None and all(((own == 0) | (own == 1)).all() for own in values):
                 figures = _without_empty_limits(figures, waves)
             table.add_rows(domains.by, domains.labels, name, key, figures)
     return table.frame(not np.isscalar(y), show_key=has_levels)

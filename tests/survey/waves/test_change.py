@@ -163,6 +163,46 @@ def test_given_replicates_that_correspond():
     ]
     jackknife = 2 * np.sqrt(30 * (rows.P85 - rows.P75).var())
     assert survey.change(*waves, "y", link="replicates").se.item() == pytest.approx(jackknife)
+    mixed = survey.Sample.from_replicates(rows.assign(y=1), "w", sorted(names), scale=29 / 30)
+    with pytest.raises(InputError, match="in another order"):
+        survey.change(waves[0], mixed, "y", link="replicates")
+
+
+def test_waves_that_are_described_differently_warn_and_do_not_cancel():
+    first, second = (frame[::4].assign(w=4.0) for frame in YEARS)
+    before = survey.Sample.from_weights(first, "w", id="LABEL")
+    alike = survey.Sample.from_weights(second, "w", id="LABEL")
+    with pytest.warns(ApproximationWarning, match="describe both alike"):
+        after = survey.Sample.from_rows(second, 0.25, id="LABEL")
+        table = survey.change(before, after, "y", link="overlap")
+    expected = survey.change(before, alike, "y", link="overlap")
+    assert table.correlation.item() == pytest.approx(expected.correlation.item())
+
+
+def test_overlap_in_a_large_sample_may_be_births_and_deaths():
+    frames = YEARS[0][:230], YEARS[1][50:]
+    waves = [survey.draw(own, 170, id="LABEL", prn=NUMBERS[own.index]) for own in frames]
+    with pytest.warns(ApproximationWarning, match="births and deaths for rotation"):
+        survey.change(*waves, "S82", "mean", link="overlap")
+
+
+@pytest.mark.filterwarnings("error::pysampling.errors.InputWarning", "ignore:.*for rotation")
+@pytest.mark.parametrize("link", [None, "overlap"])
+def test_the_columns_of_an_id_go_by_name(link):
+    frames = [frame.assign(p=frame.index // 17, q=frame.index % 17) for frame in YEARS]
+    before, after = rotated(frames, id=["p", "q"], size=None)
+    turned = rotated(frames, id=["q", "p"], size=None)[1]
+    tables = [survey.change(before, own, "S82", link=link) for own in (after, turned)]
+    pd.testing.assert_frame_equal(*tables)
+
+
+def test_levels_that_are_coded_anew_or_have_not_changed():
+    panel = PANELS["simple"]()
+    worded = panel.assign(big=lambda rows: np.where(rows.P75 > 15, "yes", "no"))
+    coded = panel.assign(big=lambda rows: rows.P75 > 15)
+    with pytest.warns(InputWarning, match="code them alike"):
+        survey.change(worded, coded, "big", "proportion")
+    assert np.isnan(survey.change(coded, coded, "big", "mean").upper.item())
 
 
 def test_a_domain_of_one_wave_is_named():

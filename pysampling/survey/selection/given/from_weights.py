@@ -64,6 +64,8 @@ class GivenReplicates(GivenWeights):
     replicates: Floats
     scales: Floats
     degrees: float
+    #: Their columns, if they came as such.
+    names: list[str]
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         roots = ((self.replicates - self.factors[:, None]) * np.sqrt(self.scales)).T
@@ -82,11 +84,12 @@ class GivenReplicates(GivenWeights):
 
     def record(self) -> dict[str, Any]:
         own = {"replicates": self.replicates, "scales": self.scales, "df": self.degrees}
-        return super().record() | own
+        return super().record() | own | {"names": self.names}
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> GivenReplicates:
-        return cls(record["factors"], record["replicates"], record["scales"], record["df"])
+        names = record.get("names", [])
+        return cls(record["factors"], record["replicates"], record["scales"], record["df"], names)
 
 
 def _rows_and_weights(
@@ -178,6 +181,7 @@ def from_replicates(
     """See :meth:`Sample.from_replicates`."""
     table, weights = _rows_and_weights(rows, weight, id, signed=True)
     table, matrix = _replicates_of(table, replicates)
+    names = replicates if np.ndim(replicates) == 1 else inputs.names_of_columns(replicates) or []
     count = matrix.shape[1]
     scales = inputs.for_each(1 if rscales is None else rscales, "rscales", count, "replicates")
     inputs.require(scales >= 0, scales, "rscales", "it cannot be negative")
@@ -198,7 +202,8 @@ def from_replicates(
             InputWarning,
         )
     degrees = max(_rank(matrix) - 1, 1) if df is None else df
-    link = GivenReplicates(weights, matrix, scales, inputs.as_number(degrees, "df", 1))
+    degrees = inputs.as_number(degrees, "df", 1)
+    link = GivenReplicates(weights, matrix, scales, degrees, list(map(str, names)))
     everyone = Stage(np.ones(len(table)), np.zeros(len(table), dtype=np.int64))
     links = Selection.first(everyone, np.arange(len(table))), link
     note = f"given weights, and {count:,} replicates with {link.degrees:g} degrees of freedom"
