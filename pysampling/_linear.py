@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from ._lazy import linalg, sparse
 #: A column of length 1 whose squared distance from the others' span is less adds nothing to it.
 _COLLINEAR = 1e-10
 _CELLS_AT_ONCE = 4_000_000
+_SMALL_TABLE = 30_000
+#: Up to this many unknowns a system is solved whole. The rounding of a small allocation can hang on
+#: the last bit, and a seed's sample with it, so that arithmetic must keep its order.
+FEW_UNKNOWNS = 200
 
 
 def whitener(columns: Floats, weights: Floats) -> Floats:
@@ -47,23 +52,38 @@ def dense(matrix: Any) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Whitener:
-    """T = [``apart``, ``rest``], such that X T is an orthonormal basis of a sparse X.
+    """T in two blocks, such that X T is an orthonormal basis of a sparse X.
 
-    ``apart`` only scales columns that share no row, such as the indicators of one partition. So
-    the work grows with their number, and with the cube of the others' alone.
+    The first only scales the columns ``apart``, which share no row, as the indicators of one
+    partition do. So the work grows with their number, and with the cube of the others' alone.
     """
 
-    apart: Any
+    apart: Ints
+    scales: Floats
     rest: Floats
+
+    @cached_property
+    def scaling(self) -> Any:
+        """The first block, which is sparse."""
+        places = self.apart, np.arange(self.apart.size)
+        return sparse.csr_matrix((self.scales, places), (len(self.rest), self.apart.size))
+
+    def toarray(self) -> Floats:
+        """All of T."""
+        first = np.zeros((len(self.rest), self.apart.size))
+        first[self.apart, np.arange(self.apart.size)] = self.scales
+        return np.hstack([first, self.rest])
 
     def sums(self, sums: Floats) -> Floats:
         """T' ``sums``."""
-        return np.concatenate([self.apart.T @ sums, self.rest.T @ sums])
+        return np.concatenate([(sums[self.apart].T * self.scales).T, self.rest.T @ sums])
 
     def combined(self, coefficients: Floats) -> Floats:
         """T ``coefficients``."""
-        count = self.apart.shape[1]
-        return self.apart @ coefficients[:count] + self.rest @ coefficients[count:]
+        first, second = np.split(coefficients, [self.apart.size])
+        result = self.rest @ second
+        result[self.apart] += (first.T * self.scales).T
+        return result
 
     def solved(self, sums: Floats) -> Floats:
         """(X' W X)⁻ ``sums``, which is T T' ``sums``."""
@@ -72,7 +92,7 @@ class Whitener:
     def squares(self, rows: Any) -> Floats:
         """x' (X' W X)⁻ x for each of some sparse ``rows``."""
         rows = rows.tocsr()
-        squares = np.asarray((rows @ self.apart).power(2).sum(axis=1)).ravel()
+        squares = np.asarray((rows @ self.scaling).power(2).sum(axis=1)).ravel()
         height = max(_CELLS_AT_ONCE // max(self.rest.shape[1], 1), 1)
         for start in range(0, squares.size, height):
             block = rows[start : start + height] @ self.rest
@@ -80,7 +100,7 @@ class Whitener:
         return squares
 
 
-def _disjoint(meets: Any) -> Ints:
+def disjoint_columns(meets: Any) -> Ints:
     """Many columns of which no two meet: those that meet the fewest others come first."""
     counts = np.diff(meets.indptr)
     is_taken = counts == 1
@@ -102,6 +122,13 @@ def _inverse_root(gram: Floats) -> Floats:
     return root
 
 
+def inner_products(columns: Any, weights: Floats) -> Any:
+    """X' W X of a sparse X. A small one is dense, and has the same bits."""
+    if columns.shape[0] * columns.shape[1] < _SMALL_TABLE:
+        return columns.T @ (columns.toarray() * weights[:, None])
+    return columns.T @ scale_rows(columns, weights)
+
+
 def sparse_whitener(columns: Any, weights: Floats) -> Whitener:
     """As :func:`whitener`, from the inner products."""
     columns = columns.tocsr()
@@ -109,23 +136,25 @@ def sparse_whitener(columns: Any, weights: Floats) -> Whitener:
     np.maximum.at(peaks, columns.indices, np.abs(columns.data))
     scaled = columns.copy()
     scaled.data /= peaks[columns.indices]
-    weighted = scale_rows(scaled, np.abs(weights))
-    gram = (scaled.T @ weighted).tocsr()
-    sizes = np.sqrt(gram.diagonal())
-    used = np.flatnonzero(sizes > 1e-150)
-    # Columns that share rows can still have the inner product 0, under these weights alone.
-    meets = gram if scaled.data.min(initial=0) >= 0 else (abs(scaled).T @ abs(weighted)).tocsr()
-    apart = used[_disjoint(meets[used][:, used])]
-    others = np.setdiff1d(used, apart)
-    cosines = gram[:, others].toarray() / sizes[others] / sizes.clip(min=1e-150)[:, None]
+    gram = inner_products(scaled, np.abs(weights))
+    sizes = np.sqrt(gram.diagonal()).clip(min=1e-150)
+    lengths = sizes * peaks.clip(min=1e-150)
+    apart = np.zeros(0, dtype=np.int64)
+    if np.diff(columns.indptr).max(initial=0) <= 1:
+        apart = np.flatnonzero(sizes > 1e-150)
+    elif sizes.size > FEW_UNKNOWNS:
+        # Columns that share rows can have the inner product 0, but only under these weights.
+        has_signs = scaled.data.min() < 0
+        meets = inner_products(abs(scaled), np.abs(weights)) if has_signs else gram
+        apart = disjoint_columns(sparse.csr_matrix(meets))
+    others = np.delete(np.arange(sizes.size), apart)
+    cosines = dense(gram[:, others]) / np.outer(sizes, sizes[others])
     # The others, less their projections on the columns apart.
     root = _inverse_root(cosines[others] - cosines[apart].T @ cosines[apart])
     rest = np.zeros((sizes.size, root.shape[1]))
     rest[others] = root
     rest[apart] = -cosines[apart] @ root
-    rest[used] /= (sizes * peaks)[used, None]
-    scales = 1 / (sizes * peaks)[apart], (apart, np.arange(apart.size))
-    return Whitener(sparse.csr_matrix(scales, (sizes.size, apart.size)), rest)
+    return Whitener(apart, 1 / lengths[apart], rest / lengths[:, None])
 
 
 def influence(columns: Floats, weights: Floats) -> Floats:

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rcompat.arrays import Floats
 
-from .._linear import Whitener, scale_rows, sparse_whitener, whitener
+from .._linear import FEW_UNKNOWNS, dense, inner_products, sparse_whitener, whitener
 
 
 class Basis:
-    """An orthonormal basis X T of a matrix's columns."""
+    """An orthonormal basis X T of a matrix's columns. For a sparse matrix it is never formed."""
 
-    def __init__(self, columns: Floats, weights: Floats) -> None:
-        self._transform = whitener(columns, weights)
-        self.rows = columns @ self._transform
+    def __init__(self, columns: Any, weights: Floats) -> None:
+        self._is_dense = isinstance(columns, np.ndarray)
+        self._transform = dense((whitener if self._is_dense else sparse_whitener)(columns, weights))
+        self.rows = columns @ self._transform if self._is_dense else columns
+        self._columns = self.rows.T  # kept, since SciPy is slow to transpose
 
     def of_totals(self, totals: Floats) -> Floats:
         """The basis's totals, from those of the columns."""
@@ -32,20 +35,24 @@ class Basis:
 
     def sums(self, values: Any) -> Floats:
         """Σ basis row × value, for a vector or for each column of a matrix."""
-        return self.rows.T @ values
+        sums = self._columns @ values
+        return sums if self._is_dense else self._transform.T @ sums
 
     def combined(self, coefficients: Floats) -> Floats:
         """The basis times ``coefficients``."""
-        return self.rows @ coefficients
+        return self.rows @ (coefficients if self._is_dense else self._transform @ coefficients)
 
     def solved(self, weights: Floats, ridge: float, sums: Floats) -> Floats:
         """(A + ``ridge`` (1 + trace A) I)⁻¹ ``sums``; A has the weighted inner products."""
-        inner = self.sums(self.rows * weights[:, None])
+        if self._is_dense:
+            inner = self.sums(self.rows * weights[:, None])
+        else:
+            inner = self._transform.T @ dense(inner_products(self.rows, weights)) @ self._transform
         return np.linalg.solve(inner + ridge * (1 + inner.trace()) * np.eye(len(inner)), sums)
 
 
-class SparseBasis:
-    """A :class:`Basis` of a sparse matrix, which is never formed."""
+class WideBasis:
+    """A :class:`Basis` of a wide sparse matrix, for which not even T is formed."""
 
     def __init__(self, columns: Any, weights: Floats) -> None:
         self._whitener = sparse_whitener(columns, weights)
@@ -58,7 +65,7 @@ class SparseBasis:
 
     def of_errors(self, errors: Floats) -> Floats:
         """See :meth:`Basis.of_errors`."""
-        return Whitener(self._whitener.apart, np.abs(self._whitener.rest)).sums(errors)
+        return replace(self._whitener, rest=np.abs(self._whitener.rest)).sums(errors)
 
     def of_columns(self, coefficients: Floats) -> Floats:
         """See :meth:`Basis.of_columns`."""
@@ -74,10 +81,10 @@ class SparseBasis:
 
     def solved(self, weights: Floats, ridge: float, sums: Floats) -> Floats:
         """See :meth:`Basis.solved`. The block of the columns apart is diagonal, and goes first."""
-        apart, rest = self._whitener.apart, self._whitener.rest
-        gram = self._columns @ scale_rows(self._rows, weights)
-        diagonal = apart.power(2).T @ gram.diagonal()
-        border, corner = np.split(self._whitener.sums(gram @ rest), [diagonal.size])
+        own = self._whitener
+        gram = inner_products(self._rows, weights)
+        diagonal = own.scales**2 * gram.diagonal()[own.apart]
+        border, corner = np.split(own.sums(gram @ own.rest), [diagonal.size])
         ridge *= 1 + diagonal.sum() + corner.trace()
         diagonal += ridge
         first, second = np.split(sums, [diagonal.size])
@@ -87,6 +94,7 @@ class SparseBasis:
         return np.append((first - border @ second) / diagonal, second)
 
 
-def basis_of(columns: Any, weights: Floats) -> Basis | SparseBasis:
+def basis_of(columns: Any, weights: Floats) -> Basis | WideBasis:
     """Whichever suits the ``columns``."""
-    return (Basis if isinstance(columns, np.ndarray) else SparseBasis)(columns, weights)
+    is_wide = not isinstance(columns, np.ndarray) and columns.shape[1] > FEW_UNKNOWNS
+    return (WideBasis if is_wide else Basis)(columns, weights)

@@ -7,11 +7,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from pysampling import survey
+from pysampling import _linear, survey
 from pysampling._linear import sparse_whitener
 from pysampling.errors import InputError
-from pysampling.estimation.basis import SparseBasis
+from pysampling.estimation.basis import WideBasis
 from pysampling.estimation.formulas import evaluate, sparse_model_matrix
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _eliminate_at_any_size():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_linear, "FEW_UNKNOWNS", 0)
+        yield
 
 
 def margins(seed):
@@ -39,7 +46,7 @@ def test_the_fit_and_the_leverages_are_those_of_least_squares(seed):
 @given(st.integers(0, 10**6))
 def test_a_newton_step_solves_the_whole_system(seed):
     x, weights, random = margins(seed)
-    basis = SparseBasis(sparse.csr_matrix(x), weights)
+    basis = WideBasis(sparse.csr_matrix(x), weights)
     sums = basis.sums(weights * random.normal(size=40))
     weights = weights * random.lognormal(size=40)
     step = basis.solved(weights, 0, sums)
