@@ -31,9 +31,10 @@ from rcompat.arrays import Floats, Ints
 
 from ... import inputs
 from ..._lazy import pd, sparse
-from ..._linear import independent_columns
+from ..._linear import FEW_UNKNOWNS, independent_columns
 from ...errors import InputError
 from ...inputs.domains import as_domains, cells_of
+from .regression import Arrow, Coefficients, Indicators, Inverse, products
 
 Formula = Literal["leverage", "paper", "simplified"]
 
@@ -74,28 +75,6 @@ def _independent_columns(indicators: Any) -> Ints:
     return np.sort(order[independent_columns(gram[np.ix_(order, order)], 1e-9)])
 
 
-def _pairs(indicators: Any) -> Any:
-    """For each row δ, the entries of δ δ' as one sparse row."""
-    counts = np.diff(indicators.indptr).astype(np.int64)
-    width = indicators.shape[1]
-    inputs.require_memory(
-        40.0 * counts @ counts, "so many overlapping domains", "plan fewer domains for each unit"
-    )
-    partners = indicators[np.repeat(np.arange(counts.size), counts)]
-    firsts = np.repeat(indicators.indices.astype(np.int64), np.diff(partners.indptr))
-    starts = np.append(0, np.cumsum(counts**2))
-    return sparse.csr_matrix(
-        (partners.data, firsts * width + partners.indices, starts), (counts.size, width**2)
-    )
-
-
-def _inverse(gram: Floats) -> Floats:
-    roots = np.sqrt(gram.diagonal())
-    scales = 1 / np.outer(roots, roots)
-    values, axes = np.linalg.eigh(gram * scales)
-    return scales * (axes / values.clip(min=1e-14) @ axes.T)
-
-
 class VarianceModel:
     """The checked model. Totals are numbered domain by domain, and within one by variable."""
 
@@ -129,15 +108,19 @@ class VarianceModel:
         self.cell_sizes = sparse.hstack([np.ones((len(self.cells), 1)), cell_domains]).tocsr()
         #: The columns of ``cell_sizes`` whose sizes fix all others.
         self.independent = _independent_columns(self.cell_sizes)
-        basis = self.cell_sizes[:, self.independent]
-        self._basis = basis[self.cells.codes]
-        self._pairs = _pairs(basis)
-        self._pairs_by_entry = self._pairs.T  # transposing takes SciPy longer than multiplying
-        rank = basis.shape[1]
+        rank = self.independent.size
         if rank >= self.size:
             raise InputError(
                 f"planned fixes {rank} sizes for only {self.size} units: plan fewer domains"
             )
+        self.indicators = Indicators(self.cell_sizes[:, self.independent])
+        #: For each stored entry of ``means``: its unit, and its total's coefficients for that unit.
+        self.units = np.repeat(np.arange(self.size), np.diff(self.means.indptr))
+        self._readers = products(self.means, self.indicators.matrix[self.cells.codes])
+        # Transposing takes SciPy longer than multiplying.
+        self._writers = self._readers.T
+        self.spreads_by_total = self.spreads.T
+        self.squares_by_total = self.squares.T
 
     def by(self, formula: Formula) -> VarianceModel:
         """The same model under another formula."""
@@ -171,26 +154,42 @@ class VarianceModel:
         domain, variable = divmod(total, len(self.variables))
         return f"variable {self.variables[variable]!r} in domain {self.domains.label(domain)!r}"
 
-    def gram(self, weights: Floats) -> Floats:
+    def gram(self, weights: Floats) -> Arrow:
         """Σ weights δ δ' over the units."""
-        rank = self.independent.size
-        return (self._pairs_by_entry @ self.cells.totals(weights)).reshape(rank, rank)
+        return self.indicators.gram(self.cells.totals(weights))
 
-    def form(self, matrix: Floats) -> Floats:
+    def form(self, matrix: Arrow) -> Floats:
         """δ' ``matrix`` δ for each unit."""
-        return (self._pairs @ matrix.ravel())[self.cells.codes]
+        return self.indicators.form(matrix)[self.cells.codes]
 
     def projected(self, weights: Floats) -> Floats:
         """Σ weights δ ỹ γ over the units: a column for each total."""
-        return (self._basis.T @ sparse.diags(weights) @ self.means).toarray()
+        sums = self._writers @ (weights[self.units] * self.means.data)
+        return sums.reshape(self.totals.size, -1).T.copy()
 
     def fitted(self, coefficients: Floats) -> Floats:
         """δ' ``coefficients`` for each stored entry of ``means``."""
-        units = np.repeat(np.arange(self.size), np.diff(self.means.indptr))
-        rows = self._basis[units]
-        totals = np.repeat(self.means.indices, np.diff(rows.indptr))
-        rows.data = coefficients[rows.indices, totals]
-        return rows @ np.ones(rows.shape[1])
+        return self._readers @ coefficients.T.ravel()
+
+    def by_total(self, entries: Floats) -> Floats:
+        """The sums of a value for each of those entries."""
+        return np.asarray(np.bincount(self.means.indices, entries, self.totals.size), np.float64)
+
+    def like_means(self, entries: Floats) -> Any:
+        """The same values as a sparse table."""
+        return sparse.csr_matrix((entries, self.means.indices, self.means.indptr), self.means.shape)
+
+    @cached_property
+    def unit_sizes(self) -> Any:
+        """``cell_sizes`` for each unit."""
+        return self.cell_sizes[self.cells.codes]
+
+    @cached_property
+    def cell_totals(self) -> tuple[Ints, tuple[Ints, Ints]]:
+        """For each stored entry, its pair of a cell and a total; and those pairs."""
+        keys = self.cells.codes[self.units] * self.totals.size + self.means.indices
+        keys, places = np.unique(keys, return_inverse=True)
+        return places, np.divmod(keys, self.totals.size)
 
     def variances(self, pik: Floats) -> Floats:
         """The anticipated variance of each total."""
@@ -215,16 +214,31 @@ class Anticipated:
         self._model = model
         self._pik = pik
         self._fpc = (1 - pik).clip(min=1e-9)  # a domain that is taken whole keeps its regression
-        self._inverse = _inverse(model.gram(pik * self._fpc))
+        self._inverse = Inverse(model.gram(pik * self._fpc))
         #: a is δ' times these.
-        self._coefficients = beta = self._inverse @ model.projected(self._fpc)
-        self._leverages = np.zeros(pik.size) if model.simplified else model.form(self._inverse)
-        explained = 2 * model.projected(1 - pik) - model.gram(pik * (1 - pik)) @ beta
+        self._beta = Coefficients(self._inverse, model.projected(self._fpc))
+        self._leverages = np.zeros(pik.size) if model.simplified else self._forms
         self.variances = (
-            model.squares.T @ (1 / pik - 1)
-            - np.einsum("ht,ht->t", beta, explained)
-            - model.spreads.T @ ((1 - pik) ** 2 * self._leverages)
+            model.squares_by_total @ (1 / pik - 1)
+            - self._explained(1 - pik, pik * (1 - pik))
+            - model.spreads_by_total @ ((1 - pik) ** 2 * self._leverages)
         )
+
+    @cached_property
+    def _forms(self) -> Floats:
+        """δ' A⁻ δ for each unit."""
+        return self._model.form(self._inverse.entries)
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        """a for each stored entry of the means."""
+        return self._model.fitted(self._beta.matrix)
+
+    def _explained(self, linear: Floats, quadratic: Floats) -> Floats:
+        """Σ a (2 ``linear`` ỹ γ - ``quadratic`` a) for each total."""
+        beta = self._beta.matrix
+        sums = 2 * self._model.projected(linear) - self._model.gram(quadratic).times(beta)
+        return np.einsum("ht,ht->t", beta, sums)
 
     def corrected_for_leverage(self, at_worst: bool = False) -> Floats:
         """The variances by the formula "leverage" above:
@@ -233,15 +247,14 @@ class Anticipated:
         """
         model = self._model
         pik = self._pik
-        beta = self._coefficients
-        leverages = pik * self._fpc * model.form(self._inverse)
+        leverages = pik * self._fpc * self._forms
         # A unit with the leverage 1 has no residual, and rounding must not give it one.
         weights = (1 / pik - 1) / (1 - leverages).clip(min=1e-3)
         # Σ weights (ỹ γ - π a)², multiplied out.
-        explained = 2 * model.projected(weights * pik) - model.gram(weights * pik**2) @ beta
-        residual = model.means.power(2).T @ weights - np.einsum("ht,ht->t", beta, explained)
+        squares = model.by_total(weights[model.units] * model.means.data**2)
+        residual = squares - self._explained(weights * pik, weights * pik**2)
         allowance = model.crossing_sizes / max(pik[pik < 1].sum(), model.crossing_sizes, 1)
-        variances = model.spreads.T @ (1 / pik - 1) + (1 + allowance) * residual.clip(min=0)
+        variances = model.spreads_by_total @ (1 / pik - 1) + (1 + allowance) * residual.clip(min=0)
         if model.crossing_sizes:
             variances += self._of_whole_counts(
                 leverages, (1 + allowance) * weights * pik**2, at_worst
@@ -271,44 +284,69 @@ class Anticipated:
         lacking = (least / free - cells.totals(held)).clip(min=0)
         # Each unit's share in the mean of its cell, over its π.
         shares = self._fpc / spreads[cells.codes]
-        means = sparse.csr_matrix((shares, (cells.codes, np.arange(pik.size)))) @ model.means
+        places, pairs = model.cell_totals
+        means = np.bincount(places, shares[model.units] * model.means.data)
+        squares = np.bincount(pairs[1], lacking[pairs[0]] * means**2, model.totals.size)
         weights = lacking[cells.codes] * shares
-        explained = 2 * model.projected(weights) - model.gram(weights * pik) @ self._coefficients
-        squares = means.power(2).T @ lacking - np.einsum("ht,ht->t", self._coefficients, explained)
-        return squares.clip(min=0)
+        return (squares - self._explained(weights, weights * pik)).clip(min=0)
 
     @cached_property
     def _linear(self) -> Any:
         """The slopes of the terms 2 a ỹ γ + 2 b, which only the units of a domain have."""
         model = self._model
-        slopes = model.means.copy()
-        slopes.data = slopes.data * model.fitted(self._coefficients)
+        slopes = model.like_means(model.means.data * self._fitted)
         return 2 * (slopes + sparse.diags(self._fpc * self._leverages) @ model.spreads)
+
+    @cached_property
+    def _linear_by_total(self) -> Any:
+        return self._linear.T
 
     @cached_property
     def main_slopes(self) -> Any:
         """The slopes of the units within each domain, c aside: enough to steer Newton's method."""
-        squares = self._model.means.copy()
-        squares.data = self._model.fitted(self._coefficients) ** 2
+        squares = self._model.like_means(self._fitted**2)
         return self._linear + sparse.diags(1 - 2 * self._pik) @ squares
+
+    def slopes(self, multipliers: Floats) -> Floats:
+        """The whole table, with each total's column times its multiplier."""
+        model = self._model
+        indicators = model.indicators
+        if max(indicators.matrix.shape[1], multipliers.size) > FEW_UNKNOWNS:
+            return np.column_stack([*map(self.slopes_by_unit, np.diag(multipliers))])
+        # As in slopes_by_unit, with a matrix for each total.
+        beta = self._beta.matrix.T
+        own = multipliers[model.means.indices]
+        quadratic = (beta * multipliers[:, None])[:, :, None] * beta[:, None, :]
+        if not model.simplified:
+            places, pairs = model.cell_totals
+            sums = np.zeros((len(model.cells), multipliers.size))
+            weights = (self._fpc**2)[model.units] * (model.spreads.data * own)
+            sums[pairs] = np.bincount(places, weights)
+            middle = (indicators.by_entry @ sums).T.copy().reshape(quadratic.shape)
+            quadratic += self._inverse.corner @ middle @ self._inverse.corner
+        forms = indicators.entries @ quadratic.reshape(multipliers.size, -1).T
+        table = (1 - 2 * self._pik)[:, None] * forms.take(model.cells.codes, axis=0)
+        of_b = (self._fpc * self._leverages)[model.units] * model.spreads.data
+        table[model.units, model.means.indices] += (
+            2 * (model.means.data * self._fitted + of_b) * own
+        )
+        return table
 
     def slopes_by_unit(self, multipliers: Floats) -> Floats:
         """The slopes times a multiplier for each total."""
         model = self._model
-        beta = self._coefficients
-        quadratic = (beta * multipliers) @ beta.T  # for a²
+        quadratic = self._beta.outer(multipliers)  # for a²
         if not model.simplified:  # for c
             middle = model.gram(self._fpc**2 * (model.spreads @ multipliers))
-            quadratic += self._inverse @ middle @ self._inverse
+            quadratic = quadratic.plus(self._inverse.around(middle))
         return self._linear @ multipliers + (1 - 2 * self._pik) * model.form(quadratic)
 
     def slopes_by_total(self, values: Floats) -> Floats:
         """A value for each unit times the slopes."""
         model = self._model
-        beta = self._coefficients
         gram = model.gram(values * (1 - 2 * self._pik))
-        result = self._linear.T @ values + np.einsum("ht,ht->t", beta, gram @ beta)
+        result = self._linear_by_total @ values + self._beta.forms(gram)
         if not model.simplified:
-            outer = model.form(self._inverse @ gram @ self._inverse)
-            result += model.spreads.T @ (self._fpc**2 * outer)
+            outer = model.form(self._inverse.around(gram))
+            result += model.spreads_by_total @ (self._fpc**2 * outer)
         return result

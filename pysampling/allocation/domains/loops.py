@@ -7,6 +7,8 @@ never understates the variance, so each round is feasible and no dearer than the
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from rcompat.arrays import Floats
@@ -16,7 +18,7 @@ from ..._lazy import sparse
 from ..._progress import with_progress
 from ...errors import ConvergenceError
 from .anticipated import Anticipated, VarianceModel
-from .separable import Separable, Slopes
+from .separable import Separable, Slopes, Squares
 
 _MEMORY = 8
 #: A table of units by bounds with fewer entries than this is formed in full.
@@ -49,12 +51,18 @@ class Optimiser:
             (1 / self._bounds, (self._bounded, np.arange(self._bounded.size))),
             (bounds.size, self._bounded.size),
         )
+        self._scales = 1 / bounds
         self._sizes = model.planned.matrix @ sparse.diags(-1 / self._minimum)
         no_squares = sparse.csr_matrix(self._sizes.shape)  # a bound on a size is linear in π
-        self._squares = sparse.hstack([model.squares @ self._shares, no_squares]).tocsr()
-        self._squares.eliminate_zeros()
+        squares = sparse.hstack([model.squares @ self._shares, no_squares]).tocsr()
+        squares.eliminate_zeros()
+        self._squares = Squares(squares)
         self._multipliers: Floats | None = None
-        self._steers_exactly = np.prod(self._squares.shape) < _SMALL_TABLE
+        self._steers_exactly = np.prod(squares.shape) < _SMALL_TABLE
+
+    @cached_property
+    def _dense_sizes(self) -> Floats:
+        return self._sizes.toarray()
 
     def _feasible(self, pik: Floats) -> Floats:
         """``pik``, raised until it meets every bound."""
@@ -71,7 +79,8 @@ class Optimiser:
         shares = self._shares
         sizes = self._sizes
         if self._steers_exactly:
-            main = np.column_stack([*map(at.slopes_by_unit, shares.T.toarray()), sizes.toarray()])
+            main = at.slopes(self._scales).take(self._bounded, axis=1)
+            main = np.column_stack([main, self._dense_sizes])
             return Slopes(by_unit=main.dot, by_constraint=main.T.dot, main=main)
         return Slopes(
             by_unit=lambda factors: (
@@ -86,13 +95,13 @@ class Optimiser:
         at = Anticipated(self._model, pik)
         count = self._bounds.size
         slopes = self._slopes(at)
-        limits = self._squares.T @ (1 / pik) + slopes.by_constraint(pik)
+        limits = self._squares.by_constraint @ (1 / pik) + slopes.by_constraint(pik)
         limits[:count] += 1 - at.variances[self._bounded] / self._bounds
         limits[count:] = -1
         if self._multipliers is None:
             self._multipliers = np.full(limits.size, 1e-3 * pik.sum() / limits.size)
         ties = np.where(np.arange(limits.size) < count, _TIE_BREAK, 0.0)
-        weights = self._cost * SMALLEST_PIK**2 + self._squares @ ties
+        weights = self._cost * SMALLEST_PIK**2 + self._squares.by_unit @ ties
         prices = self._cost + slopes.by_unit(ties)
         inner = Separable(
             weights=weights + _PULL * pik**2,
@@ -105,7 +114,7 @@ class Optimiser:
         if solution is None and is_feasible and not self._steers_exactly:
             # Near a census, the slopes outside a domain count as much as those within.
             inputs.require_memory(
-                32.0 * np.prod(self._squares.shape), "an allocation so near a census", "loosen cv"
+                32.0 * pik.size * limits.size, "an allocation so near a census", "loosen cv"
             )
             self._steers_exactly = True
             return self._round(pik, is_feasible)

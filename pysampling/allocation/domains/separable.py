@@ -15,9 +15,35 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from ..._lazy import sparse
+from ..._linear import FEW_UNKNOWNS, dense
 
-#: Up to this many, Newton's system is solved in full.
-_FEW_CONSTRAINTS = 200
+
+class Squares:
+    """The sparse W. Its other forms are kept: SciPy takes longer to make one than to multiply."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.by_unit = matrix
+        self.by_constraint = matrix.T
+
+    @cached_property
+    def dense(self) -> Floats:
+        """As an array."""
+        return self.by_unit.toarray()
+
+
+def _solved(block: Any, diagonal: Floats, right: Floats) -> Floats:
+    """The system of a symmetric ``block``, which gets another ``diagonal``."""
+    scales = 1 / np.sqrt(diagonal)
+    if isinstance(block, np.ndarray):
+        block.flat[:: diagonal.size + 1] = diagonal
+        return scales * np.linalg.solve(block * scales * scales[:, None], scales * right)
+    from scipy.sparse.linalg import splu
+
+    # Constraints that meet few others go first, so that little fills in.
+    scaling = sparse.diags(scales).tocsr()[np.argsort(np.diff(block.indptr), kind="stable")]
+    block.setdiag(diagonal)
+    factors = splu((scaling @ block @ scaling.T).tocsc(), "NATURAL", diag_pivot_thresh=0.1)
+    return scaling.T @ factors.solve(scaling @ right)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,55 +57,46 @@ class Slopes:
 
 @dataclass(frozen=True, eq=False)
 class Separable:
-    """u, v, the sparse W, L and the limits, scaled so that a constraint's whole bound is 1."""
+    """u, v, W, L and the limits, scaled so that a constraint's whole bound is 1."""
 
     weights: Floats
     prices: Floats
-    squares: Any
+    squares: Squares
     slopes: Slopes
     limits: Floats
 
-    @cached_property
-    def _squares_by_constraint(self) -> Any:
-        """W', kept because SciPy takes longer to transpose a small matrix than to multiply."""
-        return self.squares.T
-
-    @cached_property
-    def _dense_squares(self) -> Floats:
-        return self.squares.toarray()
-
     def _at(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
         """The π that minimise the Lagrangian, its weights of 1 / π, and the excesses."""
-        weights = self.weights + self.squares @ multipliers
+        weights = self.weights + self.squares.by_unit @ multipliers
         pik = np.sqrt(weights / np.maximum(self.prices + self.slopes.by_unit(multipliers), weights))
-        excess = (
-            self._squares_by_constraint @ (1 / pik) + self.slopes.by_constraint(pik) - self.limits
-        )
-        return pik, weights, excess
+        excess = self.squares.by_constraint @ (1 / pik) + self.slopes.by_constraint(pik)
+        return pik, weights, excess - self.limits
 
-    def _hessian(self, pik: Floats, weights: Floats) -> Floats:
-        """Σ π³ / (2 weight) g g' over the units below 1, where g = L - W / π²."""
+    def _roots(self, pik: Floats, weights: Floats) -> Any:
+        """G, for the Hessian G' G = Σ π³ / (2 weight) g g' over the units below 1, where
+        g = L - W / π²."""
         roots = np.sqrt(pik**3 / (2 * weights)) * (pik < 1)
         main = self.slopes.main
-        if sparse.issparse(main):
-            rows = sparse.diags(roots) @ main - sparse.diags(roots / pik**2) @ self.squares
-            return (rows.T @ rows).toarray()
-        rows = roots[:, None] * main - (roots / pik**2)[:, None] * self._dense_squares
-        return rows.T @ rows
+        if not isinstance(main, np.ndarray):
+            return sparse.diags(roots) @ main - sparse.diags(roots / pik**2) @ self.squares.by_unit
+        rows = roots[:, None] * main
+        rows -= (roots / pik**2)[:, None] * self.squares.dense
+        return rows
 
     def _step(self, pik: Floats, weights: Floats, excess: Floats, multipliers: Floats) -> Floats:
-        hessian = self._hessian(pik, weights)
+        rows = self._roots(pik, weights)
         # This term sends a slack constraint's multiplier to 0, and lets others grow tenfold.
-        damping = np.where(excess < 0, -excess, excess / 10) / multipliers
+        damping = np.maximum(-excess, excess / 10) / multipliers
+        if excess.size <= FEW_UNKNOWNS:
+            hessian = dense(rows.T @ rows)
+            return _solved(hessian, hessian.diagonal() * (1 + 1e-12) + damping + 1e-300, excess)
         # Of many constraints, those whose damping dwarfs their curvature take a step of their own.
-        is_small = excess.size <= _FEW_CONSTRAINTS
-        coupled = np.flatnonzero(is_small | (damping < 1e6 * hessian.diagonal()))
-        diagonal = hessian.diagonal() * (1 + 1e-12) + damping + 1e-300
-        np.fill_diagonal(hessian, diagonal)
+        curvatures = np.ones(pik.size) @ (rows.power(2) if sparse.issparse(rows) else rows**2)
+        diagonal = curvatures * (1 + 1e-12) + damping + 1e-300
         step = excess / diagonal
-        scale = 1 / np.sqrt(diagonal[coupled])
-        block = hessian[np.ix_(coupled, coupled)] * scale * scale[:, None]
-        step[coupled] = scale * np.linalg.solve(block, scale * excess[coupled])
+        if (coupled := np.flatnonzero(damping < 1e6 * curvatures)).size:
+            rows = rows[:, coupled]
+            step[coupled] = _solved(rows.T @ rows, diagonal[coupled], excess[coupled])
         return step
 
     def solve(self, multipliers: Floats, most_steps: int) -> tuple[Floats, Floats] | None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def _fitted(
     which: Any = slice(None),
 ) -> Floats | None:
     """``pik`` calibrated to some of the sizes."""
-    columns = model.cell_sizes[:, which][model.cells.codes]
+    columns = model.unit_sizes[:, which]
     problem = Calibration(columns, pik, sizes[which], movable.astype(np.float64))
     g = problem.nearest(distance, 100)
     return np.where(pik * g > 1 - 1e-12, 1, pik * g) if problem.met(g, 1e-10) else None
@@ -92,28 +93,27 @@ def _apportioned(wanted: Floats, least: Floats, most: Floats, total: float) -> F
 
 
 def _partition_by_partition(
-    model: VarianceModel, pik: Floats, least: Floats, later: Floats, movable: Mask
+    model: VarianceModel, least: Floats, later: Floats, fitted: Callable[..., Floats | None]
 ) -> Floats | None:
     """The partition that needs most units sets the sample size, and the others follow the raking.
 
     The first one's sizes are at least ``least``, and those of the others at least ``later``.
     """
     sizes = least.copy()
-    most = _sizes_of(model, np.ones(pik.size))
+    most = _sizes_of(model, np.ones(model.size))
     partitions = sorted(
         (1 + run for run in model.planned.partitions), key=lambda run: -least[run].sum()
     )
     sizes[0] = max(least[0], least[partitions[0]].sum())
     fixed = np.zeros(1, np.int64)
-    distance = capped_raking(1 / pik)
-    result = _fitted(model, pik, sizes, distance, movable, fixed)
+    result = fitted(tuple(sizes), tuple(fixed))
     for place, run in enumerate(partitions):
         if result is None:
             break
         lowest = least[run] if place == 0 else later[run]
         sizes[run] = _apportioned(_sizes_of(model, result)[run], lowest, most[run], sizes[0])
         fixed = np.append(fixed, run)
-        result = _fitted(model, pik, sizes, distance, movable, fixed)
+        result = fitted(tuple(sizes), tuple(fixed))
     return result
 
 
@@ -126,11 +126,18 @@ def raked(model: VarianceModel, pik: Floats, minimum: Floats, upward: bool) -> I
         least[1:] = np.floor(wanted[1:] + 1e-4)
     least = np.maximum(least, lowest)
     found = False
+
+    @functools.cache  # the ways mostly agree on their first steps
+    def fitted(moves_all: bool, sizes: tuple[float, ...], which: tuple[int, ...]) -> Floats | None:
+        movable = pik > 0 if moves_all else pik < 1
+        return _fitted(model, pik, np.array(sizes), capped_raking(1 / pik), movable, list(which))
+
     # A certain unit is a large one, so it is mostly best left certain.
-    ways = [(lowest, pik < 1), (least, pik < 1), (least, pik > 0)]
     if model.planned.partitions:
-        for later, movable in ways:
-            result = _partition_by_partition(model, pik, least, later, movable)
+        for later, moves_all in (lowest, False), (least, False), (least, True):
+            result = _partition_by_partition(
+                model, least, later, functools.partial(fitted, moves_all)
+            )
             if result is not None:
                 found = True
                 yield result
