@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,23 @@ def many_domains() -> Iterator[Row]:
     cases += [(100_000, (20, 30)), (100_000, (100, 400)), (100_000, (20, 80, 400))]
     for case in cases:
         yield in_own_process(_allocate, *case)
+
+
+def rounding() -> Iterator[Row]:
+    """500 units in 6 + 6 domains, with unequal costs and CVs of 2%: the slowest of nine frames"""
+    times = []
+    for seed in range(1, 10):
+        random = np.random.default_rng(seed)
+        domains = pd.DataFrame({k: random.integers(6, size=500) for k in range(2)})
+        y, cost = random.lognormal(sigma=1.5, size=500), random.lognormal(size=500)
+        plan = partial(
+            allocation.optimal_probabilities, y, (0.1 * y) ** 2, domains, None, 0.02, cost
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ApproximationWarning)
+            times.append([measure(partial(plan, whole_sizes=own)).seconds for own in (True, False)])
+    rounded, plain = max(times)
+    yield {"without rounding": duration(plain), "with it": duration(rounded)}
 
 
 def skewed_frame(seed: int) -> tuple[Any, Any, pd.DataFrame, float]:

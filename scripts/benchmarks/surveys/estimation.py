@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -79,6 +80,48 @@ def at_scale() -> Iterator[Row]:
         "time": duration(timed.seconds),
         "peak MB": round(timed.megabytes),
     }
+
+
+def _fresh(make: Any, job: Any) -> str:
+    """The least time of three, each on a new sample, since a sample remembers its work."""
+    times = []
+    for _ in range(3):
+        sample = make()
+        start = time.perf_counter()
+        job(sample)
+        times.append(time.perf_counter() - start)
+    return duration(min(times))
+
+
+def _of_cells(cells: int) -> Row:
+    random = np.random.default_rng(1)
+    count = 20 * cells
+    rows = pd.DataFrame({"id": range(count), "cell": np.arange(count) % cells, "p": 0.05})
+    rows = rows.assign(stratum=rows.cell, age=random.integers(20, size=count))
+    rows["y"] = random.lognormal(size=count)
+    weights = pd.Series(random.uniform(10, 34, count))
+    totals = {name: weights.groupby(rows[name]).sum() for name in ("cell", "age")}
+    answers = rows.y.rename("answer")[random.random(count) < 0.7]
+
+    def raked() -> survey.Sample:
+        return _sample(rows).calibrate(totals, "raking")
+
+    whole = measure(lambda: raked().mean("y"))
+    return {
+        "strata": f"{cells:,}",
+        "raking and a mean": duration(whole.seconds),
+        "peak MB": round(whole.megabytes),
+        "100 replicates": _fresh(raked, lambda own: own.replicate_weights(100, rng=1)),
+        "adjust(model=)": _fresh(
+            lambda: _sample(rows).with_answers(answers.to_frame()),
+            lambda own: own.adjust(model="factor(cell) + y"),
+        ),
+    }
+
+
+def many_totals() -> Iterator[Row]:
+    """Strata of 20 rows, raked to their sizes and to 20 age groups, or in a model of response"""
+    yield from map(_of_cells, (500, 5000, 50_000))
 
 
 def coverage() -> Iterator[Row]:
