@@ -9,7 +9,9 @@ The environment variable ``RCOMPAT_KERNELS`` forces one way: ``python`` or ``com
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import gc
 import math
 import os
 import sys
@@ -26,8 +28,10 @@ Turn = TypeVar("Turn")
 
 # In seconds: importing Numba and starting it; loading one kernel from its cache; and compiling
 # one, which grows with its code and with that of the kernels that it calls.
-_START, _LOAD = 0.5, 0.005
-_COMPILE, _COMPILE_EACH_BYTE = 0.15, 0.0004
+_START, _LOAD = 0.35, 0.005
+_COMPILE, _COMPILE_EACH_BYTE = 0.1, 0.0004
+#: To compile, Numba takes so many times as long to start as to load.
+_START_TO_COMPILE = 2.5
 
 
 def _forced_way() -> str:
@@ -55,6 +59,18 @@ def _fingerprint(module: str) -> int:
     for name in sorted(imported - {module}):
         checksum = zlib.crc32(str(_fingerprint(name)).encode(), checksum)
     return checksum
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Numba makes millions of objects, and searching them for cycles takes a fifth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Kernel:
@@ -153,7 +169,8 @@ class Kernel:
         """How many more seconds Python may take."""
         if self.way:
             return math.inf if self.way == "python" else 0.0
-        return max(self._price - self._spent, 0) + Kernel.start_price
+        start = Kernel.start_price * (1 if self._price == _LOAD else _START_TO_COMPILE)
+        return max(self._price - self._spent, 0) + start
 
     def _choose(self, *arguments: Any) -> Any:
         if (allowance := self._allowance()) > 0:
@@ -164,9 +181,10 @@ class Kernel:
                 pass
             finally:
                 self._charge(time.perf_counter() - start)
-        from .kernels.compiler import compile_for
+        with _without_collection():
+            from .kernels.compiler import compile_for
 
-        compile_for(self.compiled, arguments)
+            compile_for(self.compiled, arguments)
         Kernel.start_price = 0.0
         if self.way != "python":
             self._run = self.compiled
@@ -179,6 +197,13 @@ class Kernel:
         Kernel.start_price = max(Kernel.start_price - max(beyond, 0), 0)
 
 
+def foresee(function: Any, seconds: float) -> None:
+    """Say that a kernel is about to get work that takes Python ``seconds``. If that is more than
+    compiling costs, it is compiled at once."""
+    if seconds > function._allowance():
+        function._charge(seconds)
+
+
 def foreseen(turns: Collection[Turn]) -> Iterator[Turn]:
     """Yield the turns of a loop that runs to its end. A kernel whose first turns show that the
     rest would cost more than compiling is compiled at once."""
@@ -189,9 +214,8 @@ def foreseen(turns: Collection[Turn]) -> Iterator[Turn]:
     for done, turn in enumerate(turns, start=1):
         yield turn
         for each_kernel, spent in before if done & (done - 1) == 0 else ():
-            to_come = (each_kernel._spent - spent) * (len(turns) - done) / done
-            if to_come > 0 and to_come > each_kernel._allowance():
-                each_kernel._charge(to_come)
+            if taken := each_kernel._spent - spent:
+                foresee(each_kernel, taken * (len(turns) - done) / done)
 
 
 def is_compiling() -> bool:

@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 import pysampling as ps
 import rcompat
 from pysampling import coordination, designs, imputation
-from rcompat.jit import Kernel, kernel
+from rcompat.jit import Kernel, foresee, kernel
 from rcompat.kernels import interpreter
 from rcompat.regression import ReferenceFile
 from tests import test_seeds
@@ -204,6 +204,17 @@ def counted(values, divisor):
 def test_a_call_that_python_cannot_finish_is_undone_and_compiled():
     values = np.zeros(3)
     assert (counted(values, 0), values.tolist()) == (np.inf, [1, 1, 1])
+
+
+@pytest.mark.parametrize("seconds", [0.01, 100])
+def test_only_long_work_that_is_foreseen_is_compiled_at_once(seconds, monkeypatch):
+    monkeypatch.setattr(Kernel, "way", "")
+    monkeypatch.setattr(Kernel, "start_price", 0.35)
+    monkeypatch.setattr(interpreter, "run", lambda *_: "as Python")
+    counted.reset()
+    foresee(counted, seconds)
+    assert counted(np.zeros(3), 2) == (0.5 if seconds > 1 else "as Python")
+    counted.reset()
 
 
 def loads_numba(code, **environment):

@@ -21,7 +21,10 @@ class _Tolerant:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)  # type: ignore[misc]
+            # Numba's own method first imports all that it could compile, and SciPy's BLAS with
+            # that. Machine code needs only the allocator.
+            numba.core.runtime.rtsys.initialize(context)
+            return self._load_overload(signature, context)  # type: ignore[attr-defined]
         except Exception:  # a damaged file can fail to unpickle in any way
             with contextlib.suppress(Exception):
                 self.flush()  # type: ignore[attr-defined]
@@ -70,6 +73,7 @@ def dispatcher(kernel: Kernel, is_callee: bool = False) -> Any:
     function = types.FunctionType(source.__code__, names, source.__name__)
     function.__qualname__ = kernel.cache_name
     options = _known(_nrt=not kernel.inner, no_cfunc_wrapper=True, no_cpython_wrapper=is_callee)
+    options |= _known(no_rewrites=True)  # those are for array expressions, and kernels have loops
     if kernel.inner:
         options |= _known(forceinline=True)
     # No fastmath: R's samples depend on the order of floating-point operations.

@@ -79,3 +79,16 @@ def test_a_thread_that_outlives_the_script_can_draw():
 def test_numbas_private_names_only_save_time(tmp_path):
     assert run(ANOTHER_NUMBA + DRAW, NUMBA_CACHE_DIR=str(tmp_path)) == "0.914806"
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+LOADED = """
+import gc, sys
+print("numba.np.linalg" in sys.modules, gc.isenabled())
+"""
+
+
+def test_a_cached_kernel_starts_without_the_compiler(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert run(DRAW + LOADED, **cache) == "0.914806\nTrue True"
+    assert run(DRAW + LOADED, **cache) == "0.914806\nFalse True"
+    assert run("import gc; gc.disable()\n" + DRAW + LOADED, **cache) == "0.914806\nFalse False"
