@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.jit import foreseen, kernel
-from rcompat.kernels.interpreter import each
+from rcompat.jit import kernel
 
 from ..._progress import with_progress
 from .flight import fly
@@ -56,33 +55,15 @@ def _groups(values: Floats, units: Ints, strata: Ints, whole: Mask) -> tuple[Int
     return kept[:count], groups[:count]
 
 
-@kernel
-def _gather(
-    values: Floats, units: Ints, groups: Ints, rows: Floats, variables: int
-) -> tuple[Floats, Floats]:
-    """For each of ``units``, the indicators of its group and its variables; and its value."""
-    first, last = units.size, 0
-    for group in groups:
-        if group < first:
-            first = group
-        if group > last:
-            last = group
-    indicators = last - first + 1
-    block, moving = np.empty((units.size, indicators + variables)), np.empty(units.size)
-    for k in each(units.size):
-        for j in range(indicators):
-            block[k, j] = j == groups[k] - first
-        for j in range(variables):
-            block[k, indicators + j] = rows[units[k], j]
-        moving[k] = values[units[k]]
-    return block, moving
-
-
 def _fly_groups(
-    state: State, values: Floats, units: Ints, groups: Ints, rows: Floats, variables: int
+    state: State, values: Floats, units: Ints, groups: Ints | None, rows: Floats, variables: int
 ) -> None:
-    """Not a kernel itself, since the flight would then be compiled a second time within it."""
-    block, moving = _gather(values, units, groups, rows, variables)
+    """On the indicators of the ``groups``, or of one for all, and the first ``variables``."""
+    labels = np.zeros(1) if groups is None else np.arange(groups.min(), groups.max() + 1)
+    block = np.empty((units.size, labels.size + variables))
+    block[:, : labels.size] = 1 if groups is None else groups[:, None] == labels
+    block[:, labels.size :] = rows.take(units, axis=0)[:, :variables]
+    moving = values.take(units)
     fly(state, block, moving)
     values[units] = moving
 
@@ -111,11 +92,12 @@ def pooled_flight(
         for start in range(first, stop, _BATCH)
     ]
     pool = carried = order[:0]
-    for start, end, stop in with_progress(foreseen(batches), "flight", len(batches)):
+    for start, end, stop in with_progress(batches, "flight", len(batches)):
         units = np.concatenate((carried, order[start:end]))
         if end < stop:  # more of the stratum follows, so a lone open unit must stay as it is
-            _fly_groups(state, values, units, np.zeros_like(units), balance.rows, variables)
-            carried = units[(values[units] > 0) & (values[units] < 1)]
+            _fly_groups(state, values, units, None, balance.rows, variables)
+            moved = values.take(units)
+            carried = units[(moved > 0) & (moved < 1)]
         else:
             units, carried = settle(state, values, units, balance, variables), order[:0]
             pool = settle(state, values, np.concatenate((pool, units)), balance, variables)
