@@ -9,7 +9,7 @@ import numpy as np
 
 from rcompat.arithmetic import extended_sum
 from rcompat.arrays import Floats, Ints
-from rcompat.jit import kernel
+from rcompat.jit import foresee, kernel
 
 from .. import inputs
 from ..errors import InputError
@@ -80,6 +80,7 @@ def checked_proportional(sizes: Floats, n: float, name: str, size_name: str = "n
             f"{size_name} is {n:.15g}, but {name} has only {positive} positive values: "
             "a sample without replacement cannot be larger"
         )
+    foresee(proportional, 5e-6 * sizes.size)
     return proportional(sizes, float(min(n, positive)))
 
 

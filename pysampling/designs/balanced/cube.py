@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.jit import kernel
-from rcompat.twister import uniform
+from rcompat.jit import foresee, kernel
+from rcompat.twister import uniform, uniforms
 
 from ... import inputs
 from ...errors import InputError, LandingWarning, warn
@@ -18,6 +18,7 @@ from .._support.picking import pick
 from ..base import Design, Sampler
 from ..splitting.random_direction import random_flight
 from .bounds import Limits
+from .flight import fly
 from .landing import MOST_OPEN_UNITS, candidates, cheapest_design, imbalance
 from .pooling import Balance, pooled_flight, suppress
 from .variables import as_balancing, independent_rows, weight_classes
@@ -39,13 +40,13 @@ def warn_of_suppression(open_units: int) -> None:
 
 
 @kernel
-def _shuffled(state: State, units: Ints, runs: Ints) -> Ints:
-    """``units`` in random order within each run."""
+def _shuffled(numbers: Floats, units: Ints, runs: Ints) -> Ints:
+    """``units`` in random order within each run, from a uniform number for each."""
     order = np.empty_like(units)
     for run in range(runs.size - 1):
-        start = runs[run]
+        start = int(runs[run])
         for k in range(start, runs[run + 1]):
-            place = start + int(uniform(state) * (k - start + 1))
+            place = start + int(numbers[k] * (k - start + 1))
             order[k] = order[place]
             order[place] = units[k]
     return order
@@ -125,6 +126,7 @@ class Cube(Design):
             self._limits = Limits(bounds, pik, self._pik, independent_rows(variables, self._pik)[0])
             # The fast flight holds each count at its expectation, which is within its bounds.
             variables = np.column_stack([variables, self._limits.groups * self._pik[:, None]])
+        foresee(fly, 1e-5 * (variables.size + self.N))
         rows, self._gram = independent_rows(variables, self._pik)
         self._balance = Balance(rows, codes, np.array(whole))
         limits = np.array(_CLASS_LIMITS[self.order])
@@ -150,7 +152,7 @@ class Cube(Design):
         else:
             order, bounds = self._listed, self._bounds
             if self.order != "frame":
-                order = _shuffled(state, order, self._runs)
+                order = _shuffled(uniforms(state, order.size), order, self._runs)
         return self._finish(state, values, order, bounds)
 
     def _finish(self, state: State, values: Floats, order: Ints, bounds: Ints) -> Mask:

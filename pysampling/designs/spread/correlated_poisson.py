@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.jit import inner_kernel
+from rcompat.jit import foresee, inner_kernel
 from rcompat.twister import uniform
 
 from ..base import Sampler
@@ -217,4 +217,5 @@ class CorrelatedPoisson(SpreadDesign):
                 queue, numbers = np.argsort(units).astype(np.uint32), prn[units]
             return lambda *lengths: _steps(state, tree, listed, work, queue, numbers, *lengths)
 
+        foresee(_steps, 3e-4 * self.N)
         return self._settled(stepper, lambda unit: uniform(state) if prn is None else prn[unit])

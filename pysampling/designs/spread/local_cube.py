@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.jit import inner_kernel
+from rcompat.jit import foresee, inner_kernel
 from rcompat.twister import uniform
 
 from ...typing import Labels, Matrix, Values
@@ -133,6 +133,7 @@ class LocalCube(Cube):
             room = np.zeros(size, np.int64), np.zeros((3, size)), np.zeros((size - 2, size - 1))
             return lambda *lengths: _steps(state, tree, listed, own, *room, *lengths)
 
+        foresee(_steps, 1.3e-4 * self.N)
         left = []
         for members in np.split(self._listed, self._bounds[1:-1]):
             units = members[(values[members] > 0) & (values[members] < 1)].astype(np.uint32)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
-from rcompat.jit import inner_kernel
+from rcompat.jit import foresee, inner_kernel
 from rcompat.twister import uniform
 
 from ... import inputs
@@ -135,4 +135,8 @@ class LocalPivotal(SpreadDesign):
                 state, tree, listed, ties, *memory, *lengths
             )
 
+        if self.variant == "lpm2":
+            foresee(_duels_with_the_nearest, 8e-5 * self.N)
+        else:
+            foresee(_duels_of_mutual_pairs, 2e-4 * self.N)
         return self._settled(stepper, lambda unit: uniform(state))

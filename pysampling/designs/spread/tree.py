@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcompat.arrays import Floats, Ints
-from rcompat.jit import inner_kernel, kernel
+from rcompat.jit import foresee, inner_kernel, kernel
 
 Indices = NDArray[np.uint32]
 # The columns of ``Tree.nodes``. A leaf has no CHILD, and its COUNT is that of its open units, which
@@ -154,6 +154,7 @@ def plant(coordinates: Floats, units: Ints | Indices) -> tuple[Tree, Indices]:
     axes = (0,) * d if d <= 8 else np.zeros(d, np.int64)
     points, order = coordinates.take(units, axis=0).reshape(-1), np.arange(count, dtype=np.uint32)
     nodes, splits = np.zeros((count // 3 + 3, 6), np.uint32), np.zeros(count // 3 + 3)
+    foresee(_grow, 2e-6 * count * count.bit_length())
     used = _grow(axes, points, order, nodes, splits)
     nodes, splits = nodes[:used].copy(), splits[:used].copy()
     boxes, leaves = np.empty(2 * used * d), np.empty(count, np.uint32)
