@@ -106,6 +106,7 @@ CALLS = {
     **{f"spread {name}": partial(draw_spread, name) for name in SPREAD},
     **{f"joint {name}": partial(joint, name) for name in ("Tille", "Systematic", "MaxEntropy", "Order")},
     **{f"SimpleRandom {method}": partial(draw_simple, method) for method in designs.SimpleRandom.methods},
+    "a crowd": lambda pik, seed: designs.CorrelatedPoisson(np.resize(pik, 260) * 0.9 + 0.01, np.zeros(260)).draw(rng=seed),
     "Order.pik": lambda pik, seed: designs.Order(pik).pik,
     "joint after a shuffle": lambda pik, seed: designs.Systematic(pik[:6], shuffle=True).joint(),
     "samplecube": lambda pik, seed: ps.samplecube(variables(pik, seed), pik, comment=False, rng=seed),

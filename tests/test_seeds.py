@@ -39,6 +39,9 @@ CASES = {
         for method in design.methods
     },
     "tied optima": lambda: designs.BalancedByLP([0.5] * 16, range(16)).draw(30, rng=1),
+    "CorrelatedPoisson on four spots": lambda: designs.CorrelatedPoisson(
+        np.full(8000, 0.01), np.arange(8000) % 4
+    ).draw(3, rng=1),
     "Yates": lambda: designs.Yates(5, SIZES[:40]).draw(6, rng=1),
     "NumPy generator": lambda: PAIR[0].draw(6, rng=np.random.default_rng(1)),
     "register": lambda: np.rint(

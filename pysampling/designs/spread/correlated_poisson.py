@@ -4,39 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from rcompat.arrays import Floats, Ints, Mask, State
+from rcompat.arrays import Floats, Mask, State
 from rcompat.jit import foresee, inner_kernel
 from rcompat.twister import uniform
 
 from ..base import Sampler
 from .base import SpreadDesign
+from .crowds import IS_APART, Crowds, crowds_of, hand_back, move, shares_within
 from .neighbours import nearest, within
 from .open_list import GONE, OpenList, is_settled, leave
+from .shares import BINS, Work, greatest_weight, reach, share
 from .tree import Indices, Tree
 
-_BINS = 32
 _WORK_AT_ONCE = 10**8
-
-
-class _Work(NamedTuple):
-    """The neighbours of one step, with their distances and weights, and room to sort them in."""
-
-    found: Ints
-    distances: Floats
-    weights: Floats
-    border: Ints
-    sums: Floats
-    #: For each leaf, the distance that its last step reached; the last entry for any leaf.
-    reaches: Floats
 
 
 @inner_kernel
 def _gather(
-    state: State, tree: Tree, listed: OpenList, work: _Work, unit: int, others: int
+    state: State,
+    tree: Tree,
+    listed: OpenList,
+    crowds: Crowds,
+    work: Work,
+    unit: int,
+    others: int,
 ) -> tuple[int, float]:
     """Find neighbours whose greatest weights sum to 1, or else all; their number and that sum."""
     p, d = listed.values[unit], len(tree.axes)
@@ -45,10 +39,11 @@ def _gather(
     bound *= 1 + 0.7 / d
     while True:
         count, total = within(tree, unit, bound, listed.stack, work.found, work.distances), 0.0
+        for k in range(count if crowds.units.size else 0):
+            if crowds.spans[tree.leaves[work.found[k]], IS_APART]:
+                hand_back(tree, listed, crowds, int(tree.leaves[work.found[k]]))
         for k in range(count):
-            value = listed.values[work.found[k]]
-            down, up = value * if_taken, (1 - value) * if_not
-            work.weights[k] = down if down < up else up
+            work.weights[k] = greatest_weight(listed.values[work.found[k]], if_taken, if_not)
             total += work.weights[k]
         if total >= 1 or count == others:
             return count, total
@@ -70,79 +65,56 @@ def _beyond_a_spot(tree: Tree) -> float:
 
 
 @inner_kernel
-def _reach(work: _Work, count: int) -> tuple[float, int, float]:
-    """The distance at which the weights pass 1, the units there, and the weight left for them.
-
-    Those units are ``work.border[:count]``. Bins close in on them, which spares a sort.
-    """
-    distances, border, rest = work.distances, work.border, 1.0
-    for k in range(count):
-        border[k] = k
-    while True:
-        low, high = np.inf, 0.0
-        for k in range(count):
-            distance = distances[border[k]]
-            low = distance if distance < low else low
-            high = distance if distance > high else high
-        if low == high:
-            return low, count, rest
-        scale = min((_BINS - 0.5) / (high - low), 1e300)
-        for b in range(_BINS):
-            work.sums[b] = 0
-        for k in range(count):
-            work.sums[int((distances[border[k]] - low) * scale)] += work.weights[border[k]]
-        last, passing = int((high - low) * scale), 0
-        if last == 0:  # distances too small to tell apart
-            return low, count, rest
-        while passing < last and work.sums[passing] < rest:
-            rest -= work.sums[passing]
-            passing += 1
-        kept = 0
-        for k in range(count):
-            neighbour = border[kept] = border[k]
-            kept += int(int((distances[neighbour] - low) * scale) == passing)
-        count = kept
-
-
-@inner_kernel
-def _share(work: _Work, count: int, rest: float) -> None:
-    """Units at one distance share ``rest`` equally, as far as each can take its share."""
-    level, below = rest / count, -1
-    while True:
-        taken, full = 0.0, 0
-        for k in range(count):
-            if work.weights[work.border[k]] < level:
-                taken += work.weights[work.border[k]]
-                full += 1
-        if full <= below or full == count:
-            break
-        level, below = (rest - taken) / (count - full), full
-    for k in range(count):
-        work.weights[work.border[k]] = min(work.weights[work.border[k]], level)
+def _weights(
+    state: State,
+    tree: Tree,
+    listed: OpenList,
+    crowds: Crowds,
+    work: Work,
+    unit: int,
+    others: int,
+) -> tuple[int, float]:
+    """The number of neighbours in ``work``, and the distance up to which their weights count."""
+    neighbours, total = _gather(state, tree, listed, crowds, work, unit, others)
+    if total < 1:
+        return neighbours, np.inf
+    farthest, tied, rest = reach(work, neighbours)
+    share(work, tied, tied, rest)
+    for k in range(tied):
+        work.distances[work.border[k]] = farthest
+    return neighbours, farthest
 
 
 @inner_kernel
 def _decide(
-    state: State, tree: Tree, listed: OpenList, work: _Work, unit: int, u: float, count: int
+    state: State,
+    tree: Tree,
+    listed: OpenList,
+    crowds: Crowds,
+    work: Work,
+    unit: int,
+    u: float,
+    count: int,
 ) -> tuple[int, int]:
     """Settle ``unit``, and pass the change on. Return the list's length and the work done."""
-    values = listed.values
-    neighbours, total = _gather(state, tree, listed, work, unit, count - 1)
-    farthest = np.inf
-    if total >= 1:
-        farthest, tied, rest = _reach(work, neighbours)
-        _share(work, tied, rest)
-        for k in range(tied):
-            work.distances[work.border[k]] = farthest
-        work.reaches[tree.leaves[unit]] = work.reaches[-1] = farthest
-    outcome = 1.0 if u < values[unit] else 0.0
-    change, values[unit] = outcome - values[unit], outcome
+    values, leaf = listed.values, int(tree.leaves[unit])
+    neighbours, level = shares_within(tree, listed, crowds, work, unit)
+    farthest = 0.0
+    if level == 0:
+        neighbours, farthest = _weights(state, tree, listed, crowds, work, unit, count - 1)
+    if farthest < np.inf:
+        work.reaches[leaf] = work.reaches[-1] = farthest
+    p = values[unit]
+    values[unit] = 1.0 if u < p else 0.0
+    change = values[unit] - p
     count = leave(tree, listed, unit, count)
     for k in range(neighbours):
         neighbour = work.found[k]
         values[neighbour] -= change * work.weights[k] * (work.distances[k] <= farthest)
         if is_settled(values[neighbour]):
             count = leave(tree, listed, neighbour, count)
+    if level > 0:
+        move(tree, listed, crowds, leaf, p, change, level)
     return count, neighbours + 50
 
 
@@ -151,7 +123,8 @@ def _steps(
     state: State,
     tree: Tree,
     listed: OpenList,
-    work: _Work,
+    crowds: Crowds,
+    work: Work,
     queue: Indices,
     numbers: Floats,
     count: int,
@@ -168,17 +141,19 @@ def _steps(
         else:
             unit = int(listed.units[int(uniform(state) * count)])
             u = uniform(state)
-        count, cost = _decide(state, tree, listed, work, unit, u, count)
+        count, cost = _decide(state, tree, listed, crowds, work, unit, u, count)
         done += cost
+    for leaf in range(len(tree.nodes)):
+        hand_back(tree, listed, crowds, leaf)
     return count
 
 
 class CorrelatedPoisson(SpreadDesign):
     """Spatially correlated Poisson sampling: each decision is made up for by the nearest units.
 
-    It spreads a little better than :class:`LocalPivotal`, and a draw takes O(N² / n). With
-    ``draw(prn=...)`` the units are decided in frame order on their permanent random numbers, so
-    that spread samples overlap.
+    It spreads a little better than :class:`LocalPivotal`, and a draw takes O(N² / n), also where
+    many units share their coordinates. With ``draw(prn=...)`` the units are decided in frame order
+    on their permanent random numbers, so that spread samples overlap.
 
     Parameters
     ----------
@@ -211,11 +186,12 @@ class CorrelatedPoisson(SpreadDesign):
         def stepper(tree: Tree, listed: OpenList, units: Indices) -> Callable[[int, int], int]:
             count, reaches = units.size, np.zeros(len(tree.nodes) + 1)
             found, border = np.zeros(count, np.int64), np.zeros(2 * count, np.int64)
-            work = _Work(found, np.zeros(count), np.zeros(count), border, np.zeros(_BINS), reaches)
+            work = Work(found, np.zeros(count), np.zeros(count), border, np.zeros(BINS), reaches)
             queue, numbers = units[:0], np.zeros(0)
             if prn is not None:
                 queue, numbers = np.argsort(units).astype(np.uint32), prn[units]
-            return lambda *lengths: _steps(state, tree, listed, work, queue, numbers, *lengths)
+            fixed = state, tree, listed, crowds_of(tree, listed), work, queue, numbers
+            return lambda *lengths: _steps(*fixed, *lengths)
 
         foresee(_steps, 3e-4 * self.N)
         return self._settled(stepper, lambda unit: uniform(state) if prn is None else prn[unit])
