@@ -12,6 +12,7 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask, State
 from rcompat.jit import kernel
+from rcompat.kernels.interpreter import each
 
 from ..._progress import with_progress
 from .flight import fly
@@ -55,16 +56,31 @@ def _groups(values: Floats, units: Ints, strata: Ints, whole: Mask) -> tuple[Int
     return kept[:count], groups[:count]
 
 
+@kernel
+def _after_indicators(groups: Ints, rows: Floats, variables: int) -> Floats:
+    """For each unit, the indicators of its group, and then the first ``variables`` of its row."""
+    first, last = groups.size, 0
+    for group in groups:
+        if group < first:
+            first = group
+        if group > last:
+            last = group
+    indicators = last - first + 1
+    block = np.empty((groups.size, indicators + variables))
+    for k in each(groups.size):
+        for j in range(indicators):
+            block[k, j] = j == groups[k] - first
+        for j in range(variables):
+            block[k, indicators + j] = rows[k, j]
+    return block
+
+
 def _fly_groups(
-    state: State, values: Floats, units: Ints, groups: Ints | None, rows: Floats, variables: int
+    state: State, values: Floats, units: Ints, groups: Ints, rows: Floats, variables: int
 ) -> None:
-    """On the indicators of the ``groups``, or of one for all, and the first ``variables``."""
-    labels = np.zeros(1) if groups is None else np.arange(groups.min(), groups.max() + 1)
-    block = np.empty((units.size, labels.size + variables))
-    block[:, : labels.size] = 1 if groups is None else groups[:, None] == labels
-    block[:, labels.size :] = rows.take(units, axis=0)[:, :variables]
+    """Not a kernel itself, since the flight would then be compiled a second time within it."""
     moving = values.take(units)
-    fly(state, block, moving)
+    fly(state, _after_indicators(groups, rows.take(units, axis=0), variables), moving)
     values[units] = moving
 
 
@@ -95,7 +111,7 @@ def pooled_flight(
     for start, end, stop in with_progress(batches, "flight", len(batches)):
         units = np.concatenate((carried, order[start:end]))
         if end < stop:  # more of the stratum follows, so a lone open unit must stay as it is
-            _fly_groups(state, values, units, None, balance.rows, variables)
+            _fly_groups(state, values, units, np.zeros_like(units), balance.rows, variables)
             moved = values.take(units)
             carried = units[(moved > 0) & (moved < 1)]
         else:
