@@ -64,6 +64,29 @@ def speed(sizes: tuple[int, ...] = (10**5, 10**6)) -> Iterator[Row]:
                 yield row | {"package": "BalancedSampling"}
 
 
+def on_spots() -> Iterator[Row]:
+    """CorrelatedPoisson where units share their coordinates, with n = N / 100"""
+    for N, spots in (40_000, 1), (160_000, 1), (40_000, 200), (160_000, 200):
+        pik, scattered, X = _frame(N, N // 100, 2)
+        xy = scattered[np.arange(N) % spots]
+        ours, apart = (
+            measure(lambda pik=pik, at=at: designs.CorrelatedPoisson(pik, at).draw())
+            for at in (xy, scattered)
+        )
+        row = {"N": f"{N:,}", "spots": spots, "ours": duration(ours.seconds), "scps": ""}
+        samples = [np.flatnonzero(ours.result)]
+        if (spots > 1 or N < 10**5) and in_r("has", "BalancedSampling"):
+            theirs = Measure(**in_r("time_spread", "scps", pik, xy, X))
+            samples.append(np.asarray(theirs.result, np.int64) - 1)
+            row["scps"] = duration(theirs.seconds)
+        for units in samples:  # unspread, a spot's size would be off by 1.1 or more
+            gaps = np.bincount(units % spots, minlength=spots) - np.bincount(
+                np.arange(N) % spots, pik
+            )
+            assert units.size == N // 100 and np.abs(gaps).mean() < 0.7
+        yield row | {"ours, scattered": duration(apart.seconds)}
+
+
 def _ten_million() -> Row:
     xy = np.random.default_rng(1).random((10**7, 2))
     designs.LocalPivotal(np.full(10**5, 0.01), xy[: 10**5]).draw()

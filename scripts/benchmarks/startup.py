@@ -69,7 +69,8 @@ def _as_installed() -> None:
         compileall.compile_dir(package.__path__[0], quiet=1)
 
 
-def _once(command: list[str], **environment: str) -> tuple[float, str]:
+def run_once(command: list[str], **environment: str) -> tuple[float, str]:
+    """The time that a process takes, and the last line of its error stream."""
     _as_installed()
     with tempfile.TemporaryDirectory() as empty:
         settings = os.environ | {"NUMBA_CACHE_DIR": empty, "RCOMPAT_KERNELS": ""} | environment
@@ -80,17 +81,18 @@ def _once(command: list[str], **environment: str) -> tuple[float, str]:
 
 def _least(command: list[str], **environment: str) -> float:
     """The best of three runs, or one run if it is long."""
-    times = [_once(command, **environment)[0]]
-    return min(times + [_once(command, **environment)[0] for _ in range(2 * (times[0] < 3))])
+    times = [run_once(command, **environment)[0]]
+    return min(times + [run_once(command, **environment)[0] for _ in range(2 * (times[0] < 3))])
 
 
-def _python(code: str) -> list[str]:
+def python_command(code: str) -> list[str]:
+    """The command that runs ``code`` in a new interpreter."""
     return [sys.executable, "-W", "ignore", "-c", code]
 
 
 def _side_by_side(ours: list[str], baseline: list[str], runs: int) -> tuple[float, float]:
     """The least time of each. They take turns, so that they meet the same machine."""
-    times = [(_once(ours)[0], _once(baseline)[0]) for _ in range(runs)]
+    times = [(run_once(ours)[0], run_once(baseline)[0]) for _ in range(runs)]
     return min(pair[0] for pair in times), min(pair[1] for pair in times)
 
 
@@ -107,12 +109,15 @@ def small_jobs() -> Iterator[Row]:
     """Small jobs; of the single calls, those above 1.3 and the median"""
     imports = "import numpy, pandas"
     yield _row(
-        "the README's example", imports, *_side_by_side(_python(README), _python(imports), 9), 1.5
+        "the README's example",
+        imports,
+        *_side_by_side(python_command(README), python_command(imports), 9),
+        1.5,
     )
     yield _row(
         "the same on arrays",
         "Rscript",
-        *_side_by_side(_python(ARRAYS), ["Rscript", "-e", IN_R.strip()], 9),
+        *_side_by_side(python_command(ARRAYS), ["Rscript", "-e", IN_R.strip()], 9),
         1,
     )
     assert {name for name in designs.__all__ if name[0].isupper()} - DESIGN_CALLS.keys() == {
@@ -122,9 +127,14 @@ def small_jobs() -> Iterator[Row]:
     }
     ratios = []
     for name, call in (R_CALLS | DESIGN_CALLS).items():
-        needed = _once(_python(SETUP + call + _LIBRARIES.format(_SCIPY)))[1]
+        needed = run_once(python_command(SETUP + call + _LIBRARIES.format(_SCIPY)))[1]
         baseline = imports + (f", {needed}" if needed else "")
-        row = _row(name, baseline, *_side_by_side(_python(SETUP + call), _python(baseline), 3), 1.5)
+        row = _row(
+            name,
+            baseline,
+            *_side_by_side(python_command(SETUP + call), python_command(baseline), 3),
+            1.5,
+        )
         ratios.append(row["ratio"])
         if row["ratio"] > 1.3:
             yield row
@@ -132,14 +142,6 @@ def small_jobs() -> Iterator[Row]:
         "job": f"the median of {len(ratios)} calls",
         "ratio": statistics.median(ratios),
     }
-
-
-def first_large_cube() -> Iterator[Row]:
-    """A cube of 100,000 units and 9 variables as a whole process"""
-    command = _python(SIZED.format(N=10**5, repeats=1, call="designs.Cube(pik, X).draw()"))
-    with tempfile.TemporaryDirectory() as cache:
-        for run in "first", "second":
-            yield {"run": run, "time": duration(_once(command, NUMBA_CACHE_DIR=cache)[0])}
 
 
 def both_ways() -> Iterator[Row]:
@@ -159,13 +161,13 @@ def both_ways() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as filled:
         for call, sizes in jobs.items():
             for N, repeats in sizes:
-                command = _python(SIZED.format(N=N, repeats=repeats, call=call))
+                command = python_command(SIZED.format(N=N, repeats=repeats, call=call))
                 python = _least(command, RCOMPAT_KERNELS="python")
                 row: Row = {
                     "job": f"{call.split('(')[0]}, N = {N:,}, {repeats}×",
                     "Python": duration(python),
                 }
-                _once(command, RCOMPAT_KERNELS="compiled", NUMBA_CACHE_DIR=filled)
+                run_once(command, RCOMPAT_KERNELS="compiled", NUMBA_CACHE_DIR=filled)
                 for state, cache in ("empty", {}), ("filled", {"NUMBA_CACHE_DIR": filled}):
                     compiled, ours = (
                         _least(command, RCOMPAT_KERNELS=way, **cache) for way in ("compiled", "")
