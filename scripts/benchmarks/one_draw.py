@@ -1,122 +1,135 @@
-"""The one call of a script, as a whole process, beside the same call repeated. Linux only."""
+"""The one call of a script, as a whole process, beside the same script in R."""
 
 from __future__ import annotations
 
-import resource
+import os
 import statistics
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .harness import Row, duration, in_r, measure, population
+from .harness import Row, duration, in_r, population
 from .startup import python_command, run_once
 
 
 class Job(NamedTuple):
-    """Our import and our call, and the peer's. A call gives the size of its sample."""
+    """Both scripts read ``pik`` and ``X``, and count the units or the domains of their result."""
 
-    N: int
-    n: int
-    ours: tuple[str, str]
+    inputs: Callable[[], tuple[np.ndarray, np.ndarray]]
+    count: int
+    ours: str
     package: str
     theirs: str
 
 
-_DESIGNS = "from pysampling import designs"
+def _points(N: int) -> tuple[np.ndarray, np.ndarray]:
+    return population(N, N // 100)[0], np.random.default_rng(1).random((N, 2))
+
+
+def _answers(count: int) -> tuple[np.ndarray, np.ndarray]:
+    random = np.random.default_rng(1)
+    strata, domains = random.integers(500, size=count), random.integers(300, size=count)
+    return 1 / (20 + strata % 30), np.column_stack([strata, domains, random.lognormal(size=count)])
+
+
 JOBS = {
     "UPtille": Job(
-        10_000,
+        partial(population, 10_000, 500),
         500,
-        ("from pysampling import *", "UPtille(pik).sum()"),
+        "ps.UPtille(pik).sum()",
         "sampling",
         "sum(UPtille(pik))",
     ),
     "samplecube, p = 10": Job(
-        10_000,
+        partial(population, 10_000, 500, 10),
         500,
-        ("from pysampling import *", "samplecube(X, pik, comment=False).sum()"),
+        "ps.samplecube(X, pik, comment=False).sum()",
         "sampling",
         "sum(samplecube(X, pik, comment = FALSE))",
     ),
     "MaxEntropy": Job(
-        100_000,
+        partial(population, 100_000, 2000),
         2000,
-        (_DESIGNS, "designs.MaxEntropy(pik).draw().sum()"),
+        "ps.designs.MaxEntropy(pik).draw().sum()",
         "sondage",
         "length(unequal_prob_wor(pik, 'cps')$sample)",
     ),
     "Cube, p = 10": Job(
-        100_000,
+        partial(population, 100_000, 2000, 10),
         2000,
-        (_DESIGNS, "designs.Cube(pik, X).draw().sum()"),
+        "ps.designs.Cube(pik, X).draw().sum()",
         "BalancedSampling",
         "length(cubestratified(pik, X, rep(1L, length(pik))))",
     ),
     **{
-        f"LocalPivotal, {N:,}": Job(
-            N,
+        f"LocalPivotal, n = {N // 100:,}": Job(
+            partial(_points, N),
             N // 100,
-            (_DESIGNS, "designs.LocalPivotal(pik, X).draw().sum()"),
+            "ps.designs.LocalPivotal(pik, X).draw().sum()",
             "BalancedSampling",
             "length(lpm2(pik, X))",
         )
         for N in (10**5, 10**6)
     },
+    "means of 300 domains": Job(
+        partial(_answers, 100_000),
+        300,
+        "ps.survey.Sample.from_rows(dict(zip('hdy', X.T), p=pik), 'p', strata='h')"
+        ".mean('y', by='d').se.count()",
+        "survey",
+        "nrow(svyby(~X3, ~X2, svydesign(~1, pik, ~X1, data = data.frame(X)), svymean))",
+    ),
 }
-_READ = (
-    "import numpy as np; pik = np.fromfile('{0}/pik'); "
-    "X = np.fromfile('{0}/X').reshape(pik.size, -1)"
-)
-_READ_IN_R = (
-    "pik <- readBin('{0}/pik', 0, {1}); "
-    "X <- matrix(readBin('{0}/X', 0, {2}), length(pik), byrow = TRUE)"
-)
+# The landing of samplecube may miss the size by one.
+_OURS = """
+import numpy as np, pysampling as ps
+pik = np.fromfile("{folder}/pik")
+X = np.fromfile("{folder}/X").reshape(pik.size, -1)
+assert abs({job.ours} - {job.count}) < 1.5
+"""
+_THEIRS = """library({job.package})
+pik <- readBin("{folder}/pik", 0, {X.shape[0]})
+X <- matrix(readBin("{folder}/X", 0, {X.size}), length(pik), byrow = TRUE)
+stopifnot(abs({job.theirs} - {job.count}) < 1.5)"""
 
 
 def _processor_time(command: list[str], cache: str) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    before = os.times()
     run_once(command, NUMBA_CACHE_DIR=cache)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    after = os.times()
+    return (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
 
 
-def _row(name: str, job: Job, folder: str) -> Row:
-    pik, X = population(job.N, job.n, 10 if "p = 10" in name else 1)
-    if "LocalPivotal" in name:
-        X = np.random.default_rng(1).random((job.N, 2))
+def _row(job: Job, folder: str) -> Row:
+    pik, X = job.inputs()
     pik.tofile(Path(folder, "pik"))
     X.tofile(Path(folder, "X"))
-    setup, call = f"{job.ours[0]}\n{_READ.format(folder)}", job.ours[1]
-    setup_in_r = f"library({job.package}); {_READ_IN_R.format(folder, pik.size, X.size)}"
-    # The landing of samplecube may miss the size by one.
-    ours = python_command(f"{setup}\nassert abs({call} - {job.n}) <= 1")
-    theirs = ["Rscript", "-e", f"{setup_in_r}; stopifnot(abs({job.theirs} - {job.n}) <= 1.001)"]
-    runs = []
+    ours = python_command(_OURS.format(job=job, folder=folder))
+    theirs = ["Rscript", "-e", _THEIRS.format(job=job, folder=folder, X=X)]
+    turns = []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
-            runs.append([_processor_time(script, cache) for script in (ours, ours, theirs)])
-    first, later, peer = map(statistics.median, zip(*runs, strict=True))
-    names: dict[str, Any] = {}
-    exec(setup, names)
+            turns.append([_processor_time(script, cache) for script in (ours, ours, theirs)])
+    first, later, peer = map(statistics.median, zip(*turns, strict=True))
     return {
-        "call": name.removesuffix(f", {job.N:,}"),
-        "N, n": f"{job.N:,}, {job.n:,}",
+        "N": f"{pik.size:,}",
         "package": job.package,
-        "first script ever": duration(first),
-        "later script": duration(later),
-        "peer's script": duration(peer),
-        "ratio": float(f"{peer / later:.2g}"),
-        "repeated": duration(measure(lambda: eval(call, names)).seconds),
-        "peer's repeated": duration(in_r("time_text", setup_in_r, job.theirs)["seconds"]),
+        "first ever": duration(first),
+        "later": duration(later),
+        "peer": duration(peer),
+        "ratio, later": float(f"{peer / later:.2g}"),
     }
 
 
 def scripts() -> Iterator[Row]:
-    """A script that reads its input and draws once: processor time, the median of three turns"""
+    """A script that reads its input and makes one call: processor time, the median of three"""
     for name, job in JOBS.items():
         if in_r("has", job.package):
             with tempfile.TemporaryDirectory() as folder:
-                yield _row(name, job, folder)
+                yield {"call": name} | _row(job, folder)

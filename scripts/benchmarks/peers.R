@@ -94,9 +94,3 @@ time_boundaries <- function(x, count) measure(function() {
   found <- suppressWarnings(stratification::strata.LH(x, CV = 0.01, Ls = count, takeall = 1))
   c(found$n, found$RRMSE)
 })
-
-time_text <- function(setup, call) {
-  eval(parse(text = setup), globalenv())
-  call <- parse(text = call)
-  measure(function() eval(call, globalenv()))
-}
