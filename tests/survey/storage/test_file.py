@@ -17,6 +17,7 @@ from pysampling import data, survey
 from pysampling.errors import InputError
 from pysampling.survey.link import Link
 from pysampling.survey.storage import schema
+from tests.survey.selection import test_reserve as reserve
 
 FRAME = data("MU284").assign(code=lambda frame: frame.LABEL.map("{:04}".format))
 STORED = Path(__file__).with_name("stored") / "version-1.sample"
@@ -217,7 +218,10 @@ def test_an_auditor_draws_the_sample_again(tmp_path):
 @pytest.mark.filterwarnings("ignore::pysampling.errors.SamplingWarning")
 def test_the_manual_names_every_kind_and_key():
     page = (Path(__file__).parents[3] / "docs" / "project" / "sample-file.md").read_text("utf-8")
-    samples = every_step(), other_links(), survey.Sample.from_weights(FRAME, "P85")
+    sites = reserve.draw({"shore": 10, "inland": 10}, reserve=20)
+    sheet = reserve.until_enough(sites, reserve.FACTS, 10, "side")
+    samples = [every_step(), other_links(), survey.Sample.from_weights(FRAME, "P85")]
+    samples.append(sites.with_answers(sheet, eligible="wet"))
     records = [schema.as_record(sample._chain) for sample in samples]
     assert [key for key in [*records[0], *records[0]["answers"]] if f"`{key}`" not in page] == []
     rows = {line.split("`")[1]: line for line in page.splitlines() if line.startswith("| `")}
