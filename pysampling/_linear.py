@@ -112,11 +112,11 @@ def disjoint_columns(meets: Any) -> Ints:
     return np.flatnonzero(is_taken)
 
 
-def _inverse_root(gram: Floats) -> Floats:
+def _inverse_root(gram: Floats, tolerance: float) -> Floats:
     """T with T' ``gram`` T = I and a column for each of its ranks, by a pivoted Cholesky."""
-    if gram.diagonal().max(initial=0) <= _COLLINEAR:  # LAPACK takes its first pivot unseen
+    if gram.diagonal().max(initial=0) <= tolerance:  # LAPACK takes its first pivot unseen
         return gram[:, :0]
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=_COLLINEAR)
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=tolerance)
     root = np.zeros((len(gram), rank))
     root[pivots[:rank] - 1] = linalg.lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
     return root
@@ -129,8 +129,9 @@ def inner_products(columns: Any, weights: Floats) -> Any:
     return columns.T @ scale_rows(columns, weights)
 
 
-def sparse_whitener(columns: Any, weights: Floats) -> Whitener:
-    """As :func:`whitener`, from the inner products."""
+def sparse_whitener(columns: Any, weights: Floats, tolerance: float = _COLLINEAR) -> Whitener:
+    """As :func:`whitener`, from the inner products. Those lose a nearly collinear column, so a
+    user's columns go through :mod:`~pysampling.estimation.separation` first."""
     columns = columns.tocsr()
     peaks = np.full(columns.shape[1], 1e-300)
     np.maximum.at(peaks, columns.indices, np.abs(columns.data))
@@ -150,7 +151,7 @@ def sparse_whitener(columns: Any, weights: Floats) -> Whitener:
     others = np.delete(np.arange(sizes.size), apart)
     cosines = dense(gram[:, others]) / np.outer(sizes, sizes[others])
     # The others, less their projections on the columns apart.
-    root = _inverse_root(cosines[others] - cosines[apart].T @ cosines[apart])
+    root = _inverse_root(cosines[others] - cosines[apart].T @ cosines[apart], tolerance)
     rest = np.zeros((sizes.size, root.shape[1]))
     rest[others] = root
     rest[apart] = -cosines[apart] @ root

@@ -23,9 +23,13 @@ from .._progress import with_progress
 from ..variance.forms import horvitz_thompson_form
 from .basis import Basis, basis_of
 from .distances import LINEAR, Distance
+from .separation import separation
 
 #: R accepts weights that meet each total this closely.
 TOLERANCE = 1e-6
+#: Amounts and their sum differ by their rounding, and so do their totals. Weights that met that
+#: difference would be wild, so a residual below this part of the amounts' spread is no constraint.
+ROUNDING = 1e-5
 _LARGEST_DENSE = 5_000_000
 
 
@@ -38,11 +42,23 @@ class Calibration:
     totals: Floats
     q: Floats
     z: Floats | None = None
+    #: Where the columns were made from larger ones, the :attr:`scales` of those.
+    inherited_scales: Floats | None = None
 
     @cached_property
     def scales(self) -> Floats:
         """The size of each total's terms, against which rounding errors are judged."""
         return (self.d @ abs(self.x) + np.abs(self.totals)).clip(min=1e-300)
+
+    @cached_property
+    def separated(self) -> Calibration:
+        """The same problem, where no sparse column is nearly a combination of the others."""
+        if isinstance(self.x, np.ndarray) or self.inherited_scales is not None:
+            return self
+        if (change := separation(self.x, self.d * self.q, ROUNDING)) is None:
+            return self
+        x, scales = (self.x @ change).tocsr(), abs(change).T @ self.scales
+        return replace(self, x=x, totals=change.T @ self.totals, inherited_scales=scales)
 
     def misses(self, g: Floats) -> Floats:
         """By how much the calibrated weights miss each total."""
@@ -51,6 +67,8 @@ class Calibration:
     def met(self, g: Floats, tolerance: float = TOLERANCE) -> bool:
         """Whether every total is met to a relative ``tolerance``, or to rounding error."""
         allowed = tolerance * np.abs(self.totals) + 1e-11 * self.scales
+        if self.inherited_scales is not None:
+            allowed += 1e-13 * self.inherited_scales
         return bool((np.abs(self.misses(g)) <= allowed).all())
 
     def variance(self, y: Floats, g: Floats, joint: Floats, by_initial: bool) -> float:
@@ -66,6 +84,8 @@ class Calibration:
 
     def solve(self, distance: Distance, max_iter: int) -> Floats | None:
         """The g-weights, or None if they were not found."""
+        if self.separated is not self:
+            return self.separated.solve(distance, max_iter)
         # With instruments there can be several roots, and R's is the one that full steps reach.
         if self.z is not None and self.met(g := self.nearest(distance, min(max_iter, 50), False)):
             return g

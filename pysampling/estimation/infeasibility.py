@@ -52,7 +52,8 @@ def explain(problem: Calibration, distance: Distance, names: list[Any], max_iter
     span = f"g-weights from {distance.low:g} to {distance.high:g}"
     if reasons := _each_alone(problem, distance, names):
         return f"no {span} exist: " + "; ".join(reasons[:5])
-    plain = Calibration(problem.x, problem.d, problem.totals, np.ones(problem.d.size))
+    plain = Calibration(problem.x, problem.d, problem.totals, np.ones(problem.d.size)).separated
+    problem = problem.separated
     if plain.solve(LINEAR, 3) is None:
         cause = "the columns are collinear in the sample, but their totals disagree"
         misses = plain.misses(plain.nearest(LINEAR, 3))

@@ -19,6 +19,7 @@ from ..._lazy import sparse
 from ...errors import ApproximationWarning, InfeasibleError, InputError, warn
 from ...estimation.formulas import as_scope, sparse_model_matrix
 from ...estimation.logit import fit_logit, softmax
+from ...estimation.separation import separated
 from ..chain import Chain, as_names
 from ..link import Phase
 from ..selection.second_phase import SecondPhase
@@ -94,6 +95,7 @@ def _by_model(chain: Chain, loss: _Loss, model: str, units: Ints) -> tuple[Any, 
     scope = {**as_scope(chain.table.take(loss.rows)), "response_": loss.kept * 1.0}
     x = sparse_model_matrix(f"response_ ~ {model.lstrip('~ ')}", scope, loss.rows.size)
     _require_one_for_each(chain, loss, x, units, "model")
+    x = separated(x, chain.weights[loss.rows])
     outcomes = np.column_stack([~loss.kept, loss.kept]) * 1.0
     chances = softmax(x @ fit_logit(x, outcomes, chain.weights[loss.rows]))[:, 1]
     if chances.min() < _LEAST_CHANCE:

@@ -27,6 +27,7 @@ from rcompat.arrays import Floats, Mask
 
 from ..._lazy import sparse
 from ..._linear import Whitener, scale_rows, sparse_whitener
+from ...estimation.separation import separated
 from ...variance.quadratic import Columns, QuadraticForm
 from ..link import Ledger, Level, Link, Phase, Variance, sums_by_unit
 
@@ -157,7 +158,7 @@ class Response(Link):
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> Response:
         return cls(
-            x=record["model"],
+            x=separated(record["model"], level.weights),  # older files have the raw columns
             before=level.weights,
             factors=record["factors"],
             phase=Phase.from_record(record["phase"]),

@@ -15,9 +15,10 @@ from .... import inputs
 from ...._lazy import pd, sparse
 from ....errors import CalibrationWarning, InfeasibleError, InputError, InputWarning, warn
 from ....estimation import distances
-from ....estimation.calibration import Calibration
+from ....estimation.calibration import ROUNDING, Calibration
 from ....estimation.distances import Distance
 from ....estimation.infeasibility import explain
+from ....estimation.separation import separation
 from ...chain import Chain
 from ...derivation import known_condition
 from ...link import picker
@@ -227,6 +228,9 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
         )
         return replace(chain, links=(*chain.links[:-1], again), history=(*chain.history, note))
     phase = phase_of(chain, counts, g, counted)
+    change = separation(x if means is None else means, chain.weights * ~is_fixed, ROUNDING)
+    if change is not None:
+        x, means = (x @ change).tocsr(), None if means is None else (means @ change).tocsr()
     link = Calibrating(
         x, chain.weights, g, used_columns, phase, is_fixed if is_fixed.any() else None, means
     )

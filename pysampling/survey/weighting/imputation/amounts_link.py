@@ -13,6 +13,7 @@ from rcompat.arrays import Floats, Ints, Mask
 from ...._lazy import sparse
 from ...._linear import scale_rows, sparse_whitener
 from ....errors import InputError
+from ....estimation.separation import separated
 from ....variance.quadratic import Columns, QuadraticForm
 from ...chain import Chain
 from ...link import Detour, Ledger, Level, Variance, picker
@@ -79,6 +80,10 @@ class Predicting(_InGroups):
     influence: Floats
     squares: Floats
 
+    @cached_property
+    def _separated_model(self) -> Any:
+        return separated(self.model, self.before * self.is_observed)
+
     def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
         return values, values
 
@@ -91,7 +96,7 @@ class Predicting(_InGroups):
         values = self.values[ancestors]
         residuals = self.residuals[ancestors]
         # What the model explains in v must not pass for a slope, on whichever rows are left.
-        model = self.model[ancestors]
+        model = self._separated_model[ancestors]
         slopes = sparse_whitener(model, sizes).solved(model.T @ (sizes * residuals))
         free = residuals - model @ slopes
         is_lost = groups.T @ (sizes * free**2) < 1e-16 * (groups.T @ (sizes * residuals**2))
