@@ -5,13 +5,14 @@ from __future__ import annotations
 import importlib.util
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pysampling import designs
 
-from .harness import Measure, Row, compared, in_r, measure, population
+from .harness import Row, compared, in_r, in_turns, measure, population
 
 Call = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: By label: our call, the peer's name for it, N, n, the number of balancing variables, the target.
@@ -86,8 +87,9 @@ def peers() -> Iterator[Row]:
         pik, X = population(N, n, variables)
         repeats = 10_000 if "draws" in label else 1
         for rival in filter(_installed, [name, "sondage cube"] if name == "cube" else [name]):
-            theirs = Measure(**in_r("time_compiled", rival, pik, X, repeats))
-            ours = measure(lambda call=call, pik=pik, X=X: call(pik, X))
+            ours, theirs = in_turns(
+                partial(call, pik, X), partial(in_r, "time_compiled", rival, pik, X, repeats)
+            )
             counts = theirs.result
             if "joint" not in name:
                 counts = np.bincount(counts.astype(np.int64) - 1, minlength=N)

@@ -60,6 +60,15 @@ def measure(call: Callable[[], Any]) -> Measure:
     return Measure(statistics.median(times), peak / 2**20, result)
 
 
+def in_turns(ours: Callable[[], Any], theirs: Callable[[], Any]) -> tuple[Measure, Measure]:
+    """Our call, and the peer's measure of its own. A machine's speed drifts, so a quick pair takes
+    five turns, and the one with the median ratio counts."""
+    turns = [(measure(ours), Measure(**theirs()))]
+    if turns[0][1].seconds < 1:
+        turns += [(measure(ours), Measure(**theirs())) for _ in range(4)]
+    return sorted(turns, key=lambda turn: turn[1].seconds / turn[0].seconds)[len(turns) // 2]
+
+
 def population(units: int, size: int, variables: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Probabilities from lognormal(0, 1) sizes, and balancing variables that start with them."""
     random = np.random.default_rng(units)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .harness import (
     duration,
     in_own_process,
     in_r,
+    in_turns,
     measure,
     peak_megabytes,
     population,
@@ -49,8 +51,10 @@ def speed(sizes: tuple[int, ...] = (10**5, 10**6)) -> Iterator[Row]:
         for dimensions in 2, 5:
             frame = _frame(N, N // 100, dimensions)
             for name, make in OURS.items():
-                theirs = Measure(**in_r("time_spread", name, *frame))
-                ours = measure(lambda make=make, frame=frame: make(*frame).draw())
+                ours, theirs = in_turns(
+                    lambda make=make, frame=frame: make(*frame).draw(),
+                    partial(in_r, "time_spread", name, *frame),
+                )
                 samples = np.flatnonzero(ours.result), np.asarray(theirs.result, np.int64) - 1
                 valid = all(_is_spread(*frame[:2], units) for units in samples)
                 row = compared(
