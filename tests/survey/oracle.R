@@ -1,4 +1,6 @@
 # R's survey package on its own school data.
+# survey attaches survival, whose strata and cluster would hide those of sampling from later tests.
+library(survival, exclude = c("strata", "cluster"))
 suppressMessages(library(survey))
 data(api)
 options(survey.lonely.psu = "fail")

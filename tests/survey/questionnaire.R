@@ -1,4 +1,6 @@
 # R's survey package on its public data: subsets, gaps, tests, replicates, phases and weights.
+# survey attaches survival, whose strata and cluster would hide those of sampling from later tests.
+library(survival, exclude = c("strata", "cluster"))
 suppressMessages(library(survey))
 data(api)
 data(nhanes)
