@@ -6,6 +6,8 @@ import sys
 import warnings
 from types import FrameType
 
+_OURS = ("pysampling.", "contextlib")  # the latter stands between a function and its with block
+
 
 class SamplingError(ValueError):
     """The base of all our errors; it stands for R's ``stop()``."""
@@ -51,10 +53,14 @@ class ApproximationWarning(SamplingWarning):
     """A documented fallback took the place of a formula that has no solution here."""
 
 
+class DiffersFromRWarning(SamplingWarning):
+    """A function with an R name drew a sample that is not R's for this seed, or may not be."""
+
+
 def warn(message: str, category: type[SamplingWarning]) -> None:
     """Warn, pointing at the first line outside this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("pysampling."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

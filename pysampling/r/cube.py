@@ -2,21 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal
 
 import numpy as np
 
 from rcompat import Rng, borrow
-from rcompat.arrays import Floats, Ints, State
+from rcompat.arrays import Floats, Ints
 
 from .. import inputs
 from ..designs.balanced import as_r
 from ..designs.balanced.variables import as_balancing
 from ..designs.inclusion import checked_proportional
-from ..errors import InputError
+from ..errors import DiffersFromRWarning, InputError, warn
 from ..typing import Labels, Matrix, Number, Values
 from .printing import print_balance
 from .settings import lists_in_reverse
+
+_ONLY_IN_R = "To repeat a sample that R drew, keep that sample and not its seed"
+_DOUBTS = {
+    as_r.ROUNDED_DIRECTION: (
+        "a step's direction hung on rounding error, as it does with strata, 0/1 columns or equal "
+        "rows in X. There R's own sample depends on its linear algebra library"
+    ),
+    as_r.TIED_UNITS: (
+        "several units reached one value at once, and R's next step then hangs on rounding error "
+        "or leaves [0, 1]"
+    ),
+    as_r.TIED_LANDING: "several landings are equally cheap, and R's solver may choose another",
+    as_r.LARGE_LANDING: "R's landing keeps all variables. With method=2 both drop them alike",
+    as_r.MANY_STRATA: f"with more than {as_r.MOST_STRATA_AS_R} strata we draw by designs.Cube",
+    as_r.LAST_UNIT: (
+        "with method=2, R always selects a last open unit whose probability is above a half, and "
+        "we do not. With method=1, or with pik first in X and a whole sum, both draw alike"
+    ),
+}
+
+
+@contextmanager
+def _drawing(rng: Rng) -> Iterator[as_r.Draw]:
+    """Borrow the stream, and warn at the end if the draw may have left R's path."""
+    with borrow(rng) as state:
+        draw = as_r.Draw(state, lists_in_reverse(), as_r.Path())
+        yield draw
+    if draw.path.doubt:
+        warn(
+            f"this sample and later ones may not be R's, though the probabilities hold: "
+            f"{_DOUBTS[draw.path.doubt]}. {_ONLY_IN_R}",
+            DiffersFromRWarning,
+        )
 
 
 def _one_or_two(value: Any, name: str) -> int:
@@ -77,9 +112,9 @@ def samplecube(
     array([0, 1, 0, 0, 1, 0, 1, 0, 0])
     """
     variables, probabilities = as_balancing(X, pik)
-    options = _as_order(order), _one_or_two(method, "method") == 2, lists_in_reverse()
-    with borrow(rng) as state:
-        sample = as_r.balanced_sample(state, variables, probabilities, *options).astype(np.int64)
+    options = _as_order(order), _one_or_two(method, "method") == 2
+    with _drawing(rng) as draw:
+        sample = as_r.balanced_sample(draw, variables, probabilities, *options).astype(np.int64)
         _report(comment, X, variables, probabilities, sample)
     return sample
 
@@ -114,8 +149,8 @@ def fastflightcube(
     array([1.   , 0.   , 0.611, 0.   , 1.   , 0.389])
     """
     variables, probabilities = as_balancing(X, pik)
-    with borrow(rng) as state:
-        values = as_r.flight(state, variables, probabilities, probabilities, _as_order(order))
+    with _drawing(rng) as draw:
+        values = as_r.flight(draw, variables, probabilities, probabilities, _as_order(order))
         _report(comment, X, variables, probabilities, values)
     return values
 
@@ -156,8 +191,8 @@ def landingcube(
     values = inputs.as_probabilities(
         np.where(np.abs(values - 0.5) < 0.5 + 1e-9, values.clip(0, 1), values), "pikstar"
     )
-    with borrow(rng) as state:
-        sample = as_r.land(state, variables, probabilities, values, lists_in_reverse())
+    with _drawing(rng) as draw:
+        sample = as_r.land(draw, variables, probabilities, values)
         _report(comment, X, variables, probabilities, sample)
     return sample.astype(np.int64)
 
@@ -204,15 +239,15 @@ def balancedstratification(
     variables, probabilities = as_balancing(X, pik)
     inputs.require_aligned(pik=pik, strata=strata)
     groups = _groups_of_rows(strata, "strata", X, variables)
-    options = _one_or_two(method, "method") == 2, lists_in_reverse()
-    with borrow(rng) as state:
-        sample = as_r.stratified_sample(state, variables, probabilities, groups, *options)
+    by_suppression = _one_or_two(method, "method") == 2
+    with _drawing(rng) as draw:
+        sample = as_r.stratified_sample(draw, variables, probabilities, groups, by_suppression)
         _report(comment, X, variables, probabilities, sample)
     return sample.astype(np.int64)
 
 
 def _clusters(
-    state: State,
+    draw: as_r.Draw,
     variables: Floats,
     m: Any,
     groups: inputs.Groups,
@@ -224,9 +259,7 @@ def _clusters(
     sizes = np.ones(len(groups)) if equal else groups.sizes.astype(np.float64)
     pik = checked_proportional(sizes, count, "the clusters", "m")
     totals = np.column_stack([pik, *map(groups.totals, variables.T)])
-    chosen = as_r.balanced_sample(
-        state, totals, pik, as_r.RANDOM_ORDER, by_suppression, lists_in_reverse()
-    )
+    chosen = as_r.balanced_sample(draw, totals, pik, as_r.RANDOM_ORDER, by_suppression)
     return chosen[groups.codes].astype(np.float64), pik[groups.codes]
 
 
@@ -273,8 +306,8 @@ def balancedcluster(
     variables = inputs.as_matrix(X, "X")
     groups = _groups_of_rows(cluster, "cluster", X, variables)
     options = _one_or_two(selection, "selection") == 2, _one_or_two(method, "method") == 2
-    with borrow(rng) as state:
-        sample, pik = _clusters(state, variables, m, groups, *options)
+    with _drawing(rng) as draw:
+        sample, pik = _clusters(draw, variables, m, groups, *options)
         _report(comment, X, variables, pik, sample)
     return np.column_stack([sample, pik])
 
@@ -336,16 +369,15 @@ def balancedtwostage(
             f"only {lengths.min():.6g}: lower n, or merge small primary units"
         )
     second = np.minimum(each / lengths, 1)[groups.codes]
-    with borrow(rng) as state:
-        primary, first = _clusters(state, variables, m, groups, second_way, False)
+    with _drawing(rng) as draw:
+        primary, first = _clusters(draw, variables, m, groups, second_way, False)
         units, sample = np.flatnonzero(primary), np.zeros(first.size)
         sample[units] = as_r.stratified_sample(
-            state,
+            draw,
             variables[units] / first[units, None],
             second[units],
             inputs.as_groups(groups.codes[units], "PU", sort=True),
             second_way,
-            lists_in_reverse(),
         )
         _report(comment, X, variables, first * second, sample)
     return np.column_stack([sample, first * second, primary, first, second])

@@ -19,6 +19,8 @@ from .simplex import optimum
 #: With this many open units there are some 350,000 samples to choose from.
 MOST_OPEN_UNITS = 20
 _TIE = 1e-12
+#: Another solver may stop at a design whose cost is this close to the least.
+_NEAR_TIE = 1e-9
 _COLUMNS_AT_ONCE = 300
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
@@ -41,9 +43,14 @@ def cheapest_design(samples: Mask, costs: Floats, values: Floats) -> Support:
 
     ``samples`` must include those of systematic sampling, from which the search starts.
     """
+    return cheapest_of_all(samples, costs, values)[0]
+
+
+def cheapest_of_all(samples: Mask, costs: Floats, values: Floats) -> tuple[Support, bool]:
+    """As :func:`cheapest_design`, and whether no other mixture is as cheap."""
     values, size = inputs.with_any_total(values)
     if len(samples) <= 2:
-        return _two_point_design(samples, values)
+        return _two_point_design(samples, values), True
     costs = costs / max(costs.max(), 1e-300)
     # With a whole sum, the total of 1 follows from the margins.
     columns = samples if size else np.column_stack([samples, np.ones(len(samples), dtype=bool)])
@@ -54,10 +61,24 @@ def cheapest_design(samples: Mask, costs: Floats, values: Floats) -> Support:
         start = np.isin(samples @ powers, systematic_support(values)[0] @ powers)
         found = _by_generation(columns, costs, margins, start)
     chances, losses = found
-    if (losses < _TIE).any():
-        chances = _settle_ties(columns, margins, chances, np.where(losses == np.inf, 0, losses))
+    is_tied = (losses < _TIE).any()
+    losses = np.where(losses == np.inf, 0, losses)
+    if is_tied:
+        chances = _settle_ties(columns, margins, chances, losses)
     chosen = chances > 1e-14  # less is the rounding error of a degenerate optimum
-    return samples[chosen], chances[chosen] / chances[chosen].sum()
+    design = samples[chosen], chances[chosen] / chances[chosen].sum()
+    return design, _is_alone(columns, margins, chosen, losses)
+
+
+def _is_alone(columns: Mask, margins: Floats, chosen: Mask, losses: Floats) -> bool:
+    """Whether no weight can move from the ``chosen`` samples to others that cost no more."""
+    tied = np.flatnonzero((losses < _NEAR_TIE) | chosen)
+    if chosen[tied].all() or np.linalg.matrix_rank(columns[tied] * 1.0) == tied.size:
+        return True
+    costs = chosen[tied] * 1.0
+    found = optimum(columns[tied], costs, margins)
+    found = found or _by_generation(columns[tied], costs, margins, chosen[tied])
+    return bool(costs @ found[0] > 1 - 1e-7)
 
 
 def _settle_ties(columns: Mask, margins: Floats, chances: Floats, losses: Floats) -> Floats:
