@@ -75,7 +75,7 @@ def _is_alone(columns: Mask, margins: Floats, chosen: Mask, losses: Floats) -> b
     tied = np.flatnonzero((losses < _NEAR_TIE) | chosen)
     if chosen[tied].all() or np.linalg.matrix_rank(columns[tied] * 1.0) == tied.size:
         return True
-    costs = chosen[tied] * 1.0
+    costs = chosen[tied].astype(np.float64)
     found = optimum(columns[tied], costs, margins)
     found = found or _by_generation(columns[tied], costs, margins, chosen[tied])
     return bool(costs @ found[0] > 1 - 1e-7)
