@@ -6,6 +6,8 @@ import sys
 import warnings
 from types import FrameType
 
+import rcompat.errors
+
 _OURS = ("pysampling.", "contextlib")  # the latter stands between a function and its with block
 
 
@@ -53,7 +55,7 @@ class ApproximationWarning(SamplingWarning):
     """A documented fallback took the place of a formula that has no solution here."""
 
 
-class DiffersFromRWarning(SamplingWarning):
+class DiffersFromRWarning(SamplingWarning, rcompat.errors.DiffersFromRWarning):
     """A function with an R name drew a sample that is not R's for this seed, or may not be."""
 
 

@@ -32,8 +32,8 @@ def as_numbers(
 
 
 def as_count(value: Any, name: str, high: float = LARGEST_INTEGER) -> int:
-    """One whole number, 0 or more."""
-    array = as_numbers(value, name, 0, high, whole=True)
+    """One number, 0 or more. R truncates a fraction, even that of 62.99999999999999."""
+    array = as_numbers(value, name, 0, high)
     if array.size != 1:
         raise ValueError(f"{name} must be one number, but has {array.size}")
     return int(array[0])

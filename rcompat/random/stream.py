@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import State
+from ..errors import DiffersFromRWarning
 from ..twister import BINOMIAL, POSITION, ROUNDING, STATE_SIZE, WORDS, seeded_words, uniforms
 
 # The first entry of .Random.seed codes the generator, the normal kind and the sample kind.
@@ -63,7 +64,7 @@ class RRandom:
         if seed is None:
             words = np.frombuffer(os.urandom(4 * WORDS), dtype=np.uint32)
         else:
-            words = seeded_words(_checked_seed(seed))
+            words = seeded_words(_checked_seed(seed, truncate=True))
         with self._lock:
             self._load(words)
             self._seeded = seed is not None
@@ -135,12 +136,12 @@ class RRandom:
 Rng: TypeAlias = "int | RRandom | np.random.Generator | None"
 
 
-def _checked_seed(seed: Any) -> int:
+def _checked_seed(seed: Any, truncate: bool = False) -> int:
     if (
         isinstance(seed, bool)
         or not isinstance(seed, numbers.Real)
-        or not abs(float(seed)) <= LARGEST_INTEGER
-        or float(seed) % 1
+        or not abs(float(seed)) < LARGEST_INTEGER + 1
+        or (float(seed) % 1 and not truncate)
     ):
         raise ValueError(f"seed must be a whole number within ±{LARGEST_INTEGER}, not {seed!r}")
     return int(float(seed))
@@ -184,7 +185,7 @@ def set_seed(seed: int | None, sample_kind: str | None = None) -> None:
     Parameters
     ----------
     seed : int or None
-        ``None`` restarts from system entropy.
+        ``None`` restarts from system entropy. As in R, a fraction is truncated.
     sample_kind : {"Rejection", "Rounding"}, optional
         ``"Rounding"`` replays scripts from before R 3.6. The kind stays until it is set again.
 
@@ -255,5 +256,6 @@ class borrow:
                 "this stream comes from a version of R that has corrected its binomial generator "
                 "for a mean of 30 or more. We follow the earlier one, so this result and later "
                 "ones may differ from that version's",
+                DiffersFromRWarning,
                 stacklevel=3,
             )

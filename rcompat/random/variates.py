@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Ints
+from ..errors import DiffersFromRWarning
 from ..twister import uniforms
 from .binomial import binomials, multinomial
 from .indices import distinct_indices, indices_with_replacement
@@ -200,6 +202,20 @@ def sample_int(
         return distinct_indices(state, n, size) + 1
 
 
+def _warn_of_rows(x: Any) -> None:
+    parts, way = (
+        ("columns", "x.iloc[:, sample_int(x.shape[1], size) - 1]")
+        if hasattr(type(x), "columns")
+        else ("cells", "sample(np.ravel(x, 'F'), size)")
+    )
+    warnings.warn(
+        f"sample draws rows of x, where R draws {parts}. For R's result write {way}. To draw rows "
+        "without this warning, take the positions sample_int(len(x), size) - 1",
+        DiffersFromRWarning,
+        stacklevel=3,
+    )
+
+
 def sample(
     x: ArrayLike,
     size: int | None = None,
@@ -213,7 +229,8 @@ def sample(
     Parameters
     ----------
     x : array_like
-        The elements. As in R, a single number of at least 1 stands for 1, ..., ``x``.
+        The elements. As in R, a single number of at least 1 stands for 1, ..., ``x``. Of a
+        matrix or a data frame we draw rows, with a warning, since R draws cells or columns.
     size, replace, prob, rng
         As for :func:`sample_int`.
 
@@ -230,4 +247,6 @@ def sample(
     elements = np.atleast_1d(np.asarray(x))
     if elements.size == 1 and elements.dtype.kind in "iuf" and elements.item() >= 1:
         return sample_int(elements.item(), size, replace, prob, rng=rng)
+    if hasattr(type(x), "columns") or elements.size > len(elements):
+        _warn_of_rows(x)
     return elements[sample_int(len(elements), size, replace, prob, rng=rng) - 1]
