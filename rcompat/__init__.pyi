@@ -1,6 +1,7 @@
 from . import regression as regression
 from . import twister as twister
 from .arithmetic import set_extended_precision as set_extended_precision
+from .errors import DiffersFromRWarning as DiffersFromRWarning
 from .io.data_files import load as load
 from .io.data_files import read_rds as read_rds
 from .random.noise import jitter as jitter
@@ -23,7 +24,9 @@ from .random.variates import sample_int as sample_int
 from .tables.collation import set_collation as set_collation
 from .tables.collation import text_order as text_order
 from .tables.factors import factor as factor
+from .tables.factors import interaction as interaction
 from .tables.factors import table as table
 from .tables.factors import tapply as tapply
+from .tables.intervals import cut as cut
 from .tables.joins import merge as merge
 from .tables.sorting import order as order

@@ -1,4 +1,4 @@
-"""R's ``factor``, ``table`` and ``tapply``."""
+"""R's ``factor``, ``interaction``, ``table`` and ``tapply``."""
 
 from __future__ import annotations
 
@@ -110,6 +110,53 @@ def _cells(columns: list[pd.Series], use_na: str) -> tuple[Ints, list[pd.Index]]
     return np.where(complete, cells, -1), axes
 
 
+def interaction(*factors: Any, drop: bool = False, sep: str = ".", lex_order: bool = False) -> Any:
+    """One categorical for the combinations of several, with R's order of levels.
+
+    Parameters
+    ----------
+    factors : array_like, list of array_like or DataFrame
+        What to cross. An element with a missing one is missing.
+    drop : bool
+        Leave out the combinations that do not occur.
+    sep : str
+        What joins the labels. As in R, combinations whose labels then look alike are one level.
+    lex_order : bool
+        Whether the last factor runs fastest, and not the first.
+
+    Returns
+    -------
+    Categorical or Series
+        A Series if the first factor is one, or is a data frame.
+
+    Examples
+    --------
+    >>> interaction(["b", "a"], [2, 10]).categories.tolist()
+    ['a.2', 'b.2', 'a.10', 'b.10']
+    """
+    factors = tuple(_as_list(factors[0])) if len(factors) == 1 else factors
+    columns = as_columns(factors, "factors")
+    cells, axes = _cells(columns[::-1] if lex_order else columns, "no")
+    kept = np.unique(cells[cells >= 0]) if drop else np.arange(math.prod(map(len, axes)))
+    places = np.unravel_index(kept, [max(len(axis), 1) for axis in axes], order="F")
+    parts = [
+        np.array([*map(as_text, axis)], dtype=object)[place]
+        for axis, place in zip(axes, places, strict=True)
+    ]
+    labels = [*map(sep.join, zip(*(parts[::-1] if lex_order else parts), strict=True))]
+    merged, levels = pd.factorize(pd.Index(labels))
+    codes = np.append(merged, -1)[np.where(cells >= 0, np.searchsorted(kept, cells), -1)]
+    result = pd.Categorical.from_codes(codes, levels)
+    has_index = isinstance(factors[0], (pd.Series, pd.DataFrame))
+    return pd.Series(result, factors[0].index) if has_index else result
+
+
+def _as_list(factors: Any) -> list[Any]:
+    """The vectors of an argument that may be one, or a list of several."""
+    is_list = isinstance(factors, (list, tuple)) and len(factors) > 0 and np.ndim(factors[0]) > 0
+    return list(factors) if is_list else [factors]
+
+
 def _shaped(values: Any, axes: list[pd.Index]) -> Any:
     shaped = np.reshape(values, [*map(len, axes)], order="F")
     return labelled(shaped, axes)
@@ -186,10 +233,7 @@ def tapply(
     >>> tapply([1, 2, 4], ["b", "B", "b"], sum).to_dict()
     {'b': 5, 'B': 2}
     """
-    is_list = isinstance(INDEX, (list, tuple)) and len(INDEX) > 0 and np.ndim(INDEX[0]) > 0
-    column, *factors = as_columns(
-        [as_column(X, "X"), *(INDEX if is_list else [INDEX])], "X and INDEX"
-    )
+    column, *factors = as_columns([as_column(X, "X"), *_as_list(INDEX)], "X and INDEX")
     values = _values(column)
     cells, axes = _cells(factors, "no")
     count = math.prod(map(len, axes))

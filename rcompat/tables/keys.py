@@ -100,6 +100,8 @@ def stacked(x: pd.Series, rows_x: Ints, y: pd.Series, rows_y: Ints) -> pd.Series
     right = y.take(rows_y)
     if right.empty:
         return left
+    if left.empty:  # R drops a part without rows, and its type with it
+        return right.reset_index(drop=True)
     if _is_factor(x):
         return _with_more_levels(left, right)
     if _is_text(x) != _is_text(y) or _is_factor(y):

@@ -210,3 +210,73 @@ def test_given_levels_and_labels():
         [[3, 1, 2, 7]],
         {"levels": ["3", "2", "1"], "labels": ["b", "a", "b"], "ordered": True},
     ).check()
+
+
+@pytest.mark.live_r
+@pytest.mark.parametrize(
+    "left, right",
+    [pair for pair in itertools.product(KINDS, repeat=2) if pair.count("date") != 1],
+)
+def test_merge_without_a_match(left, right):
+    x = pd.DataFrame({"k": KINDS[left]([0, 8])}).iloc[1:]
+    y = pd.DataFrame({"k": KINDS[right]([3, 0, 5, 1, 2])})
+    for sort in False, True:
+        check_merge(x, y, False, True, sort)
+
+
+NUMBERS = st.sampled_from([0, 1, -2.5, 0.1, 0.3, 7, 1000, 1001, 123456.7, 1e-5, 1 + 1e-13, np.nan])
+
+
+@pytest.mark.live_r
+@settings(max_examples=300)
+@given(
+    st.lists(NUMBERS, max_size=12).map(lambda x: np.array([0.7, *x])),
+    st.integers(2, 12)
+    | st.lists(NUMBERS | st.sampled_from([np.inf, -np.inf]), unique_by=str).map(
+        lambda x: np.array([*x, 0.7, 0.05])
+    ),
+    st.fixed_dictionaries(
+        {"include_lowest": st.booleans(), "right": st.booleans(), "dig_lab": st.integers(1, 5)}
+    ),
+    st.sampled_from([{}, {"labels": False}, {"ordered_result": True}]),
+)
+def test_cut(x, breaks, options, more):
+    dotted = {name.replace("_", "."): value for name, value in options.items()}
+    expected = call_r("cut", [x, breaks], dotted | more)
+    assert not find_differences(expected, rcompat.cut(x, breaks, **options, **more))
+
+
+@pytest.mark.live_r
+def test_cut_has_the_last_bit_of_each_break():
+    for count in range(2, 40):
+        x = np.arange(count * 3 + 1) / 10
+        compare_with_r("cut", rcompat.cut, [x, count]).check()
+    compare_with_r("cut", rcompat.cut, [[1, 2, 3], [0, 1, 2, 3], ["a", "b", "a"]]).check()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([["a"], 2], "x must hold numbers"),
+        ([[1], 1], "at least 2"),
+        ([[1], [1, 1, 2]], "1 twice"),
+        ([[1, np.inf], 2], "no finite range"),
+        ([[1], [0, 1, 2], ["a"]], "1 values for 2 intervals"),
+    ],
+)
+def test_what_cut_refuses(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        rcompat.cut(*arguments)
+
+
+@pytest.mark.live_r
+@given(
+    st.lists(st.sampled_from(list(KINDS)), min_size=1, max_size=3).flatmap(frames),
+    st.booleans(),
+    st.booleans(),
+)
+def test_interaction(frame, drop, lex_order):
+    expected = call_r("interaction", [frame], {"drop": drop, "lex.order": lex_order})
+    for factors in [frame], [column for _, column in frame.items()]:
+        found = rcompat.interaction(*factors, drop=drop, lex_order=lex_order)
+        assert not find_differences(expected, found)
