@@ -16,6 +16,7 @@ from ..errors import InputError, InputWarning, warn
 from ..inputs.arrays import is_pandas
 from ..inputs.pairing import warn_of_two_readings
 from .methods import EQUAL, Method
+from .unlike_r import warn_of_positions
 
 _RESERVED = ("ID_unit", "Prob", "Stratum", "Replicates")
 
@@ -43,6 +44,13 @@ def as_method(method: Any, name: str = "method") -> Method:
         warn(f"{name} is not given, so 'srswor' is used", InputWarning)
         return "srswor"
     return inputs.as_choice(method, name, get_args(Method))
+
+
+def per_group(value: Any, groups: inputs.Groups, name: str, noun: str = "stratum") -> Floats:
+    """One number for each group, with a warning if R would pair them in another way."""
+    numbers = inputs.per_group(value, groups, name, noun)
+    warn_of_positions(name, value, groups, numbers.tolist())
+    return numbers
 
 
 def _is_vector(value: Any) -> bool:
@@ -79,4 +87,4 @@ def as_measure(
         in_order = "in the sorted order of the clusters", by_row
         warn_of_two_readings(name, labels, in_order, ("row by row", by_row[clusters.order]))
         return by_row[clusters.codes]
-    return as_sizes(inputs.per_group(pik, clusters, name, "cluster"), name)[clusters.codes]
+    return as_sizes(per_group(pik, clusters, name, "cluster"), name)[clusters.codes]

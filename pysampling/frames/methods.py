@@ -18,6 +18,9 @@ from ..errors import InputError
 
 Method = Literal["srswor", "srswr", "poisson", "systematic"]
 EQUAL, UNEQUAL = ("srswor", "srswr"), ("poisson", "systematic")
+TRUNCATED = (
+    "np.floor of the sizes gives R's units, but their true Prob, where R's keeps the fraction"
+)
 
 
 def _srswor(state: State, size: float, pik: Floats, counts: Ints) -> None:
@@ -63,9 +66,7 @@ def probabilities(
         return sizes, proportional_by_group(measure, bounds, np.minimum(sizes, available))
     require(
         np.abs(sizes - np.rint(sizes)) < 1e-7,
-        lambda run: (
-            f"{method} needs a whole number. R truncates it, so np.floor of it gives R's sample"
-        ),
+        lambda run: f"{method} needs a whole number. R truncates it, so {TRUNCATED}",
     )
     sizes = np.rint(sizes)
     shares = sizes / lengths if method == "srswor" else 1 - (1 - 1 / lengths) ** sizes

@@ -14,10 +14,11 @@ from .. import inputs
 from .._lazy import pd
 from ..designs.inclusion import as_sizes
 from ..errors import InputWarning, warn
-from .arguments import as_measure
+from .arguments import as_measure, per_group
 from .methods import EQUAL
 from .plans import Plan
 from .stages import Selection, Stage, table
+from .unlike_r import warn_of_positions
 
 
 class Stages(list[Any]):
@@ -64,7 +65,7 @@ def _in_order(
         inputs.require_aligned(**{"data": data.iloc[units, :0], name: entry})
         return entry
     own = np.unique(clusters.codes[units])
-    return inputs.per_group(entry, inputs.Groups(own, clusters.labels[own]), name, "cluster")
+    return per_group(entry, inputs.Groups(own, clusters.labels[own]), name, "cluster")
 
 
 def _measure(
@@ -84,6 +85,7 @@ def _measure(
         return as_measure(pik, plan.method, data, clusters, name)
     if isinstance(pik, Mapping):
         entries = inputs.entries_by_label(pik, outer, name, "group", extra=True)
+        warn_of_positions(name, pik, outer, entries or [])
     inputs.require_length(entries, name, len(outer), "the population's list of groups")
     parts = [
         as_sizes(_in_order(entry, data, units, clusters, f"{name}[{group}]"), f"{name}[{group}]")
@@ -114,7 +116,9 @@ def _sizes(size: Any, groups: inputs.Groups, name: str, certain: bool) -> Floats
     # After the first stage, some groups have not been selected.
     entries = inputs.entries_by_label(size, groups, name, "group", extra=not certain)
     if entries is not None:
-        return inputs.as_vector(entries, name, empty=True)
+        sizes = inputs.as_vector(entries, name, empty=True)
+        warn_of_positions(name, size, groups, sizes.tolist())
+        return sizes
     sizes = inputs.as_vector(size, name)
     if certain:
         inputs.require_length(sizes, name, len(labels), f"the list of groups {labels[:10]}")

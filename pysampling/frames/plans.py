@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import inputs
 from .._lazy import pd
-from ..errors import InputError, InputWarning, warn
+from ..errors import DiffersFromRWarning, InputError, InputWarning, warn
 from .arguments import as_method, label_columns
 
 #: What a stage selects; ``""`` is single rows.
@@ -50,12 +50,15 @@ def _as_in_r(kind: str, method: str, named: bool, size: Any, before: list[Plan])
         )
     elif not before and not kind and named:
         kind, change = "cluster", "a first stage that has varnames selects clusters"
-    elif (
-        before
-        and before[-1].kind == "cluster"
-        and kind == "stratified"
-        and not inputs.is_keyed(size)
-    ):
+    elif before and before[-1].kind == "cluster" and kind == "stratified":
+        if inputs.is_keyed(size):
+            warn(
+                f"at stage {len(before) + 1} the rows of each cluster are stratified, which R "
+                "does not do, so the sample is not R's. For R's, give a plain list with a size "
+                "for each cluster",
+                DiffersFromRWarning,
+            )
+            return kind, method
         kind = ""
         change = "the rows of a cluster are not stratified: for that, key size by stratum label"
     else:

@@ -16,6 +16,7 @@ from .. import inputs
 from .._lazy import pd
 from ..inputs.labels import stable_order
 from . import methods
+from .unlike_r import warn_of_truncation
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,9 @@ class Stage:
     def _draw(self, state: State, bounds: Ints, rows: Ints) -> tuple[Floats, Ints]:
         measure = None if self.measure is None else self.measure[rows]
         sizes, pik = methods.probabilities(self.method, bounds, self.sizes, measure, self.describe)
+        if (sizes > self.sizes).any():
+            run = int(np.argmax(sizes > self.sizes))
+            warn_of_truncation(self.describe(run), self.sizes[run], f"Taking {methods.TRUNCATED}")
         return pik, methods.draw(state, self.method, bounds, sizes, pik)
 
     def elements(self, state: State, within: Selection) -> Selection:

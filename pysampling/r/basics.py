@@ -13,6 +13,8 @@ from ..designs.inclusion import as_sizes, checked_proportional
 from ..designs.replacement import SimpleRandomWR
 from ..designs.simple import SimpleRandom, as_sample_size
 from ..errors import InputWarning, warn
+from ..frames.arguments import per_group
+from ..frames.unlike_r import warn_of_truncation
 from ..inputs.columns import Indicators
 from ..inputs.pairing import with_labels_of
 from ..typing import ByLabel, Labels, Number, Values
@@ -68,10 +70,15 @@ def inclusionprobastrata(strata: Labels, nh: ByLabel) -> Floats:
     array([1.  , 1.  , 0.25, 0.25, 0.25, 0.25])
     """
     groups = inputs.as_groups(strata, "strata", sort=True)
-    sizes = inputs.per_group(nh, groups, "nh")
+    sizes = per_group(nh, groups, "nh")
     valid = (sizes >= 0) & (sizes <= groups.sizes)
     inputs.require(valid, sizes, "nh", "it must be from 0 to the size of its stratum")
     return (sizes / groups.sizes)[groups.codes]
+
+
+def _warn_of_sizes(n: Number, N: Number) -> None:
+    warn_of_truncation("n", n)
+    warn_of_truncation("N", N)
 
 
 def srswor(n: Number, N: Number, *, rng: Rng = None) -> Ints:
@@ -94,7 +101,9 @@ def srswor(n: Number, N: Number, *, rng: Rng = None) -> Ints:
     >>> srswor(3, 10, rng=42)
     array([1, 0, 0, 0, 1, 0, 0, 0, 0, 1])
     """
-    return SimpleRandom(n, N).draw(rng=rng).astype(np.int64)
+    design = SimpleRandom(n, N)
+    _warn_of_sizes(n, N)
+    return design.draw(rng=rng).astype(np.int64)
 
 
 def srswor1(n: Number, N: Number, *, rng: Rng = None) -> Ints:
@@ -117,7 +126,9 @@ def srswor1(n: Number, N: Number, *, rng: Rng = None) -> Ints:
     >>> srswor1(3, 10, rng=42)
     array([0, 0, 1, 0, 0, 0, 0, 1, 0, 1])
     """
-    return SimpleRandom(n, N).draw(rng=rng, method="selection_rejection").astype(np.int64)
+    design = SimpleRandom(n, N)
+    warn_of_truncation("N", N)  # R does not truncate n here
+    return design.draw(rng=rng, method="selection_rejection").astype(np.int64)
 
 
 def srswr(n: Number, N: Number, *, rng: Rng = None) -> Ints:
@@ -140,7 +151,9 @@ def srswr(n: Number, N: Number, *, rng: Rng = None) -> Ints:
     >>> srswr(6, 4, rng=42)
     array([3, 2, 0, 1])
     """
-    return SimpleRandomWR(n, N).draw(rng=rng, method="sequential")
+    design = SimpleRandomWR(n, N)
+    _warn_of_sizes(n, N)
+    return design.draw(rng=rng, method="sequential")
 
 
 def writesample(n: Number, N: Number) -> Ints:

@@ -11,7 +11,7 @@ from rcompat import Rng, borrow
 
 from .. import inputs
 from .._lazy import pd
-from ..frames.arguments import as_measure, as_method, as_population, label_columns
+from ..frames.arguments import as_measure, as_method, as_population, label_columns, per_group
 from ..frames.extraction import extract
 from ..frames.methods import Method
 from ..frames.multistage import Stages, select_in_stages
@@ -62,7 +62,8 @@ def strata(
     stratanames : str or list of str, optional
         The columns that define the strata.
     size : array_like or mapping
-        The sample sizes, in the order in which the strata first appear, or keyed by label.
+        The sample sizes, in the order in which the strata first appear, or keyed by label. R
+        ignores labels, so we warn where they are in another order.
     method : {"srswor", "srswr", "poisson", "systematic"}
         If it is missing, ``"srswor"`` with a warning.
     pik : array_like, optional
@@ -82,7 +83,7 @@ def strata(
     Examples
     --------
     >>> frame = {"region": ["n", "n", "s", "s", "s"]}
-    >>> strata(frame, "region", {"s": 2, "n": 1}, "srswor", rng=42)
+    >>> strata(frame, "region", {"n": 1, "s": 2}, "srswor", rng=42)
       region  ID_unit      Prob  Stratum
     0      n        1  0.500000        1
     2      s        3  0.666667        2
@@ -97,7 +98,7 @@ def strata(
     groups = inputs.as_groups(labels, "stratanames")
     stage = Stage(
         method,
-        inputs.per_group(size, groups, "size"),
+        per_group(size, groups, "size"),
         as_measure(pik, method, frame, None),
         lambda run: f"size[{run}], for stratum {groups.label(run)!r},",
     )

@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from rcompat import Rng
+from rcompat.arithmetic import extended_sum
 from rcompat.arrays import Ints
 
 from .. import designs, inputs
 from ..designs.order.shapes import ShapeName
+from ..errors import DiffersFromRWarning, warn
 from ..typing import Number, Values
-from .eps import fixed_size, running_eps, settled
+from .eps import fixed_size, running_eps, settled, warn_of_rescaling
+from .settings import lists_in_reverse
 
 _SHAPES: tuple[ShapeName, ...] = ("pareto", "uniform", "exponential")
 
@@ -37,9 +40,8 @@ def UPbrewer(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     >>> UPbrewer([0.2, 0.7, 0.8, 0.5, 0.4, 0.4], rng=42)
     array([0, 1, 0, 0, 1, 1])
     """
-    return (
-        designs.Brewer(fixed_size(pik, eps)).draw(rng=rng, method="draw_by_draw").astype(np.int64)
-    )
+    design = designs.Brewer(fixed_size(pik, eps, r_rounds="down"))
+    return design.draw(rng=rng, method="draw_by_draw").astype(np.int64)
 
 
 def UPmaxentropy(pik: Values, *, rng: Rng = None) -> Ints:
@@ -64,7 +66,7 @@ def UPmaxentropy(pik: Values, *, rng: Rng = None) -> Ints:
     """
     design = designs.MaxEntropy(pik)
     if design.n == 1 and design.pik.max() < 1:
-        return UPmultinomial(design.pik, rng=rng)
+        return designs.Multinomial(design.pik).draw(rng=rng, method="sequential")
     return design.draw(rng=rng, method="sequential").astype(np.int64)
 
 
@@ -90,7 +92,7 @@ def UPmidzuno(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     >>> UPmidzuno([0.2, 0.7, 0.8, 0.5, 0.4, 0.4], rng=42)
     array([0, 1, 1, 0, 0, 1])
     """
-    return designs.Midzuno(fixed_size(pik, eps)).draw(rng=rng).astype(np.int64)
+    return designs.Midzuno(fixed_size(pik, eps, r_rounds="down")).draw(rng=rng).astype(np.int64)
 
 
 def UPminimalsupport(pik: Values, *, rng: Rng = None) -> Ints:
@@ -113,7 +115,9 @@ def UPminimalsupport(pik: Values, *, rng: Rng = None) -> Ints:
     >>> UPminimalsupport([0.2, 0.7, 0.8, 0.5, 0.4, 0.4], rng=42)
     array([0, 1, 1, 1, 0, 0])
     """
-    return designs.MinimumSupport(pik, "random").draw(rng=rng).astype(np.int64)
+    design = designs.MinimumSupport(pik, "random")
+    warn_of_rescaling(pik, design._pik)
+    return design.draw(rng=rng).astype(np.int64)
 
 
 def UPmultinomial(pik: Values, *, rng: Rng = None) -> Ints:
@@ -136,7 +140,16 @@ def UPmultinomial(pik: Values, *, rng: Rng = None) -> Ints:
     >>> UPmultinomial([0.2, 0.7, 0.8, 0.5, 0.4, 0.4], rng=42)
     array([1, 1, 0, 1, 0, 0])
     """
-    return designs.Multinomial(pik).draw(rng=rng, method="sequential")
+    design = designs.Multinomial(pik)
+    total = extended_sum(inputs.as_expected_counts(pik))
+    if 0 < total < design.n:
+        warn(
+            f"pik sums to {total!r}, which we take as {design.n} draws and R truncates, so this "
+            f"sample and later ones are not R's. R's is rcompat.rmultinom(1, {design.n - 1}, pik), "
+            "which has one draw too few",
+            DiffersFromRWarning,
+        )
+    return design.draw(rng=rng, method="sequential")
 
 
 def UPopips(
@@ -166,12 +179,26 @@ def UPopips(
     array([0, 0, 1, 0, 1, 1])
     """
     shape = inputs.as_choice(type, "type", _SHAPES)
+    if lists_in_reverse():
+        warn(
+            "before version 2.11 of R's package, UPopips draws from a wrong design, so this sample "
+            "and later ones are not that version's. Ours is the sample of 2.11",
+            DiffersFromRWarning,
+        )
     return designs.Order(fixed_size(lambda_, eps, "lambda_"), shape).draw(rng=rng).astype(np.int64)
 
 
 def _pivotal(pik: Values, eps: Number, shuffle: bool, rng: Rng) -> Ints:
     design = designs.Pivotal(pik, shuffle)
     design._eps = max(running_eps(design._pik, eps), design._eps)
+    warn_of_rescaling(pik, design._pik)
+    total = float(design._pik.sum())
+    if abs(total - round(total)) > design._eps and design.n is None:
+        warn(
+            f"pik sums to {total:.10g}, so R leaves a fraction in its sample. We decide that unit "
+            "by one more random number, and later samples are not R's. With a whole sum they are",
+            DiffersFromRWarning,
+        )
     return design.draw(rng=rng).astype(np.int64)
 
 
@@ -273,7 +300,8 @@ def UPsampford(pik: Values, eps: Number = 1e-6, max_iter: Number = 500, *, rng: 
     array([0, 1, 1, 0, 0, 1])
     """
     attempts = inputs.as_count(max_iter, "max_iter") + 1
-    return designs.Sampford(fixed_size(pik, eps)).draw_as_r(attempts, rng=rng).astype(np.int64)
+    design = designs.Sampford(fixed_size(pik, eps, r_rounds="down"))
+    return design.draw_as_r(attempts, rng=rng).astype(np.int64)
 
 
 def UPsystematic(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
@@ -353,4 +381,4 @@ def UPtille(pik: Values, eps: Number = 1e-6, *, rng: Rng = None) -> Ints:
     >>> UPtille([0.2, 0.7, 0.8, 0.5, 0.4, 0.4], rng=42)
     array([1, 0, 1, 1, 0, 0])
     """
-    return designs.Tille(fixed_size(pik, eps)).draw(rng=rng).astype(np.int64)
+    return designs.Tille(fixed_size(pik, eps, r_rounds="up")).draw(rng=rng).astype(np.int64)

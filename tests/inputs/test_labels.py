@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import pysampling as ps
 from pysampling import allocation, coordination, imputation, inputs, survey
-from pysampling.errors import InputError, InputWarning
+from pysampling.errors import DiffersFromRWarning, InputError, InputWarning
 
 CODES = np.array([2, 0, 1, 2, 1, 0, 0, 2, 1, 2, 1, 2])
 Y, PRN = np.arange(12.0) ** 1.5 + 1, (np.arange(12) * 7 % 12 + 0.5) / 12
@@ -110,6 +110,7 @@ def test_one_result_under_every_container_and_order(name, levels, container, key
 def drawn(frame, names, sizes):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.simplefilter("ignore", DiffersFromRWarning)  # R reads all of these by position
         return ps.strata(frame, names, sizes, "srswor", rng=1).groupby(names).size().to_dict()
 
 
