@@ -68,6 +68,8 @@ class RRandom:
         with self._lock:
             self._load(words)
             self._seeded = seed is not None
+            # The regression kit asks whether a function has set a seed of its own.
+            self._last_seed = None if seed is None else int(seed)
             if sample_kind is not None:
                 self._state[ROUNDING] = sample_kind == "Rounding"
 

@@ -6,9 +6,9 @@ from .bridge import r_available as r_available
 from .bridge import r_versions as r_versions
 from .differences import Difference as Difference
 from .differences import find_differences as find_differences
-from .kit import Report as Report
 from .kit import compare_with_r as compare_with_r
 from .reference import ReferenceFile as ReferenceFile
 from .reference import ReferenceFileError as ReferenceFileError
+from .report import Report as Report
 from .values import Formula as Formula
 from .values import RList as RList

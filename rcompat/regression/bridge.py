@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from .scripts import digest, fault_of, is_in_a_package
+from .r_settings import DEFAULT_KINDS
+from .scripts import digest, existing, fault_of, is_in_a_package
 from .values import Encoded, decode, encode
 
 _INSTALL = (
@@ -69,8 +70,11 @@ def _session() -> tuple[Any, Any]:
         os.environ.pop("LD_LIBRARY_PATH", None)
         os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     base = rinterface.baseenv
-    script = rinterface.StrSexpVector([str(Path(__file__).with_name("bridge.R"))])
-    return rinterface, base["source"](script, local=base["new.env"]())[0]
+    scope = base["new.env"]()
+    for name in "values.R", "bridge.R":
+        path = rinterface.StrSexpVector([str(Path(__file__).with_name(name))])
+        last_value = base["source"](path, local=scope)[0]
+    return rinterface, last_value
 
 
 def r_available() -> bool:
@@ -95,7 +99,7 @@ def r_available() -> bool:
 
 def _vector_to_r(kind: str, values: list[Any]) -> Any:
     r, _ = _session()
-    if kind == "character":
+    if kind in ("character", "integer64"):
         return r.StrSexpVector([r.NA_Character if text is None else text for text in values])
     if kind in ("double", "Date", "POSIXct"):
         doubles = np.array(values, dtype=np.float64)
@@ -172,34 +176,22 @@ def _attempt(action: str, *arguments: Any) -> tuple[Any, list[Path]]:
 
 
 @dataclass
-class _Script:
-    """A sourced file's environment, and the digest of each file that went into it."""
+class Script:
+    """A sourced file."""
 
-    scope: Any
+    #: R's own account of it, with its environment.
+    handle: Any
+    #: The generator that it has chosen, as ``RNGkind()`` gives it.
+    kinds: list[str]
+    #: The digest of each file that has gone into it.
     digests: dict[Path, str | None]
 
 
-_scripts: dict[Path, _Script] = {}
-
-
-def _script(source: str | os.PathLike[str]) -> _Script:
-    """Sourced again whenever the file or one of its helpers has changed."""
-    path = Path(source).resolve()
-    if not path.is_file():
-        raise FileNotFoundError(f"source is {os.fspath(source)!r}, but there is no file {path}")
-    known = _scripts.get(path)
-    if known is None or any(digest(file) != before for file, before in known.digests.items()):
-        scope, files = _attempt("load_script", _text(str(path)))
-        if len(files) > 1:  # helpers load into R's global environment, over those of other scripts
-            for other in [key for key, script in _scripts.items() if len(script.digests) > 1]:
-                del _scripts[other]
-        _scripts[path] = _Script(scope, {file: digest(file) for file in [path, *files]})
-    return _scripts[path]
-
-
-def digests_of(source: str | os.PathLike[str]) -> dict[Path, str | None]:
-    """Those of a script and of the helpers that it has loaded so far."""
-    return dict(_script(source).digests)
+def load_script(source: str | os.PathLike[str]) -> Script:
+    """Source a file anew, since it may read data that have changed."""
+    path = existing(source, "source")
+    (handle, kinds), files = _attempt("load_script", _text(str(path)))
+    return Script(handle, _vector_from_r(kinds), {file: digest(file) for file in [path, *files]})
 
 
 def encode_arguments(args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
@@ -215,18 +207,20 @@ def run_in_r(
     function: str,
     arguments: Encoded,
     seed: int | None,
-    source: str | os.PathLike[str] | None,
-    sample_kind: str = "Rejection",
-) -> tuple[Encoded, float]:
-    """R's encoded answer, and the uniform that it draws next."""
+    script: Script | None,
+    sample_kind: str | None = None,
+) -> dict[str, Any]:
+    """R's encoded ``result``, its ``next_uniform``, and any ``own_seed`` that it has set."""
     r, _ = _session()
-    script = _Script(r.NULL, {}) if source is None else _script(source)
+    script = script or Script(r.NULL, [*DEFAULT_KINDS], {})
     r_seed = r.NULL if seed is None else _vector_to_r("integer", [seed])
-    parts = _text(function), script.scope, _to_r(arguments), r_seed, _text(sample_kind)
-    outcome, files = _attempt("run", *parts)
+    kinds = _vector_to_r("character", [*script.kinds[:2], sample_kind or script.kinds[2]])
+    outcome, files = _attempt(
+        "run", _text(function), script.handle, _to_r(arguments), r_seed, kinds
+    )
     script.digests |= {file: digest(file) for file in files}
-    value, next_uniform = (_from_r(outcome) or {})["items"]
-    return value, decode(next_uniform)
+    value, following, own_seed = (_from_r(outcome) or {})["items"]
+    return {"result": value, "next_uniform": decode(following), "own_seed": decode(own_seed)}
 
 
 def call_r(
@@ -248,7 +242,8 @@ def call_r(
     seed : int, optional
         Given to ``set.seed`` just before the call.
     source : path, optional
-        An R file that defines the function.
+        An R file that defines the function. It is sourced for each call, and the seed is one of the
+        generator that it chooses.
 
     Returns
     -------
@@ -260,7 +255,9 @@ def call_r(
     >>> call_r("rev", [[1, 2, 3]])
     array([3, 2, 1])
     """
-    return decode(run_in_r(function, encode_arguments(args, kwargs or {}), seed, source)[0])
+    arguments = encode_arguments(args, kwargs or {})
+    script = None if source is None else load_script(source)
+    return decode(run_in_r(function, arguments, seed, script)["result"])
 
 
 def r_versions() -> dict[str, str]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import datetime
 import numbers
+import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -13,9 +14,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..tables.foreign import is_foreign
-from .values import Labelled, columns_of, fields_of, is_pandas
+from .values import (
+    EXACT_IN_DOUBLES,
+    Annotated,
+    Labelled,
+    NoData,
+    columns_of,
+    fields_of,
+    has_own_index,
+    is_pandas,
+)
 
 _LISTED_PER_ARRAY = 5
+#: So many values that all differ are taken to identify their rows.
+_ROWS_THAT_IDENTIFY = 10
 
 
 @dataclass(frozen=True)
@@ -102,13 +114,59 @@ def _as_numbers(values: NDArray[Any]) -> NDArray[Any] | None:
     return filled.astype(float) if is_numeric else None
 
 
+def _as_array(value: Any) -> NDArray[Any]:
+    """R is free with the shapes n, n×1 and 1×n, and with 1×1 for a number."""
+    kind = getattr(value, "dtype", None)
+    if not isinstance(kind, np.dtype) and getattr(kind, "kind", "") in ("i", "u"):
+        value = value.astype(object)  # with a gap, NumPy would get doubles and lose digits
+    return np.atleast_1d(np.asarray(value).squeeze())
+
+
+def _other_whole_numbers(
+    r: NDArray[Any], python: NDArray[Any], r_numbers: NDArray[Any], own: NDArray[Any]
+) -> NDArray[Any]:
+    """Where both have a whole number, but not the same. It may be an id, so no tolerance applies.
+
+    From 2**53 on every double is whole, and only an integer type tells of an id.
+    """
+    are_whole = (r_numbers == np.floor(r_numbers)) & (own == np.floor(own))
+    is_large = np.abs(r_numbers) >= EXACT_IN_DOUBLES
+    unequal = are_whole & ~is_large & (r_numbers != own)
+    large = are_whole & is_large
+    unequal[large] = [
+        a != b and (isinstance(a, numbers.Integral) or isinstance(b, numbers.Integral))
+        for a, b in zip(r[large].tolist(), python[large].tolist(), strict=True)
+    ]
+    return unequal
+
+
+def _identifies_rows(name: str, column: Any) -> bool:
+    """Whether equal values in this column mean equal rows of the frame that it came from."""
+    if name == "ID_unit" or not column.is_unique:
+        return name == "ID_unit"
+    is_measured = column.dtype.kind == "f" and len(column) > 1 and (column % 1 > 0).all()
+    is_named_as_id = re.search(r"(^|[._ ])id($|[._ ])", name, re.IGNORECASE)
+    return bool(is_named_as_id or is_measured or len(column) >= _ROWS_THAT_IDENTIFY)
+
+
 @dataclass(frozen=True)
 class Comparison:
-    """The tolerances. Records of version 1 do not say whether a factor is ``ordered``."""
+    """The tolerances, and what was left out so far.
+
+    Records of version 1 do not say whether a factor is ``ordered``. Without ``row_names``, R's row
+    numbers and the index of pandas do not count from the same frame.
+    """
 
     rtol: float
     atol: float
     ordered: bool = True
+    row_names: bool = True
+    not_compared: list[str] = field(default_factory=list)
+
+    def leave_out(self, what: str) -> None:
+        """Note, once, that something was not compared."""
+        if what not in self.not_compared:
+            self.not_compared.append(what)
 
     def _unequal(self, r: NDArray[Any], python: NDArray[Any]) -> NDArray[Any]:
         if (r_seconds := _seconds(r)) is not None:
@@ -116,7 +174,8 @@ class Comparison:
             if (seconds := _as_numbers(python) if seconds is None else seconds) is not None:
                 return ~np.isclose(seconds, r_seconds, 0, 1e-6, equal_nan=True)
         elif (r_numbers := _as_numbers(r)) is not None and (own := _as_numbers(python)) is not None:
-            return ~np.isclose(own, r_numbers, self.rtol, self.atol, equal_nan=True)
+            is_close = np.isclose(own, r_numbers, self.rtol, self.atol, equal_nan=True)
+            return ~is_close | _other_whole_numbers(r, python, r_numbers, own)
         import pandas as pd
 
         r_missing, python_missing = pd.isna(r), pd.isna(python)
@@ -143,8 +202,9 @@ class Comparison:
                 )
             if self.ordered and r.ordered != python.ordered:
                 yield Difference(f"whether {where} is ordered", r.ordered, python.ordered)
-        # R is free with the shapes n, n×1 and 1×n, and with 1×1 for a number.
-        expected, actual = (np.atleast_1d(np.asarray(side).squeeze()) for side in (r, python))
+        elif _is_factor(r):
+            self.leave_out(f"the levels of {where}")
+        expected, actual = _as_array(r), _as_array(python)
         if expected.shape != actual.shape:
             yield Difference(f"shape of {where}", np.shape(r), np.shape(python))
             return
@@ -164,7 +224,7 @@ class Comparison:
             if sorted(entries) != sorted(_texts(r.labels[0])):
                 yield Difference(f"names of {where}", r.labels[0], list(python))
                 return
-            python = [entries[name] for name in _texts(r.labels[0])]
+            python = Labelled([entries[name] for name in _texts(r.labels[0])], r.labels)
         theirs, own = r.labels, _labels_of(python) or []
         values, python = r.values, python.values if isinstance(python, Labelled) else python
         if (
@@ -175,14 +235,17 @@ class Comparison:
                 [[cell[::-1] for cell in product(*theirs[::-1])]],
             )
             own = [[tuple(_texts(cell)) for cell in own[0]]]
-        if len(own) != len(theirs):  # a vector beside a matrix of one row or column
+        if own and len(own) != len(theirs):  # a vector beside a matrix of one row or column
             theirs, own = (
                 [labels for labels, size in zip(axes, np.shape(side), strict=False) if size > 1]
                 for axes, side in ((theirs, values), (own, python))
             )
         titles = ["names"] if len(theirs) == 1 else ["row names", "column names"]
-        for title, expected, actual in zip(titles, theirs, own, strict=False):
-            if expected is not None and actual is not None and not _same_labels(expected, actual):
+        others: list[Any] = [*own, None, None]
+        for title, expected, actual in zip(titles, theirs, others, strict=False):
+            if expected is not None and actual is None:
+                self.leave_out(f"the {title} of {where}")
+            elif expected is not None and not _same_labels(expected, actual):
                 yield Difference(f"{title} of {where}", expected[:10], actual[:10])
         yield from self._arrays(values, python, where, "[{}]")
 
@@ -197,15 +260,70 @@ class Comparison:
             for k, (name, column) in enumerate(columns):
                 yield from self._arrays(r.iloc[:, k], column, f"{where}[{name!r}]", ", row {}")
 
+    def _row_names(self, r: Annotated, python: Any, where: str) -> Iterator[Difference]:
+        """Row names count where no column tells the rows apart. R numbers rows from 1."""
+        names = r.row_names or []
+        # R marks a row's second and later copies, as in 7, 7.1, 7.2.
+        numbers = [re.fullmatch(r"(\d+)(?:\.\d+)?", name) for name in names]
+        if not (is_pandas(python, "DataFrame") and has_own_index(python) and self.row_names):
+            self.leave_out(f"the row names of {where}")
+            return
+        own = python.index.tolist()
+        if python.index.dtype.kind in "iu" and all(numbers):
+            title, agree = " (R counts from 1)", [int(n[1]) - 1 for n in numbers if n] == own
+        else:
+            title, agree = "", _same_labels(names, own)
+        if agree:
+            return
+        if any(_identifies_rows(*column) for column in r.value.items()):
+            self.leave_out(f"the row names of {where}, whose rows a column identifies")
+        else:
+            yield Difference(f"row names of {where}{title}", names[:10], own[:10])
+
+    def _estimates(self, r: Annotated, python: Any, where: str) -> Iterator[Difference]:
+        """An estimate of R's survey package, against a table or mapping with estimate and se."""
+        errors = np.sqrt(np.array(r.variance, dtype=float))
+        parts = dict(columns_of(python) or ()) or fields_of(python) or {}
+        if "estimate" in parts and "se" in parts:
+            yield from self._arrays(
+                getattr(r.value, "values", r.value), parts["estimate"], where, "[{}]"
+            )
+            yield from self._arrays(errors, parts["se"], f"the standard error of {where}", "[{}]")
+            if isinstance(r.value, Labelled):
+                self.leave_out(f"the names of {where}")
+            if errors.size > 1:
+                self.leave_out(f"the covariances of {where}")
+        else:
+            yield from self.differences(r.value, python, where)
+            title = f"the standard error of {where} (its 'var'; return both 'estimate' and 'se')"
+            yield Difference(title, errors.squeeze().tolist(), None)
+
+    def _annotated(self, r: Annotated, python: Any, where: str) -> Iterator[Difference]:
+        for name in r.attributes:
+            self.leave_out(f"the attribute {name!r} of {where}")
+        if r.variance is not None:
+            yield from self._estimates(r, python, where)
+            return
+        found = list(self.differences(r.value, python, where))
+        yield from found
+        if r.row_names is not None and not found:
+            yield from self._row_names(r, python, where)
+
     def differences(self, r: Any, python: Any, where: str = "result") -> Iterator[Difference]:
         """Every place where the two differ."""
-        if r is None or python is None:
+        if isinstance(r, NoData):
+            self.leave_out(f"{where}, which in R is of type {r.kind}")
+        elif isinstance(r, Annotated):
+            yield from self._annotated(r, python, where)
+        elif r is None or python is None:
             if r is not python:
                 yield Difference(where, r, python)
         elif is_pandas(r, "DataFrame"):
             yield from self._frames(r, python, where)
         elif isinstance(r, dict):
             fields = dict(python.items()) if is_pandas(python, "Series") else fields_of(python)
+            if fields is not None:  # a port has no need for R's calls and functions
+                fields = {name: None for name in r if isinstance(r[name], NoData)} | fields
             if fields is None or fields.keys() != r.keys():
                 yield Difference(
                     f"names of {where}", list(r), list(fields) if fields else type(python)
@@ -238,7 +356,7 @@ def find_differences(
         Scalars, arrays, data frames, lists or named parts. Labels and levels are compared where
         both sides have them, but not a data frame's row names.
     rtol, atol : float
-        Numbers agree within ``atol + rtol * abs(r)``.
+        Numbers agree within ``atol + rtol * abs(r)``. Two whole numbers must be equal.
 
     Returns
     -------

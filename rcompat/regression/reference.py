@@ -11,9 +11,10 @@ from ..io.atomic import write_atomically
 from .values import decode
 
 FORMAT = "rcompat-reference"
-VERSION = 2
+VERSION = 3
 _CASE_KEYS = {"function", "arguments", "sample_kind", "versions", "runs"}
 _RUN_KEYS = {"seed", "result", "next_uniform"}
+_ADVICE = "Record it on a machine with R: pass record=True, or run pytest with --record-r."
 
 
 class ReferenceFileError(ValueError):
@@ -39,12 +40,13 @@ def _format(value: Any, depth: int = 0) -> str:
 
 
 def _check(name: str, case: dict[str, Any]) -> None:
-    """A case from version 1 has no ``"scripts"``, also in a file that has gained newer cases."""
+    """A case from version 1 has no ``"scripts"``, and one from version 2 no ``"own_seed"``, also
+    in a file that has gained newer cases."""
     runs = case["runs"]
     if (
         case.keys() - {"scripts"} != _CASE_KEYS
         or not runs
-        or any(run.keys() != _RUN_KEYS for run in runs)
+        or any(run.keys() - {"own_seed"} != _RUN_KEYS for run in runs)
     ):
         raise ValueError(f"case {name!r} is incomplete")
     try:
@@ -91,7 +93,7 @@ class ReferenceFile:
             content = json.loads(self.path.read_bytes())
             if content["format"] != FORMAT:
                 raise ValueError(f"its format is {content['format']!r}")
-            if content["version"] not in (1, VERSION):
+            if content["version"] not in range(1, VERSION + 1):
                 raise ValueError(f"it has version {content['version']!r}; we read up to {VERSION}")
             for name, case in content["cases"].items():
                 _check(name, case)
@@ -99,8 +101,26 @@ class ReferenceFile:
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ReferenceFileError(f"{self.path} is not a usable reference: {error}") from error
 
+    def recorded(self, name: str, kind: str) -> dict[str, Any]:
+        """The case of that name, which is one of a ``"function"`` or of a ``"script"``."""
+        if kind not in self.cases.get(name, ()):
+            raise ReferenceFileError(f"{self.path} has no case {name!r} of a {kind}. {_ADVICE}")
+        return self.cases[name]
+
+    def add(self, name: str, case: dict[str, Any]) -> None:
+        """Keep a case under that name, and write the file."""
+        self.cases[name] = case
+        self.save()
+
     def save(self) -> None:
         """Write the cases; the old file stays whole if that fails."""
         content = {"format": FORMAT, "version": VERSION, "cases": self.cases}
         self.path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(self.path, _format(content) + "\n")
+
+
+def stale(file: ReferenceFile, name: str, changed: list[str]) -> ReferenceFileError:
+    """The error for a case that was recorded with other things than it is now asked for."""
+    return ReferenceFileError(
+        f"case {name!r} of {file.path} was recorded with other {' and '.join(changed)}. {_ADVICE}"
+    )

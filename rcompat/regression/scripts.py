@@ -3,7 +3,40 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from pathlib import Path
+
+
+def existing(given: str | os.PathLike[str], name: str) -> Path:
+    """The full path of the file that the argument ``name`` gives."""
+    path = Path(given).resolve()
+    if not path.is_file():
+        raise FileNotFoundError(f"{name} is {os.fspath(given)!r}, but there is no file {path}")
+    return path
+
+
+def relative(path: Path, folder: Path | None) -> str:
+    """A path as a record in ``folder`` holds it."""
+    try:
+        return Path(os.path.relpath(path, folder or path.parent)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def changed_files(digests: dict[str, str | None], folder: Path, main: Path | None) -> list[Path]:
+    """The files that differ from those of a record in ``folder``, whose first is the script.
+
+    The others move with the script if that is now at ``main``. Without ``main``, the record may
+    have travelled alone.
+    """
+    recorded = {Path(os.path.normpath(folder / name)): value for name, value in digests.items()}
+    first = next(iter(recorded))
+    main = main or first
+    if not main.is_file():
+        return []
+    places = {path: main.parent / os.path.relpath(path, first.parent) for path in recorded}
+    places[first] = main
+    return [places[path] for path, value in recorded.items() if digest(places[path]) != value]
 
 
 def digest(path: Path) -> str | None:

@@ -1,8 +1,10 @@
 """The values that R and Python exchange, and their form as plain JSON data.
 
 One encoding serves the bridge and the reference files. A value is ``None`` or a dictionary whose
-``"type"`` is that of an R vector, or ``factor``, ``Date``, ``POSIXct``, ``data.frame``, ``list``,
-``formula``. A vector may have ``"names"``, and a matrix ``"dimnames"``.
+``"type"`` is that of an R vector, or ``factor``, ``integer64`` (16 hexadecimal digits a value),
+``Date``, ``POSIXct``, ``data.frame``, ``list``, ``formula``, or ``other`` for what is no data. A
+vector may have ``"names"``, a matrix ``"dimnames"``, a data frame ``"row_names"``, and an estimate
+its ``"variance"``. ``"attributes"`` names what else R's value had.
 """
 
 from __future__ import annotations
@@ -21,6 +23,9 @@ from ..tables.foreign import is_foreign, names_of_columns
 
 Encoded = dict[str, Any] | None
 _LARGEST_INTEGER = 2**31 - 1
+#: Below this, a double holds every whole number.
+EXACT_IN_DOUBLES = 2**53
+_MISSING_INTEGER64 = -(2**63)
 _SCALARS = (bool, int, float, str, np.generic, datetime.date)
 
 
@@ -72,6 +77,14 @@ def columns_of(value: Any) -> list[tuple[Any, Any]] | None:
     return None
 
 
+def has_own_index(value: Any) -> bool:
+    """Whether a pandas frame, also within a list or a dictionary, has an index of its own."""
+    if isinstance(value, (Mapping, list, tuple)):
+        return any(map(has_own_index, value.values() if isinstance(value, Mapping) else value))
+    is_indexed = is_pandas(value, "DataFrame")
+    return is_indexed and not value.index.equals(sys.modules["pandas"].RangeIndex(len(value)))
+
+
 def fields_of(value: Any) -> dict[str, Any] | None:
     """The named parts of a mapping, a dataclass or a named tuple; otherwise ``None``."""
     if isinstance(value, Mapping):
@@ -92,6 +105,14 @@ def _encode_seconds(seconds: NDArray[Any], zone: str) -> dict[str, Any]:
     return _encode_flat(seconds) | {"type": "POSIXct", "zone": zone if is_known else "UTC"}
 
 
+def _encode_integer64(items: list[int | None]) -> dict[str, Any]:
+    """Whole numbers that would lose digits as doubles."""
+    if (largest := max(abs(item or 0) for item in items)) >= 2**63:
+        raise TypeError(f"R has no type for the whole number {largest}: pass such ids as text")
+    whole = [_MISSING_INTEGER64 if item is None else int(item) for item in items]
+    return {"type": "integer64", "values": [f"{item % 2**64:016x}" for item in whole]}
+
+
 def _encode_objects(flat: NDArray[Any]) -> dict[str, Any]:
     import pandas as pd
 
@@ -110,6 +131,8 @@ def _encode_objects(flat: NDArray[Any]) -> dict[str, Any]:
         return _encode_seconds(np.array(seconds), str(zone or "UTC"))
     if kind == "integer" and all(abs(item or 0) <= _LARGEST_INTEGER for item in items):
         return {"type": "integer", "values": [item and int(item) for item in items]}
+    if kind == "integer" and any(abs(item or 0) > EXACT_IN_DOUBLES for item in items):
+        return _encode_integer64(items)
     if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
         return _encode_flat(np.array(items, dtype=np.float64))
     raise TypeError(f"R has no vector for {kind} values such as {items[0]!r}")
@@ -121,6 +144,8 @@ def _encode_flat(flat: NDArray[Any]) -> dict[str, Any]:
         return {"type": "logical", "values": flat.tolist()}
     if kind in "iu" and (flat.size == 0 or np.abs(flat.astype(float)).max() <= _LARGEST_INTEGER):
         return {"type": "integer", "values": flat.tolist()}
+    if kind in "iu" and max(int(flat.max()), -int(flat.min())) > EXACT_IN_DOUBLES:
+        return _encode_integer64(flat.tolist())
     if kind == "M":
         days = (flat - np.datetime64(0, "D")) / np.timedelta64(1, "D")
         if np.nansum(days % 1) > 0:  # pandas has no other type for dates than midnights
@@ -205,7 +230,11 @@ def _decode_vector(encoded: dict[str, Any]) -> Any:
 
         numbers = np.array(values, dtype=np.float64)
         return moments(numbers * 86400, "s") if kind == "Date" else zoned(numbers, encoded["zone"])
-    if kind == "character" or (kind == "logical" and None in values):
+    if kind == "integer64":
+        array = np.frombuffer(bytes.fromhex("".join(values)), ">i8").astype(np.int64)
+        if (missing := array == _MISSING_INTEGER64).any():
+            array = np.where(missing, None, array.astype(object))  # type: ignore[call-overload]
+    elif kind == "character" or (kind == "logical" and None in values):
         array = np.array(values, dtype=object)
     elif kind == "double" or (kind == "integer" and None in values):
         array = np.array(values, dtype=np.float64)
@@ -222,14 +251,40 @@ class Labelled:
     labels: list[Any]
 
 
+@dataclasses.dataclass(frozen=True)
+class Annotated:
+    """An R value with more to it: row names, an estimate's variance, or other attributes."""
+
+    value: Any
+    row_names: list[str] | None
+    variance: list[float] | None
+    attributes: list[str]
+
+
+@dataclasses.dataclass(frozen=True)
+class NoData:
+    """What stands for an R function, environment or call."""
+
+    kind: str
+
+
 def decode(encoded: Encoded, labels: bool = False) -> Any:
     """The Python value of an encoding. A vector of length 1 becomes a scalar.
 
-    With ``labels``, a vector that has names or dimnames comes as :class:`Labelled`.
+    With ``labels``, a vector that has names or dimnames comes as :class:`Labelled`, and a value
+    that has other attributes as :class:`Annotated`.
     """
     if encoded is None:
         return None
+    value = _decode_value(encoded, labels)
+    more = [encoded.get(key) for key in ("row_names", "variance", "attributes")]
+    return Annotated(value, more[0], more[1], more[2] or []) if labels and any(more) else value
+
+
+def _decode_value(encoded: dict[str, Any], labels: bool) -> Any:
     kind = encoded["type"]
+    if kind == "other":
+        return NoData(encoded["text"])
     if kind == "data.frame":
         import pandas as pd
 

@@ -57,8 +57,8 @@ def outcome(name, arguments, seed):
         ours = getattr(ps, name)(*arguments, rng=stream)
     said = next((str(w.message) for w in caught if w.category is DiffersFromRWarning), None)
     try:
-        theirs, following = run_in_r(name, encode_arguments(arguments, {}), seed, parity.ORACLE)
+        run = run_in_r(name, encode_arguments(arguments, {}), seed, parity.script(parity.ORACLE))
     except RError:
         return None, said
-    same = np.allclose(ours, decode(theirs), 0, 1e-6)
-    return bool(same and rcompat.runif(1, rng=stream)[0] == following), said
+    same = np.allclose(ours, decode(run["result"]), 0, 1e-6)
+    return bool(same and rcompat.runif(1, rng=stream)[0] == run["next_uniform"]), said

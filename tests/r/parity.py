@@ -1,5 +1,6 @@
 """What the stored, live and replayed comparisons with R share."""
 
+import functools
 import warnings
 from contextlib import contextmanager
 from inspect import signature
@@ -8,7 +9,7 @@ from pathlib import Path
 import pysampling
 from pysampling.errors import SamplingWarning
 from rcompat.regression import Formula, call_r
-from rcompat.regression.bridge import run_in_r
+from rcompat.regression.bridge import load_script, run_in_r
 from rcompat.regression.kit import check_case, record_case
 from rcompat.regression.values import decode
 
@@ -29,6 +30,10 @@ TOLERANCES = {
     # Each step of the flight passes its rounding errors on to the next.
     "fastflightcube": (0, 1e-7),
 }
+
+
+#: These scripts read no data of the user's, so once is enough.
+script = functools.cache(load_script)
 
 
 @contextmanager
@@ -57,12 +62,13 @@ def call(name, arguments):
 def cases_of(name):
     """The encoded arguments of each case, by its name."""
     argument = {"type": "list", "items": [{"type": "character", "values": [name]}]}
-    listed = run_in_r("cases_of", argument, None, CASES)[0]
+    listed = run_in_r("cases_of", argument, None, script(CASES))["result"]
     return dict(zip(listed["names"], listed["items"], strict=True))
 
 
 def record(name, arguments, seeds):
-    return record_case(name, arguments, seeds if name in RANDOM else [1], ORACLE, folder=REFERENCES)
+    seeds = seeds if name in RANDOM else [1]
+    return record_case(name, arguments, seeds, script(ORACLE), folder=REFERENCES)
 
 
 def check(case):

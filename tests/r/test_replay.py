@@ -58,7 +58,8 @@ def test_help_pages_and_vignettes():
     assert sum(document.endswith(".R") for document in documents) == 3
     with parity.version("2.11"):
         for document in documents:
-            calls = run_in_r("captured_calls", encode_arguments([document], {}), 1, CAPTURE)[0]
+            arguments = encode_arguments([document], {})
+            calls = run_in_r("captured_calls", arguments, 1, parity.script(CAPTURE))["result"]
             replayed |= {
                 replay(dict(zip(c["names"], c["items"], strict=True))) for c in calls["items"]
             }
