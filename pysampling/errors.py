@@ -8,7 +8,9 @@ from types import FrameType
 
 import rcompat.errors
 
-_OURS = ("pysampling.", "contextlib")  # the latter stands between a function and its with block
+#: The modules that may stand between a user's line and our code: for a with block, and for a
+#: script that is being compared with R.
+_OURS = ("pysampling.", "contextlib", "rcompat.regression.whole_scripts.watching")
 
 
 class SamplingError(ValueError):
@@ -59,10 +61,14 @@ class DiffersFromRWarning(SamplingWarning, rcompat.errors.DiffersFromRWarning):
     """A function with an R name drew a sample that is not R's for this seed, or may not be."""
 
 
+def users_frame() -> tuple[FrameType, int]:
+    """The first frame outside this package, and its level for a warning by our caller."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith(_OURS):
+        frame, level = frame.f_back, level + 1
+    return frame, level
+
+
 def warn(message: str, category: type[SamplingWarning]) -> None:
     """Warn, pointing at the first line outside this package."""
-    level = 1
-    frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OURS):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, category, stacklevel=users_frame()[1])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ast
 import functools
 import re
-import sys
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,9 +14,9 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from .. import _underflow, inputs
+from .. import inputs
 from .._lazy import pd
-from ..errors import InputError, InputWarning, warn
+from ..errors import InputError, InputWarning, users_frame, warn
 from ..inputs.arrays import is_pandas
 from .expressions import compute, factor, is_logical
 from .model_matrix import Column, as_dense, as_sparse, model_columns
@@ -48,10 +47,8 @@ class Model:
 
 
 def callers_variables() -> Mapping[str, Any]:
-    """The variables that the caller of the calling function sees."""
-    frame = sys._getframe(2)
-    if frame.f_back and frame.f_globals is vars(_underflow):  # the wrapper of a public function
-        frame = frame.f_back
+    """The variables that the user's line sees."""
+    frame = users_frame()[0]
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
