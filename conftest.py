@@ -18,7 +18,13 @@ if sys.platform == "linux":  # in the plain C locale R would sort text by code p
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-_EXAMPLES_THAT_CALL_R = ("call_r", "r_versions", "compare_with_r", "testing-against-r.md")
+_EXAMPLES_THAT_CALL_R = (
+    "call_r",
+    "r_versions",
+    "compare_with_r",
+    "compare_scripts",
+    "testing-against-r.md",
+)
 
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:

@@ -1,4 +1,4 @@
-"""Check that a Python callable gives the answer of an R function, live or from a recording."""
+"""Check that a Python script or function gives the answer of R's, live or from a record."""
 
 import lazy_loader
 

@@ -12,3 +12,6 @@ from .reference import ReferenceFileError as ReferenceFileError
 from .report import Report as Report
 from .values import Formula as Formula
 from .values import RList as RList
+from .whole_scripts.compare import compare_scripts as compare_scripts
+from .whole_scripts.parting import Parting as Parting
+from .whole_scripts.processes import ScriptError as ScriptError

@@ -17,16 +17,14 @@ import numpy as np
 
 from .r_settings import DEFAULT_KINDS
 from .scripts import digest, existing, fault_of, is_in_a_package
-from .values import Encoded, decode, encode
+from .values import MISSING_INTEGER, SINGLE_KEYS, Encoded, decode, encode
 
 _INSTALL = (
     "This needs R and rpy2. Install R (on Debian or Ubuntu: apt-get install r-base-core "
     "r-base-dev r-cran-sampling) and then rpy2 (pip install rpy2; with R older than 4.5, "
     "pip install rpy2==3.5.17)."
 )
-_MISSING_INTEGER = -(2**31)
 _MISSING_DOUBLE = 0x7FF00000000007A2  # NA, which is what NaN means in pandas
-_SINGLE = ("type", "text", "zone", "ordered")
 
 
 class RNotAvailableError(RuntimeError):
@@ -105,7 +103,7 @@ def _vector_to_r(kind: str, values: list[Any]) -> Any:
         doubles = np.array(values, dtype=np.float64)
         doubles.view(np.uint64)[np.isnan(doubles)] = _MISSING_DOUBLE
         return r.FloatSexpVector.from_memoryview(doubles.data)
-    whole = np.array([_MISSING_INTEGER if item is None else item for item in values], np.int32)
+    whole = np.array([MISSING_INTEGER if item is None else item for item in values], np.int32)
     integers = r.IntSexpVector.from_memoryview(whole.data)
     return r.baseenv["as.logical"](integers) if kind == "logical" else integers
 
@@ -122,7 +120,7 @@ def _to_r(encoded: Encoded) -> Any:
             kind = {"values": encoded["type"], "dim": "integer", "ordered": "logical"}.get(
                 key, "character"
             )
-            parts[key] = _vector_to_r(kind, [content] if key in _SINGLE else content)
+            parts[key] = _vector_to_r(kind, [content] if key in SINGLE_KEYS else content)
     return r.baseenv["list"](**parts)
 
 
@@ -136,7 +134,7 @@ def _vector_from_r(vector: Any) -> list[Any]:
     if vector.typeof == r.RTYPES.REALSXP:
         return (encode(array) or {})["values"]
     items = array.astype(bool if vector.typeof == r.RTYPES.LGLSXP else int).astype(object)
-    items[array == _MISSING_INTEGER] = None
+    items[array == MISSING_INTEGER] = None
     return items.tolist()
 
 
@@ -150,7 +148,7 @@ def _from_r(described: Any) -> Encoded:
             encoded[key] = [_from_r(item) for item in content]
         else:
             values = _vector_from_r(content)
-            encoded[key] = values[0] if key in _SINGLE else values
+            encoded[key] = values[0] if key in SINGLE_KEYS else values
     return encoded
 
 

@@ -47,6 +47,8 @@ class Difference:
     python: Any
 
     def __str__(self) -> str:
+        if self.r is ...:  # a count of further differences
+            return self.where
         return f"{self.where}: R has {self.r!r}, Python has {self.python!r}"
 
 
@@ -168,7 +170,8 @@ class Comparison:
         if what not in self.not_compared:
             self.not_compared.append(what)
 
-    def _unequal(self, r: NDArray[Any], python: NDArray[Any]) -> NDArray[Any]:
+    def unequal(self, r: NDArray[Any], python: NDArray[Any]) -> NDArray[Any]:
+        """Where two arrays of one shape differ."""
         if (r_seconds := _seconds(r)) is not None:
             seconds = _seconds(python)
             if (seconds := _as_numbers(python) if seconds is None else seconds) is not None:
@@ -208,7 +211,7 @@ class Comparison:
         if expected.shape != actual.shape:
             yield Difference(f"shape of {where}", np.shape(r), np.shape(python))
             return
-        positions = np.argwhere(self._unequal(expected, actual))
+        positions = np.argwhere(self.unequal(expected, actual))
         for position in positions[:_LISTED_PER_ARRAY]:
             at = tuple(position)
             label = place.format(", ".join(map(str, at)))
@@ -343,6 +346,13 @@ class Comparison:
             yield from self._labelled(
                 r if isinstance(r, Labelled) else Labelled(r, labels), python, where
             )
+
+
+def require_tolerances(rtol: float, atol: float) -> None:
+    """An infinite tolerance would let anything pass."""
+    for name, value in ("rtol", rtol), ("atol", atol):
+        if not isinstance(value, (int, float, np.number)) or not 0 <= value < np.inf:
+            raise ValueError(f"{name} is {value!r}: it must be a finite number, 0 or more")
 
 
 def find_differences(

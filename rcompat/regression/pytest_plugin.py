@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import os
 import re
 import zlib
 from collections.abc import Callable
 from typing import Any
 
 import pytest
+
+_SCRIPTS = ("r_script", "python_script")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -21,11 +24,14 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.fixture
 def same_as_r(request: pytest.FixtureRequest) -> Callable[..., None]:
-    """Assert that Python gives R's recorded answer; takes the arguments of ``compare_with_r``.
+    """Assert that Python gives R's recorded answer.
 
-    Each test has a file of its own in ``r_references/`` beside its module.
+    It takes the arguments of ``compare_with_r``, or those of ``compare_scripts``, whose paths start
+    from the test's folder. Each test has a file of its own in ``r_references/`` there.
     """
-    from .kit import compare_with_r  # not before, since every run of pytest loads this module
+    # Not before, since every run of pytest loads this module.
+    from .kit import compare_with_r
+    from .whole_scripts.compare import compare_scripts
 
     test = request.node.nodeid.partition("::")[2]
     name = re.sub(r"[^\w.-]", "_", test)[:100]
@@ -38,6 +44,12 @@ def same_as_r(request: pytest.FixtureRequest) -> Callable[..., None]:
         __tracebackhide__ = True
         record = request.config.getoption("--record-r")
         defaults = {"reference": file, "case": f"call {next(calls)}", "record": record}
-        compare_with_r(*args, **(defaults | options)).check()
+        options = defaults | options
+        scripts = [*args[:2], *(options.pop(key) for key in _SCRIPTS if key in options)]
+        if len(scripts) == 2 and isinstance(scripts[1], (str, os.PathLike)):
+            paths = [request.path.parent / script for script in scripts]
+            compare_scripts(paths[0], paths[1], *args[2:], **options).check()
+        else:
+            compare_with_r(*args, **options).check()
 
     return check

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,19 @@ from .values import decode
 FORMAT = "rcompat-reference"
 VERSION = 3
 _CASE_KEYS = {"function", "arguments", "sample_kind", "versions", "runs"}
+_SCRIPT_KEYS: dict[str, Any] = {
+    "script": str,
+    "versions": dict,
+    "scripts": dict,
+    "written": list,
+    "names": (list, type(None)),
+    "defined": list,
+    "variables": dict,
+    "stream": list,
+    "call_count": int,
+    "calls": list,
+}
+_CALL_KEYS = {"name", "file", "line", "stream", "sample_kind", "arguments", "result"}
 _RUN_KEYS = {"seed", "result", "next_uniform"}
 _ADVICE = "Record it on a machine with R: pass record=True, or run pytest with --record-r."
 
@@ -39,7 +54,30 @@ def _format(value: Any, depth: int = 0) -> str:
     return f"{opening}\n{body}\n{' ' * depth}{closing}"
 
 
-def _check(name: str, case: dict[str, Any]) -> None:
+def _check_script(name: str, case: dict[str, Any]) -> None:
+    if (
+        case.keys() != _SCRIPT_KEYS.keys()
+        or not all(isinstance(case[key], kind) for key, kind in _SCRIPT_KEYS.items())
+        or not case["scripts"]
+        or any(call.keys() != _CALL_KEYS for call in case["calls"])
+    ):
+        raise ValueError(f"case {name!r} is incomplete")
+    with _damage_named(name):
+        for value in case["variables"].values():
+            decode(value, labels=True)
+
+
+@contextlib.contextmanager
+def _damage_named(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError, TypeError, IndexError, OverflowError) as error:
+        raise ValueError(
+            f"case {name!r} has a damaged value ({error!r}): record it again"
+        ) from error
+
+
+def _check_function(name: str, case: dict[str, Any]) -> None:
     """A case from version 1 has no ``"scripts"``, and one from version 2 no ``"own_seed"``, also
     in a file that has gained newer cases."""
     runs = case["runs"]
@@ -49,7 +87,7 @@ def _check(name: str, case: dict[str, Any]) -> None:
         or any(run.keys() - {"own_seed"} != _RUN_KEYS for run in runs)
     ):
         raise ValueError(f"case {name!r} is incomplete")
-    try:
+    with _damage_named(name):
         for value in *case["arguments"]["items"], *(run["result"] for run in runs):
             decode(value, labels=True)
         if not all(
@@ -58,10 +96,6 @@ def _check(name: str, case: dict[str, Any]) -> None:
             raise TypeError("a seed or a uniform is no number")
         if not all(isinstance(case.get(key, {}), dict) for key in ("scripts", "versions")):
             raise TypeError("its scripts or versions are no table")
-    except (ValueError, KeyError, TypeError, IndexError, OverflowError) as error:
-        raise ValueError(
-            f"case {name!r} has a damaged value ({error!r}): record it again"
-        ) from error
 
 
 class ReferenceFile:
@@ -76,7 +110,7 @@ class ReferenceFile:
     ----------
     cases : dict
         By name: the R function, its arguments, R's versions, the digests of its scripts, and a run
-        for each seed.
+        for each seed. For a whole script, its variables and calls take the place of the runs.
 
     Examples
     --------
@@ -96,7 +130,7 @@ class ReferenceFile:
             if content["version"] not in range(1, VERSION + 1):
                 raise ValueError(f"it has version {content['version']!r}; we read up to {VERSION}")
             for name, case in content["cases"].items():
-                _check(name, case)
+                (_check_script if "script" in case else _check_function)(name, case)
             return content["cases"]
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ReferenceFileError(f"{self.path} is not a usable reference: {error}") from error

@@ -22,6 +22,9 @@ from numpy.typing import NDArray
 from ..tables.foreign import is_foreign, names_of_columns
 
 Encoded = dict[str, Any] | None
+#: The keys of an encoding that hold one value, and not a vector.
+SINGLE_KEYS = ("type", "text", "zone", "ordered")
+MISSING_INTEGER = -(2**31)
 _LARGEST_INTEGER = 2**31 - 1
 #: Below this, a double holds every whole number.
 EXACT_IN_DOUBLES = 2**53

@@ -16,7 +16,15 @@ from hypothesis import strategies as st
 
 import rcompat
 from rcompat.arithmetic import is_extended
-from rcompat.regression import ReferenceFileError, RError, RWarning, bridge, call_r, compare_with_r
+from rcompat.regression import (
+    ReferenceFileError,
+    RError,
+    RWarning,
+    bridge,
+    call_r,
+    compare_scripts,
+    compare_with_r,
+)
 
 STORED = Path(__file__).with_name("stored")
 MATRIX = "matrix(1:4, 2, dimnames = list(c('a', 'b'), c('u', 'v')))"
@@ -167,7 +175,7 @@ def test_warnings_and_the_causes_of_errors(tmp_path):
             call_r("f", source=script)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_each_version_of_a_record_keeps_working(version):
     value = pd.DataFrame(
         {
@@ -178,6 +186,11 @@ def test_each_version_of_a_record_keeps_working(version):
     assert compare_with_r(
         "identity", lambda x: x, [value], reference=STORED / f"version-{version}.json"
     )
+
+
+def test_a_stored_record_of_a_script_keeps_working():
+    paths = STORED / "draw.R", STORED / "draw.py"
+    assert compare_scripts(*paths, reference=STORED / "version-3.json")
 
 
 def edited(folder, change):
