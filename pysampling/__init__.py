@@ -10,7 +10,7 @@ from rcompat import moves as _moves
 from . import _underflow
 from ._moved import MOVED as _MOVED
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 __getattr__ = _underflow.in_lazy_functions(globals())
 _moves.follow(__name__, _MOVED)
