@@ -71,6 +71,12 @@ def test_the_migration_guide_lists_every_function():
     assert [name for name in pysampling.__all__ if f"`{name}`" not in text] == []
 
 
+def test_the_manual_shows_the_scripts_that_it_compares():
+    folder = ROOT / "docs" / "r"
+    page = (folder / "testing-against-r.md").read_text(encoding="utf-8")
+    assert all((folder / "example" / name).read_text() in page for name in ("draw.R", "draw.py"))
+
+
 def test_editors_see_the_names_that_a_star_imports():
     stub = ast.parse((ROOT / "pysampling" / "__init__.pyi").read_text())
     assert sorted(ast.literal_eval(stub.body[-1].value)) == sorted(pysampling.__all__)
