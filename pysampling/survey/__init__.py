@@ -1,6 +1,7 @@
 """From a frame to a published figure, through a :class:`Sample` that remembers its design."""
 
 from .. import _underflow
+from . import figures
 from .estimates.replicates import Replicates
 from .sample import Sample, draw, load
 from .shortcuts.estimate import estimate
@@ -16,6 +17,7 @@ __all__ = [
     "change",
     "draw",
     "estimate",
+    "figures",
     "load",
     "probabilities",
     "select",

@@ -31,12 +31,19 @@ Function = Callable[[Any], Any]
 Condition: TypeAlias = Column | Function | Values
 
 
+def own_copy(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows that a function may change. From version 3 on, pandas copies them when it does."""
+    import pandas
+
+    return rows.copy(deep=int(pandas.__version__.split(".")[0]) < 3)
+
+
 def _tried(function: Function, rows: pd.DataFrame) -> pd.Series | None:
     """The function's values on changed rows, or None if it fails there."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            values = function(rows.copy(deep=False))
+            values = function(own_copy(rows))
         except Exception:
             return None
     return pd.Series(values if np.ndim(values) < 2 else np.ravel(values)).reset_index(drop=True)
@@ -107,7 +114,7 @@ def decided_by_gaps(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:
 
 def values_on_rows(value: Any, rows: pd.DataFrame, argument: str) -> pd.Series:
     """A function's result, or the values themselves, as a column of ``rows``."""
-    values = value(rows.copy(deep=False)) if callable(value) else value
+    values = value(own_copy(rows)) if callable(value) else value
     if np.ndim(values) == 0 and not inputs.is_keyed(values):
         return pd.Series([values] * len(rows))
     columns = inputs.columns_of(values, argument)

@@ -20,7 +20,6 @@ from ..errors import InputError
 from ..typing import Column, Columns, Frame, Matrix, Number, Values
 from . import report
 from .chain import Chain, as_names, ids_of
-from .estimates.tables import Estimating
 from .selection import subsampling
 from .selection.audit.verify import verify
 from .selection.given import from_rows, from_weights
@@ -33,6 +32,7 @@ from .selection.sizes import Sizes
 from .selection.stage_link import Selection
 from .storage import file, schema, version_1
 from .storage.methods import HandingOver
+from .tables.methods import Estimating
 from .weighting.answers import rows_of
 from .weighting.methods import Weighting
 from .weighting.tried_sites import reserve_of

@@ -5,6 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from rcompat.arrays import Floats
+
 from .. import inputs
 from .._lazy import special
 from ..errors import InputError
@@ -29,6 +33,23 @@ def as_level(level: Any) -> float:
 def t_quantile(degrees_of_freedom: Any, level: float) -> Any:
     """How many standard errors an interval reaches to each side."""
     return special.stdtrit(degrees_of_freedom, (1 + level) / 2)
+
+
+def joined_degrees(variances: Floats, degrees: Floats, level: float) -> Floats:
+    """The degrees of freedom of a sum of variances, by the rule of Cochran and Cox (1957).
+
+    Their t quantile is the mean of the parts' quantiles, weighted by the parts' variances. Both
+    arrays have a row for each part. The result is NaN where no part has a variance.
+    """
+    counts = variances > 0
+    weights = np.where(counts, variances, 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        quantiles = t_quantile(np.where(counts, degrees, 1), level)
+        joined = special.stdtridf((1 + level) / 2, (weights * quantiles).sum(0) / weights.sum(0))
+    # The rule gives a value between the parts' own, which the inversion can miss by rounding.
+    least = np.where(counts, degrees, np.inf).min(axis=0, initial=np.inf)
+    most = np.where(counts, degrees, 0).max(axis=0, initial=0)
+    return np.clip(joined, least, most)
 
 
 def interval(estimate: Number, variance: Number, n: Number, level: Number = 0.95) -> Interval:

@@ -1,4 +1,4 @@
-"""What a variance rests on, and so how far an interval must reach.
+"""What a variance rests on, and so its degrees of freedom.
 
 A row's *source* is the first unit above it that chance chose: a drawn town; in a certain town, a
 drawn person; among certain units, one that might have refused. Sources of one level form a *part*
@@ -19,7 +19,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import pd
-from ...variance.intervals import t_quantile
+from ...variance.intervals import joined_degrees
 from ..link import Choice
 from .estimator import Estimator, Term
 
@@ -169,14 +169,14 @@ class Freedom:
             self.degrees.sum(axis=0),
             self._sources.stratum_degrees.clip(min=0).sum(),
         )
-        reach = t_quantile(degrees.clip(1, self._sources.most_degrees), level)
-        variances = np.where(self.degrees > 0, variances, 0)
-        sums = (variances * t_quantile(self.degrees.clip(min=1), level)).sum(axis=0)
-        totals = variances.sum(axis=0)
-        return np.divide(sums, totals, out=reach, where=self.is_joined & (totals > 0))
+        degrees = degrees.clip(1, self._sources.most_degrees).astype(np.float64)
+        if not self.is_joined.any():
+            return degrees
+        joined = joined_degrees(np.where(self.degrees > 0, variances, 0), self.degrees, level)
+        return np.where(self.is_joined & ~np.isnan(joined), joined, degrees)
 
-    def reach(self, terms: list[Term], level: float) -> Floats:
-        """How many standard errors each domain's interval reaches to each side."""
+    def df(self, terms: list[Term], level: float) -> Floats:
+        """The degrees of freedom of each domain's variance, which is the sum of the ``terms``."""
         variances = np.zeros(self.degrees.shape)
         parts = self._sources.parts_by_link
         for term in terms if self.is_joined.any() else ():
@@ -185,7 +185,7 @@ class Freedom:
                     variances[place] += term.values(parts[term.position] == kind)
         return self._joined(variances, level)
 
-    def reach_by_weight(self, weights: Floats, level: float) -> Floats:
+    def df_by_weight(self, weights: Floats, level: float) -> Floats:
         """The same for an unknown variable, taken to vary alike from source to source."""
         sizes = np.bincount(self.pairs, weights[self.by_chance]).astype(np.float64)
         return self._joined(self._by_part(slice(None), sizes**2), level)

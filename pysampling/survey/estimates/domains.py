@@ -1,4 +1,4 @@
-"""The domains of a table: their rows, their standard errors, and how far their intervals reach."""
+"""The domains of a table: their rows, their standard errors and degrees of freedom."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ... import inputs
-from ..._lazy import pd, sparse, special
+from ..._lazy import pd, sparse
 from ...errors import ApproximationWarning, InputError, warn
 from ...variance.intervals import t_quantile
 from ..chain import Chain
@@ -28,10 +28,11 @@ _SLIGHT = 0.05
 
 
 class Errors(NamedTuple):
-    """For each domain, a standard error, and how many of them an interval reaches to each side."""
+    """For each domain, a standard error and its degrees of freedom; and the variance's parts."""
 
     se: Floats
-    reach: Floats
+    df: Floats
+    terms: list[Term]
 
 
 class Domains:
@@ -79,11 +80,15 @@ class Domains:
     @property
     def index(self) -> pd.Index:
         """The label of each domain."""
-        return self.groups.labels.set_names(self.names)
+        return self.groups.labels.set_names(self.names) if self.names else pd.RangeIndex(1)
 
     def totals(self, values: Floats | float) -> Floats:
         """The estimated total in each domain."""
         return self.groups.totals(self.weights * values)
+
+    def kish_sizes(self) -> Floats:
+        """Kish's effective sample size of each domain: (Σ w)² / Σ w²."""
+        return self.totals(1.0) ** 2 / self.totals(self.weights)
 
     def counts(self, rows: Mask) -> Ints:
         """How many of these rows each domain has."""
@@ -128,27 +133,29 @@ class Domains:
         return np.bincount(freedom.pairs, sizes[freedom.by_chance]) / totals[freedom.domain_of_pair]
 
     def _warn_of_few_sources(
-        self, leverages: Floats, reach: Floats, level: float, is_ratio: bool
+        self, leverages: Floats, df: Floats, level: float, is_ratio: bool
     ) -> None:
         """A few sources can hide among many rows. They make an interval wide, or that of a ratio
         too short, if Kish's effective number of them is far below their count."""
-        squares = np.bincount(self._freedom.domain_of_pair, leverages**2, reach.size)
+        quantiles = t_quantile(df, level)
+        squares = np.bincount(self._freedom.domain_of_pair, leverages**2, df.size)
         needed = t_quantile((1 / squares.clip(min=1e-6) - 1).clip(min=0.1), level)
-        is_wide = np.maximum(needed, reach) > 1.5 * t_quantile(1e6, level)
-        is_short = is_ratio & (needed > 2 * reach)
+        is_wide = np.maximum(needed, quantiles) > 1.5 * t_quantile(1e6, level)
+        is_short = is_ratio & (needed > 2 * quantiles)
         self.warn(
             ((is_wide & self._freedom.is_joined) | is_short) & ~self._has_one_source,
             "mostly on very few sampled units or clusters, so the standard error is unreliable",
         )
 
-    def _warn_of_thin_strata(self, values: Floats, reach: Floats, level: float) -> None:
+    def _warn_of_thin_strata(self, values: Floats, df: Floats, level: float) -> None:
         """All strata give their degrees of freedom, but one with three units may hold the variance.
         The weights can show that, and so can the values, which chance moves more."""
         freedom = self._freedom
-        is_thin = np.zeros(reach.size, dtype=bool)
+        is_thin = np.zeros(df.size, dtype=bool)
+        quantiles = t_quantile(df, level)
         for sizes, factor in (self.weights, 1.3), (self.weights * values, 1.5):
             of_pairs = np.bincount(freedom.pairs, sizes[freedom.by_chance]).astype(np.float64)
-            is_thin |= t_quantile(freedom.effective_degrees(of_pairs), level) > factor * reach
+            is_thin |= t_quantile(freedom.effective_degrees(of_pairs), level) > factor * quantiles
         self.warn(
             is_thin & ~self._has_one_source,
             "mostly on strata or response groups with very few units, so the interval may be too "
@@ -166,21 +173,12 @@ class Domains:
         given = self.chain.of_kind(GivenReplicates, len(self.chain.links) - 1)
         return given[0] if given else None
 
-    def degrees(self, reach: Floats, level: float) -> Floats:
-        """The degrees of freedom that an interval's ``reach`` stands for."""
-        whole = self._freedom.degrees.sum(axis=0)
-        return np.where(
-            self._freedom.is_joined | self.is_census,
-            special.stdtridf(0.5 + level / 2, reach),
-            whole,
-        )
-
-    def reach_of_any(self, level: float) -> Floats:
-        """The reach of an interval for an unknown variable; NaN where there is no variance."""
-        reach = self._freedom.reach_by_weight(np.abs(self.weights), level)
-        self._warn_of_few_sources(self._leverages(1.0), reach, level, is_ratio=True)
-        self._warn_of_thin_strata(np.ones(self.rows.size), reach, level)
-        return np.where(self._has_one_source, np.nan, reach)
+    def df_of_any(self, level: float) -> Floats:
+        """The degrees of freedom for an unknown variable; NaN where there is no variance."""
+        df = self._freedom.df_by_weight(np.abs(self.weights), level)
+        self._warn_of_few_sources(self._leverages(1.0), df, level, is_ratio=True)
+        self._warn_of_thin_strata(np.ones(self.rows.size), df, level)
+        return np.where(self._has_one_source, np.nan, df)
 
     def _ratio_errors(
         self, replicates: GivenReplicates, values: Floats, x: Floats | float
@@ -195,12 +193,6 @@ class Domains:
 
     def errors(self, values: Floats, level: float, x: Floats | float | None = None) -> Errors:
         """Of each domain's total of ``values``. Those of a ratio come with its denominator."""
-        return self.errors_and_terms(values, level, x)[0]
-
-    def errors_and_terms(
-        self, values: Floats, level: float, x: Floats | float | None = None
-    ) -> tuple[Errors, list[Term]]:
-        """The same, and the parts of their variance."""
         freedom = self._freedom
         leverages = self._leverages(1.0 if x is None else x)
         if x is not None and self.chain.lone_rule not in METHODS and freedom.is_alone.any():
@@ -216,10 +208,10 @@ class Domains:
         else:
             errors = np.sqrt(sum(term.variances for term in terms))
         self.warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")
-        reach = freedom.reach(terms, level)
-        self._warn_of_few_sources(leverages, reach, level, is_ratio=x is not None)
-        self._warn_of_thin_strata(values, reach, level)
-        return Errors(np.where(self._has_one_source, np.nan, errors), reach), terms
+        df = freedom.df(terms, level)
+        self._warn_of_few_sources(leverages, df, level, is_ratio=x is not None)
+        self._warn_of_thin_strata(values, df, level)
+        return Errors(np.where(self._has_one_source, np.nan, errors), df, terms)
 
     def simple_variances(self, values: Floats) -> Floats:
         """What simple random sampling of as many units would give each domain's total."""

@@ -16,7 +16,6 @@ from rcompat.arrays import Floats
 from rcompat.twister import uniforms
 
 from ... import inputs
-from ..._lazy import special
 from ..._results import Result
 from ...errors import InputError
 from ..chain import Chain
@@ -72,8 +71,7 @@ def _degrees_of_freedom(chain: Chain, replicates: int) -> float:
     freedom = Freedom(chain.sources, chain.in_scope, np.zeros_like(chain.in_scope), 1)
     degrees = max(freedom.degrees.sum(), 1)
     if freedom.is_joined[0]:
-        reach = freedom.reach_by_weight(np.abs(chain.weights[chain.in_scope]), 0.95)[0]
-        degrees = round(special.stdtridf(0.975, reach), 2)
+        degrees = round(freedom.df_by_weight(np.abs(chain.weights[chain.in_scope]), 0.95)[0], 2)
     return float(min(degrees, replicates))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -19,14 +20,15 @@ from ..weighting.imputation.relations import warn_of_unknown_relations
 from .domains import Domains
 from .lone_units import check_lone_units
 
-Missing = Literal["error", "drop"]
+Missing = Literal["error", "drop", "keep"]
 
 
 class Subpopulation:
     """The rows in scope that meet ``where``, and have a domain."""
 
     def __init__(self, chain: Chain, by: Any, where: Any, missing: Any) -> None:
-        self._drops = inputs.as_choice(missing, "missing", get_args(Missing)) == "drop"
+        missing = inputs.as_choice(missing, "missing", get_args(Missing))
+        self._drops, self.keeps_gaps = missing == "drop", missing == "keep"
         chain.require_ready("estimate")
         if chain.in_scope.size == 0:
             raise InputError("every unit is out of scope, so there is nothing to estimate")
@@ -71,13 +73,20 @@ class Subpopulation:
     def domains(self, numbers: dict[str, Any], labels: dict[str, Any] | None = None) -> Domains:
         """For a figure that adds up the columns ``numbers`` and crosses ``labels``, both by
         argument. Its variance follows the imputation of those columns alone."""
+        if self.keeps_gaps:
+            raise InputError("missing='keep' is for a function, which then sees the gaps")
         labels = labels or {}
+        rows = self.complete_rows(numbers | labels)
+        return self.on_rows(rows, [*labels.values()], [*numbers.values()])
+
+    def complete_rows(self, columns: Mapping[str, Any]) -> Ints:
+        """Those that have the ``columns``, which are given by argument."""
         rows = self.rows
-        for argument, name in (numbers | labels).items():
+        for argument, name in columns.items():
             # A domain may be called "", but that is no answer.
             column = inputs.without_blanks(column_of(self.chain, name, argument, rows))
             rows = self.without(rows, column.isna().to_numpy(), repr(name))
-        return self.on_rows(rows, [*labels.values()], [*numbers.values()])
+        return rows
 
     def on_rows(self, rows: Ints, labels: list[Any], numbers: list[Any]) -> Domains:
         """The same on given ``rows``."""

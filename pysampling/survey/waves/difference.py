@@ -9,13 +9,14 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
-from ... import inputs
-from ..._lazy import pd, special
 from ...errors import ApproximationWarning, warn
+from ...variance.intervals import joined_degrees, t_quantile
+from ..estimates.common_labels import common_labels
 from ..estimates.domains import Domains
 from ..estimates.estimator import Term
-from ..estimates.statistics import Figures, linearised_ratio
+from ..figures.figure import Estimate, TableColumns
 from ..link import Link
+from ..tables.difference import with_t_test
 from .linkage import Linkage
 
 #: A part of the variance that moves a standard error by about a tenth.
@@ -30,12 +31,11 @@ class BothDomains:
     def __init__(self, waves: list[Domains]) -> None:
         self.waves = waves
         self.by = waves[0].names
-        self.labels = pd.RangeIndex(1)
+        self.labels = waves[0].index
         self.columns = [np.zeros(1, dtype=np.int64)] * 2
         if self.by:
-            groups = in_either([own.index for own in waves], "by")
-            self.labels = groups.labels.set_names(self.by)
-            self.columns = places_of(groups, len(waves[0].index))
+            labels, self.columns = common_labels([wave.index for wave in waves], "by")
+            self.labels = labels.set_names(self.by)
         self.in_both = (self.columns[0] >= 0) & (self.columns[1] >= 0)
         self._warnings: set[str] = set()
         self.warn(
@@ -51,50 +51,31 @@ class BothDomains:
             warn(where + problem, ApproximationWarning)
 
 
-def in_either(labels: list[pd.Index], name: str) -> inputs.Groups:
-    """The earlier wave's labels and then the later one's, grouped."""
-    frames = [own.to_frame(index=False).set_axis(range(own.nlevels), axis=1) for own in labels]
-    groups = inputs.as_groups(pd.concat(frames, ignore_index=True), name, sort=True)
-    if len(groups) > max(map(len, labels)):
-        inputs.warn_of_lookalikes(groups.labels, f"{name}, over both waves,")
-    return groups
-
-
-def places_of(groups: inputs.Groups, count: int) -> list[Ints]:
-    """For each wave, each group's place among its labels, or -1. The first has ``count``."""
-    places = [np.full(len(groups), -1), np.full(len(groups), -1)]
-    for own, codes in zip(places, np.split(groups.codes, [count]), strict=True):
-        own[codes] = np.arange(codes.size)
-    return places
-
-
 @dataclass(frozen=True, eq=False)
 class WaveFigure:
     """Arrays have an entry for each domain of either wave."""
 
     estimates: Floats
     variances: Floats
-    reach: Floats
+    df: Floats
     counts: Ints
     is_census: Mask
     terms: dict[Link, Term]
 
 
-def figure_of(
-    domains: Domains, columns: Ints, y: Floats, x: Floats | float | None, level: float
-) -> WaveFigure:
-    """The total of ``y``, or its ratio to that of ``x``."""
-    estimates, values = (domains.totals(y), y) if x is None else linearised_ratio(domains, y, x)
-    errors, terms = domains.errors_and_terms(values, level, x)
+def placed_figure(estimate: Estimate, columns: Ints, is_total: bool) -> WaveFigure:
+    """A wave's estimate under the domains of either wave, which has them at ``columns``."""
+    domains = estimate.domains
+    se, df, terms = estimate.errors
 
-    def placed(own: Any, absent: Any) -> Any:
-        return np.where(columns >= 0, own[columns], absent)
+    def placed(values: Any, absent: Any) -> Any:
+        return np.where(columns >= 0, values[columns], absent)
 
-    estimates = placed(estimates, 0.0 if x is None else np.nan)
+    estimates = placed(estimate.values, 0.0 if is_total else np.nan)
     return WaveFigure(
         estimates=estimates,
-        variances=np.where(np.isnan(estimates), np.nan, placed(errors.se**2, 0.0)),
-        reach=placed(errors.reach, 0.0),
+        variances=np.where(np.isnan(estimates), np.nan, placed(se**2, 0.0)),
+        df=placed(df, np.inf),
         counts=placed(domains.groups.sizes, 0),
         is_census=placed(domains.is_census, True),
         terms={term.link: term for term in terms},
@@ -138,12 +119,14 @@ def _warn_of_loose_links(
             )
 
 
-def _slopes(domains: BothDomains, before: WaveFigure, after: WaveFigure) -> tuple[Floats, Floats]:
+def _slopes(
+    domains: BothDomains, before: WaveFigure, after: WaveFigure, level: float
+) -> tuple[Floats, Floats]:
     """r = θ₂ / θ₁ and |θ₁|, since a relative change has the error of (θ₂ - r θ₁) / |θ₁|."""
     base = np.where(before.estimates == 0, np.nan, before.estimates)
     domains.warn(before.estimates == 0, "the earlier figure is 0, so it has no relative change")
     domains.warn(
-        before.reach * np.sqrt(before.variances) > np.abs(base),
+        t_quantile(before.df, level) * np.sqrt(before.variances) > np.abs(base),
         "the interval of the earlier figure reaches 0, so that of a relative change is unreliable",
     )
     return after.estimates / base, np.abs(base)
@@ -151,11 +134,11 @@ def _slopes(domains: BothDomains, before: WaveFigure, after: WaveFigure) -> tupl
 
 def change_of(
     linkage: Linkage, domains: BothDomains, waves: list[WaveFigure], relative: bool, level: float
-) -> Figures:
+) -> TableColumns:
     """The columns of the table."""
     before, after = waves
     ones = np.ones(domains.in_both.size)
-    slopes, bases = _slopes(domains, before, after) if relative else (ones, ones)
+    slopes, bases = _slopes(domains, before, after, level) if relative else (ones, ones)
     seen, unseen = _covariances(linkage, domains, waves)
     earlier = slopes**2 * before.variances
     separate = earlier + after.variances
@@ -170,17 +153,17 @@ def change_of(
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         _warn_of_loose_links(linkage, domains, waves, _NOTABLE * variances / np.abs(2 * slopes))
-        estimates = (after.estimates - before.estimates) / bases
-        se = np.sqrt(variances) / bases
-        reach = (earlier * before.reach + after.variances * after.reach) / separate
-        reach = np.where(separate > 0, reach, np.maximum(before.reach, after.reach))
-        degrees = special.stdtridf(0.5 + level / 2, reach)
-        return {
-            "estimate": estimates,
-            "se": se,
-            "lower": estimates - reach * se,
-            "upper": estimates + reach * se,
-            "p": 2 * special.stdtr(degrees, -np.abs(estimates / se)),
+        df = joined_degrees(
+            np.array([earlier, after.variances]), np.array([before.df, after.df]), level
+        )
+        columns = with_t_test(
+            (after.estimates - before.estimates) / bases,
+            np.sqrt(variances) / bases,
+            np.where(separate > 0, df, np.minimum(before.df, after.df)),
+            (np.abs(before.estimates) + np.abs(after.estimates)) / bases,
+            level,
+        )
+        return columns | {
             "before": before.estimates,
             "after": after.estimates,
             "correlation": (seen - unseen) / np.sqrt(before.variances * after.variances),

@@ -2,71 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
 
-from rcompat.arrays import Floats
-
 from ... import inputs
 from ..._lazy import pd
-from ...errors import InputError, InputWarning, warn
+from ...errors import InputError
 from ...typing import Column, Columns
 from ...variance.intervals import as_level
 from ..chain import as_names
 from ..derivation import Condition
-from ..estimates.domains import Domains
-from ..estimates.statistics import Figures, Table
 from ..estimates.subpopulation import Missing, Subpopulation
-from ..estimates.tables import variables
+from ..figures import Count, Figure, Mean, Proportion, Ratio, Total
+from ..figures.figure import TableColumns
 from ..sample import Sample
-from .difference import BothDomains, WaveFigure, change_of, figure_of, in_either, places_of
+from ..tables.table import Figures, Table
+from .difference import BothDomains, WaveFigure, change_of, placed_figure
 from .linkage import LinkName, linkage_of
 
 Statistic = Literal["total", "mean", "ratio", "proportion", "count"]
-_OF_LEVELS = "proportion", "count"
 
 
-def _in_each(action: Any, *arguments: Any) -> list[Any]:
+def _in_each(action: Any, waves: Any) -> list[Any]:
     """For the two waves; an error says which."""
     results = []
-    for name, *own in zip(("before", "after"), *arguments, strict=True):
+    for name, wave in zip(("before", "after"), waves, strict=True):
         try:
-            results.append(action(*own))
+            results.append(action(wave))
         except InputError as error:
             raise type(error)(f"in {name}, {error}") from None
     return results
 
 
-def _indicators(waves: list[Domains], name: Any) -> Iterator[tuple[Any, list[Floats]]]:
-    """Each level that either wave has, and its indicator in both."""
-    levels = _in_each(lambda own: own.levels(name, "y"), waves)
-    groups = in_either([own.labels for own in levels], repr(name))
-    if len(groups) == len(levels[0]) + len(levels[1]) > 2:
-        warn(
-            f"{name!r} has the levels {levels[0].labels[:5].tolist()} in before, and "
-            f"{levels[1].labels[:5].tolist()} in after: if they mean the same, code them alike",
-            InputWarning,
-        )
-    places = places_of(groups, len(levels[0]))
-    for code, label in enumerate(groups.labels.tolist()):
-        yield label, [(levels[k].codes == places[k][code]) * 1.0 for k in (0, 1)]
+def _figures(y: Any, statistic: Any, x: Any) -> Figures:
+    kinds: dict[str, Any] = {"total": Total, "mean": Mean, "ratio": partial(Ratio, x=x)}
+    kinds |= {"proportion": Proportion, "count": Count}
+    if (x is None) == (isinstance(statistic, str) and statistic == "ratio"):
+        raise InputError("x names the denominator of statistic='ratio': give both or neither")
+    return Figures.of_argument(y, statistic, kinds)
 
 
-def _without_empty_limits(figures: Figures, waves: list[WaveFigure]) -> Figures:
+def _without_empty_limits(columns: TableColumns, waves: list[WaveFigure]) -> TableColumns:
     """A level that no sampled unit has, or has changed, may be rare and not absent."""
-    is_unseen = (figures["se"] == 0) & ~(waves[0].is_census & waves[1].is_census)
-    is_pure = np.isin(figures["before"], [0, 1]) & np.isin(figures["after"], [0, 1])
+    is_unseen = (columns["se"] == 0) & ~(waves[0].is_census & waves[1].is_census)
+    is_pure = np.isin(columns["before"], [0, 1]) & np.isin(columns["after"], [0, 1])
     is_unseen &= is_pure | (waves[0].variances > 0)
-    return figures | {key: np.where(is_unseen, np.nan, figures[key]) for key in ("lower", "upper")}
+    return columns | {key: np.where(is_unseen, np.nan, columns[key]) for key in ("lower", "upper")}
 
 
 def change(
     before: Sample,
     after: Sample,
-    y: Columns,
-    statistic: Statistic = "total",
+    y: Columns | Figure,
+    statistic: Statistic | None = None,
     by: Columns | None = None,
     relative: bool = False,
     *,
@@ -83,11 +73,13 @@ def change(
     ----------
     before, after : Sample
         The two waves, each with its own answers and weighting.
-    y, by, where, missing, level
+    y : str, list of str or Figure
+        The columns, or any of :mod:`~pysampling.survey.figures`.
+    by, where, missing, level
         As for :meth:`Sample.total`. Each wave is read by its own columns, so a unit may change its
         domain.
-    statistic : {"total", "mean", "ratio", "proportion", "count"}
-        The figure of each wave, as from the method of that name.
+    statistic : {"total", "mean", "ratio", "proportion", "count"}, optional
+        The figure of those columns, as from the method of that name; by default their totals.
     relative : bool
         Divide the change by the size of the earlier figure: 0.03 is a rise of 3%.
     x : str, optional
@@ -119,41 +111,27 @@ def change(
     for name, sample in ("before", before), ("after", after):
         if not isinstance(sample, Sample):
             raise InputError(f"{name} must be a Sample, not {type(sample).__name__}")
-    statistic = inputs.as_choice(statistic, "statistic", get_args(Statistic))
-    if (x is None) == (statistic == "ratio"):
-        raise InputError("x names the denominator of statistic='ratio': give both or neither")
+    wanted = _figures(y, statistic, x)
     if link is not None:
         inputs.as_choice(link, "link", get_args(LinkName))
     if id is not None and link not in ("overlap", "independent"):
         raise InputError("id names the units for link='overlap': give link too, or leave out id")
     relative = inputs.as_flag(relative, "relative")
     level = as_level(level)
-    names = variables(y)
     chains = before._chain, after._chain
     scopes = _in_each(lambda chain: Subpopulation(chain, by, where, missing), chains)
     linkage = linkage_of(chains, link, as_names(id))
 
-    has_levels = statistic in _OF_LEVELS
-    table = Table(y if np.isscalar(y) else "level")
-    for name in names:
-        numbers = {} if has_levels else {"y": name} if x is None else {"y": name, "x": x}
-        labels = {"y": name} if has_levels else {}
-        domains = BothDomains(_in_each(Subpopulation.domains, scopes, [numbers] * 2, [labels] * 2))
-        denominators: list[Any] = [None if statistic in ("total", "count") else 1.0] * 2
-        if x is not None:
-            denominators = _in_each(Domains.numbers, domains.waves, [x] * 2, ["x"] * 2)
-        if has_levels:
-            columns = _indicators(domains.waves, name)
-        else:
-            columns = iter(
-                [(None, _in_each(Domains.numbers, domains.waves, [name] * 2, ["y"] * 2))]
-            )
-        for key, values in columns:
-            waves = _in_each(
-                figure_of, domains.waves, domains.columns, values, denominators, [level] * 2
-            )
-            figures = change_of(linkage, domains, waves, relative, level)
-            if x is None and all(((own == 0) | (own == 1)).all() for own in values):
-                figures = _without_empty_limits(figures, waves)
-            table.add_rows(domains.by, domains.labels, name, key, figures)
-    return table.frame(not np.isscalar(y), show_key=has_levels)
+    table = Table(scopes[0].by)
+    for figure in wanted.figures:
+        domains = BothDomains(_in_each(partial(figure.domains, labels={}), scopes))
+        for key, estimates in figure.side_by_side(domains.waves, level):
+            waves = [
+                placed_figure(estimate, places, figure.is_total)
+                for estimate, places in zip(estimates, domains.columns, strict=True)
+            ]
+            columns = change_of(linkage, domains, waves, relative, level)
+            if all(estimate.linearised.is_of_indicator for estimate in estimates):
+                columns = _without_empty_limits(columns, waves)
+            table.add(figure.y, domains.labels, key, columns)
+    return table.frame(wanted.are_listed)

@@ -3,54 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
-
-import numpy as np
 
 from rcompat import Rng
 from rcompat.arrays import Floats
 
-from ... import _underflow, inputs
+from ... import _underflow
 from ..._lazy import pd
 from ...errors import InputError
 from ...typing import Column, Columns, Number, Values
 from ...variance.intervals import as_level
-from ..chain import Chain, as_names
+from ..chain import Chain
 from ..derivation import Condition
-from ..weighting.imputation.relations import warn_of_no_spread
-from . import differences, statistics
-from .any_statistic import by_replicates
-from .domains import Domains
-from .statistics import Figures, Table
-from .subpopulation import Missing, Subpopulation
-
-
-def variables(y: Any) -> list[Any]:
-    """The columns that ``y`` names."""
-    names = as_names(y)
-    if not names or not all(map(np.isscalar, names)) or len(set(names)) < len(names):
-        raise InputError(f"y must name one column, or several different ones, not {y!r:.60}")
-    return names
-
-
-def _is_list(value: Any) -> bool:
-    return not np.isscalar(value)
-
-
-def _by_level(
-    scope: Subpopulation,
-    y: Any,
-    statistic: Callable[[Domains, Floats, float], Figures],
-    level: float,
-) -> pd.DataFrame:
-    """The ``statistic`` of the indicator of each level."""
-    table = Table("level" if _is_list(y) else y)
-    for name in variables(y):
-        domains = scope.domains({}, {"y": name})
-        levels = domains.levels(name, "y")
-        for code, label in enumerate(levels.labels.tolist()):
-            table.add(domains, name, label, statistic(domains, (levels.codes == code) * 1.0, level))
-    return table.frame(_is_list(y), show_key=True)
+from ..estimates.subpopulation import Missing, Subpopulation
+from ..figures import Count, Figure, Function, Mean, Proportion, Quantile, Ratio, Total
+from .difference import differences
+from .table import Figures, by_domain
 
 
 @_underflow.in_methods
@@ -58,6 +27,47 @@ class Estimating:
     """Each method returns a table with a row for each variable and domain."""
 
     _chain: Chain
+
+    def _table(
+        self, wanted: Figures, by: Any, where: Any, missing: Any, level: Any
+    ) -> pd.DataFrame:
+        return by_domain(Subpopulation(self._chain, by, where, missing), wanted, as_level(level))
+
+    def estimate(
+        self,
+        figure: Figure,
+        by: Columns | None = None,
+        *,
+        where: Condition | None = None,
+        missing: Missing = "error",
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Estimate any figure. The methods :meth:`total`, :meth:`mean` and so on are shortcuts.
+
+        Parameters
+        ----------
+        figure : Figure
+            One of :mod:`pysampling.survey.figures`, or a subclass of your own.
+        by, where, missing, level
+            As for :meth:`total`.
+
+        Returns
+        -------
+        DataFrame
+            As from :meth:`total`.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample, figures
+        >>> sample = Sample.from_rows({"sex": [*"ffmm"], "y": [1, 3, 2, 6]}, 0.5)
+        >>> sample.estimate(figures.Mean("y"), by="sex").estimate.to_dict()
+        {'f': 2.0, 'm': 4.0}
+        """
+        if not isinstance(figure, Figure):
+            raise InputError(
+                f"figure must be one of survey.figures, such as Mean('y'), not {figure!r:.60}"
+            )
+        return self._table(Figures([figure], False), by, where, missing, level)
 
     def total(
         self,
@@ -99,15 +109,7 @@ class Estimating:
            estimate    se  lower  upper  n    cv  deff
         y      24.0  6.11   4.55  43.45  4  0.25   1.0
         """
-        scope = Subpopulation(self._chain, by, where, missing)
-        level = as_level(level)
-        table = Table()
-        for name in variables(y):
-            domains = scope.domains({"y": name})
-            table.add(
-                domains, name, None, statistics.total(domains, domains.numbers(name, "y"), level)
-            )
-        return table.frame(_is_list(y))
+        return self._table(Figures.of(y, Total), by, where, missing, level)
 
     def mean(
         self,
@@ -136,18 +138,7 @@ class Estimating:
         >>> Sample.from_rows({"y": [1, 3, 2, 6]}, 0.5).mean("y").estimate.item()
         3.0
         """
-        scope = Subpopulation(self._chain, by, where, missing)
-        level = as_level(level)
-        table = Table()
-        for name in variables(y):
-            domains = scope.domains({"y": name})
-            table.add(
-                domains,
-                name,
-                None,
-                statistics.ratio(domains, domains.numbers(name, "y"), 1.0, level),
-            )
-        return table.frame(_is_list(y))
+        return self._table(Figures.of(y, Mean), by, where, missing, level)
 
     def ratio(
         self,
@@ -180,16 +171,7 @@ class Estimating:
         >>> sample.ratio("y", "x").estimate.item()
         0.75
         """
-        scope = Subpopulation(self._chain, by, where, missing)
-        level = as_level(level)
-        table = Table()
-        for name in variables(y):
-            domains = scope.domains({"y": name, "x": x})
-            figures = statistics.ratio(
-                domains, domains.numbers(name, "y"), domains.numbers(x, "x"), level
-            )
-            table.add(domains, name, None, figures)
-        return table.frame(_is_list(y))
+        return self._table(Figures.of(y, partial(Ratio, x=x)), by, where, missing, level)
 
     def proportion(
         self,
@@ -219,8 +201,7 @@ class Estimating:
         >>> sample.proportion("owner").estimate.to_dict()
         {'no': 0.75, 'yes': 0.25}
         """
-        scope = Subpopulation(self._chain, by, where, missing)
-        return _by_level(scope, y, statistics.proportion, as_level(level))
+        return self._table(Figures.of(y, Proportion), by, where, missing, level)
 
     def quantile(
         self,
@@ -253,18 +234,36 @@ class Estimating:
         >>> Sample.from_rows({"y": range(1, 100)}, 0.1).quantile("y", 0.5).estimate.item()
         50.0
         """
-        scope = Subpopulation(self._chain, by, where, missing)
-        level = as_level(level)
-        table = Table("q")
-        shares = inputs.as_vector(q, "q")
-        inputs.require((shares >= 0) & (shares <= 1), shares, "q", "it must be from 0 to 1")
-        for name in variables(y):
-            domains = scope.domains({"y": name})
-            warn_of_no_spread(self._chain, name, "its quantiles")
-            values = domains.numbers(name, "y")
-            for share in shares.tolist():
-                table.add(domains, name, share, statistics.quantile(domains, values, share, level))
-        return table.frame(_is_list(y), _is_list(q))
+        return self._table(Figures.of(y, partial(Quantile, q=q)), by, where, missing, level)
+
+    def median(
+        self,
+        y: Columns,
+        by: Columns | None = None,
+        *,
+        where: Condition | None = None,
+        missing: Missing = "error",
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Estimate medians, which are the :meth:`quantile` for 0.5.
+
+        Parameters
+        ----------
+        y, by, where, missing, level
+            As for :meth:`total`.
+
+        Returns
+        -------
+        DataFrame
+            As from :meth:`quantile`.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> Sample.from_rows({"y": range(1, 100)}, 0.1).median("y").estimate.item()
+        50.0
+        """
+        return self._table(Figures.of(y, Quantile), by, where, missing, level)
 
     def count(
         self,
@@ -294,14 +293,13 @@ class Estimating:
         >>> sample.count("owner").estimate.to_dict()
         {'no': 30.0, 'yes': 10.0}
         """
-        scope = Subpopulation(self._chain, by, where, missing)
-        return _by_level(scope, y, statistics.total, as_level(level))
+        return self._table(Figures.of(y, Count), by, where, missing, level)
 
     def difference(
         self,
-        y: Columns,
+        y: Columns | Figure,
         between: Column,
-        statistic: Literal["mean", "total"] = "mean",
+        statistic: Literal["mean", "total"] | None = None,
         by: Columns | None = None,
         *,
         where: Condition | None = None,
@@ -312,13 +310,15 @@ class Estimating:
 
         Parameters
         ----------
-        y, by, where, missing, level
-            As for :meth:`total`. For a difference of shares, ``y`` is a boolean column.
+        y : str, list of str or Figure
+            The columns, or any of :mod:`~pysampling.survey.figures`.
+        by, where, missing, level
+            As for :meth:`total`.
         between : str
             The column of the groups. The first is the first in sorted order, or among the levels of
             a categorical.
-        statistic : {"mean", "total"}
-            What is compared.
+        statistic : {"mean", "total"}, optional
+            What is compared of the columns; by default their means.
 
         Returns
         -------
@@ -333,27 +333,9 @@ class Estimating:
         >>> sample.difference("y", between="sex").estimate.round(9).to_dict()
         {'m': 5.0}
         """
-        is_mean = inputs.as_choice(statistic, "statistic", ("mean", "total")) == "mean"
+        wanted = Figures.of_argument(y, statistic, {"mean": Mean, "total": Total})
         scope = Subpopulation(self._chain, by, where, missing)
-        if not np.isscalar(between) or between in scope.by:
-            raise InputError(f"between must name one column that is not in by, not {between!r:.60}")
-        level = as_level(level)
-        table = Table(between)
-        for name in variables(y):
-            domains = scope.domains({"y": name}, {"between": between})
-            levels = domains.levels(between, "between")
-            if len(levels) < 2:
-                raise InputError(
-                    f"between names {between!r}, which has one level among these units"
-                )
-            for code, label in enumerate(levels.labels.tolist()[1:], start=1):
-                signs = (levels.codes == code) * 1 - (levels.codes == 0)
-                pair = domains.among(signs != 0)
-                figures = differences.difference(
-                    pair, pair.numbers(name, "y"), signs[signs != 0], is_mean, level
-                )
-                table.add(pair, name, label, figures)
-        return table.frame(_is_list(y), show_key=True)
+        return differences(scope, wanted, between, as_level(level))
 
     def statistic(
         self,
@@ -374,7 +356,8 @@ class Estimating:
             It takes a domain's rows in scope and an array of their weights, and returns a number or
             a Series of numbers.
         by, where, missing, level
-            As for :meth:`total`. ``missing`` applies to the columns that the function uses.
+            As for :meth:`total`. ``missing`` applies to the columns that the function uses, and
+            with ``"keep"`` the function sees their gaps.
         replicates : int
             How often the function is called. The standard error has a relative error of about
             1 / √(2 ``replicates``).
@@ -395,6 +378,5 @@ class Estimating:
         >>> sample.statistic(geometric_mean, rng=1).estimate.round(9).to_dict()
         {'geometric_mean': 4.0}
         """
-        scope = Subpopulation(self._chain, by, where, missing)
-        count = inputs.as_count(replicates, "replicates", 2)
-        return by_replicates(function, scope, count, as_level(level), rng)
+        figure = Function(function, replicates, rng=rng)
+        return self.estimate(figure, by, where=where, missing=missing, level=level)

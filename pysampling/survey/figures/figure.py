@@ -1,0 +1,177 @@
+"""What every figure does: give its value in each domain, and its derivative by the weights.
+
+The variance of a figure is that of the estimated total of its derivative (Deville 1999). The links
+of a sample know that variance, and a table only adds and subtracts derivatives. So a figure needs
+to know neither the steps before it nor the table that it stands in.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from ..._lazy import pd
+from ...errors import InputError
+from ...variance.intervals import t_quantile
+from ..estimates.domains import Domains, Errors
+from ..estimates.subpopulation import Subpopulation
+from ..weighting.imputation.relations import warn_of_no_spread
+
+#: The columns of a table, with a value for each domain.
+TableColumns = dict[str, Any]
+#: What tells apart a figure's several values in one domain: pairs of a name and a label.
+Key = tuple[tuple[Any, Any], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """A figure's values, and their derivative by the weights.
+
+    Parameters
+    ----------
+    estimates : ndarray
+        The figure of each domain.
+    derivative : ndarray
+        For each row, the derivative of its domain's figure by that row's weight.
+    denominators : ndarray or float, optional
+        For a ratio of two totals, each row's value in the denominator. A cluster that holds much
+        of that total then has its residual corrected, and given replicates need no linearisation.
+    is_of_indicator : bool
+        Whether the figure counts the units that have some property.
+    """
+
+    estimates: Floats
+    derivative: Floats
+    denominators: Floats | float | None = None
+    is_of_indicator: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A figure in each of the ``domains``, with its standard error and a t interval."""
+
+    domains: Domains
+    linearised: Linearised
+    level: float
+
+    @property
+    def values(self) -> Floats:
+        """The figure of each domain."""
+        return self.linearised.estimates
+
+    @cached_property
+    def errors(self) -> Errors:
+        """NaN where the figure is."""
+        linearised = self.linearised
+        errors = self.domains.errors(linearised.derivative, self.level, linearised.denominators)
+        return errors._replace(se=np.where(np.isnan(self.values), np.nan, errors.se))
+
+    def table_columns(self) -> TableColumns:
+        """With the design effect."""
+        se, df, _ = self.errors
+        simple = self.domains.simple_variances(self.linearised.derivative)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            deff = np.where(simple > 0, se**2 / simple, np.nan)
+        counts = self.domains.groups.sizes
+        return with_limits(self.values, se, df, counts, self.level) | {"deff": deff}
+
+
+def with_limits(
+    estimates: Floats, se: Floats, df: Floats, counts: Any, level: float
+) -> TableColumns:
+    """The columns that any figure has."""
+    margins = t_quantile(df, level) * se
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            "estimate": estimates,
+            "se": se,
+            "lower": estimates - margins,
+            "upper": estimates + margins,
+            "n": counts,
+            "cv": np.where(estimates != 0, se / np.abs(estimates), np.nan),
+        }
+
+
+@dataclass(frozen=True)
+class Figure:
+    """The base of all figures. A subclass overrides :meth:`linearised`.
+
+    Parameters
+    ----------
+    y : str
+        The column that the figure is of.
+    """
+
+    #: Every subclass. The common checks of the tests find the figures here.
+    kinds: ClassVar[list[type[Figure]]] = []
+    #: Whether it is 0, and not unknown, in a domain without units.
+    is_total: ClassVar[bool] = False
+    #: What to call it, if it hangs on the spread of the values, which imputed means lack.
+    needs_spread: ClassVar[str | None] = None
+
+    y: Any
+
+    def __init_subclass__(cls) -> None:
+        Figure.kinds.append(cls)
+
+    def __post_init__(self) -> None:
+        for argument, name in (self.number_columns | self.label_columns).items():
+            if not np.isscalar(name):
+                raise InputError(f"{argument} must name one column, not {name!r:.60}")
+
+    @property
+    def number_columns(self) -> dict[str, Any]:
+        """By argument, the columns whose numbers it uses."""
+        return {"y": self.y}
+
+    @property
+    def label_columns(self) -> dict[str, Any]:
+        """By argument, the columns whose labels it tells apart."""
+        return {}
+
+    def linearised(self, domains: Domains) -> Linearised:
+        """Its value in each domain, and its derivative.
+
+        Parameters
+        ----------
+        domains : Domains
+            It has the rows' ``weights``, their domains as ``codes``, ``numbers(column, argument)``
+            for a column, and ``totals(values)`` for the weighted sum in each domain.
+
+        Returns
+        -------
+        Linearised
+            The estimates and their derivative.
+        """
+        raise NotImplementedError
+
+    def domains(self, scope: Subpopulation, labels: Mapping[str, Any]) -> Domains:
+        """The rows that have its columns, and those of ``labels`` that the table tells apart."""
+        domains = scope.domains(self.number_columns, self.label_columns | dict(labels))
+        if self.needs_spread is not None:
+            warn_of_no_spread(scope.chain, self.y, self.needs_spread)
+        return domains
+
+    def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
+        """Each of its values in a domain, under its key."""
+        yield (), Estimate(domains, self.linearised(domains), level)
+
+    def side_by_side(
+        self, sides: Sequence[Domains], level: float
+    ) -> Iterator[tuple[Key, list[Estimate]]]:
+        """The same for groups or waves that are to be compared, under the keys of any of them."""
+        for found in zip(*(self.estimates(side, level) for side in sides), strict=True):
+            yield found[0][0], [estimate for _, estimate in found]
+
+    def table_parts(
+        self, domains: Domains, level: float
+    ) -> Iterator[tuple[Key, pd.Index, TableColumns]]:
+        """For a table by domain: each key, the labels of the domains that have it, its columns."""
+        for key, estimate in self.estimates(domains, level):
+            yield key, domains.index, estimate.table_columns()

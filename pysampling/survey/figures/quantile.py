@@ -1,0 +1,147 @@
+"""Quantiles, with the interval of Woodruff (1952)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from ... import inputs
+from ...errors import InputError
+from ...variance.intervals import t_quantile
+from ..estimates.domains import Domains, Errors
+from .figure import Estimate, Figure, Key, Linearised, TableColumns, with_limits
+from .sums import mean_of
+
+
+class _Distributions:
+    """The weighted distribution function of each domain."""
+
+    def __init__(self, domains: Domains, y: Floats) -> None:
+        if domains.weights.min() < 0:
+            raise InputError(
+                "a quantile needs weights of 0 or more: calibrate by 'raking' or with bounds"
+            )
+        order = np.lexsort([y, domains.codes])
+        self._bounds = domains.groups.bounds
+        self._values = y[order]
+        self._running = np.cumsum((domains.weights / domains.totals(1.0)[domains.codes])[order])
+
+    def quantiles(self, shares: Floats) -> Floats:
+        """The least value at which each domain's function reaches its share."""
+        starts = self._bounds[:-1]
+        ends = self._bounds[1:]
+        before = np.append(0, self._running)[starts]
+        places = np.searchsorted(self._running, before + shares - 1e-11)
+        return np.where(np.isnan(shares), np.nan, self._values[places.clip(starts, ends - 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class _Woodruff(Estimate):
+    """The interval runs from ``lower`` to ``upper``. It comes from that of the ``share`` of the
+    weight at or below the estimate."""
+
+    share: Estimate
+    lower: Floats
+    upper: Floats
+
+    @property
+    def _se(self) -> Floats:
+        return (self.upper - self.lower) / (2 * t_quantile(self.share.errors.df, self.level))
+
+    @cached_property
+    def errors(self) -> Errors:
+        return self.domains.errors(self.linearised.derivative, self.level)._replace(se=self._se)
+
+    def table_columns(self) -> TableColumns:
+        of_share = self.share.table_columns()
+        columns = with_limits(
+            self.values, self._se, self.share.errors.df, of_share["n"], self.level
+        )
+        return columns | {"lower": self.lower, "upper": self.upper, "deff": of_share["deff"]}
+
+
+def _quantile(domains: Domains, y: Floats, q: float, level: float) -> Estimate:
+    """The interval of the distribution function F, read backwards.
+
+    R centres it on F(estimate), which is all but q. On a heap of tied values F jumps far beyond q.
+    There it is centred on q, and as wide as that of F just below or at the heap.
+    """
+    distributions = _Distributions(domains, y)
+    estimates = distributions.quantiles(np.full(len(domains.groups), q))
+    excess = y - estimates[domains.codes]
+    share = Estimate(domains, mean_of(domains, (excess <= 0).astype(np.float64)), level)
+    centres, se, derivative = share.values, share.errors.se, share.linearised.derivative
+    quantiles = t_quantile(share.errors.df, level)
+    margins = quantiles * se
+    is_tied = domains.counts(excess == 0) > 1
+    if (on_heap := is_tied & (centres - q > margins / 5 + 1e-12)).any():
+        below = Estimate(domains, mean_of(domains, (excess < 0).astype(np.float64)), level)
+        wide = _margins_below_a_heap(below, domains.counts(excess != 0) == 0, q)
+        is_wider = on_heap & (wide > margins)
+        centres = np.where(on_heap, q, centres)
+        margins = np.where(on_heap, np.maximum(margins, wide), margins)
+        se = np.where(is_wider, below.errors.se, se)
+        derivative = np.where(is_wider[domains.codes], below.linearised.derivative, derivative)
+    # A limit beyond the sample's extremes is unknown, and so is all about a single largest value.
+    unknown = (domains.counts(excess > 0) == 0) & ~on_heap & ~domains.is_census
+    lower, upper = (
+        distributions.quantiles(
+            np.where((limit < 0) | (limit > 1 + 1e-12) | unknown, np.nan, limit)
+        )
+        for limit in (centres - margins, centres + margins)
+    )
+    # The derivative is minus that of F over the density, which the two intervals' lengths give.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = np.nan_to_num((upper - lower) / (2 * quantiles * se), nan=0, posinf=0)
+    linearised = Linearised(estimates, -derivative * slopes[domains.codes])
+    return _Woodruff(domains, linearised, level, share, lower, upper)
+
+
+def _margins_below_a_heap(below: Estimate, is_one_heap: Any, q: float) -> Floats:
+    """How far the share strictly ``below`` the estimate is uncertain."""
+    domains = below.domains
+    se, df, _ = below.errors
+    is_constant = is_one_heap & ~domains.is_census & ~np.isnan(se)
+    se = np.where(is_constant, np.sqrt(q * (1 - q) / domains.kish_sizes()), se)
+    return t_quantile(df, below.level) * se
+
+
+@dataclass(frozen=True)
+class Quantile(Figure):
+    """The least value with a share ``q`` of the weight at or below it.
+
+    The interval is that of Woodruff (1952), and the standard error follows from its length.
+
+    Parameters
+    ----------
+    y : str
+        The column.
+    q : float or list of float
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> from pysampling.survey import Sample
+    >>> Sample.from_rows({"y": range(1, 100)}, 0.1).estimate(Quantile("y", 0.25)).estimate.item()
+    25.0
+    """
+
+    needs_spread = "its quantiles"
+
+    q: Any = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        shares = inputs.as_vector(self.q, "q")
+        inputs.require((shares >= 0) & (shares <= 1), shares, "q", "it must be from 0 to 1")
+
+    def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
+        y = domains.numbers(self.y, "y")
+        for q in inputs.as_vector(self.q, "q").tolist():
+            yield () if np.isscalar(self.q) else (("q", q),), _quantile(domains, y, q, level)

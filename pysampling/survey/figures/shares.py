@@ -1,0 +1,134 @@
+"""Counts and shares of the levels of a column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from ..._lazy import special
+from ...errors import InputWarning, warn
+from ...variance.intervals import t_quantile
+from ..estimates.common_labels import common_labels
+from ..estimates.domains import Domains
+from .figure import Estimate, Figure, Key, TableColumns
+from .sums import mean_of, total_of
+
+
+@dataclass(frozen=True)
+class _OfLevels(Figure):
+    """A figure of the indicator of each level."""
+
+    @property
+    def number_columns(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def label_columns(self) -> dict[str, Any]:
+        return {"y": self.y}
+
+    def _of_indicator(self, domains: Domains, inside: Floats, level: float) -> Estimate:
+        raise NotImplementedError
+
+    def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
+        levels = domains.levels(self.y, "y")
+        for code, label in enumerate(levels.labels.tolist()):
+            yield (
+                ((self.y, label),),
+                self._of_indicator(domains, (levels.codes == code) * 1.0, level),
+            )
+
+    def side_by_side(
+        self, sides: Sequence[Domains], level: float
+    ) -> Iterator[tuple[Key, list[Estimate]]]:
+        levels = [side.levels(self.y, "y") for side in sides]
+        labels, places = common_labels([groups.labels for groups in levels], repr(self.y))
+        is_one_table = all(side.chain.table is sides[0].chain.table for side in sides)
+        if len(labels) == sum(map(len, levels)) > len(sides) and not is_one_table:
+            warn(
+                f"{self.y!r} has the levels {levels[0].labels[:5].tolist()} in before, and "
+                f"{levels[1].labels[:5].tolist()} in after: if they mean the same, code them alike",
+                InputWarning,
+            )
+        for code, label in enumerate(labels.tolist()):
+            estimates = [
+                self._of_indicator(side, (groups.codes == place[code]) * 1.0, level)
+                for side, groups, place in zip(sides, levels, places, strict=True)
+            ]
+            yield ((self.y, label),), estimates
+
+
+@dataclass(frozen=True)
+class Count(_OfLevels):
+    """The number of units with each level of a column.
+
+    Parameters
+    ----------
+    y : str
+        A column of labels.
+
+    Examples
+    --------
+    >>> from pysampling.survey import Sample
+    >>> sample = Sample.from_rows({"owner": ["yes", "no", "no", "no"]}, 0.1)
+    >>> sample.estimate(Count("owner")).estimate.to_dict()
+    {'no': 30.0, 'yes': 10.0}
+    """
+
+    is_total = True
+
+    def _of_indicator(self, domains: Domains, inside: Floats, level: float) -> Estimate:
+        return Estimate(domains, total_of(domains, inside), level)
+
+
+@dataclass(frozen=True, eq=False)
+class _Share(Estimate):
+    """A mean of the indicators ``inside``, with the interval of Korn and Graubard (1998)."""
+
+    inside: Floats
+
+    def table_columns(self) -> TableColumns:
+        domains, level = self.domains, self.level
+        se, df, _ = self.errors
+        shares = self.values.clip(0, 1)
+        counts = domains.groups.sizes
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # A level that all or none of a domain has shows no variance, but may be only rare.
+            pure = domains.groups.totals(self.inside) % counts == 0
+            effective = np.where(pure, domains.kish_sizes(), shares * (1 - shares) / se**2)
+            effective *= (t_quantile((counts - 1).clip(min=1), level) / t_quantile(df, level)) ** 2
+            hits = effective * shares
+            misses = effective * (1 - shares)
+            tail = (1 - level) / 2
+            lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
+            upper = np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
+        exact = np.where(pure, domains.is_census, effective > 1e13)
+        return super().table_columns() | {
+            name: np.where(np.isnan(se), np.nan, np.where(exact, shares, limit))
+            for name, limit in (("lower", lower), ("upper", upper))
+        }
+
+
+@dataclass(frozen=True)
+class Proportion(_OfLevels):
+    """The share of each level of a column, with the interval of Korn and Graubard (1998).
+
+    Parameters
+    ----------
+    y : str
+        A column of labels.
+
+    Examples
+    --------
+    >>> from pysampling.survey import Sample
+    >>> sample = Sample.from_rows({"owner": ["yes", "no", "no", "no"]}, 0.1)
+    >>> sample.estimate(Proportion("owner")).estimate.to_dict()
+    {'no': 0.75, 'yes': 0.25}
+    """
+
+    def _of_indicator(self, domains: Domains, inside: Floats, level: float) -> Estimate:
+        return _Share(domains, mean_of(domains, inside), level, inside)

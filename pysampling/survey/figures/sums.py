@@ -1,0 +1,114 @@
+"""Totals, and ratios of totals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from ...errors import ApproximationWarning, InputError, warn
+from ..estimates.domains import Domains
+from .figure import Figure, Linearised
+
+
+def _is_indicator(y: Floats) -> bool:
+    return bool(((y == 0) | (y == 1)).all())
+
+
+def total_of(domains: Domains, y: Floats) -> Linearised:
+    """Σ w y, whose derivative is y."""
+    return Linearised(domains.totals(y), y, is_of_indicator=_is_indicator(y))
+
+
+def ratio_of(domains: Domains, y: Floats, x: Floats | float) -> Linearised:
+    """R = Σ w y / Σ w x, or NaN. Its derivative is (y - R x) / Σ w x."""
+    denominators = domains.totals(x)
+    undefined = np.abs(denominators) <= 1e-14 * np.abs(domains.totals(np.abs(x)))
+    if undefined.all():
+        raise InputError("the estimated total of the denominator is 0, so the ratio is undefined")
+    if undefined.any():
+        warn(
+            f"the denominator is 0 in the domains {domains.index[undefined][:10].tolist()}",
+            ApproximationWarning,
+        )
+    denominators[undefined] = np.inf
+    ratios = np.where(undefined, np.nan, domains.totals(y) / denominators)
+    derivative = domains.residuals(y, x, denominators) / denominators[domains.codes]
+    return Linearised(ratios, derivative, x)
+
+
+def mean_of(domains: Domains, y: Floats) -> Linearised:
+    """The ratio to the sum of the weights."""
+    return replace(ratio_of(domains, y, 1.0), is_of_indicator=_is_indicator(y))
+
+
+@dataclass(frozen=True)
+class Total(Figure):
+    """The total of a column, by the estimator of Horvitz and Thompson: Σ w y.
+
+    Parameters
+    ----------
+    y : str
+        The column. A unit out of scope counts as 0.
+
+    Examples
+    --------
+    >>> from pysampling.survey import Sample
+    >>> Sample.from_rows({"y": [1, 3, 2, 6]}, 0.5).estimate(Total("y")).estimate.item()
+    24.0
+    """
+
+    is_total = True
+
+    def linearised(self, domains: Domains) -> Linearised:
+        return total_of(domains, domains.numbers(self.y, "y"))
+
+
+@dataclass(frozen=True)
+class Mean(Figure):
+    """The mean of a column over the units in scope, by Hájek's estimator: Σ w y / Σ w.
+
+    Parameters
+    ----------
+    y : str
+        The column.
+
+    Examples
+    --------
+    >>> from pysampling.survey import Sample
+    >>> Sample.from_rows({"y": [1, 3, 2, 6]}, 0.5).estimate(Mean("y")).estimate.item()
+    3.0
+    """
+
+    def linearised(self, domains: Domains) -> Linearised:
+        return mean_of(domains, domains.numbers(self.y, "y"))
+
+
+@dataclass(frozen=True)
+class Ratio(Figure):
+    """The ratio of two totals: Σ w y / Σ w x.
+
+    Parameters
+    ----------
+    y, x : str
+        The columns of the numerator and of the denominator.
+
+    Examples
+    --------
+    >>> from pysampling.survey import Sample
+    >>> sample = Sample.from_rows({"y": [1, 3, 2], "x": [2, 4, 2]}, 0.5)
+    >>> sample.estimate(Ratio("y", "x")).estimate.item()
+    0.75
+    """
+
+    x: Any
+
+    @property
+    def number_columns(self) -> dict[str, Any]:
+        return {"y": self.y, "x": self.x}
+
+    def linearised(self, domains: Domains) -> Linearised:
+        return ratio_of(domains, domains.numbers(self.y, "y"), domains.numbers(self.x, "x"))

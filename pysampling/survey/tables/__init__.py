@@ -1,0 +1,1 @@
+"""Tables of figures: by domain, and between groups."""
