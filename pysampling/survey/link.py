@@ -18,7 +18,8 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from .._lazy import sparse
-from ..variance.quadratic import Columns, QuadraticForm
+from ..variance.quadratic import QuadraticForm
+from .jacobian import Jacobian
 
 if TYPE_CHECKING:
     from .estimates.stage_variance import StageVariance
@@ -191,14 +192,8 @@ class Link:
         """The level after this link."""
         return level
 
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        """From the derivatives by the weights after the link: those by the weights before it, and
-        the residuals. They are for the estimator of a ``stage``, or with -1 for other links."""
-        raise NotImplementedError
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        """The transpose of :meth:`backward`: what ``changes`` of the weights before the link, and
-        ``noise`` on its residuals, do to the weights after it."""
+    def jacobian(self, stage: int) -> Jacobian:
+        """Its derivative, for the estimator of a ``stage``, or with -1 for that of other links."""
         raise NotImplementedError
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:

@@ -124,6 +124,15 @@ class Columns:
         )
         return Columns(self.own, shared, np.vstack([self.coefficients, -coefficients]))
 
+    def plus(self, other: Columns) -> Columns:
+        """The sum with as many ``other`` columns."""
+        total = Columns(self.own + other.own, self.shared, self.coefficients)
+        return (
+            total.less(other.shared.matrix, -other.coefficients)
+            if other.coefficients.size
+            else total
+        )
+
     def products_with(self, columns: Any) -> Floats:
         """``columns.T`` times these columns."""
         sums = self.summed(columns)

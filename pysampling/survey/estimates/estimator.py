@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from rcompat.arrays import Floats, Ints, Mask
 from ..._lazy import sparse
 from ..._linear import dense
 from ...variance.quadratic import Columns, QuadraticForm, Shared
+from ..jacobian import Changes, Derivative, Jacobian
 from ..link import Detour, Ledger, Level, Link, Variance, picker
 from .stage_variance import StageVariance
 
@@ -105,6 +106,13 @@ class Estimator:
         ends = sorted({split for split in splits if split is not None} | {len(self.of_stages)})
         return [range(start, end) for start, end in zip([-1, *ends], ends, strict=False)]
 
+    @cached_property
+    def _jacobians(self) -> dict[int, list[Jacobian]]:
+        """For each pass, that of each link."""
+        return {
+            run.start: [link.jacobian(run.start) for link in self.links] for run in self.passes()
+        }
+
     def averaging(self, number: int, values: Any = None) -> Floats | float:
         """Under R's rule "average", a stage's strata over those of them that are not lone. As in R,
         only the strata that a column of ``values`` touches count, unless there is a calibration."""
@@ -131,15 +139,18 @@ class Estimator:
         """Of the variance of Σ weight × value, for each column of a sparse matrix."""
         for stages in self.passes():
             columns = Columns.of(values, self._start)
-            for position in reversed(range(len(self.links))):
+            derivative = Derivative(columns, columns)
+            for position, jacobian in reversed([*enumerate(self._jacobians[stages.start])]):
                 variance = self.variances[position]
                 number = self.stage_of(position)
-                residuals = columns
+                residuals = derivative.by_count
                 if position > 0:  # nothing stands before the first link
-                    columns, residuals = self.links[position].backward(columns, stages.start)
+                    derivative, residuals = jacobian.backward(derivative)
                 if (detour := self.detours[position]) is not None:
                     slopes = dense(detour.reader.T @ values)
-                    columns = columns.less(detour.influence, -slopes)
+                    derivative = derivative.each(
+                        partial(Columns.less, columns=detour.influence, coefficients=-slopes)
+                    )
                     residuals = Columns.of(sparse.csr_matrix(slopes))
                 if variance.form is not None and number in stages:
                     factors = self.averaging(number, values)
@@ -151,9 +162,10 @@ class Estimator:
         count = noises[0].shape[1]
         total = np.zeros((self.levels[-1].weights.size, count))
         for stages in self.passes():
-            changes = np.zeros((1, count))
-            for position, (link, variance) in enumerate(
-                zip(self.links, self.variances, strict=True)
+            changes = Changes(np.zeros((1, count)), None)
+            jacobians = self._jacobians[stages.start]
+            for position, (jacobian, variance) in enumerate(
+                zip(jacobians, self.variances, strict=True)
             ):
                 number = self.stage_of(position)
                 noise = None
@@ -161,8 +173,11 @@ class Estimator:
                     noise = variance.form.perturbations(noises[position])
                     noise *= np.sqrt(self.averaging(number))
                 if (detour := self.detours[position]) is not None:
-                    total += detour.reader @ (detour.influence.T @ changes)
+                    moved = changes.of_count + (0 if changes.of_size is None else changes.of_size)
+                    total += detour.reader @ (detour.influence.T @ moved)
                     total += 0 if noise is None else detour.reader @ noise
-                changes = link.forward(changes, noise, stages.start)
-            total += changes
+                    noise = None
+                keeps_apart = any(later.by_size for later in jacobians[position + 1 :])
+                changes = jacobian.forward(changes, noise, keeps_apart)
+            total += changes.of_count
         return total

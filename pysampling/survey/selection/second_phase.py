@@ -25,8 +25,9 @@ from rcompat.arrays import Floats, Ints
 from ..._lazy import sparse
 from ..._linear import scale_rows
 from ...errors import InputError
-from ...variance.quadratic import Columns, QuadraticForm
+from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
+from ..jacobian import Jacobian, Map
 from ..link import Ledger, Level, Link, Phase, Variance, picker
 from .drawing import draw_stage
 from .request import Request
@@ -69,40 +70,20 @@ class SecondPhase(Link):
         inverses = np.divide(1, self.before, out=np.zeros(at_risk.size), where=at_risk)
         return picker(self.strata, inverses, int(self.strata.max()) + 1)
 
-    @cached_property
-    def _means(self) -> Any:
-        """Its transpose turns v into each stratum's m."""
-        strata = self.strata[self.parents]
-        at_risk = self.chances[self.parents] < 1
+    def jacobian(self, stage: int) -> Jacobian:
+        """β is each stratum's m."""
+        chances, strata = self.chances[self.parents], self.strata[self.parents]
+        at_risk = chances < 1
         counts = np.bincount(strata, at_risk)[strata].clip(min=1)
-        weights = (self.before / self.chances)[self.parents]
-        return picker(strata, weights * at_risk / counts, self._members.shape[1])
-
-    @cached_property
-    def _from_parents(self) -> Any:
-        return picker(self.parents, 1 / self.chances[self.parents], self.before.size)
-
-    @cached_property
-    def _in_derivative(self) -> Any:
+        weights = self.before[self.parents] / chances
+        means = picker(strata, weights * at_risk / counts, self._members.shape[1])
+        from_parents = picker(self.parents, 1 / chances, self.before.size)
         is_drawn = np.bincount(self.parents, minlength=self.before.size)
-        return scale_rows(self._members, is_drawn - self.chances)
-
-    @cached_property
-    def _in_residuals(self) -> Any:
-        return scale_rows(self._members, self.chances)[self.parents]
-
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        means = values.products_with(self._means)
-        earlier = values.summed(self._from_parents).less(self._in_derivative, means)
-        return earlier, values.less(self._in_residuals, means)
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        direct = self._from_parents @ changes
-        sums = self._in_derivative.T @ changes
-        if noise is not None:
-            direct += noise
-            sums += self._in_residuals.T @ noise
-        return direct - self._means @ sums
+        return Jacobian(
+            earlier=Map(from_parents.T.tocsr(), scale_rows(self._members, is_drawn - self.chances)),
+            residuals=Map(fitted=scale_rows(self._members, self.chances)[self.parents]),
+            reader=means,
+        )
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         rows = np.arange(self.parents.size)

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats, Ints
+from rcompat.arrays import Ints
 
-from ...variance.quadratic import Columns
 from ..estimates.stage_variance import of_stage
+from ..jacobian import Jacobian, Map
 from ..link import Choice, Ledger, Level, Link, Variance, picker
 from .frame_numbers import FrameNumbers
 from .reserve import Reserve
@@ -64,17 +63,10 @@ class Selection(Link):
             lineage=(*(units[parents] for units in level.lineage), self.units),
         )
 
-    @cached_property
-    def _from_parents(self) -> Any:
-        return picker(self.parents, self.stage.weights[self.units], self.parent_count)
-
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+    def jacobian(self, stage: int) -> Jacobian:
         """A parent's value is the total that its rows estimate."""
-        return values.summed(self._from_parents), values
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        changes = self._from_parents @ changes
-        return changes if noise is None else changes + noise
+        from_parents = picker(self.parents, self.stage.weights[self.units], self.parent_count)
+        return Jacobian(Map(from_parents.T.tocsr()))
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         after = ledger.take(self.parents)

@@ -16,8 +16,9 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ...errors import ApproximationWarning, warn
-from ...variance.quadratic import Columns, QuadraticForm
+from ...variance.quadratic import QuadraticForm
 from ..chain import Answers, Chain
+from ..jacobian import Jacobian, Map
 from ..link import Ledger, Level, Link, Variance, picker
 from ..selection.reserve import Reserve
 from .tried_sites import reserve_of
@@ -60,25 +61,15 @@ class Quota(Link):
     def _by_stratum(self, values: Floats) -> Any:
         return picker(self._strata, values * self.takes_part, int(self._strata.max()) + 1)
 
-    @cached_property
-    def _mean(self) -> Any:
-        return self._by_stratum(self.level.weights * self.factors / self._counts[1])
-
-    @cached_property
-    def _handed(self) -> Any:
-        return self._by_stratum((self.factors - 1) * self._parts / self.level.weights)
-
     def carry(self, level: Level) -> Level:
         return level.scaled(self.factors)
 
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
+    def jacobian(self, stage: int) -> Jacobian:
         """The factors add up to t, so they act only on the sites' deviations from their mean."""
-        means = values.products_with(self._mean)
-        return values.scaled(self.factors).less(self._handed, means), values
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        moved = self.factors[:, None] * changes - self._mean @ (self._handed.T @ changes)
-        return moved if noise is None else moved + noise
+        weights = self.level.weights
+        handed = self._by_stratum((self.factors - 1) * self._parts / weights)
+        means = self._by_stratum(weights * self.factors / self._counts[1])
+        return Jacobian(Map(self.factors, handed), reader=means)
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         """What the stage's estimator lacks of the variance of p, times the squared difference

@@ -28,7 +28,8 @@ from rcompat.arrays import Floats, Mask
 from ..._lazy import sparse
 from ..._linear import Whitener, scale_rows, sparse_whitener
 from ...estimation.separation import separated
-from ...variance.quadratic import Columns, QuadraticForm
+from ...variance.quadratic import QuadraticForm
+from ..jacobian import Jacobian, Map
 from ..link import Ledger, Level, Link, Phase, Variance, sums_by_unit
 
 #: A model can give a respondent a leverage of 1 or more although its residual is not 0.
@@ -65,10 +66,6 @@ class Response(Link):
         return sparse_whitener(self.x, self.before * chances * (1 - chances))
 
     @cached_property
-    def _scores(self) -> Any:
-        return scale_rows(self.x, self.before * self.factors * (1 - self.phase.chances))
-
-    @cached_property
     def _leverages(self) -> Floats:
         """For each row, how much its unit's own value weighs in that unit's fit."""
         own = self.before * (1 - self.phase.chances) * self._whitener.squares(self.x)
@@ -84,33 +81,20 @@ class Response(Link):
         """1 - h."""
         return np.where(self.is_lone, 1.0, 1 - self._leverages.clip(max=_MOST_LEVERAGE))
 
-    def _with_scales(self, scales: Floats) -> tuple[Floats, Any]:
-        """A and B of the derivative A v - B β, where e has the factor ``scales``."""
-        factors = scales * self.factors
-        return factors, scale_rows(self.x, self.phase.chances * (factors - 1))
-
-    @cached_property
-    def _for_stages_above(self) -> tuple[Floats, Any]:
-        return self._with_scales(np.sqrt((1 - self.phase.chances * (1 - self._free)) / self._free))
-
-    @cached_property
-    def _for_stages_within(self) -> tuple[Floats, Any]:
-        return self._with_scales(np.sqrt(self.phase.chances))
-
-    def _derivative(self, stage: int) -> tuple[Floats, Any]:
-        return self._for_stages_within if stage >= self.phase.depth else self._for_stages_above
-
-    @cached_property
-    def _fit_in_residuals(self) -> Any:
-        return scale_rows(self.x, self.phase.chances * ~self.is_lone)
-
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        """The derivatives by the weights before the step, for the estimator of a ``stage``; and
-        the residuals e. A lone respondent keeps its value."""
-        beta = self._whitener.solved(values.products_with(self._scores))
-        factors, fit = self._derivative(stage)
-        earlier = values.scaled(factors).less(fit, beta)
-        return earlier, values.less(self._fit_in_residuals, beta)
+    def jacobian(self, stage: int) -> Jacobian:
+        """The residuals are e. A lone respondent keeps its value."""
+        chances = self.phase.chances
+        if stage >= self.phase.depth:
+            factors = self.factors * np.sqrt(chances)
+        else:
+            factors = self.factors * np.sqrt((1 - chances * (1 - self._free)) / self._free)
+        return Jacobian(
+            earlier=Map(factors, scale_rows(self.x, chances * (factors - 1))),
+            residuals=Map(fitted=scale_rows(self.x, chances * ~self.is_lone)),
+            reader=scale_rows(self.x, self.before * self.factors * (1 - chances)),
+            whitener=self._whitener,
+            refits_weights=True,
+        )
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         form = self._form(ledger.shares[self.phase.depth], ledger.lone_rule)
@@ -136,16 +120,6 @@ class Response(Link):
         return QuadraticForm.sum_of(
             [form, QuadraticForm(roots * np.sqrt(count / (count - 1)), mean)]
         )
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        """The transpose of :meth:`backward`."""
-        factors, fit = self._derivative(stage)
-        direct = factors[:, None] * changes
-        sums = fit.T @ changes
-        if noise is not None:
-            direct += noise
-            sums += self._fit_in_residuals.T @ noise
-        return direct - self._scores @ self._whitener.solved(sums)
 
     def record(self) -> dict[str, Any]:
         return {

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,15 +13,16 @@ from rcompat.arrays import Floats, Mask
 from ... import inputs
 from ..._lazy import sparse
 from ...errors import CalibrationWarning, ConvergenceError, InfeasibleError, InputError, warn
-from ...variance.quadratic import Columns
 from ..chain import Chain
+from ..jacobian import Jacobian, Map
 from ..link import Level, Link
 
 
 @dataclass(frozen=True, eq=False)
 class Trimming(Link):
     """With the factors g, a unit counts with g w, and hands (1 - g) w to the free units. So the
-    derivative by the old weights is g v + (1 - g) × the plain mean of v over the free units."""
+    derivative by count is g v + (1 - g) m, with the plain mean m of v over the free units. A unit
+    at a bound hands on all of a larger weight, so its derivative by size is m."""
 
     kind = "trimming"
 
@@ -33,20 +33,14 @@ class Trimming(Link):
     def carry(self, level: Level) -> Level:
         return level.scaled(self.factors)
 
-    @cached_property
-    def _mean(self) -> Any:
-        return sparse.csr_matrix(self.is_free[:, None] / max(self.is_free.sum(), 1))
-
-    @cached_property
-    def _handed(self) -> Any:
-        return sparse.csr_matrix(1 - self.factors[:, None])
-
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        means = values.products_with(self._mean)
-        return values.scaled(self.factors).less(self._handed, -means), values
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        return self.factors[:, None] * changes + self._mean @ (self._handed.T @ changes)
+    def jacobian(self, stage: int) -> Jacobian:
+        is_cut = ~self.is_free & (self.factors != 1)
+        return Jacobian(
+            earlier=Map(self.factors, sparse.csr_matrix(self.factors[:, None] - 1)),
+            reader=sparse.csr_matrix(self.is_free[:, None] / max(self.is_free.sum(), 1)),
+            refits_weights=True,
+            by_size=Map(1.0 - is_cut, sparse.csr_matrix(-1.0 * is_cut[:, None])),
+        )
 
     def record(self) -> dict[str, Any]:
         return {"factors": self.factors, "free": self.is_free}

@@ -13,8 +13,9 @@ from rcompat.arrays import Floats
 from .... import inputs
 from ...._lazy import pd, sparse
 from ....errors import InputError, InputWarning, warn
-from ....variance.quadratic import Columns, QuadraticForm
+from ....variance.quadratic import QuadraticForm
 from ...chain import Answers, Chain, require_ids
+from ...jacobian import Jacobian, Map
 from ...link import Ledger, Level, Link, Phase, Variance
 from ...weighting.answers import SCOPE
 from ..drawing import plain, require_free_names
@@ -39,12 +40,8 @@ class GivenWeights(Link):
             is_active=self.factors != 0,
         )
 
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        return values.scaled(self.factors), values
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        changes = self.factors[:, None] * changes
-        return changes if noise is None else changes + noise
+    def jacobian(self, stage: int) -> Jacobian:
+        return Jacobian(Map(self.factors))
 
     def record(self) -> dict[str, Any]:
         return {"factors": self.factors}

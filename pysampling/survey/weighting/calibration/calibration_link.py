@@ -11,7 +11,8 @@ import numpy as np
 from rcompat.arrays import Floats, Mask
 
 from ...._linear import Whitener, scale_rows, sparse_whitener
-from ....variance.quadratic import Columns, QuadraticForm
+from ....variance.quadratic import QuadraticForm
+from ...jacobian import Jacobian, Map
 from ...link import Ledger, Level, Link, Phase, Variance, sums_by_unit
 
 
@@ -59,23 +60,14 @@ class Calibrating(Link):
         """T with T T' = (X' W X)⁻."""
         return sparse_whitener(self.regressors, self._free_weights)
 
-    @cached_property
-    def _gx(self) -> Any:
-        return scale_rows(self.x, self.factors)
-
-    @cached_property
-    def _wx(self) -> Any:
-        return scale_rows(self.regressors, self._free_weights)
-
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        beta = self.whitener.solved(values.products_with(self._wx))
-        earlier = values.scaled(self.factors).less(self._gx, beta)
-        return earlier, earlier
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        changes = changes if noise is None else changes + noise
-        return self.factors[:, None] * changes - self._wx @ self.whitener.solved(
-            self._gx.T @ changes
+    def jacobian(self, stage: int) -> Jacobian:
+        residuals = Map(self.factors, scale_rows(self.x, self.factors))
+        return Jacobian(
+            earlier=residuals,
+            residuals=residuals,
+            reader=scale_rows(self.regressors, self._free_weights),
+            whitener=self.whitener,
+            refits_weights=True,
         )
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:

@@ -14,8 +14,9 @@ from ...._lazy import sparse
 from ...._linear import scale_rows, sparse_whitener
 from ....errors import InputError
 from ....estimation.separation import separated
-from ....variance.quadratic import Columns, QuadraticForm
+from ....variance.quadratic import QuadraticForm
 from ...chain import Chain
+from ...jacobian import Jacobian, Map
 from ...link import Detour, Ledger, Level, Variance, picker
 from .imputation_link import Filling, with_gaps_as_choices
 
@@ -84,11 +85,8 @@ class Predicting(_InGroups):
     def _separated_model(self) -> Any:
         return separated(self.model, self.before * self.is_observed)
 
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        return values, values
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        return changes
+    def jacobian(self, stage: int) -> Jacobian:
+        return Jacobian(Map())
 
     def detour(self, ancestors: Ints, weights: Floats) -> Detour:
         groups = self._by_group(np.ones(self.groups.size))[ancestors]
@@ -152,42 +150,21 @@ class Donating(_InGroups):
         counts = np.bincount(self.groups, self.is_observed)[self.groups].clip(min=2)
         return self.is_imputed * np.sqrt(counts / (counts - 1))
 
-    @cached_property
-    def _moving(self) -> Any:
-        """Donors by imputed rows."""
+    def jacobian(self, stage: int) -> Jacobian:
+        """β is each group's μ."""
         rows = np.flatnonzero(self.is_imputed)
         entries = (self._leverage_factors * self.before)[rows] / self.before[self.donors]
-        return sparse.csr_matrix((entries, (self.donors, rows)), (self.before.size,) * 2)
-
-    @cached_property
-    def _means(self) -> Any:
-        """Its transpose turns v into each group's μ."""
-        weights = self.before * (self.is_observed | self.is_imputed)
+        to_donors = sparse.csr_matrix((entries, (self.donors, rows)), (self.before.size,) * 2)
+        moved_means = to_donors @ self._by_group(self.is_imputed)
+        weights = self.before * self.took_part
         totals = np.bincount(self.groups, weights).clip(min=1e-300)
-        return self._by_group(weights / totals[self.groups])
-
-    @cached_property
-    def _maps(self) -> list[tuple[Any, Any]]:
-        """A and B of A v - B μ, for the derivative and for the residuals."""
-        moved_means = self._moving @ self._by_group(self.is_imputed)
-        staying = self._moving + sparse.diags(~self.is_imputed * 1.0)
-        given = self._moving + sparse.diags(self._leverage_factors)
-        return [
-            (staying.tocsr(), moved_means - self._by_group(self.is_imputed)),
-            (given.tocsr(), moved_means + self._by_group(self._leverage_factors)),
-        ]
-
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        means = values.products_with(self._means)
-        earlier, residuals = (values.mapped(a).less(b, means) for a, b in self._maps)
-        return earlier, residuals
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        total = np.zeros_like(changes)
-        for (a, b), own in zip(self._maps, (changes, noise), strict=True):
-            if own is not None:
-                total += a.T @ own - self._means @ (b.T @ own)
-        return total
+        staying = to_donors + sparse.diags(~self.is_imputed * 1.0)
+        given = to_donors + sparse.diags(self._leverage_factors)
+        return Jacobian(
+            earlier=Map(staying.tocsr(), moved_means - self._by_group(self.is_imputed)),
+            residuals=Map(given.tocsr(), moved_means + self._by_group(self._leverage_factors)),
+            reader=self._by_group(weights / totals[self.groups]),
+        )
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         form = QuadraticForm.of(sparse.diags(self.before * np.sqrt(ledger.shares[-1])))

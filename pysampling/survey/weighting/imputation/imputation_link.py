@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rcompat.arrays import Floats, Mask
+from rcompat.arrays import Mask
 
 from ...._lazy import sparse
-from ....variance.quadratic import Columns, QuadraticForm
+from ....variance.quadratic import QuadraticForm
+from ...jacobian import Jacobian, Map
 from ...link import Ledger, Level, Link, Phase, Variance
 
 
@@ -67,16 +68,8 @@ class Imputing(Filling):
     def gaps(self) -> Mask:
         return np.diff(self.own.tocsc().indptr) > 0
 
-    def backward(self, values: Columns, stage: int) -> tuple[Columns, Columns]:
-        beta = values.products_with(self.right)
-        residuals = values.mapped(self.own)
-        return values.less(self.left, -beta), residuals.less(self.shared, -beta)
-
-    def forward(self, changes: Floats, noise: Floats | None, stage: int) -> Floats:
-        if noise is None:
-            return changes + self.right @ (self.left.T @ changes)
-        sums = self.left.T @ changes + self.shared.T @ noise
-        return changes + self.own.T @ noise + self.right @ sums
+    def jacobian(self, stage: int) -> Jacobian:
+        return Jacobian(Map(fitted=-self.left), Map(self.own, -self.shared), self.right)
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         """The plain sum of squares: the residuals have their shares already."""
