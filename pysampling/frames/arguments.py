@@ -16,7 +16,7 @@ from ..errors import InputError, InputWarning, warn
 from ..inputs.arrays import is_pandas
 from ..inputs.pairing import warn_of_two_readings
 from .methods import EQUAL, Method
-from .unlike_r import warn_of_positions
+from .unlike_r import warn_of_alike_doubles, warn_of_positions
 
 _RESERVED = ("ID_unit", "Prob", "Stratum", "Replicates")
 
@@ -35,6 +35,7 @@ def label_columns(data: pd.DataFrame, names: Any, argument: str) -> pd.DataFrame
     for name in labels.columns:
         if name in _RESERVED:
             raise InputError(f"{argument} names {name!r}, a column of the result: rename it first")
+    warn_of_alike_doubles(argument, labels)
     return labels
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+import rcompat
+
 from .. import inputs
 from .._lazy import pd
 from ..errors import DiffersFromRWarning, warn
@@ -29,6 +31,20 @@ def warn_of_truncation(name: str, value: Any, way: str = "") -> None:
             "warning, round it",
             DiffersFromRWarning,
         )
+
+
+def warn_of_alike_doubles(name: str, labels: pd.DataFrame) -> None:
+    """R tells labels apart by their text, which has 15 digits."""
+    for title, column in labels.items():
+        if column.dtype.kind == "f" and column.nunique() > len(
+            rcompat.factor(column).cat.categories
+        ):
+            warn(
+                f"{name} names {title!r}, which has different numbers that agree to 15 digits. R "
+                "can take them for one label, so the sample may not be R's. Pass rcompat.factor "
+                "of the column to merge them, and factor of it in R",
+                DiffersFromRWarning,
+            )
 
 
 def _in_given_order(value: Any, name: str, groups: inputs.Groups) -> list[Any] | None:

@@ -368,6 +368,13 @@ def balancedtwostage(
             f"n / m is {each:.6g}, but primary unit {groups.label(int(lengths.argmin()))!r} allows "
             f"only {lengths.min():.6g}: lower n, or merge small primary units"
         )
+    if selection == 2 and groups.labels.dtype.kind in "iuf" and groups.labels.max() != len(groups):
+        warn(
+            f"PU has {len(groups)} primary units, and R takes its largest code, "
+            f"{groups.labels.max():g}, for their number. Its sample has another size than n, and "
+            "is not this one. With cleanstrata(PU) in both, they agree",
+            DiffersFromRWarning,
+        )
     second = np.minimum(each / lengths, 1)[groups.codes]
     with _drawing(rng) as draw:
         primary, first = _clusters(draw, variables, m, groups, second_way, False)

@@ -154,3 +154,32 @@ def test_routes_that_r_lacks():
         ps.mstage(
             FRAME, ["cluster", "stratified"], ["zone", "sex"], [1, {0: 2, 1: 2}], ["srswor"] * 2
         )
+
+
+@pytest.mark.parametrize("method", [1, 2])
+def test_a_cube_with_nothing_to_decide(method):
+    X, groups = FRAME.x.to_numpy()[:12, None], np.arange(12) % 3 + 1
+    with parity.version("2.11"):
+        for call in (
+            ("samplecube", X, np.arange(12) % 2, 1, False, method),
+            ("balancedstratification", X, groups, np.ones(12), False, method),
+            ("balancedcluster", X, 3, groups, 1, False, method),
+            ("balancedtwostage", X, 1, 2, 8, groups, False, method),
+        ):
+            assert verdicts(*call) == {(True, False)}, call[0]
+
+
+def test_primary_units_with_gaps_in_their_codes():
+    X, codes = np.sqrt(FRAME.x.to_numpy()[:60, None]), np.arange(60) % 4 * 2 + 1
+    with parity.version("2.11"):
+        assert verdicts("balancedtwostage", X, 2, 2, 6, codes, False) == {(False, True)}
+        assert (True, False) in verdicts(
+            "balancedtwostage", X, 2, 2, 6, ps.cleanstrata(codes), False
+        )
+
+
+def test_labels_that_r_prints_alike():
+    frame = pd.DataFrame({"c": [0.3, 0.1 + 0.2, 0.5, 0.7]})
+    assert verdicts("cluster", frame, "c", 1, "srswor") == {(False, True)}
+    merged = frame.assign(c=rcompat.factor(frame.c))
+    assert verdicts("cluster", merged, "c", 1, "srswor") == {(True, False)}

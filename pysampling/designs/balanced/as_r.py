@@ -166,7 +166,11 @@ def balanced_sample(
     start: Floats | None = None,
 ) -> Mask:
     """Flight and landing, from ``pik`` or from the ``start`` that an earlier flight reached."""
-    values = flight(draw, variables, pik, pik if start is None else start, order)
+    values = pik if start is None else start
+    if _open(values).size or draw.path.doubt:  # with nothing to decide, R does not even shuffle
+        values = flight(draw, variables, pik, values, order)
+    else:
+        values = values.round()
     if not by_suppression:
         if start is not None:  # R weighs the landing's costs by the units that it starts from
             pik = np.where(start > SETTLED, pik, 0)
