@@ -17,6 +17,7 @@ from ..tables.foreign import is_foreign
 from .values import (
     EXACT_IN_DOUBLES,
     Annotated,
+    Formula,
     Labelled,
     NoData,
     columns_of,
@@ -62,13 +63,15 @@ def _texts(labels: Any) -> list[str]:
     return [*map(as_text, labels)]
 
 
+def _spellings(number: Any) -> list[str]:
+    """As a double, as an integer, and as R names a quantile."""
+    return _texts([float(number), str(number).removesuffix(".0"), f"{100 * number:.7g}%"])
+
+
 def _same_labels(r: Any, python: Any) -> bool:
     """R keeps labels as text, and spells 100000 by its type."""
     return len(r) == len(python) and all(
-        a == b
-        or (
-            isinstance(own, numbers.Real) and a in _texts([float(own), str(own).removesuffix(".0")])
-        )
+        a == b or (isinstance(own, numbers.Real) and a in _spellings(own))
         for a, b, own in zip(_texts(r), _texts(python), python, strict=True)
     )
 
@@ -272,16 +275,29 @@ class Comparison:
             self.leave_out(f"the row names of {where}")
             return
         own = python.index.tolist()
-        if python.index.dtype.kind in "iu" and all(numbers):
-            title, agree = " (R counts from 1)", [int(n[1]) - 1 for n in numbers if n] == own
-        else:
-            title, agree = "", _same_labels(names, own)
-        if agree:
-            return
-        if any(_identifies_rows(*column) for column in r.value.items()):
-            self.leave_out(f"the row names of {where}, whose rows a column identifies")
-        else:
-            yield Difference(f"row names of {where}{title}", names[:10], own[:10])
+        if not all(numbers):  # labels, which say what each row is of
+            if python.index.dtype.kind in "iu":
+                self.leave_out(f"the row names of {where}")
+            elif not _same_labels(names, own):
+                yield Difference(f"row names of {where}", names[:10], own[:10])
+        elif [int(number[1]) - 1 for number in numbers if number] != own:
+            if _same_labels(names, own) and python.index.name is not None:
+                return  # numeric labels, as from tapply and groupby
+            if any(_identifies_rows(*column) for column in r.value.items()):
+                self.leave_out(f"the row names of {where}, whose rows a column identifies")
+            else:
+                yield Difference(f"row names of {where} (R counts from 1)", names[:10], own[:10])
+
+    def _names_of_estimates(
+        self, names: list[str], python: Any, where: str
+    ) -> Iterator[Difference]:
+        """R puts a variable's name before each of its levels, as in ``stypeE``."""
+        own = _texts(python.index.get_level_values(-1)) if has_own_index(python) else []
+        fits = [[name.endswith(label) for label in own] for name in names]
+        if len(own) != len(names) or not all(map(any, fits)):
+            self.leave_out(f"the names of {where}")
+        elif not all(row[k] for k, row in enumerate(fits)):
+            yield Difference(f"names of {where}", names[:10], own[:10])
 
     def _estimates(self, r: Annotated, python: Any, where: str) -> Iterator[Difference]:
         """An estimate of R's survey package, against a table or mapping with estimate and se."""
@@ -293,7 +309,7 @@ class Comparison:
             )
             yield from self._arrays(errors, parts["se"], f"the standard error of {where}", "[{}]")
             if isinstance(r.value, Labelled):
-                self.leave_out(f"the names of {where}")
+                yield from self._names_of_estimates(r.value.labels[0], python, where)
             if errors.size > 1:
                 self.leave_out(f"the covariances of {where}")
         else:
@@ -318,6 +334,9 @@ class Comparison:
             self.leave_out(f"{where}, which in R is of type {r.kind}")
         elif isinstance(r, Annotated):
             yield from self._annotated(r, python, where)
+        elif isinstance(r, Formula) and isinstance(python, str):
+            if r.replace(" ", "") != python.replace(" ", ""):
+                yield Difference(where, str(r), python)
         elif r is None or python is None:
             if r is not python:
                 yield Difference(where, r, python)

@@ -20,6 +20,7 @@ _SCRIPT_KEYS: dict[str, Any] = {
     "versions": dict,
     "scripts": dict,
     "written": list,
+    "rewritten": list,
     "names": (list, type(None)),
     "defined": list,
     "variables": dict,

@@ -59,17 +59,27 @@ describe <- function(value) {
   c(describe_values(value), describe_labels(value), describe_attributes(value, c("names", "dim", "dimnames", "levels", "tzone")))
 }
 
-describe_frame <- function(value) {
-  columns <- lapply(unname(as.list(value)), function(column) {
-    if (inherits(column, "POSIXlt")) as.POSIXct(column) else if (NCOL(column) == 1 && is.matrix(column)) column[, 1] else column
+# A matrix or a frame within a frame becomes a column for each of its own, named as R prints them.
+flat_columns <- function(frame) {
+  columns <- lapply(seq_along(frame), function(k) {
+    column <- .subset2(frame, k)
+    if (inherits(column, "POSIXlt")) column <- as.POSIXct(column)
+    if (length(dim(column)) < 2) return(stats::setNames(list(column), names(frame)[k]))
+    inner <- flat_columns(as.data.frame(unclass(column), stringsAsFactors = FALSE))
+    stats::setNames(inner, if (length(inner) == 1) names(frame)[k] else paste(names(frame)[k], names(inner), sep = "."))
   })
-  if (!all(vapply(columns, function(column) is.atomic(column) && NCOL(column) == 1 && !is.complex(column) && !is.raw(column), NA))) {
-    return(describe_other("data frame with a list or a matrix as a column"))
-  }
+  as.list(do.call(c, columns))
+}
+
+describe_frame <- function(value) {
+  columns <- flat_columns(value)
+  is_plain <- vapply(columns, function(column) typeof(column) %in% c("logical", "integer", "double", "character"), NA)
+  others <- c(describe_attributes(value, c("names", "row.names", ".internal.selfref"))$attributes, sprintf("column %s", names(columns)[!is_plain]))
+  if (!all(is_plain)) describe_other("list")  # an error, unless this is a whole script
   c(
-    list(type = "data.frame", names = enc2utf8(as.character(names(value))), items = lapply(columns, describe)),
+    list(type = "data.frame", names = enc2utf8(as.character(names(columns)[is_plain])), items = unname(lapply(columns[is_plain], describe))),
     if (!identical(attr(value, "row.names"), seq_len(nrow(value)))) list(row_names = enc2utf8(rownames(value))),
-    describe_attributes(value, c("names", "row.names", ".internal.selfref"))
+    if (length(others)) list(attributes = enc2utf8(others))
   )
 }
 

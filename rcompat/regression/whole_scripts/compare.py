@@ -140,4 +140,5 @@ def compare_scripts(
             file.add(name, answers)
     else:
         answers = _stored_case(file, name, r_path, r_names)
-    return _report({"case": answers, "names": pairs, "rtol": rtol, "atol": atol}, path, timeout)
+    job = {"case": answers, "r_script": str(r_path), "names": pairs, "rtol": rtol, "atol": atol}
+    return _report(job, path, timeout)

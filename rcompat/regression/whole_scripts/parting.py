@@ -99,6 +99,14 @@ class Pairing:
         found = (mismatch(key, r[key], python[key], self.comparison) for key in r if key in python)
         return [each for each in found if each is not None]
 
+    def _counts_from_0(self, r: Call, python: Call) -> bool:
+        """Whether the port has drawn R's positions, each less 1."""
+        drawn = python.result.get("result")
+        is_numeric = drawn is not None and drawn.dtype != object
+        return is_numeric and not self._mismatches(
+            r.result, {"result": python.result["result"] + 1}
+        )
+
     def _compared(self, r: Call, python: Call) -> Parting | None:
         is_alike = r.name == python.name
         is_out_of_step = python.stream not in (None, r.stream)
@@ -107,6 +115,13 @@ class Pairing:
             return None  # another way to spend the same numbers, as sample_int is for sample
         arguments = self._mismatches(r.arguments, python.arguments) if is_alike else []
         result = self._mismatches(r.result, python.result)
+        if (
+            r.name == "sample"
+            and is_alike
+            and not is_out_of_step
+            and self._counts_from_0(r, python)
+        ):
+            return None
         found = {
             "function": not is_alike,
             "arguments": arguments,

@@ -6,6 +6,7 @@ The comparison happens here, since a script's values need not survive a trip to 
 from __future__ import annotations
 
 import json
+import os
 import pickle
 import sys
 import traceback
@@ -51,15 +52,34 @@ def _note_warnings(said: list[str]) -> None:
     warnings.showwarning = noting
 
 
+def _note_files(first_modes: dict[str, str]) -> None:
+    """For each file that the script opens, whether it first did so to read it."""
+
+    def noting(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and isinstance(arguments[0], (str, os.PathLike)):
+            first_modes.setdefault(os.path.abspath(arguments[0]), arguments[1] or "")
+
+    sys.addaudithook(noting)
+
+
+def _outputs_of_r_that_were_read(job: dict[str, Any], first_modes: dict[str, str]) -> list[str]:
+    folder = Path(job["r_script"]).parent
+    paths = {name: os.path.abspath(folder / name) for name in job["case"]["written"]}
+    return [name for name, path in paths.items() if first_modes.get(path, "").startswith("r")]
+
+
 def main(job_file: str) -> None:
     """Do the job, and write the report, or the error that refuses one, where the job says."""
     job = json.loads(Path(job_file).read_bytes())
     set_seed(FIRST_SEED)
     first_stream, watcher, said = stream_of(global_stream()), Watcher(), list[str]()
+    first_modes: dict[str, str] = {}
     _note_warnings(said)
-    variables = _run(Path(job["script"]))
-    stream = stream_of(global_stream())
-    ending = Ending(Path(job["script"]).name, variables, first_stream, stream, watcher, said)
+    _note_files(first_modes)
+    script = Path(job["script"])
+    variables = _run(script)
+    stream, outputs = stream_of(global_stream()), _outputs_of_r_that_were_read(job, first_modes)
+    ending = Ending(script.name, variables, first_stream, stream, watcher, said, outputs)
     try:
         outcome: Any = verdict(job["case"], ending, job["names"], job["rtol"], job["atol"])
     except ValueError as error:

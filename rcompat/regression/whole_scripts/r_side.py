@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -91,11 +92,36 @@ def _call(noted: dict[str, Any], pack: Packer) -> dict[str, Any]:
     return dataclasses.asdict(call)
 
 
+def _named_files(script: Path) -> dict[Path, int]:
+    """The files that the script names in quotes, with the time of their last change. A package
+    such as data.table opens its files without R's connections."""
+    texts = re.findall(r"""["']([^"'\n\0]{1,200})["']""", script.read_text(errors="replace"))
+    paths = [path.resolve() for text in texts if os.path.isfile(path := script.parent / text)]
+    return {path: path.stat().st_mtime_ns for path in paths}
+
+
+def _files(
+    noted: dict[str, Any], script: Path, named: dict[Path, int]
+) -> tuple[list[Path], list[Path]]:
+    """The user's files that the script has read, and those that it has written."""
+    facts = {
+        path: (was_read or not is_written, is_written)
+        for path, was_read, is_written in zip(
+            map(Path, noted["files"]), noted["was_read"], noted["written"], strict=True
+        )
+    }
+    for path in _named_files(script).keys() - facts.keys():
+        is_written = path.stat().st_mtime_ns != named.get(path)
+        facts[path] = not is_written, is_written
+    own = sorted(path for path in facts if path.is_file() and not is_in_a_package(path))
+    return [path for path in own if facts[path][0]], [path for path in own if facts[path][1]]
+
+
 def record_script(
     script: Path, names: list[str] | None, timeout: float | None, folder: Path | None
 ) -> dict[str, Any]:
     """Run R, and return the case as a reference file in ``folder`` holds it."""
-    here = Path(__file__).parent
+    here, named = Path(__file__).parent, _named_files(script)
     with tempfile.TemporaryDirectory() as temporary:
         output = Path(temporary, "output")
         settings = here.parent / "values.R", script, output, FIRST_SEED, MOST_CALLS, MOST_CELLS
@@ -107,18 +133,16 @@ def record_script(
                 require_our_generator(noted["kinds"], script.name)
                 calls.append(_call(noted, pack))
     require_our_generator(noted["kinds"], script.name)
-    files = {
-        path: is_written
-        for path, is_written in zip(map(Path, noted["files"]), noted["written"], strict=True)
-        if path.is_file() and not is_in_a_package(path)
-    }
-    read = [script, *(path for path, is_written in files.items() if not is_written)]
+    read, written = _files(noted, script, named)
     collation = {"collation": "C" if noted["sorts_by_code_point"][0] else "icu"}
     return {
         "script": script.name,
         "versions": decode(_encoded(noted["versions"])) | collation,
-        "scripts": {relative(path, folder): digest(path) for path in read},
-        "written": [relative(path, script.parent) for path in files if files[path]],
+        "scripts": {
+            relative(path, folder): digest(path) for path in dict.fromkeys([script, *read])
+        },
+        "rewritten": [relative(path, script.parent) for path in written if path in read],
+        "written": [relative(path, script.parent) for path in written],
         "names": names,
         "defined": noted["names"],
         "variables": _named(noted["variables"]),

@@ -120,6 +120,7 @@ local(envir = new.env(parent = baseenv()), {
 
   # The files that the script opens, with the time of their last change before it did.
   opened <- double()
+  was_read <- logical()
   for (opener in c("file", "gzfile", "bzfile", "xzfile")) local({
     original <- get(opener)
     replace_function("base", opener, function(description = "", ...) {
@@ -127,7 +128,10 @@ local(envir = new.env(parent = baseenv()), {
         path <- file.path(normalizePath(dirname(description), mustWork = FALSE), basename(description))
         if (!path %in% names(opened)) opened[path] <<- as.double(file.mtime(path))
       }
-      original(description, ...)
+      connection <- original(description, ...)
+      mode <- if (isOpen(connection)) summary(connection)$mode else ""
+      if (exists("path", inherits = FALSE) && is.na(was_read[path])) was_read[path] <<- startsWith(mode, "r")
+      connection
     })
   })
 
@@ -139,6 +143,7 @@ local(envir = new.env(parent = baseenv()), {
     write_down(list(
       stream = last_stream, kinds = RNGkind(), calls = calls, names = enc2utf8(names),
       variables = lapply(values, described), files = enc2utf8(paths),
+      was_read = unname(was_read[paths]) %in% TRUE,
       written = is.na(opened[paths]) | opened[paths] != as.double(file.mtime(paths)),
       sorts_by_code_point = identical(order(c("a", "B")), 2:1), versions = versions()
     ))

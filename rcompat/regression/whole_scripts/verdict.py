@@ -6,7 +6,7 @@ import datetime
 import decimal
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,6 +37,8 @@ class Ending:
     stream: list[int]
     watcher: Watcher
     warnings: list[str]
+    #: The files that it has read, and that R's script writes.
+    outputs_of_r: list[str]
 
 
 class Shown(str):
@@ -106,7 +108,9 @@ def _settings_that_differ(versions: Mapping[str, str], parting: Parting | None) 
     function = parting.r.function if parting and parting.r and has_same_input else ""
     if version in ("2.9", "2.10") and re.search("samplecube|landing|balanced|writes", function):
         needs.append(("lands the cube", f"pysampling.set_sampling_version({version!r})"))
-    return [f"This R {verb} in its own way, so the port needs {call}." for verb, call in needs]
+    return [
+        f"This R {verb} in its own way: see that the port calls {call}." for verb, call in needs
+    ]
 
 
 def _differences(r: Any, python: Any, name: str, comparison: Comparison) -> list[Difference]:
@@ -120,30 +124,55 @@ def _differences(r: Any, python: Any, name: str, comparison: Comparison) -> list
     return [Difference(each.where, _portable(each.r), _portable(each.python)) for each in found]
 
 
-def _explained(report: Report, case: dict[str, Any], ending: Ending, rtol: float) -> Report:
-    """With the first call at which the scripts part, and what may be the cause."""
-    watcher, calls = ending.watcher, [Call(**call) for call in case["calls"]]
+def _partings(case: dict[str, Any], watcher: Watcher, rtol: float) -> Iterator[Parting]:
     is_complete = max(case["call_count"], len(watcher.calls)) < MOST_CALLS
     # A difference of this size in a call is not what has changed the outcome.
     pairing = Pairing(watcher.of_sampling, watcher.not_random, Comparison(max(rtol, 1e-10), 1e-12))
-    parting = first_parting(pairing.partings(calls, watcher.calls, is_complete))
+    return pairing.partings([Call(**call) for call in case["calls"]], watcher.calls, is_complete)
+
+
+def _other_sample(case: dict[str, Any], watcher: Watcher, rtol: float) -> Difference | None:
+    """The first draw of ``sampling`` whose result differs, whether or not a variable keeps it."""
+    draws = watcher.of_sampling - watcher.not_random
+    for parting in _partings(case, watcher, rtol):
+        r, python = parting.r, parting.python
+        if (
+            r
+            and python
+            and {r.function, python.function} <= draws
+            and "result" in parting.differing
+        ):
+            return Difference(f"the result of {r.function} on {r}", Shown("one"), Shown("another"))
+    return None
+
+
+def _explained(report: Report, case: dict[str, Any], ending: Ending, rtol: float) -> Report:
+    """With the first call at which the scripts part, and what may be the cause."""
+    watcher, calls = ending.watcher, case["calls"]
+    is_complete = max(case["call_count"], len(watcher.calls)) < MOST_CALLS
+    parting = first_parting(_partings(case, watcher, rtol))
     notes = []
     if parting is None and calls and watcher.calls:
-        r, own = calls[-1], watcher.calls[-1]
+        r, own = Call(**calls[-1]), watcher.calls[-1]
         notes.append(
             f"The {'' if is_complete else f'first {MOST_CALLS:,} '}calls to sampling and to random "
             f"functions agree, up to line {r.line} of {r.file} and line {own.line} of {own.file}. "
             "The cause is in other code."
         )
     notes += ending.warnings + _settings_that_differ(case["versions"], parting)
-    return replace(report, parting=parting, notes=notes)
+    return replace(report, parting=parting, notes=report.notes + notes)
 
 
 def verdict(
     case: dict[str, Any], ending: Ending, names: Mapping[str, str] | None, rtol: float, atol: float
 ) -> Report:
     """Compare the variables, and the place at which each script leaves the stream."""
-    comparison = Comparison(rtol, atol)
+    if shared := [name for name in ending.outputs_of_r if name in case["rewritten"]]:
+        raise ValueError(
+            f"{case['script']} reads and then changes {shared[0]}, so {ending.script} has got "
+            "other data from it: give each script a folder and a copy of its own"
+        )
+    comparison, are_named = Comparison(rtol, atol), names is not None
     if names is None:
         names = _common_names(case, ending, comparison)
     else:
@@ -160,12 +189,20 @@ def verdict(
         for name, value in values.items()
         for found in _differences(value, ending.variables[names[name]], name, comparison)
     ]
-    if ending.stream == ending.first_stream != case["stream"]:
+    # Without names, the common variables may be no more than the frame that both have read.
+    has_drawn = are_named or any(call.stream is None for call in ending.watcher.calls)
+    if ending.stream == ending.first_stream != case["stream"] and has_drawn:
         comparison.leave_out(f"the stream, since {ending.script} does not use the global one")
     elif ending.stream != case["stream"]:
         states = Shown("one state"), Shown("another")
         differences.append(Difference("the random stream at the end", *states))
     if written := ", ".join(case["written"]):
         comparison.leave_out(f"the files that {case['script']} writes: {written}")
-    report = Report(case["script"], differences, comparison.not_compared)
+    notes = [f"{ending.script} reads {name}, which R has written." for name in ending.outputs_of_r]
+    if not differences and (other := _other_sample(case, ending.watcher, rtol)):
+        if are_named:
+            notes.append(f"The variables agree, but not {other.where}.")
+        else:
+            differences.append(other)
+    report = Report(case["script"], differences, comparison.not_compared, notes=notes)
     return report if report else _explained(report, case, ending, rtol)

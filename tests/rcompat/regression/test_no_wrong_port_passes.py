@@ -171,3 +171,19 @@ def test_what_was_not_compared_is_listed(compare):
         "the levels of result['c']",
     ]
     assert report
+
+
+def test_figures_on_the_wrong_labels(compare):
+    code = "f <- function() data.frame(mean = c(H = 1.5, M = 2.5))"
+    assert compare(code, lambda: pd.DataFrame({"mean": [1.5, 2.5]}, ["H", "M"]))
+    assert not compare(code, lambda: pd.DataFrame({"mean": [1.5, 2.5]}, ["M", "H"]))
+    code = "f <- function(d) survey::svytotal(~g, survey::svydesign(~1, weights = ~w, data = d))"
+    frame = pd.DataFrame({"g": list("HMHM"), "w": [2, 3, 4, 5]})
+    table = Sample.from_weights(frame, "w").count("g")
+    assert compare(code, lambda d: table, frame)
+    assert not compare(code, lambda d: table.set_axis(["M", "H"]), frame)
+
+
+def test_other_spellings_of_a_quantile_and_a_formula(compare):
+    code = "f <- function() list(q = quantile(1:5, 0.25), model = y ~ x - 1)"
+    assert compare(code, lambda: {"q": pd.Series(range(1, 6)).quantile([0.25]), "model": "y~x-1"})

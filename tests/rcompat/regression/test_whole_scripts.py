@@ -274,3 +274,41 @@ def test_the_fixture_takes_scripts(tmp_path):
     assert run_pytest("--record-r").returncode == 0
     (tmp_path / "draw.py").write_text("from rcompat import *\nset_seed(1); s = sample(8, 2)")
     assert "They part at sample" in run_pytest(PATH="", R_HOME="").stdout
+
+
+def test_a_draw_that_no_variable_keeps(compare):
+    r = "n <- 2; main <- function() print(UPsystematic(1:4 / 5)); set.seed(1); main()"
+    python = "n = 2; set_seed(1); print(UPsystematic(np.arange(1, 5)[::-1] / 5))"
+    assert compare(r, python.replace("[::-1]", ""))
+    assert "the result of UPsystematic" in str(compare(r, python).differences[0])
+    assert "The variables agree, but not" in repr(compare(r, python, ["n"]))
+    assert not compare(r, "n = 2; print(np.random.default_rng(1).random())")
+
+
+def test_positions_from_0_are_no_parting(compare):
+    r = "set.seed(1); k <- sample(1:9, 2)\ntotal <- HTestimator(k, c(.5, .5))"
+    python = "set_seed(1); k = sample(np.arange(9), 2)\ntotal = HTestimator(k, [.5, .5])"
+    assert compare(r, python, ["total"]).parting.r.function == "HTestimator"
+
+
+def test_a_frame_with_a_matrix_in_it(compare):
+    r = "a <- list(t = aggregate(list(y = 1:4), list(g = c(1, 1, 2, 2)), function(y) c(m = mean(y), s = sum(y))))"
+    python = "import pandas as pd; a = dict(t=pd.DataFrame({'g': [1, 2], 'y.m': [1.5, 3.5], 'y.s': [3, 7]}))"
+    assert compare(r, python)
+    assert not compare(r, python.replace("7", "8"))
+
+
+def test_files_that_a_script_changes_or_only_names(compare, tmp_path):
+    r = 'd <- read.csv("frame.csv"); write.csv(d, "frame.csv", row.names = FALSE); n <- nrow(d) + file.size("more.txt")'
+    options = {"reference": tmp_path / "r.json"}
+    for name in "more.txt", "frame.csv":
+        (tmp_path / "r" / "more.txt").write_text("1")
+        assert compare(r, "n = 5", record=True, **options)
+        with (tmp_path / "r" / name).open("a") as file:
+            file.write("\n")
+        with pytest.raises(ReferenceFileError, match=f"{name} changed"):
+            compare(r, "n = 5", **options)
+    with pytest.raises(ValueError, match=r"reads and then changes frame\.csv"):
+        compare(r, 'n = len(open("../r/frame.csv").readlines())')
+    report = compare('n <- 1; writeLines("1", "n.txt")', 'n = int(open("../r/n.txt").read())')
+    assert "draw.py reads n.txt, which R has written" in repr(report)
