@@ -127,8 +127,8 @@ class Chain:
         involved = self.with_origins(names)
         links: list[Link] = []
         for link in reversed(self.links):
-            if link.imputed_column is None or link.imputed_column in involved:
-                involved += self.with_origins(link.used_columns)
+            if link.made_column is None or link.made_column in involved:
+                involved += self.with_origins(link.source_columns)
                 links.insert(0, link)
         if len(links) == len(self.links):
             return self

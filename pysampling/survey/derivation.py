@@ -12,17 +12,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rcompat.arrays import Ints, Mask
+from rcompat.arrays import Floats, Ints, Mask
 
 from .. import inputs
-from .._lazy import pd
+from .._lazy import pd, sparse
 from ..errors import ApproximationWarning, InputError, InputWarning, warn
 from ..typing import Column, Values
 from .chain import Chain
 from .columns import column_of
+from .link import ValuesLink
 from .selection.drawing import RESERVED
 from .weighting.answers import rows_of, scope_column, spread
 from .weighting.imputation.amounts_link import Predicting
+from .weighting.imputation.derived_link import Derived
 from .weighting.imputation.relations import warn_of_unknown_relations
 
 _ON_GAPS = {"fillna", "isna", "notna", "isnull", "notnull", "isnan", "nan_to_num", "combine_first"}
@@ -161,15 +163,30 @@ def known_condition(chain: Chain, where: Any, argument: str, rows: Ints) -> Mask
     return is_met
 
 
-def _is_linear(function: Function, rows: pd.DataFrame, name: Any) -> bool:
-    """In the column ``name``."""
-    step = rows[name].std()
+def _slope(function: Function, rows: pd.DataFrame, name: Any) -> Floats | None:
+    """Each row's derivative by the column ``name``; None if the function is not linear in it."""
+    if rows[name].dtype.kind not in "iuf":
+        return None
+    step = rows[name].std() or 1.0
     results = [_tried(function, rows.assign(**{name: rows[name] + k * step})) for k in (-1, 0, 1)]
     if any(own is None or own.dtype.kind not in "iuf" for own in results):
-        return False
+        return None
     low, middle, high = (np.array(own, dtype=np.float64) for own in results)
     scale = np.nanmax(np.abs(middle), initial=0)
-    return not (np.abs(low + high - 2 * middle) > 1e-9 * scale).any()
+    if (np.abs(low + high - 2 * middle) > 1e-9 * scale).any():
+        return None
+    return np.nan_to_num(high - low) / (2 * step)
+
+
+def _slopes(chain: Chain, function: Function, rows: pd.DataFrame) -> dict[Any, Any] | None:
+    """As :class:`Derived` has them, for the columns that hold predictions or come from them."""
+    made = [*dict.fromkeys(link.made_column for link in chain.of_kind(ValuesLink))]
+    used = columns_used(function, rows, [name for name in made if name in rows])
+    slopes = {name: _slope(function, rows, name) for name in used}
+    if any(slope is None for slope in slopes.values()) or _mixes_rows(chain, function, rows, used):
+        return None
+    shape, places = (len(chain.table),) * 2, (chain.active, chain.active)
+    return {name: sparse.csr_matrix((slope, places), shape) for name, slope in slopes.items()}
 
 
 def _mixes_rows(chain: Chain, function: Function, rows: pd.DataFrame, used: list[Any]) -> bool:
@@ -192,8 +209,9 @@ def _mixes_rows(chain: Chain, function: Function, rows: pd.DataFrame, used: list
 
 
 def _warn_of_traps(
-    chain: Chain, name: Any, function: Function, rows: pd.DataFrame, values: pd.Series
+    chain: Chain, name: Any, function: Function, rows: pd.DataFrame, values: pd.Series, is_sum: bool
 ) -> None:
+    """``is_sum`` says that the column adds up predictions, each with one factor for all rows."""
     counts = np.isin(chain.active, chain.in_scope) & values.notna().to_numpy()
     for source, gaps in decided_by_gaps(function, rows).items():
         if (gaps & counts).any():
@@ -214,11 +232,11 @@ def _warn_of_traps(
             "too low. Impute the household's amount at the household's own level",
             ApproximationWarning,
         )
-    else:
+    elif not is_sum:
         warn_of_unknown_relations(chain, [], used, [], None)
     for link in chain.of_kind(Predicting):
         source = link.imputed_column
-        if source in chain.derived.get(name, ()) and not _is_linear(function, rows, source):
+        if source in chain.derived.get(name, ()) and _slope(function, rows, source) is None:
             warn(
                 f"{name!r} is not linear in {source!r}, whose imputed values have no spread. Its "
                 "figures are biased, and cannot keep the imputation's variance: impute by "
@@ -243,10 +261,15 @@ def assign(chain: Chain, name: Any, value: Any) -> Chain:
     rows = rows_of(chain)
     values = values_on_rows(value, rows, name)
     derived = {own: origins for own, origins in chain.derived.items() if own != name}
+    slopes: dict[Any, Any] | None = {}
     if callable(value):
         if origins := origins_of(chain, value, rows):
             derived[name] = origins
-        _warn_of_traps(replace(chain, derived=derived), name, value, rows, values)
+            slopes = _slopes(chain, value, rows)
+        is_sum = bool(slopes) and all(
+            np.allclose(m.data, m.data[0]) for m in (slopes or {}).values()
+        )
+        _warn_of_traps(replace(chain, derived=derived), name, value, rows, values, is_sum)
     elif chain.imputed and np.ndim(value):
         warn(
             f"{name!r} was given as values, so its figures cannot keep the variance of the imputed "
@@ -257,4 +280,7 @@ def assign(chain: Chain, name: Any, value: Any) -> Chain:
     sources[chain.active] = np.arange(len(rows))
     table = chain.table.copy(deep=False)
     table[name] = spread(values, sources)
-    return replace(chain, table=table, derived=derived)
+    chain = replace(chain, table=table, derived=derived)
+    # A column that comes from no prediction needs a link only to end that of its predecessor.
+    replaces_one = any(link.made_column == name for link in chain.of_kind(Derived))
+    return chain.then(Derived(name, slopes)) if slopes != {} or replaces_one else chain

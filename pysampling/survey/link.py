@@ -18,7 +18,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from .._lazy import sparse
-from ..variance.quadratic import QuadraticForm
+from ..variance.quadratic import Columns, QuadraticForm
 from .jacobian import Jacobian
 
 if TYPE_CHECKING:
@@ -225,10 +225,49 @@ class Link:
 
     @property
     def imputed_column(self) -> Any:
-        """If the link only fills a column, its name. Figures without that column pass it over."""
+        """If the link fills the gaps of a column, its name."""
         return None
+
+    @property
+    def made_column(self) -> Any:
+        """If the link only gives values to a column, its name. Other figures pass it over."""
+        return self.imputed_column
+
+    @property
+    def source_columns(self) -> Sequence[Any]:
+        """The columns that a figure needs with it."""
+        return self.used_columns
 
     @property
     def first_stage_within(self) -> int | None:
         """If stages from some number on need another derivative than those before, that number."""
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class ByValues:
+    """What the derivative by a column's values becomes before the link that made them."""
+
+    #: By column, the derivative by the values that they were made from.
+    by_sources: dict[Any, Columns]
+    #: For an imputation, the derivatives by the weights of its fit, and by its standardised errors.
+    by_weights: Columns | None = None
+    by_errors: Columns | None = None
+
+
+class ValuesLink(Link):
+    """A link whose values are a smooth function of other values and of the weights."""
+
+    @property
+    def has_derivative(self) -> bool:
+        """Whether it can answer :meth:`by_values`."""
+        raise NotImplementedError
+
+    @property
+    def standardised_errors(self) -> Floats | None:
+        """If it has a model: each row's error over its standard deviation, or NaN if unknown."""
+        raise NotImplementedError
+
+    def by_values(self, slopes: Columns) -> ByValues:
+        """From the derivatives of some figures by the values of its ``made_column``."""
+        raise NotImplementedError

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -47,19 +48,21 @@ class Domains:
         if names:
             inputs.warn_of_lookalikes(self.groups.labels, "by")
         self.codes = self.groups.codes
+        #: Whether the links can take a figure's derivative by imputed values.
+        self.takes_slopes = False
         self._warnings: set[str] = set()
 
-    def of(self, chain: Chain) -> Domains:
+    def of(self, chain: Chain, takes_slopes: bool) -> Domains:
         """The same domains, with the variance of another chain on the same rows."""
         domains = copy.copy(self)
-        domains.chain = chain
+        domains.chain, domains.takes_slopes = chain, takes_slopes
         for name in "_freedom", "is_census", "_has_one_source":
             vars(domains).pop(name, None)
         return domains
 
     def among(self, is_kept: Mask) -> Domains:
         """The domains that some of the rows form."""
-        return Domains(self.chain, self.names, self.rows[is_kept])
+        return Domains(self.chain, self.names, self.rows[is_kept]).of(self.chain, self.takes_slopes)
 
     def numbers(self, name: Any, argument: str) -> Floats:
         """A column of numbers on the rows."""
@@ -191,8 +194,17 @@ class Domains:
         self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
         return errors
 
-    def errors(self, values: Floats, level: float, x: Floats | float | None = None) -> Errors:
-        """Of each domain's total of ``values``. Those of a ratio come with its denominator."""
+    def errors(
+        self,
+        values: Floats,
+        level: float,
+        x: Floats | float | None = None,
+        slopes: Mapping[Any, Floats | float] | None = None,
+    ) -> Errors:
+        """Of each domain's total of ``values``. Those of a ratio come with its denominator ``x``.
+
+        ``slopes`` has, by column, the derivative of the ``values`` by that column's.
+        """
         freedom = self._freedom
         leverages = self._leverages(1.0 if x is None else x)
         if x is not None and self.chain.lone_rule not in METHODS and freedom.is_alone.any():
@@ -202,7 +214,10 @@ class Domains:
             free = np.where(pulls, 1 - leverages, 1.0)
             values = values.copy()
             values[freedom.by_chance] /= free[freedom.pairs]
-        terms = list(self.chain.estimator.terms(self._by_domain(values)))
+        by_values = None
+        if self.takes_slopes and slopes is not None:
+            by_values = {name: self._by_domain(self.weights * s) for name, s in slopes.items()}
+        terms = list(self.chain.estimator.terms(self._by_domain(values), by_values))
         if x is not None and (replicates := self.own_replicates()) is not None:
             errors = self._ratio_errors(replicates, values, x)
         else:

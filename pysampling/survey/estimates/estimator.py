@@ -16,6 +16,7 @@ from ..._linear import dense
 from ...variance.quadratic import Columns, QuadraticForm, Shared
 from ..jacobian import Changes, Derivative, Jacobian
 from ..link import Detour, Ledger, Level, Link, Variance, picker
+from .imputed_values import ImputedValues
 from .stage_variance import StageVariance
 
 
@@ -90,6 +91,13 @@ class Estimator:
         return [link.detour(self.ancestors(link), weights) for link in self.links]
 
     @cached_property
+    def imputed_values(self) -> ImputedValues:
+        """The way back from the values that links have made."""
+        return ImputedValues(
+            self.links, self.variances, [level.weights.size for level in self.levels]
+        )
+
+    @cached_property
     def _start(self) -> Shared:
         return Shared.empty(self.levels[-1].weights.size)
 
@@ -135,8 +143,17 @@ class Estimator:
         has_average = (touched.T @ (varies * 1.0) > 0) | (lone_count == 0)
         return np.where(has_average, 1 + lone_count / other_count.clip(min=1), np.nan)
 
-    def terms(self, values: Any) -> Iterator[Term]:
-        """Of the variance of Σ weight × value, for each column of a sparse matrix."""
+    def terms(self, values: Any, slopes: dict[Any, Any] | None = None) -> Iterator[Term]:
+        """Of the variance of Σ weight × value, for each column of a sparse matrix.
+
+        ``slopes`` has, in the same form, the figures' derivatives by the values of their columns.
+        Without them, each imputation reads its slope from the ``values``.
+        """
+        refitted = None
+        if slopes is not None:
+            refitted = self.imputed_values.refitted(
+                {name: Columns.of(matrix, self._start) for name, matrix in slopes.items()}
+            )
         for stages in self.passes():
             columns = Columns.of(values, self._start)
             derivative = Derivative(columns, columns)
@@ -146,16 +163,23 @@ class Estimator:
                 residuals = derivative.by_count
                 if position > 0:  # nothing stands before the first link
                     derivative, residuals = jacobian.backward(derivative)
-                if (detour := self.detours[position]) is not None:
-                    slopes = dense(detour.reader.T @ values)
-                    derivative = derivative.each(
-                        partial(Columns.less, columns=detour.influence, coefficients=-slopes)
+                form = variance.form
+                if refitted is not None and position in refitted:
+                    by_weights, form, residuals = refitted[position]
+                    if by_weights is not None:
+                        derivative = derivative.each(partial(Columns.plus, other=by_weights))
+                elif (detour := self.detours[position]) is not None:
+                    # With slopes, the figure does not hang on an imputation that they do not reach.
+                    read = dense(detour.reader.T @ values) * (refitted is None)
+                    more = partial(Columns.less, columns=detour.influence, coefficients=-read)
+                    derivative, residuals = (
+                        derivative.each(more),
+                        Columns.of(sparse.csr_matrix(read)),
                     )
-                    residuals = Columns.of(sparse.csr_matrix(slopes))
-                if variance.form is not None and number in stages:
+                if form is not None and number in stages:
                     factors = self.averaging(number, values)
                     on_rows = position if variance.by_row else None
-                    yield Term(variance.form, residuals, factors, on_rows, self.links[position])
+                    yield Term(form, residuals, factors, on_rows, self.links[position])
 
     def changes(self, noises: list[Floats]) -> Floats:
         """What the noise on the roots of each link's form does to the last weights."""

@@ -14,6 +14,7 @@ from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain, as_names
 from ..columns import column_of, gaps_error
 from ..derivation import as_condition, origins_of
+from ..link import ValuesLink
 from ..weighting.answers import rows_of
 from ..weighting.imputation.amounts_link import mixes_imputations
 from ..weighting.imputation.relations import warn_of_unknown_relations
@@ -70,14 +71,14 @@ class Subpopulation:
             raise InputError(f"{what} is missing for every unit, so there is nothing to estimate")
         return rows[~gaps]
 
-    def domains(self, numbers: dict[str, Any], labels: dict[str, Any] | None = None) -> Domains:
+    def domains(self, numbers: dict[str, Any], labels: dict[str, Any], has_slopes: bool) -> Domains:
         """For a figure that adds up the columns ``numbers`` and crosses ``labels``, both by
-        argument. Its variance follows the imputation of those columns alone."""
+        argument. Its variance follows the imputation of those columns alone. ``has_slopes``
+        says that the figure knows its derivative by their values."""
         if self.keeps_gaps:
             raise InputError("missing='keep' is for a function, which then sees the gaps")
-        labels = labels or {}
         rows = self.complete_rows(numbers | labels)
-        return self.on_rows(rows, [*labels.values()], [*numbers.values()])
+        return self.on_rows(rows, [*labels.values()], [*numbers.values()], has_slopes)
 
     def complete_rows(self, columns: Mapping[str, Any]) -> Ints:
         """Those that have the ``columns``, which are given by argument."""
@@ -88,7 +89,9 @@ class Subpopulation:
             rows = self.without(rows, column.isna().to_numpy(), repr(name))
         return rows
 
-    def on_rows(self, rows: Ints, labels: list[Any], numbers: list[Any]) -> Domains:
+    def on_rows(
+        self, rows: Ints, labels: list[Any], numbers: list[Any], has_slopes: bool
+    ) -> Domains:
         """The same on given ``rows``."""
         if rows is not self.rows:
             domains = Domains(self.chain, self.by, rows)
@@ -98,13 +101,24 @@ class Subpopulation:
             return domains
         crossed = [*labels, *self.by]
         subset = self.rows if self._has_condition else None
-        warn_of_unknown_relations(self.chain, crossed, numbers, self.conditions, subset)
         chain = self.chain.for_columns([*numbers, *crossed, *self.conditions])
-        if mixes_imputations(chain):
+        # A class of predictions jumps as they move, and so has no derivative by them.
+        of_classes = self.chain.for_columns([*crossed, *self.conditions]).of_kind(ValuesLink)
+        takes_slopes = (
+            has_slopes and not of_classes and chain.estimator.imputed_values.have_derivatives
+        )
+        is_smooth = takes_slopes and set(chain.imputed) <= {
+            link.made_column for link in chain.of_kind(ValuesLink)
+        }
+        # Totals of predictions, and functions of them, need no relation between their columns.
+        for related in [[name] for name in numbers] if is_smooth and numbers else [numbers]:
+            warn_of_unknown_relations(self.chain, crossed, related, self.conditions, subset)
+        if mixes_imputations(chain) and not is_smooth:
             warn(
                 f"the figure joins the imputed columns {chain.imputed}, whose variances cannot be "
-                "told apart: its standard error can be a quarter too low or too high. Impute their "
-                "sum or difference itself",
+                "told apart: its standard error can be a quarter too low or too high. That of a "
+                "total, mean or ratio is right if all are imputed by 'mean', 'ratio' or "
+                "'regression'",
                 ApproximationWarning,
             )
-        return domains.of(chain)
+        return domains.of(chain, takes_slopes)

@@ -42,6 +42,9 @@ class Linearised:
     denominators : ndarray or float, optional
         For a ratio of two totals, each row's value in the denominator. A cluster that holds much
         of that total then has its residual corrected, and given replicates need no linearisation.
+    slopes : dict, optional
+        By column, the derivative of each domain's figure by a row's value, over that row's weight.
+        A figure that gives them says so by ``has_slopes``, and follows imputed amounts exactly.
     is_of_indicator : bool
         Whether the figure counts the units that have some property.
     """
@@ -49,6 +52,7 @@ class Linearised:
     estimates: Floats
     derivative: Floats
     denominators: Floats | float | None = None
+    slopes: Mapping[Any, Floats | float] | None = None
     is_of_indicator: bool = False
 
 
@@ -69,7 +73,9 @@ class Estimate:
     def errors(self) -> Errors:
         """NaN where the figure is."""
         linearised = self.linearised
-        errors = self.domains.errors(linearised.derivative, self.level, linearised.denominators)
+        errors = self.domains.errors(
+            linearised.derivative, self.level, linearised.denominators, linearised.slopes
+        )
         return errors._replace(se=np.where(np.isnan(self.values), np.nan, errors.se))
 
     def table_columns(self) -> TableColumns:
@@ -112,6 +118,8 @@ class Figure:
     kinds: ClassVar[list[type[Figure]]] = []
     #: Whether it is 0, and not unknown, in a domain without units.
     is_total: ClassVar[bool] = False
+    #: Whether :meth:`linearised` gives the derivative by the values too.
+    has_slopes: ClassVar[bool] = False
     #: What to call it, if it hangs on the spread of the values, which imputed means lack.
     needs_spread: ClassVar[str | None] = None
 
@@ -153,7 +161,9 @@ class Figure:
 
     def domains(self, scope: Subpopulation, labels: Mapping[str, Any]) -> Domains:
         """The rows that have its columns, and those of ``labels`` that the table tells apart."""
-        domains = scope.domains(self.number_columns, self.label_columns | dict(labels))
+        domains = scope.domains(
+            self.number_columns, self.label_columns | dict(labels), self.has_slopes
+        )
         if self.needs_spread is not None:
             warn_of_no_spread(scope.chain, self.y, self.needs_spread)
         return domains

@@ -212,7 +212,7 @@ class Function(Figure):
         used = origins_of(chain, with_weights, counted)
         if used:
             used = columns_used(with_weights, counted, list(counted))
-        return scope.on_rows(rows, [*labels.values()], used)
+        return scope.on_rows(rows, [*labels.values()], used, has_slopes=False)
 
     def table_parts(
         self, domains: Domains, level: float

@@ -40,6 +40,13 @@ def ratio_of(domains: Domains, y: Floats, x: Floats | float) -> Linearised:
     return Linearised(ratios, derivative, x)
 
 
+def _over_totals(domains: Domains, ratio: Linearised) -> Floats:
+    """For each row, 1 over its domain's denominator; 0 where the ratio is undefined."""
+    assert ratio.denominators is not None
+    totals = np.where(np.isnan(ratio.estimates), np.inf, domains.totals(ratio.denominators))
+    return (1 / totals)[domains.codes]
+
+
 def mean_of(domains: Domains, y: Floats) -> Linearised:
     """The ratio to the sum of the weights."""
     return replace(ratio_of(domains, y, 1.0), is_of_indicator=_is_indicator(y))
@@ -61,10 +68,10 @@ class Total(Figure):
     24.0
     """
 
-    is_total = True
+    is_total = has_slopes = True
 
     def linearised(self, domains: Domains) -> Linearised:
-        return total_of(domains, domains.numbers(self.y, "y"))
+        return replace(total_of(domains, domains.numbers(self.y, "y")), slopes={self.y: 1.0})
 
 
 @dataclass(frozen=True)
@@ -83,8 +90,11 @@ class Mean(Figure):
     3.0
     """
 
+    has_slopes = True
+
     def linearised(self, domains: Domains) -> Linearised:
-        return mean_of(domains, domains.numbers(self.y, "y"))
+        mean = mean_of(domains, domains.numbers(self.y, "y"))
+        return replace(mean, slopes={self.y: _over_totals(domains, mean)})
 
 
 @dataclass(frozen=True)
@@ -104,6 +114,8 @@ class Ratio(Figure):
     0.75
     """
 
+    has_slopes = True
+
     x: Any
 
     @property
@@ -111,4 +123,7 @@ class Ratio(Figure):
         return {"y": self.y, "x": self.x}
 
     def linearised(self, domains: Domains) -> Linearised:
-        return ratio_of(domains, domains.numbers(self.y, "y"), domains.numbers(self.x, "x"))
+        ratio = ratio_of(domains, domains.numbers(self.y, "y"), domains.numbers(self.x, "x"))
+        by_y = _over_totals(domains, ratio)
+        by_x = -np.nan_to_num(ratio.estimates)[domains.codes] * by_y
+        return replace(ratio, slopes={} if self.x == self.y else {self.y: by_y, self.x: by_x})

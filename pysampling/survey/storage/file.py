@@ -18,7 +18,7 @@ from . import schema, version_1
 from .codec import Decoder, Encoder
 
 FORMAT = "pysampling-sample"
-VERSION = 2
+VERSION = 3
 
 
 def as_bytes(chain: Chain) -> bytes:
@@ -60,7 +60,7 @@ def _read(archive: zipfile.ZipFile, path: Path | str) -> Chain:
     content = json.loads(archive.read("sample.json"))
     if content["format"] != FORMAT:
         raise ValueError(f"its format is {content['format']!r}")
-    if content["version"] not in (1, VERSION):
+    if content["version"] not in range(1, VERSION + 1):
         raise InputError(
             f"{path} has format version {content['version']!r}, from pysampling "
             f"{content.get('written_by')}, and this release reads up to version {VERSION}: upgrade "

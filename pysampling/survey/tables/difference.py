@@ -46,15 +46,18 @@ def _difference(
     less than the two groups together.
     """
     derivative = np.zeros(is_later.size)
+    slopes = {name: np.zeros(is_later.size) for name in sides[0].linearised.slopes or ()}
     estimates, errors, degrees = np.full((3, 2, len(pair.groups)), np.nan)
     # A domain that lacks a group has no mean for it, and a total of 0 that shows no variance.
     estimates[:] = 0 if is_total else np.nan
     for k, (sign, rows) in enumerate([(1, is_later), (-1, ~is_later)]):
         present = np.unique(pair.codes[rows])
         derivative[rows] = sign * sides[k].linearised.derivative
+        for name, values in (sides[k].linearised.slopes or {}).items():
+            slopes[name][rows] = sign * values
         estimates[k, present] = sides[k].values
         errors[k, present], degrees[k, present], _ = sides[k].errors
-    se, df, _ = pair.errors(derivative, level)
+    se, df, _ = pair.errors(derivative, level, slopes=slopes)
     se = np.where(np.isnan(errors).any(axis=0), np.nan, se)
     df = (df - 1).clip(min=1)
     is_too_small = t_quantile(degrees, level) > _TOO_SMALL * t_quantile(df, level)

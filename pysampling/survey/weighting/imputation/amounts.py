@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ...._linear import whitener
 from ....errors import ApproximationWarning, InfeasibleError, InputError, warn
 from ...chain import Chain
 from ...columns import as_numbers, cells_of, complete_column
-from .amounts_link import Donating, Predicting
+from .amounts_link import Donating, Fit, Predicting
 from .relations import model_of
 
 AmountMethod = Literal["mean", "ratio", "regression", "donor"]
@@ -87,32 +87,88 @@ def _predictors(gaps: Gaps, method: str, using: list[Any]) -> tuple[Floats, Floa
     return x[:, None], x
 
 
+class _GroupFit(NamedTuple):
+    """Arrays have an entry, or a row, for each row of one group."""
+
+    predictions: Floats
+    residuals: Floats
+    #: c e, and c² e² or σ², for a figure that is the column's total.
+    influence: Floats
+    squares: Floats
+    #: As :class:`Fit` has them.
+    corrections: Floats
+    deviations: Floats
+    standardised: Floats
+    basis: Floats
+    terms: Floats
+
+
 def _fit(
-    x: Floats, scales: Floats, y: Floats, weights: Floats, is_gap: Mask, is_ratio: bool
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """For one group: the predictions, e, c e, and c² e² or σ². The fit solves Σ w t e = 0 over the
-    respondents, with t = 1 for a ratio and t = x otherwise."""
-    own = weights * ~is_gap
+    x: Floats,
+    scales: Floats,
+    y: Floats,
+    weights: Floats,
+    is_gap: Mask,
+    is_answered: Mask,
+    is_ratio: bool,
+) -> _GroupFit:
+    """The fit solves Σ w t e = 0 over the respondents, with t = 1 for a ratio and t = x otherwise.
+
+    The errors' variance comes from the rows that have answered the predictors too.
+    """
+    counted = weights * ~is_gap
     if is_ratio:
-        basis = x / (own @ x)
+        basis = x / (counted @ x)
         terms = np.ones_like(x)
     else:
-        basis = terms = x @ whitener(x, own)
-    predictions = basis @ (terms.T @ (own * y))
+        basis = terms = x @ whitener(x, counted)
+    predictions = basis @ (terms.T @ (counted * y))
     residuals = np.where(is_gap, 0, y - predictions)
     c = terms @ (basis.T @ (weights * is_gap))
-    leverages = (own * (basis * terms).sum(axis=1)).clip(max=0.9)
+    leverages = (counted * (basis * terms).sum(axis=1)).clip(max=0.9)
     # As for a response group, whose chance would be p = 1 / (1 + c).
     chances = 1 / (1 + c).clip(min=1)
-    factors = (1 + c) * np.sqrt((1 - chances * leverages) / (1 - leverages))
-    squares = residuals**2 / (1 - leverages)
-    spreads = scales * (own @ squares) / (own @ scales)
-    return (
-        predictions,
-        residuals,
-        (factors - 1) * residuals,
-        np.where(is_gap, spreads, c**2 * squares),
+    corrections = np.sqrt((1 - chances * leverages) / (1 - leverages))
+    errors = residuals / np.sqrt(1 - leverages)
+    is_seen = is_answered if np.count_nonzero(is_answered * scales) >= 2 else ~is_gap
+    deviations = np.sqrt(
+        scales * ((weights * is_seen) @ errors**2) / ((weights * is_seen) @ scales)
     )
+    # A ratio's model gives a unit of size 0 no error, though it may have one.
+    deviations = np.where((deviations == 0) & ~is_gap, np.abs(errors), deviations)
+    return _GroupFit(
+        predictions=predictions,
+        residuals=residuals,
+        influence=((1 + c) * corrections - 1) * residuals,
+        squares=np.where(is_gap, deviations, c * errors) ** 2,
+        corrections=corrections,
+        deviations=deviations,
+        standardised=np.divide(
+            errors, deviations, out=np.full(y.size, np.nan), where=is_seen & (deviations > 0)
+        ),
+        basis=basis,
+        terms=terms,
+    )
+
+
+def _predicted_predictors(gaps: Gaps, using: list[Any], x: Floats) -> tuple[dict[Any, int], Mask]:
+    """Their columns in ``x``, and the rows on which all of them were answered."""
+    chain = gaps.chain
+    places, is_answered = {}, ~gaps.is_gap
+    for link in chain.of_kind(Predicting):
+        if (name := link.imputed_column) in using:
+            values = chain.table[name].to_numpy(np.float64)[gaps.rows]
+            places[name] = int(np.argmax((x == values[:, None]).all(axis=0)))
+            is_answered &= ~link.is_imputed[chain.estimator.ancestors(link)[gaps.rows]]
+    return places, is_answered
+
+
+def _in_group_columns(gaps: Gaps, matrix: Floats) -> Any:
+    """Sparse, on all rows, with a set of columns for each group."""
+    width = matrix.shape[1]
+    columns = gaps.groups.codes[:, None] * width + np.arange(width)
+    places = np.repeat(gaps.rows, width), columns.ravel()
+    return sparse.csr_matrix((matrix.ravel(), places), (len(gaps.column), len(gaps.groups) * width))
 
 
 def _require_covered(gaps: Gaps, x: Floats, members: Ints) -> None:
@@ -141,15 +197,21 @@ def predicted(
     spanning = np.column_stack([np.ones(y.size), x]) if method == "ratio" else x
     members = gaps.groups.members()
     gaps.require_respondents([np.linalg.matrix_rank(spanning[own]) + 1 for own in members])
-    parts = np.zeros((4, y.size))
+    places, is_answered = _predicted_predictors(gaps, using, x)
+    coefficients = np.zeros(x.shape)
+    fitted = _GroupFit(*np.zeros((7, y.size)), *np.zeros((2, *x.shape)))
+    fitted.standardised[:] = np.nan
     for own in members:
         if is_gap[own].any():
             _require_covered(gaps, x[own], own)
-            weights = chain.weights[gaps.rows[own]]
-            parts[:, own] = _fit(
-                x[own], scales[own], y[own], weights, is_gap[own], method == "ratio"
-            )
-    if (negative := is_gap & (parts[0] < 0)).any() and y.min() >= 0:
+            weights, flags = chain.weights[gaps.rows[own]], (is_gap[own], is_answered[own])
+            found = _fit(x[own], scales[own], y[own], weights, *flags, method == "ratio")
+            for whole, part in zip(fitted, found, strict=True):
+                # A group's basis has as many columns as its rank.
+                (whole[:, : part.shape[1]] if part.ndim == 2 else whole)[own] = part
+            if places:
+                coefficients[own] = np.linalg.lstsq(x[own], found.predictions, rcond=None)[0]
+    if (negative := is_gap & (fitted.predictions < 0)).any() and y.min() >= 0:
         warn(
             f"{np.count_nonzero(negative)} imputed values of {gaps.name!r} are negative, though no "
             "answer is: method='ratio' or 'donor' avoids that",
@@ -158,11 +220,16 @@ def predicted(
     filled = (
         pd.to_numeric(gaps.column, errors="coerce").to_numpy(np.float64, na_value=np.nan).copy()
     )
-    filled[gaps.rows[is_gap]] = parts[0, is_gap]
-    width = spanning.shape[1]
-    places = (
-        np.repeat(gaps.rows, width),
-        (gaps.groups.codes[:, None] * width + np.arange(width)).ravel(),
+    filled[gaps.rows[is_gap]] = fitted.predictions[is_gap]
+    standardised = np.full(filled.size, np.nan)
+    standardised[gaps.rows] = fitted.standardised
+    fit = Fit(
+        basis=_in_group_columns(gaps, fitted.basis),
+        terms=_in_group_columns(gaps, fitted.terms),
+        corrections=gaps.widened(fitted.corrections),
+        deviations=gaps.widened(fitted.deviations),
+        standardised=standardised,
+        coefficients={name: gaps.widened(coefficients[:, k]) for name, k in places.items()},
     )
     link = Predicting(
         columns=columns,
@@ -171,11 +238,12 @@ def predicted(
         groups=gaps.widened(gaps.groups.codes),
         is_observed=gaps.widened(~is_gap),
         is_imputed=gaps.widened(is_gap),
-        model=sparse.csr_matrix((spanning.ravel(), places), (filled.size, len(members) * width)),
+        model=_in_group_columns(gaps, spanning),
         values=gaps.widened(y),
-        residuals=gaps.widened(parts[1]),
-        influence=gaps.widened(parts[2]),
-        squares=gaps.widened(parts[3]),
+        residuals=gaps.widened(fitted.residuals),
+        influence=gaps.widened(fitted.influence),
+        squares=gaps.widened(fitted.squares),
+        fit=fit,
     )
     return filled, link
 

@@ -14,10 +14,10 @@ from ...._lazy import sparse
 from ...._linear import scale_rows, sparse_whitener
 from ....errors import InputError
 from ....estimation.separation import separated
-from ....variance.quadratic import QuadraticForm
+from ....variance.quadratic import Columns, QuadraticForm
 from ...chain import Chain
 from ...jacobian import Jacobian, Map
-from ...link import Detour, Ledger, Level, Variance, picker
+from ...link import ByValues, Detour, Ledger, Level, ValuesLink, Variance, picker
 from .imputation_link import Filling, with_gaps_as_choices
 
 
@@ -60,15 +60,32 @@ class _InGroups(Filling):
 
 
 @dataclass(frozen=True, eq=False)
-class Predicting(_InGroups):
+class Fit:
+    """The predictions are ``basis`` ``terms``' (w y) over the respondents. Both are sparse, with
+    columns for each group. The other arrays have an entry for each row."""
+
+    basis: Any
+    terms: Any
+    #: What makes up for a residual's leverage.
+    corrections: Floats
+    #: The standard deviation σ of the model's error, and e / σ where all values were answered.
+    deviations: Floats
+    standardised: Floats
+    #: The coefficient of each predictor that holds predictions itself.
+    coefficients: dict[Any, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Predicting(_InGroups, ValuesLink):
     """Imputation by the mean, a ratio or a regression (Kim and Rao 2009).
 
-    A respondent's residual e moves the fit, and so the imputed total, by w c e. With a, the slope
-    of the figure's values v on the imputed column, the derivative by the weights is v + a c e. The
-    design's estimator leaves a² Σ share w² (c² e² for a respondent, σ² for a gap).
+    With G the derivative of a figure by the column's values, a respondent's value moves the figure
+    through the fit by w c, where c = ``terms`` ``basis``' G over the gaps. So the derivative by its
+    weight gains c e. Against complete data, the figure is off by w c times a respondent's error,
+    and by -G times that of a gap.
 
-    Each group's a is the slope of v on e among its respondents. It is read from the figure's own
-    values, since a later calibration takes from v what the imputed values do not have.
+    A figure that does not know G gets a detour. That reads each group's G / w as the slope of the
+    figure's own derivative on e among the respondents.
     """
 
     kind = "prediction"
@@ -80,6 +97,47 @@ class Predicting(_InGroups):
     residuals: Floats
     influence: Floats
     squares: Floats
+    #: None in a file from before version 3.
+    fit: Fit | None
+
+    @property
+    def has_derivative(self) -> bool:
+        return self.fit is not None
+
+    @property
+    def standardised_errors(self) -> Floats | None:
+        return None if self.fit is None else self.fit.standardised
+
+    @cached_property
+    def _maps(self) -> tuple[Any, Map, Map, dict[Any, Map]]:
+        """What reads ``basis``' G, and the maps to the derivatives by weights, errors, sources."""
+        fit = self.fit
+        assert fit is not None
+        per_weight = np.divide(
+            1, self.before, out=np.zeros(self.before.size), where=self.is_observed
+        )
+        by_weights = Map(
+            (fit.corrections - 1) * self.residuals * per_weight,
+            scale_rows(fit.terms, -fit.corrections * self.residuals),
+        )
+
+        def against_complete_data(factors: Floats) -> Map:
+            of_respondents = scale_rows(fit.terms, -factors * self.before * self.is_observed)
+            return Map(-factors * self.is_imputed, of_respondents)
+
+        # A larger predictor is a smaller error.
+        by_sources = {name: against_complete_data(-b) for name, b in fit.coefficients.items()}
+        reader = scale_rows(fit.basis, self.is_imputed.astype(np.float64))
+        return reader, by_weights, against_complete_data(fit.deviations), by_sources
+
+    def by_values(self, slopes: Columns) -> ByValues:
+        reader, by_weights, by_errors, by_sources = self._maps
+        sums = slopes.products_with(reader)
+        return ByValues(
+            {name: source.of(slopes, sums) for name, source in by_sources.items()},
+            by_weights.of(slopes, sums),
+            by_errors.of(slopes, sums),
+        )
 
     @cached_property
     def _separated_model(self) -> Any:
@@ -121,11 +179,13 @@ class Predicting(_InGroups):
             "residuals": self.residuals,
             "influence": self.influence,
             "squares": self.squares,
+            "fit": self.fit and vars(self.fit),
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> Predicting:
         own = [record[key] for key in ("model", "values", "residuals", "influence", "squares")]
+        own.append(Fit(**record["fit"]) if record.get("fit") else None)
         return cls(*[*cls._common(record, level), *own])
 
 
