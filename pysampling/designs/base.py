@@ -44,6 +44,8 @@ class Design(ABC):
         Whether a unit can be drawn more than once.
     """
 
+    #: For a design along a sorted list, the variance that a rise of 1 from end to end gives.
+    trend_variance = 0.0
     methods: ClassVar[tuple[str, ...]]
     replace: bool = False
     N: int

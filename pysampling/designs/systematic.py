@@ -106,6 +106,9 @@ class Systematic(ListDesign):
     array([0.  , 0.17, 0.  , 0.17, 0.02, 0.15])
     """
 
+    #: With a uniform start u, the sample is off by u - 1/2.
+    trend_variance = 1 / 12
+
     def _pass(self, state: State, pik: Floats) -> Mask:
         return systematic_sample(pik, uniform(state))
 

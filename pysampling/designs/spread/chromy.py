@@ -67,6 +67,10 @@ class Chromy(Design):
     (4, True)
     """
 
+    #: It starts anywhere, so one zone has the share u at one end and 1 - u at the other, and the
+    #: variance u (1 - u).
+    trend_variance = 1 / 6
+
     methods = ("sequential",)
     n: int
 

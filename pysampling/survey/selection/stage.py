@@ -20,10 +20,6 @@ from ..estimates.lone_strata import labels_in_order, lone_units
 #: Up to this many units in a stratum, Deville's estimator can be visibly biased.
 SMALL_STRATUM = 20
 _MOST_UNITS_OF_AN_INTEGRAL = 2000
-#: The variance that a rise of 1 along the list gives. With a uniform u, a systematic sample is off
-#: by u - 1/2. Chromy's starts anywhere, so one zone has the share u at one end and 1 - u at the
-#: other, and the variance u (1 - u).
-TREND_VARIANCES = {"Systematic": 1 / 12, "Chromy": 1 / 6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +41,7 @@ class Stage:
     #: For a spread sample, each unit's place in space or else its rank in the sorted list.
     coordinates: Floats | None = None
     ranks: Ints | None = None
-    #: With ranks, its design's entry in ``TREND_VARIANCES``.
+    #: With ranks, its design's ``trend_variance``.
     trend: float = 0.0
     #: The columns that name its units, where the user has named them.
     columns: list[Any] = field(default_factory=list)
@@ -152,7 +148,7 @@ def stage_of(
     if coordinates is not None:
         return replace(stage, coordinates=coordinates[units])
     if ranks is not None:
-        trend = TREND_VARIANCES.get(type(first).__name__, 0.0)
+        trend = 0.0 if first is None else first.trend_variance
         return replace(stage, ranks=ranks[units], trend=trend)
     if stage.balance is not None or stage.minimum_replacement or not stage.is_random.any():
         return stage

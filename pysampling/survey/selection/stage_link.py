@@ -9,18 +9,20 @@ import numpy as np
 
 from rcompat.arrays import Ints
 
+from ... import designs
 from ..estimates.stage_variance import of_stage
 from ..jacobian import Jacobian, Map
 from ..link import Choice, Ledger, Level, Link, Variance, picker
 from .frame_numbers import FrameNumbers
 from .reserve import Reserve
-from .stage import TREND_VARIANCES, Stage
+from .stage import Stage
 
 
 def _trend_of_method(record: dict[str, Any]) -> float:
     """For a file without the key. Of the samples that we did not draw, only Chromy's have ranks."""
     arguments = (record["draw"] or {}).get("arguments") or {"method": "Chromy"}
-    return 0.0 if record["ranks"] is None else TREND_VARIANCES.get(arguments["method"], 0.0)
+    design = getattr(designs, str(arguments["method"]), None)
+    return 0.0 if record["ranks"] is None else getattr(design, "trend_variance", 0.0)
 
 
 @dataclass(frozen=True, eq=False)

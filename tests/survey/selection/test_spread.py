@@ -84,3 +84,15 @@ def test_sort_and_spread_are_used_or_refused():
     ):
         with pytest.raises(InputError, match="goes with one of"):
             survey.draw(FIELD, 9, **options)
+
+
+def test_a_subclass_has_the_variance_of_its_design():
+    class Mine(designs.Chromy):
+        pass
+
+    rows, pik = {"y": np.arange(500.0)}, np.full(500, 0.04)
+    drawn = designs.Chromy(pik).draw(rng=1)
+    plain, own = (
+        survey.Sample.from_design(rows, kind(pik), drawn) for kind in (designs.Chromy, Mine)
+    )
+    assert own.total("y").se.item() == plain.total("y").se.item()
