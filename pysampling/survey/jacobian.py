@@ -126,3 +126,22 @@ class Jacobian:
         if of_size is None or keeps_apart:
             return Changes(of_count, of_size)
         return Changes(of_count + of_size, None)
+
+
+@dataclass(frozen=True, eq=False)
+class JacobianByMethods(Jacobian):
+    """For a user's ``link`` with its own ``backward`` and ``forward``, as release 0.3 had them."""
+
+    link: Any = None
+    stage: int = -1
+
+    def backward(self, after: Derivative) -> tuple[Derivative, Columns]:
+        earlier = after.each(lambda values: self.link.backward(values, self.stage)[0])
+        return earlier, self.link.backward(after.by_count, self.stage)[1]
+
+    def forward(self, before: Changes, noise: Floats | None, keeps_apart: bool) -> Changes:
+        of_size = before.of_size
+        return Changes(
+            self.link.forward(before.of_count, noise, self.stage),
+            None if of_size is None else self.link.forward(of_size, None, self.stage),
+        )

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from .._lazy import sparse
 from ..variance.quadratic import Columns, QuadraticForm
-from .jacobian import Jacobian
+from .jacobian import Jacobian, JacobianByMethods, Map
 
 if TYPE_CHECKING:
     from .estimates.stage_variance import StageVariance
@@ -170,10 +170,29 @@ class Variance:
 @dataclass(frozen=True, eq=False)
 class Detour:
     """A part of the derivative that does not pass through the later links: ``influence`` times
-    ``reader``' v, for the figure's own values v. The latter are then the link's residuals."""
+    ``reader``' v, for the figure's own values v. The latter, each times its entry of ``scales``,
+    are then the link's residuals."""
 
     reader: Any
     influence: Any
+    scales: Floats
+
+
+class Ties(Protocol):
+    """The ways in which a link of one wave can be tied to its twin in another."""
+
+    def by_response(self, links: list[Any]) -> None:
+        """Phases whose units persist as far as the data show. Each link has a ``phase``, the
+        ``factors`` that are 0 for a lost row, and ``scales(shares)`` for its roots."""
+
+    def as_lasting(self, links: list[Any]) -> None:
+        """Such phases, which keep and lose the very same units."""
+
+    def by_gaps(self, links: list[Any]) -> None:
+        """Imputations of one column."""
+
+    def as_unrelated(self, links: list[Any], doubt: str) -> None:
+        """Take them as independent, and tell the user the ``doubt`` where it may matter."""
 
 
 class Link:
@@ -194,14 +213,26 @@ class Link:
 
     def jacobian(self, stage: int) -> Jacobian:
         """Its derivative, for the estimator of a ``stage``, or with -1 for that of other links."""
-        raise NotImplementedError
+        if not hasattr(self, "backward"):
+            raise NotImplementedError
+        return JacobianByMethods(Map(), link=self, stage=stage)
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         """``level`` is that after the link, and ``ledger`` that before it."""
         return Variance(None, ledger)
 
-    def detour(self, ancestors: Ints, weights: Floats) -> Detour | None:
-        """``ancestors`` has the link's row for each of the last rows, and ``weights`` is theirs."""
+    @property
+    def twin_key(self) -> Any:
+        """What a link of the same kind in another wave must share with it to be its twin."""
+        return self.made_column
+
+    def tie_to(self, twin: Any, ties: Ties) -> None:
+        """Say how its errors go with those of its later ``twin``. A random link must answer."""
+        raise NotImplementedError(f"a link of the kind {self.kind!r} cannot be tied to its twin")
+
+    def detour(self, ancestors: Ints, weights: Floats, ledger: Ledger) -> Detour | None:
+        """``ancestors`` has the link's row for each of the last rows, and ``weights`` is theirs.
+        The ``ledger`` is that after the link."""
         return None
 
     def record(self) -> dict[str, Any]:

@@ -135,8 +135,11 @@ class Columns:
 
     def products_with(self, columns: Any) -> Floats:
         """``columns.T`` times these columns."""
-        sums = self.summed(columns)
-        return dense(sums.own) + sums.shared.matrix @ self.coefficients
+        return self.summed(columns).whole()
+
+    def whole(self) -> Floats:
+        """As one dense matrix."""
+        return dense(self.own) + self.shared.matrix @ self.coefficients
 
     def take(self, which: Ints) -> Columns:
         """Some of the columns."""

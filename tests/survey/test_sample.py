@@ -11,6 +11,7 @@ import pysampling as ps
 from pysampling import allocation, coordination, designs, survey
 from pysampling.errors import ApproximationWarning, InfeasibleError, InputError, InputWarning
 from pysampling.survey import Sample
+from pysampling.survey.link import Link
 from pysampling.survey.selection import named_designs
 from tests.checks import UNEVEN, assert_means
 from tests.designs.catalogue import DESIGNS
@@ -262,3 +263,23 @@ def test_a_total_out_of_reach_is_explained_also_for_negative_values():
 def test_the_table_and_the_type_name_every_design():
     assert set(named_designs.DESIGNS) == set(NAMES)
     assert set(typing.get_args(named_designs.DesignName)) == {*NAMES, *named_designs._ALIASES}
+
+
+def test_a_link_with_its_own_backward_and_forward_keeps_working():
+    class Doubling(Link):
+        factors = np.full(4, 2.0)
+
+        def carry(self, level):
+            return level.scaled(self.factors)
+
+        def backward(self, values, stage):
+            return values.scaled(self.factors), values
+
+        def forward(self, changes, noise, stage):
+            return 2 * changes
+
+    sample = survey.Sample.from_rows({"y": [1, 3, 2, 6]}, 0.5)
+    doubled = survey.Sample(sample._chain.then(Doubling()))
+    expected = pytest.approx(2 * sample.total("y").se.item())
+    assert doubled.total("y").se.item() == expected
+    assert doubled.statistic(lambda rows, weights: weights @ rows.y, rng=1).se.item() == expected

@@ -88,7 +88,10 @@ class Estimator:
     def detours(self) -> list[Detour | None]:
         """That of each link."""
         weights = self.levels[-1].weights
-        return [link.detour(self.ancestors(link), weights) for link in self.links]
+        return [
+            link.detour(self.ancestors(link), weights, variance.ledger)
+            for link, variance in zip(self.links, self.variances, strict=True)
+        ]
 
     @cached_property
     def imputed_values(self) -> ImputedValues:
@@ -174,7 +177,7 @@ class Estimator:
                     more = partial(Columns.less, columns=detour.influence, coefficients=-read)
                     derivative, residuals = (
                         derivative.each(more),
-                        Columns.of(sparse.csr_matrix(read)),
+                        Columns.of(sparse.csr_matrix(detour.scales[:, None] * read)),
                     )
                 if form is not None and number in stages:
                     factors = self.averaging(number, values)
@@ -199,7 +202,9 @@ class Estimator:
                 if (detour := self.detours[position]) is not None:
                     moved = changes.of_count + (0 if changes.of_size is None else changes.of_size)
                     total += detour.reader @ (detour.influence.T @ moved)
-                    total += 0 if noise is None else detour.reader @ noise
+                    total += (
+                        0 if noise is None else detour.reader @ (detour.scales[:, None] * noise)
+                    )
                     noise = None
                 keeps_apart = any(later.by_size for later in jacobians[position + 1 :])
                 changes = jacobian.forward(changes, noise, keeps_apart)

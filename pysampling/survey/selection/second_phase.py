@@ -28,7 +28,7 @@ from ...errors import InputError
 from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
 from ..jacobian import Jacobian, Map
-from ..link import Ledger, Level, Link, Phase, Variance, picker
+from ..link import Ledger, Level, Link, Phase, Ties, Variance, picker
 from .drawing import draw_stage
 from .request import Request
 
@@ -92,6 +92,9 @@ class SecondPhase(Link):
         )
         form = QuadraticForm.of(sparse.diags(level.weights * np.sqrt(self.coefficients)))
         return Variance(form, phase.entered(ledger.take(self.parents), level))
+
+    def tie_to(self, twin: SecondPhase, ties: Ties) -> None:
+        ties.as_unrelated([self, twin], "their second phases may share units")
 
     def record(self) -> dict[str, Any]:
         return {

@@ -14,11 +14,8 @@ from ...errors import ApproximationWarning, InputError, InputWarning, warn
 from ..chain import Chain
 from ..link import Link
 from ..selection.given.from_weights import GivenReplicates
-from ..selection.second_phase import SecondPhase
 from ..selection.stage import Stage
 from ..selection.stage_link import Selection
-from ..weighting.imputation.imputation_link import Filling
-from ..weighting.response_link import Response
 from . import joint_chances, ties
 from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
 from .ties import Tie
@@ -50,16 +47,25 @@ class Linkage:
         """Without imputations, whose absence changes no other link's form."""
         return self.waves[0].for_columns([]), self.waves[1].for_columns([])
 
-    def open_links(self, kind: type[Link], depth: int) -> list[list[Any]]:
-        """For each wave, its links of a ``kind`` after ``depth`` stages that have no tie yet."""
+    def twins(self, depth: int) -> list[tuple[Link, Link]]:
+        """The random links after ``depth`` stages that have a like in the other wave, and no tie.
+
+        Where one wave has more of a kind, such as a step for unknown scope, the last go together.
+        """
         tied = {link for tie in self.ties for link in tie.links}
+        alike: list[dict[Any, list[Link]]] = [{}, {}]
+        for chain, by_key in zip(self.waves, alike, strict=True):
+            variances = chain.estimator.variances
+            for link, level, variance in zip(chain.links, chain.levels, variances, strict=True):
+                is_open = (
+                    variance.form is not None and variance.of_stage is None and link not in tied
+                )
+                if is_open and len(level.stages) == depth:
+                    by_key.setdefault((link.kind, link.twin_key), []).append(link)
         return [
-            [
-                link
-                for link, level in zip(chain.links, chain.levels, strict=True)
-                if isinstance(link, kind) and link not in tied and len(level.stages) == depth
-            ]
-            for chain in self.waves
+            twins
+            for key, links in alike[0].items()
+            for twins in [*zip(links[::-1], alike[1].get(key, [])[::-1], strict=False)][::-1]
         ]
 
 
@@ -73,7 +79,8 @@ def _are_equal(one: Any, other: Any) -> bool:
         return isinstance(other, pd.DataFrame) and one.index.equals(other.index)
     if sparse.issparse(one) and sparse.issparse(other):
         return one.shape == other.shape and (one != other).nnz == 0
-    return bool(np.array_equal(one, other))
+    has_floats = all(np.asarray(entry).dtype.kind == "f" for entry in (one, other))
+    return bool(np.array_equal(one, other, equal_nan=has_floats))
 
 
 def _has_same_units(waves: Waves, number: int) -> bool:
@@ -219,59 +226,56 @@ def _rows(linkage: Linkage, links: list[Any], depth: int) -> Pairs | None:
     return pairs_of_rows(linkage.waves, _lineages(linkage, links, depth), linkage.pairs[depth - 1])
 
 
-def _tie_response(linkage: Linkage, links: list[Response], stage_count: int) -> None:
-    """Its units are those of a stage, or else the rows."""
-    depth = links[0].phase.depth
-    counts = [np.count_nonzero(np.bincount(link.phase.units)) for link in links]
-    if 0 < depth <= len(linkage.pairs):
-        units = _lineages(linkage, links, depth)
-        if counts == [np.count_nonzero(np.bincount(own)) for own in units]:
-            pairs = linkage.pairs[depth - 1]
-            tie, linkage.pairs[depth - 1] = ties.of_responses(linkage.plain, links, units, pairs)
-            linkage.ties.append(tie)
-            return
-    are_rows = counts == [link.factors.size for link in links]
-    if are_rows and (rows := _rows(linkage, links, stage_count)) is not None:
-        units = [np.arange(count) for count in counts]
-        linkage.ties.append(ties.of_responses(linkage.plain, links, units, rows)[0])
-    else:
-        why = "the units that respond have no id to pair them by" + _UNRELATED
-        linkage.loose.append(Loose((links[0], links[1]), 1.0, why))
+@dataclass(frozen=True)
+class _AfterStages:
+    """The :class:`Ties` of what has happened after ``depth`` stages, and before the next."""
 
+    linkage: Linkage
+    depth: int
 
-def _persistence_of_gaps(linkage: Linkage, links: list[Filling], depth: int) -> float:
-    """Their correlation from wave to wave, less what chance could give."""
-    if (rows := _rows(linkage, links, depth)) is None:
-        return 1.0
-    in_both = links[0].took_part[rows.before] & links[1].took_part[rows.after]
-    if (count := np.count_nonzero(in_both)) == 0:
-        return 0.0
-    own_rows = rows.before[in_both], rows.after[in_both]
-    gaps = [links[k].gaps[own_rows[k]].astype(np.float64) for k in (0, 1)]
-    rates = [np.full(count, own.mean()) for own in gaps]
-    return ties.persistence(gaps, rates, np.ones(count)) - 2 / np.sqrt(count)
+    def by_response(self, links: list[Any]) -> None:
+        self._of_phases(links, lasts=False)
 
+    def as_lasting(self, links: list[Any]) -> None:
+        self._of_phases(links, lasts=True)
 
-def _follow_the_field(linkage: Linkage, depth: int) -> None:
-    """What has happened to both waves after ``depth`` stages, and before the next."""
-    responses = linkage.open_links(Response, depth)
-    for own in sorted({link.phase.depth for link in responses[0]}):
-        # Where only one wave has a step for unknown scope, the last steps still go together.
-        alike = [[link for link in links if link.phase.depth == own][::-1] for links in responses]
-        for links in list(zip(*alike, strict=False))[::-1]:
-            _tie_response(linkage, list(links), depth)
-    earlier, later = linkage.open_links(Filling, depth)
-    for one in earlier:
-        for other in later:
-            if one.imputed_column == other.imputed_column:
-                strength = _persistence_of_gaps(linkage, [one, other], depth)
-                why = (
-                    f"the same units tend to lack {one.imputed_column!r} in both waves" + _UNRELATED
-                )
-                linkage.loose.append(Loose((one, other), strength, why))
-    for one, other in zip(*linkage.open_links(SecondPhase, depth), strict=False):
-        why = "their second phases may share units" + _UNRELATED
-        linkage.loose.append(Loose((one, other), 1.0, why))
+    def _of_phases(self, links: list[Any], lasts: bool) -> None:
+        """Their units are those of a stage, or else the rows."""
+        linkage, depth = self.linkage, links[0].phase.depth
+        counts = [np.count_nonzero(np.bincount(link.phase.units)) for link in links]
+        if 0 < depth <= len(linkage.pairs):
+            units = _lineages(linkage, links, depth)
+            if counts == [np.count_nonzero(np.bincount(of_rows)) for of_rows in units]:
+                pairs = linkage.pairs[depth - 1]
+                tie, pairs = ties.of_responses(linkage.plain, links, units, pairs, lasts)
+                linkage.ties.append(tie)
+                linkage.pairs[depth - 1] = pairs
+                return
+        are_rows = counts == [link.factors.size for link in links]
+        if are_rows and (rows := _rows(linkage, links, self.depth)) is not None:
+            units = [np.arange(count) for count in counts]
+            linkage.ties.append(ties.of_responses(linkage.plain, links, units, rows, lasts)[0])
+        else:
+            self.as_unrelated(links, "the units that respond have no id to pair them by")
+
+    def by_gaps(self, links: list[Any]) -> None:
+        doubt = f"the same units tend to lack {links[0].imputed_column!r} in both waves"
+        self.as_unrelated(links, doubt, self._persistence_of_gaps(links))
+
+    def _persistence_of_gaps(self, links: list[Any]) -> float:
+        """Their correlation from wave to wave, less what chance could give."""
+        if (rows := _rows(self.linkage, links, self.depth)) is None:
+            return 1.0
+        in_both = links[0].took_part[rows.before] & links[1].took_part[rows.after]
+        if (count := np.count_nonzero(in_both)) == 0:
+            return 0.0
+        common = rows.before[in_both], rows.after[in_both]
+        gaps = [links[k].gaps[common[k]].astype(np.float64) for k in (0, 1)]
+        rates = [np.full(count, of_wave.mean()) for of_wave in gaps]
+        return ties.persistence(gaps, rates, np.ones(count)) - 2 / np.sqrt(count)
+
+    def as_unrelated(self, links: list[Any], doubt: str, strength: float = 1.0) -> None:
+        self.linkage.loose.append(Loose((links[0], links[1]), strength, doubt + _UNRELATED))
 
 
 def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:
@@ -338,5 +342,6 @@ def linkage_of(waves: Waves, link: str | None, id: list[Any]) -> Linkage:
     for number in range(min(len(chain.stages) for chain in waves)):
         if number >= len(shared):
             _tie_stage(linkage, number, link, id)
-        _follow_the_field(linkage, number + 1)
+        for earlier, later in linkage.twins(number + 1):
+            earlier.tie_to(later, _AfterStages(linkage, number + 1))
     return linkage

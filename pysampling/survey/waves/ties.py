@@ -26,7 +26,6 @@ from ..estimates import stage_variance
 from ..estimates.estimator import Term
 from ..link import Link, picker
 from ..selection.stage_link import Selection
-from ..weighting.response_link import Response
 from .joint_chances import JointChances
 from .pairs import Pairs, Waves
 
@@ -146,12 +145,13 @@ def persistence(outcomes: list[Floats], chances: list[Floats], weights: Floats) 
 
 
 def of_responses(
-    waves: Waves, links: list[Response], units: list[Ints], pairs: Pairs
+    waves: Waves, links: list[Any], units: list[Ints], pairs: Pairs, lasts: bool
 ) -> tuple[Tie, Pairs]:
     """Who refuses once often does so again. With the correlation κ of responding, seen among the
     common units, the chance to respond twice is p₁ p₂ + κ √(p₁ (1 - p₁) p₂ (1 - p₂)).
 
-    ``units`` has, for each wave, the unit of each of its link's rows.
+    ``units`` has, for each wave, the unit of each of its link's rows. A loss that ``lasts`` is one
+    event in both waves, whose errors have the correlation 1.
     """
     forms = []
     chances = []
@@ -177,6 +177,8 @@ def of_responses(
     spreads = np.sqrt(products * (1 - chances[0]) * (1 - chances[1]))
     joint = products + persistence(outcomes, chances, weights) * spreads
     joint = joint.clip(np.maximum(chances[0] + chances[1] - 1, products / 2), np.minimum(*chances))
+    if lasts:
+        joint = products / (1 - np.sqrt((1 - chances[0]) * (1 - chances[1])))
     nobody = np.zeros(0, dtype=bool)
     both = JointChances(pairs, chances[0], chances[1], joint, (nobody, nobody))
     correlations, pairs = _correlations(both)

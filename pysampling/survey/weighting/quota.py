@@ -19,7 +19,7 @@ from ...errors import ApproximationWarning, warn
 from ...variance.quadratic import QuadraticForm
 from ..chain import Answers, Chain
 from ..jacobian import Jacobian, Map
-from ..link import Ledger, Level, Link, Variance, picker
+from ..link import Ledger, Level, Link, Ties, Variance, picker
 from ..selection.reserve import Reserve
 from .tried_sites import reserve_of
 
@@ -82,6 +82,9 @@ class Quota(Link):
         contrast = self.level.weights * t / np.where(self.is_good, n, n - t)
         scales = np.sqrt(ledger.shares[-2] * (exact - held).clip(min=0))
         return Variance(QuadraticForm.of(self._by_stratum(scales * contrast).T), ledger)
+
+    def tie_to(self, twin: Quota, ties: Ties) -> None:
+        ties.as_unrelated([self, twin], "their reserves may have lost the same sites")
 
     def record(self) -> dict[str, Any]:
         return {"good": self.is_good, "takes_part": self.takes_part}

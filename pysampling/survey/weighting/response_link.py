@@ -30,7 +30,7 @@ from ..._linear import Whitener, scale_rows, sparse_whitener
 from ...estimation.separation import separated
 from ...variance.quadratic import QuadraticForm
 from ..jacobian import Jacobian, Map
-from ..link import Ledger, Level, Link, Phase, Variance, sums_by_unit
+from ..link import Ledger, Level, Link, Phase, Ties, Variance, sums_by_unit
 
 #: A model can give a respondent a leverage of 1 or more although its residual is not 0.
 _MOST_LEVERAGE = 0.9
@@ -120,6 +120,13 @@ class Response(Link):
         return QuadraticForm.sum_of(
             [form, QuadraticForm(roots * np.sqrt(count / (count - 1)), mean)]
         )
+
+    @property
+    def twin_key(self) -> int:
+        return self.phase.depth
+
+    def tie_to(self, twin: Response, ties: Ties) -> None:
+        ties.by_response([self, twin])
 
     def record(self) -> dict[str, Any]:
         return {

@@ -241,3 +241,12 @@ def test_ids_that_only_look_alike_are_named():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(InputError, match=message):
         survey.change(*rotated(), "y", **options)
+
+
+@pytest.mark.filterwarnings("ignore:totals counts up to")
+def test_a_frame_lacks_the_same_units_in_both_waves():
+    y = np.random.default_rng(1).normal(50, 10, 400)
+    census = survey.Sample.from_rows({"y": y, "one": 1.0}, 1)
+    waves = [census.calibrate({"one": size}, population_size=size) for size in (20_000, 20_001)]
+    assert waves[0].mean("y").se.item() > 0.4
+    assert survey.change(*waves, "y", "mean").se.item() == 0

@@ -13,7 +13,7 @@ from rcompat.arrays import Floats, Mask
 from ...._linear import Whitener, scale_rows, sparse_whitener
 from ....variance.quadratic import QuadraticForm
 from ...jacobian import Jacobian, Map
-from ...link import Ledger, Level, Link, Phase, Variance, sums_by_unit
+from ...link import Ledger, Level, Link, Phase, Ties, Variance, sums_by_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +74,19 @@ class Calibrating(Link):
         """m / (m - 1) Σ share (1 - chance) (w g e)², over the m units of the ``phase``."""
         if self.phase is None:
             return Variance(None, ledger)
-        shares = ledger.shares[self.phase.depth]
-        scales = self.before * np.sqrt(shares * (1 - self.phase.chances))
-        roots = sums_by_unit(self.phase.units, scales)
+        roots = sums_by_unit(self.phase.units, self.scales(ledger.shares[self.phase.depth]))
         count = max(roots.shape[0], 2)
         form = QuadraticForm.of(roots * np.sqrt(count / (count - 1)))
         return Variance(form, self.phase.entered(ledger, level))
+
+    def scales(self, shares: Floats) -> Floats:
+        """What turns a row's residual into its root."""
+        assert self.phase is not None
+        return self.before * np.sqrt(shares * (1 - self.phase.chances))
+
+    def tie_to(self, twin: Calibrating, ties: Ties) -> None:
+        """A frame lacks the same part of the population in both waves."""
+        ties.as_lasting([self, twin])
 
     def record(self) -> dict[str, Any]:
         return {

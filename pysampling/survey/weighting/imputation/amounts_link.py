@@ -146,7 +146,7 @@ class Predicting(_InGroups, ValuesLink):
     def jacobian(self, stage: int) -> Jacobian:
         return Jacobian(Map())
 
-    def detour(self, ancestors: Ints, weights: Floats) -> Detour:
+    def detour(self, ancestors: Ints, weights: Floats, ledger: Ledger) -> Detour:
         groups = self._by_group(np.ones(self.groups.size))[ancestors]
         sizes = np.abs(weights) * self.is_observed[ancestors]
         values = self.values[ancestors]
@@ -157,13 +157,31 @@ class Predicting(_InGroups, ValuesLink):
         free = residuals - model @ slopes
         is_lost = groups.T @ (sizes * free**2) < 1e-16 * (groups.T @ (sizes * residuals**2))
         instruments = sizes * np.where(groups @ is_lost, residuals, free)
-        # Later links have changed the weight of the imputed rows by the factor now / then.
-        now = groups.T @ (weights * self.is_imputed[ancestors])
-        then = self._by_group(self.is_imputed).T @ self.before
-        divisors = then * (groups.T @ (instruments * values))
-        scales = np.divide(now, divisors, out=np.zeros(now.size), where=divisors != 0)
+        divisors = groups.T @ (instruments * values)
+        scales = np.divide(1, divisors, out=np.zeros(divisors.size), where=divisors != 0)
         reader = scale_rows(groups, instruments * (groups @ scales))
-        return Detour(reader, self._by_group(self.influence))
+        influence, factors = self._of_total(
+            np.bincount(ancestors, weights, self.groups.size).astype(np.float64), ledger
+        )
+        return Detour(reader, self._by_group(influence), factors)
+
+    def _of_total(self, weights: Floats, ledger: Ledger) -> tuple[Floats, Floats]:
+        """For the column's total under the later ``weights``: the derivative by the weights of the
+        fit, and by what factor each group's error has grown with those weights."""
+
+        def ratios(now: Floats, then: Floats) -> Floats:
+            sums = [np.bincount(self.groups, values) for values in (now, then)]
+            return np.divide(sums[0], sums[1], out=np.zeros(sums[0].size), where=sums[1] != 0)
+
+        if self.fit is None:  # all that an older file can tell
+            factors = ratios(weights * self.is_imputed, self.before * self.is_imputed)
+            return self.influence * factors[self.groups], factors
+        passed = self.by_values(Columns.of(sparse.csr_matrix(weights[:, None])))
+        assert passed.by_weights is not None and passed.by_errors is not None
+        errors = passed.by_errors.whole()[:, 0] * np.nan_to_num(self.fit.standardised, nan=1)
+        shares = ledger.shares[-1]
+        factors = np.sqrt(ratios(shares * errors**2, shares * self.before**2 * self.squares))
+        return passed.by_weights.whole()[:, 0], factors
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         sums = np.bincount(self.groups, ledger.shares[-1] * self.before**2 * self.squares)

@@ -12,7 +12,7 @@ from rcompat.arrays import Mask
 from ...._lazy import sparse
 from ....variance.quadratic import QuadraticForm
 from ...jacobian import Jacobian, Map
-from ...link import Ledger, Level, Link, Phase, Variance
+from ...link import Ledger, Level, Link, Phase, Ties, Variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,9 @@ class Filling(Link):
     @property
     def imputed_column(self) -> Any:
         return self.columns[0]
+
+    def tie_to(self, twin: Filling, ties: Ties) -> None:
+        ties.by_gaps([self, twin])
 
     @property
     def took_part(self) -> Mask:
