@@ -260,7 +260,8 @@ class Sample(Weighting, Estimating, HandingOver):
         """A sample with final weights and replicates of them.
 
         The variance of an estimate θ is ``scale`` × Σ ``rscales`` (θ_r - θ)², as in R with ``mse``.
-        A calibration is repeated on each replicate. Other steps are linearised.
+        Calibration and trimming are repeated on each replicate. Other steps, and all after them,
+        are linearised.
 
         Parameters
         ----------

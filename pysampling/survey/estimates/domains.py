@@ -184,12 +184,17 @@ class Domains:
         return np.where(self._has_one_source, np.nan, df)
 
     def _ratio_errors(
-        self, replicates: GivenReplicates, values: Floats, x: Floats | float
+        self, given: GivenReplicates, terms: list[Term], values: Floats, x: Floats | float
     ) -> Floats:
-        """From each replicate's own ratio, with no linearisation."""
+        """From each replicate's own ratio, with no linearisation of the figure."""
         totals = self.totals(x)
-        sizes = x / np.where(totals, totals, np.inf)[self.codes]
-        errors = np.sqrt(replicates.ratio_variances(*map(self._by_domain, (values, sizes))))
+        shares = self._by_domain(x / np.where(totals, totals, np.inf)[self.codes])
+        of_ratios, of_denominators = (
+            next(term.columns for term in listed if term.link is given)
+            for listed in (terms, self.chain.estimator.terms(shares))
+        )
+        others = sum(term.variances for term in terms if term.link is not given)
+        errors = np.sqrt(given.ratio_variances(of_ratios, of_denominators) + others)
         is_flat = errors < 1e-9 * np.sqrt(self.groups.totals((self.weights * values) ** 2))
         self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
         return errors
@@ -218,8 +223,8 @@ class Domains:
         if self.takes_slopes and slopes is not None:
             by_values = {name: self._by_domain(self.weights * s) for name, s in slopes.items()}
         terms = list(self.chain.estimator.terms(self._by_domain(values), by_values))
-        if x is not None and (replicates := self.own_replicates()) is not None:
-            errors = self._ratio_errors(replicates, values, x)
+        if x is not None and (given := self.chain.of_kind(GivenReplicates)):
+            errors = self._ratio_errors(given[0], terms, values, x)
         else:
             errors = np.sqrt(sum(term.variances for term in terms))
         self.warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")

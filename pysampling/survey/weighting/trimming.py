@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ...errors import CalibrationWarning, ConvergenceError, InfeasibleError, Inp
 from ..chain import Chain
 from ..jacobian import Jacobian, Map
 from ..link import Level, Link
+from ..selection.given.from_weights import GivenReplicates
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +52,35 @@ class Trimming(Link):
         return cls(record["factors"], record["free"])
 
 
-def _trimmed(weights: Floats, lower: float, upper: float) -> Floats:
-    """At first the weights within the bounds take the excess. Later, all that have room do."""
-    total = weights.sum()
+def _trimmed(weights: Floats, counts: Floats, lower: float, upper: float) -> Floats:
+    """At first the weights within the bounds take the excess. Later, all that have room do.
+
+    Each weight is there as often as ``counts`` says, which is once except in a replicate.
+    """
+    total = (counts * weights).sum()
+    if not lower <= total / counts.sum() <= upper:
+        raise InfeasibleError(
+            f"the mean weight is {total / counts.sum():.6g}, so lower and upper must have it "
+            "between them to keep the sum"
+        )
     takes = (weights >= lower) & (weights <= upper)
     for turn in range(weights.size + 2):
         weights = weights.clip(lower, upper)
-        excess = total - weights.sum()
+        excess = total - (counts * weights).sum()
         if abs(excess) <= 1e-13 * abs(total):
             return weights
         if turn or not takes.any():
             takes = weights < upper if excess > 0 else weights > lower
-        weights = weights + takes * excess / takes.sum()
+        weights = weights + takes * excess / (counts @ takes)
     raise ConvergenceError("the trimmed weights miss their total by rounding error")
+
+
+def _trimmed_replicate(weights: Floats, counts: Floats, lower: float, upper: float) -> Floats:
+    rows, trimmed = np.flatnonzero(counts), weights.copy()
+    trimmed[rows] = counts[rows] * _trimmed(
+        weights[rows] / counts[rows], counts[rows], lower, upper
+    )
+    return trimmed
 
 
 def trim(chain: Chain, lower: Any, upper: Any) -> Chain:
@@ -76,12 +94,7 @@ def trim(chain: Chain, lower: Any, upper: Any) -> Chain:
     weights = chain.weights[rows]
     if not weights.all():
         raise InputError("the calibration left weights of 0: give it weight_bounds instead")
-    if not low <= weights.mean() <= high:
-        raise InfeasibleError(
-            f"the mean weight is {weights.mean():.6g}, so lower and upper must have it between "
-            "them to keep the sum"
-        )
-    trimmed = _trimmed(weights, low, high)
+    trimmed = _trimmed(weights, np.ones(rows.size), low, high)
     factors = np.ones(len(chain.table))
     factors[rows] = trimmed / weights
     is_free = np.zeros(len(chain.table), dtype=bool)
@@ -94,4 +107,7 @@ def trim(chain: Chain, lower: Any, upper: Any) -> Chain:
             CalibrationWarning,
         )
     note = f"trimming: {count:,} weights; now {trimmed.min():.4g} to {trimmed.max():.4g}"
+    if given := chain.of_kind(GivenReplicates, len(chain.links) - 1):
+        again = given[0].redone(factors, partial(_trimmed_replicate, lower=low, upper=high))
+        return replace(chain, links=(*chain.links[:-1], again), history=(*chain.history, note))
     return chain.then(Trimming(factors, is_free), note)

@@ -77,7 +77,24 @@ def other_links():
 @pytest.mark.filterwarnings("ignore::pysampling.errors.SamplingWarning")
 def test_the_other_links_of_version_2_keep_opening():
     loaded = survey.load(STORED.with_name("version-2-links.sample"))
-    pd.testing.assert_frame_equal(loaded.total("both"), other_links().total("both"), rtol=1e-8)
+    pd.testing.assert_frame_equal(loaded.rows, other_links().rows, rtol=1e-8)
+    # The file does not tell how to redo its trimming or its ratio, so this is the figure of 0.3.0.
+    assert loaded.total("both").se.item() == pytest.approx(803546.0206274252, rel=1e-8)
+
+
+def predictions():
+    rows = FRAME[:60].assign(
+        a=FRAME.ME84.mask(FRAME.LABEL % 5 == 0), b=FRAME.CS82.mask(FRAME.LABEL % 7 == 0)
+    )
+    replicates = rows[["P85"]].to_numpy() * (1 + np.sin(np.arange(600).reshape(60, 10)) / 2)
+    done = survey.Sample.from_replicates(rows, "P85", replicates, 0.1).trim(upper=90)
+    done = done.impute("a", "P75", method="ratio").impute("b", "a", method="regression")
+    return done.assign(both=lambda rows: rows.a - 9 * rows.b).trim(upper=80)
+
+
+def test_version_3_keeps_opening():
+    loaded = survey.load(STORED.with_name("version-3.sample"))
+    pd.testing.assert_frame_equal(loaded.total("both"), predictions().total("both"), rtol=1e-8)
 
 
 @pytest.mark.filterwarnings("ignore::pysampling.errors.ApproximationWarning")
@@ -144,10 +161,10 @@ def rewritten(path, change):
 def test_a_later_version_and_a_pickle_are_refused(tmp_path):
     def later(name, content):
         return (
-            json.dumps(json.loads(content) | {"version": 3}) if name == "sample.json" else content
+            json.dumps(json.loads(content) | {"version": 4}) if name == "sample.json" else content
         )
 
-    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
+    with pytest.raises(InputError, match=r"format version 4.*upgrade"):
         survey.load(rewritten(tmp_path / "later", later))
     np.save(pickled := io.BytesIO(), np.array([{}]), allow_pickle=True)
     with pytest.raises(InputError, match="allow_pickle"):
@@ -220,7 +237,7 @@ def test_the_manual_names_every_kind_and_key():
     page = (Path(__file__).parents[3] / "docs" / "project" / "sample-file.md").read_text("utf-8")
     sites = reserve.draw({"shore": 10, "inland": 10}, reserve=20)
     sheet = reserve.until_enough(sites, reserve.FACTS, 10, "side")
-    samples = [every_step(), other_links(), survey.Sample.from_weights(FRAME, "P85")]
+    samples = [every_step(), other_links(), predictions(), survey.Sample.from_weights(FRAME, "P85")]
     samples.append(sites.with_answers(sheet, eligible="wet"))
     records = [schema.as_record(sample._chain) for sample in samples]
     assert [key for key in [*records[0], *records[0]["answers"]] if f"`{key}`" not in page] == []

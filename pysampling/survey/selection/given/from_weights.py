@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,8 +13,8 @@ from rcompat.arrays import Floats
 
 from .... import inputs
 from ...._lazy import pd, sparse
-from ....errors import InputError, InputWarning, warn
-from ....variance.quadratic import QuadraticForm
+from ....errors import InfeasibleError, InputError, InputWarning, warn
+from ....variance.quadratic import Columns, QuadraticForm
 from ...chain import Answers, Chain, require_ids
 from ...jacobian import Jacobian, Map
 from ...link import Ledger, Level, Link, Phase, Variance
@@ -63,6 +64,28 @@ class GivenReplicates(GivenWeights):
     degrees: float
     #: Their columns, if they came as such.
     names: list[str]
+    #: How often each replicate counts each row, if a step has since changed the weights.
+    given_counts: Floats | None = None
+
+    def redone(self, factors: Floats, step: Callable[[Floats, Floats], Floats]) -> GivenReplicates:
+        """After a step with these ``factors``, which is done again on each replicate.
+
+        ``step`` gets a replicate's weights, and how often it counts each row. A bound on a weight
+        holds for each time that the row counts, or it would absorb the replicate.
+        """
+        counts = self.given_counts
+        if counts is None:
+            weights = self.factors[:, None]
+            counts = self.replicates / np.where(weights != 0, weights, np.inf)
+        replicates = np.empty(counts.shape)
+        for number in range(counts.shape[1]):
+            try:
+                replicates[:, number] = step(self.replicates[:, number], counts[:, number])
+            except InfeasibleError as error:
+                raise InfeasibleError(f"in replicate {number + 1}, {error}") from None
+        return replace(
+            self, factors=self.factors * factors, replicates=replicates, given_counts=counts
+        )
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
         roots = ((self.replicates - self.factors[:, None]) * np.sqrt(self.scales)).T
@@ -71,22 +94,30 @@ class GivenReplicates(GivenWeights):
         after = replace(phase.entered(ledger, level), most_degrees=self.degrees)
         return Variance(QuadraticForm.of(sparse.csr_matrix(roots)), after)
 
-    def ratio_variances(self, residuals: Any, denominators: Any) -> Floats:
-        """θ_r - θ is exactly the replicate's total of the residuals over that of the denominator.
-        Both are sparse, rows by domains. A replicate without the domain is left out, as in R."""
-        sums = residuals.T @ self.replicates
-        sizes = denominators.T @ self.replicates
-        changes = np.divide(sums, sizes, out=np.zeros(sums.shape), where=sizes != 0)
+    def _changes(self, derivative: Columns) -> Floats:
+        """Figures by replicates: what each does to the total of a ``derivative``."""
+
+        def moved(matrix: Any) -> Floats:
+            return matrix.T @ self.replicates - (matrix.T @ self.factors)[:, None]
+
+        return moved(derivative.own) + derivative.coefficients.T @ moved(derivative.shared.matrix)
+
+    def ratio_variances(self, of_ratios: Columns, of_denominators: Columns) -> Floats:
+        """θ_r - θ is exactly the change in the total of a ratio's derivative, over the replicate's
+        share of the denominator. A replicate without the domain is left out, as in R."""
+        sums, shares = self._changes(of_ratios), 1 + self._changes(of_denominators)
+        changes = np.divide(sums, shares, out=np.zeros(sums.shape), where=np.abs(shares) > 1e-9)
         return changes**2 @ self.scales
 
     def record(self) -> dict[str, Any]:
         own = {"replicates": self.replicates, "scales": self.scales, "df": self.degrees}
-        return super().record() | own | {"names": self.names}
+        return super().record() | own | {"names": self.names, "counts": self.given_counts}
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> GivenReplicates:
         names = record.get("names", [])
-        return cls(record["factors"], record["replicates"], record["scales"], record["df"], names)
+        parts = record["factors"], record["replicates"], record["scales"], record["df"]
+        return cls(*parts, names, record.get("counts"))
 
 
 def _rows_and_weights(

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -84,12 +82,14 @@ def _unit_means(chain: Chain, x: Any, names: list[Any], is_fixed: Mask) -> Any:
     return picker(units, chain.is_active.astype(np.float64), sizes.size) @ (shares.T @ x).tocsr()
 
 
-def _limits(chain: Chain, weight_bounds: Any, is_fixed: Mask) -> tuple[Floats, Floats]:
+def _limits(
+    chain: Chain, weight_bounds: Any, is_fixed: Mask, counts: Floats | float
+) -> tuple[Floats, Floats]:
     """Each row's least and greatest factor."""
     limits = inputs.as_vector(weight_bounds, "weight_bounds", infinite=True)
     if limits.size != 2 or limits[0] >= limits[1]:
         raise InputError(f"weight_bounds is {limits.tolist()}: give the least, then the greatest")
-    weights = chain.weights
+    weights = chain.weights / np.where(counts != 0, counts, 1)
     is_outside = (weights < limits[0] * (1 - 1e-9)) | (weights > limits[1] * (1 + 1e-9))
     if (is_stuck := chain.is_active & is_outside & (is_fixed | (weights == 0))).any():
         raise InfeasibleError(
@@ -113,7 +113,12 @@ def _distance(method: Any, bounds: Any) -> Distance:
 
 
 def _factors(
-    chain: Chain, x: Any, margins: list[Margin], options: Options, is_fixed: Mask
+    chain: Chain,
+    x: Any,
+    margins: list[Margin],
+    options: Options,
+    is_fixed: Mask,
+    counts: Floats | float,
 ) -> Floats:
     distance = _distance(options.method, options.bounds)
     known = np.concatenate([margin.totals for margin in margins])
@@ -122,7 +127,7 @@ def _factors(
     if options.weight_bounds is None:
         g = problem.solve_as_r(options.method, distance, _MOST_STEPS)
     else:
-        low, high = _limits(chain, options.weight_bounds, is_fixed)
+        low, high = _limits(chain, options.weight_bounds, is_fixed, counts)
         if options.same_within:  # the unit's one factor keeps all its weights within the bounds
             units = pd.Series(units_of(chain, options.same_within, "same_within"))
             low = pd.Series(low).groupby(units).transform("max").to_numpy()
@@ -148,26 +153,16 @@ def _factors(
 
 
 def _solved(
-    x: Any, margins: list[Margin], options: Options, is_fixed: Mask, chain: Chain
+    x: Any,
+    margins: list[Margin],
+    options: Options,
+    is_fixed: Mask,
+    chain: Chain,
+    counts: Floats | float = 1.0,
 ) -> tuple[Floats, Any]:
-    """The factors, and any means by unit that they hang on."""
+    """The factors, and any means by unit that they hang on. A replicate has its ``counts``."""
     means = _unit_means(chain, x, options.same_within, is_fixed) if options.same_within else None
-    return _factors(chain, x if means is None else means, margins, options, is_fixed), means
-
-
-def _with_each_replicate(
-    chain: Chain, given: GivenReplicates, g: Floats, solve: Callable[[Chain], tuple[Floats, Any]]
-) -> GivenReplicates:
-    """Replicates that came with a sample are calibrated one by one, as in R."""
-    columns = []
-    for number, weights in enumerate(given.replicates.T, start=1):
-        try:
-            columns.append(
-                weights * solve(replace(chain, links=(chain.links[0], GivenWeights(weights))))[0]
-            )
-        except InfeasibleError as error:
-            raise InfeasibleError(f"in replicate {number}, {error}") from None
-    return replace(given, factors=given.factors * g, replicates=np.column_stack(columns))
+    return _factors(chain, x if means is None else means, margins, options, is_fixed, counts), means
 
 
 def _warn_of_weights(weights: Floats, has_counts: bool) -> None:
@@ -223,9 +218,12 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
     _warn_of_weights((chain.weights * g)[counted], has_counts=bool(counts))
     note = _note(margins, options, is_fixed, g[counted])
     if given := chain.of_kind(GivenReplicates, len(chain.links) - 1):
-        again = _with_each_replicate(
-            chain, given[0], g, partial(_solved, x, margins, options, is_fixed)
-        )
+
+        def calibrated(weights: Floats, counts: Floats) -> Floats:
+            replicate = replace(chain, links=(chain.links[0], GivenWeights(weights)))
+            return weights * _solved(x, margins, options, is_fixed, replicate, counts)[0]
+
+        again = given[0].redone(g, calibrated)
         return replace(chain, links=(*chain.links[:-1], again), history=(*chain.history, note))
     phase = phase_of(chain, counts, g, counted)
     change = separation(x if means is None else means, chain.weights * ~is_fixed, ROUNDING)
