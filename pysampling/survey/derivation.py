@@ -262,7 +262,11 @@ def assign(chain: Chain, name: Any, value: Any) -> Chain:
     values = values_on_rows(value, rows, name)
     derived = {own: origins for own, origins in chain.derived.items() if own != name}
     slopes: dict[Any, Any] | None = {}
-    if callable(value):
+    # A function that takes nothing from its rows has its values from elsewhere.
+    is_given = not callable(value) or (
+        bool(chain.imputed) and not columns_used(value, rows, list(rows))
+    )
+    if not is_given:
         if origins := origins_of(chain, value, rows):
             derived[name] = origins
             slopes = _slopes(chain, value, rows)
@@ -270,10 +274,11 @@ def assign(chain: Chain, name: Any, value: Any) -> Chain:
             np.allclose(m.data, m.data[0]) for m in (slopes or {}).values()
         )
         _warn_of_traps(replace(chain, derived=derived), name, value, rows, values, is_sum)
-    elif chain.imputed and np.ndim(value):
+    elif chain.imputed and (values.nunique() > 1 if callable(value) else np.ndim(value)):
         warn(
             f"{name!r} was given as values, so its figures cannot keep the variance of the imputed "
-            f"columns {chain.imputed}. If it was computed from them, pass a function of the rows",
+            f"columns {chain.imputed}. If it was computed from them, pass a function that "
+            "takes them from its rows",
             ApproximationWarning,
         )
     sources = np.full(len(chain.table), -1)

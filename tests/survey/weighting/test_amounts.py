@@ -143,6 +143,7 @@ PREDICTED = SAMPLE.impute("sales", "staff", method="ratio")
         (lambda s: s.assign(low=lambda rows: rows.sales < 15), "not linear"),
         (lambda s: s.assign(log=lambda rows: np.log(rows.sales)), "not linear"),
         (lambda s: s.assign(copy=s.rows.sales), "cannot keep the variance"),
+        (lambda s: s.assign(copy=lambda _: s.rows.sales), "cannot keep the variance"),
         (
             lambda s: s.assign(all=lambda rows: rows.groupby("band").sales.transform("sum")),
             "over to other rows",
@@ -191,3 +192,28 @@ def test_two_imputed_amounts_in_one_figure_are_announced():
 def test_the_condition_of_an_imputation_raises_no_alarm():
     sample = SAMPLE.assign(asked=ROWS.band > 0, paid=ROWS.sales.where(ROWS.band > 0, 0))
     sample.impute("paid", method="mean", where="asked").mean("paid", where="asked")
+
+
+@pytest.mark.parametrize("pik", [1, 0.5])
+def test_several_imputed_amounts_have_their_true_error(pik):
+    """Costs go with sales, and next year's sales are imputed from this year's completed ones."""
+    tables, errors = [], []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        rows = pd.DataFrame({"staff": rng.gamma(4, size=400)})
+        noise = rng.normal(size=(3, 400)) * rows.staff.to_numpy() ** 0.5
+        rows["sales"] = 20 * rows.staff + 4 * noise[0]
+        rows["costs"] = 12 * rows.staff + 3 * noise[0] + noise[1]
+        rows["later"] = 1.1 * rows.sales + 2 * noise[2]
+        truth = [(rows.sales - rows.costs).sum(), rows.later.sum(), (rows.later - rows.sales).sum()]
+        gaps = np.column_stack([np.zeros(400, bool), rng.random((400, 3)) < 0.3])
+        drawn = rows.mask(gaps).iloc[: int(400 * pik)]
+        done = Sample.from_rows(drawn, pik).impute("sales", "staff", method="ratio")
+        done = done.impute("costs", "staff", method="ratio").impute(
+            "later", "sales", method="ratio"
+        )
+        done = done.assign(profit=lambda r: r.sales - r.costs, growth=lambda r: r.later - r.sales)
+        tables.append(done.total(["profit", "later", "growth"]))
+        errors.append(tables[-1].estimate.to_numpy() - truth)
+    se = np.sqrt(np.mean([table.se**2 for table in tables], axis=0))
+    assert se == pytest.approx(np.sqrt(np.mean(np.square(errors), axis=0)), rel=0.1)
