@@ -29,7 +29,7 @@ MODULES = [
     "pysampling",
     "rcompat",
     "rcompat.regression",
-    *(f"pysampling.{name}" for name in [*PACKAGES, "simulation", "plots"]),
+    *(f"pysampling.{name}" for name in [*PACKAGES, "survey.figures", "simulation", "plots"]),
 ]
 
 

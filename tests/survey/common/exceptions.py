@@ -1,0 +1,18 @@
+"""The pairs of steps that are refused, each with its reason as the error gives it."""
+
+import itertools
+
+_OF_Y = "y by a ratio", "y by a regression", "y from donors"
+_OF_Z = "z from y", "z by a ratio"
+REFUSED = {
+    ("response groups", "response groups"): "has its answers already",
+    **{(step, "response groups"): "comes before impute" for step in (*_OF_Y, *_OF_Z, "categories")},
+    **{
+        pair: "once"
+        for steps in (_OF_Y, _OF_Z, ["categories"])
+        for pair in itertools.product(steps, repeat=2)
+    },
+    # A column that an imputation has used or filled cannot be replaced.
+    **{("z from y", step): "rests on 'y'" for step in _OF_Y},
+    **{(step, "z computed"): "rests on 'z'" for step in _OF_Z},
+}
