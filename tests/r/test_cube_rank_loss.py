@@ -8,6 +8,7 @@ from rcompat.regression import call_r, compare_with_r
 from tests.checks import assert_means
 from tests.r import parity
 
+pytestmark = pytest.mark.filterwarnings("ignore::pysampling.errors.DiffersFromRWarning")
 MU284 = ps.data("MU284")
 PIK, X = ps.inclusionprobabilities(MU284.P75, 50), MU284[["CS82", "ME84"]].to_numpy()
 INDICATORS = np.column_stack([PIK, ps.disjunctive(MU284.REG)[:, 1:] * PIK[:, None], X])

@@ -43,11 +43,13 @@ def cheapest_design(samples: Mask, costs: Floats, values: Floats) -> Support:
 
     ``samples`` must include those of systematic sampling, from which the search starts.
     """
-    return cheapest_of_all(samples, costs, values)[0]
+    return cheapest_of_all(samples, costs, values, asks_if_alone=False)[0]
 
 
-def cheapest_of_all(samples: Mask, costs: Floats, values: Floats) -> tuple[Support, bool]:
-    """As :func:`cheapest_design`, and whether no other mixture is as cheap."""
+def cheapest_of_all(
+    samples: Mask, costs: Floats, values: Floats, asks_if_alone: bool = True
+) -> tuple[Support, bool]:
+    """As :func:`cheapest_design`, and whether no other mixture is as cheap, if that is asked."""
     values, size = inputs.with_any_total(values)
     if len(samples) <= 2:
         return _two_point_design(samples, values), True
@@ -67,7 +69,7 @@ def cheapest_of_all(samples: Mask, costs: Floats, values: Floats) -> tuple[Suppo
         chances = _settle_ties(columns, margins, chances, losses)
     chosen = chances > 1e-14  # less is the rounding error of a degenerate optimum
     design = samples[chosen], chances[chosen] / chances[chosen].sum()
-    return design, _is_alone(columns, margins, chosen, losses)
+    return design, asks_if_alone and _is_alone(columns, margins, chosen, losses)
 
 
 def _is_alone(columns: Mask, margins: Floats, chosen: Mask, losses: Floats) -> bool:
