@@ -9,6 +9,7 @@ matter how many columns are imputed, or whether one is imputed from another.
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -72,17 +73,39 @@ class ImputedValues:
         }
 
     @cached_property
+    def _errors_by_level(self) -> list[dict[int, Floats]]:
+        """The standardised errors of each level's imputations, by position."""
+        by_level: dict[int, dict[int, Floats]] = {}
+        for k, link in self._makers.items():
+            if (errors := link.standardised_errors) is not None:
+                by_level.setdefault(sum(start < k for start in self._to_parents), {})[k] = errors
+        return list(by_level.values())
+
+    @cached_property
+    def unrelated_columns(self) -> list[tuple[Any, Any]]:
+        """The pairs of imputed columns whose errors we take as unrelated, for lack of evidence."""
+        levels = self._errors_by_level
+        known = {
+            (i, j)
+            for errors in levels
+            for i, j in itertools.combinations(errors, 2)
+            if np.count_nonzero(~np.isnan(errors[i] + errors[j])) >= _LEAST_PAIRS
+        }
+        pairs = itertools.combinations([k for errors in levels for k in errors], 2)
+        return [
+            (self.links[i].made_column, self.links[j].made_column)
+            for i, j in pairs
+            if (i, j) not in known
+        ]
+
+    @cached_property
     def _loadings(self) -> dict[int, tuple[QuadraticForm, dict[int, Floats]]]:
         """Each imputation stands for the part of its errors that no earlier one of its level has.
 
         With it come the form of that part, and its loading in the errors of the later ones.
         """
-        by_level: dict[int, dict[int, Floats]] = {}
-        for k, link in self._makers.items():
-            if (errors := link.standardised_errors) is not None:
-                by_level.setdefault(sum(start < k for start in self._to_parents), {})[k] = errors
         found = {}
-        for errors_by_link in by_level.values():
+        for errors_by_link in self._errors_by_level:
             positions = list(errors_by_link)
             factor = _cholesky_factor(list(errors_by_link.values()))
             for i, (k, errors) in enumerate(errors_by_link.items()):

@@ -121,4 +121,11 @@ class Subpopulation:
                 "'regression'",
                 ApproximationWarning,
             )
+        for one, other in chain.estimator.imputed_values.unrelated_columns if is_smooth else ():
+            warn(
+                f"too few units have answered both {one!r} and {other!r} at one level to show how "
+                "their errors go together. They are taken as unrelated, and the standard error "
+                "can be far off: impute their sum or difference itself",
+                ApproximationWarning,
+            )
         return domains.of(chain, takes_slopes)

@@ -217,3 +217,10 @@ def test_several_imputed_amounts_have_their_true_error(pik):
         errors.append(tables[-1].estimate.to_numpy() - truth)
     se = np.sqrt(np.mean([table.se**2 for table in tables], axis=0))
     assert se == pytest.approx(np.sqrt(np.mean(np.square(errors), axis=0)), rel=0.1)
+
+
+def test_columns_that_nobody_has_answered_both_are_announced():
+    split = SAMPLE.assign(a=TRUE.where(ROWS.index < 45), b=TRUE.where(ROWS.index >= 45))
+    done = split.impute("a", method="mean").impute("b", method="mean")
+    with pytest.warns(ApproximationWarning, match="too few units have answered both 'a' and 'b'"):
+        done.ratio("a", "b")
