@@ -13,7 +13,14 @@ from rcompat.arrays import Floats, Mask
 
 from ... import inputs
 from ..._lazy import sparse
-from ...errors import CalibrationWarning, ConvergenceError, InfeasibleError, InputError, warn
+from ...errors import (
+    ApproximationWarning,
+    CalibrationWarning,
+    ConvergenceError,
+    InfeasibleError,
+    InputError,
+    warn,
+)
 from ..chain import Chain
 from ..jacobian import Jacobian, Map
 from ..link import Level, Link
@@ -83,6 +90,19 @@ def _trimmed_replicate(weights: Floats, counts: Floats, lower: float, upper: flo
     return trimmed
 
 
+def _warn_of_adjusted_replicates(given: GivenReplicates, is_cut: Mask) -> None:
+    """A design's own replicates count a row in few different ways, and adjusted ones in many."""
+    assert given.given_counts is not None
+    ways = np.unique(given.given_counts[np.flatnonzero(is_cut)[:1000]].round(3)).size
+    if ways > max(given.scales.size / 2, 4):
+        warn(
+            "the given replicates seem to hold a calibration or a nonresponse adjustment. A bound "
+            "would absorb that, but the weights do not tell it from the sampling, so the standard "
+            "errors can be half too low: start from the design's replicates, and adjust here",
+            ApproximationWarning,
+        )
+
+
 def trim(chain: Chain, lower: Any, upper: Any) -> Chain:
     """See :meth:`Sample.trim`."""
     chain.require_ready("trim")
@@ -109,5 +129,6 @@ def trim(chain: Chain, lower: Any, upper: Any) -> Chain:
     note = f"trimming: {count:,} weights; now {trimmed.min():.4g} to {trimmed.max():.4g}"
     if given := chain.of_kind(GivenReplicates, len(chain.links) - 1):
         again = given[0].redone(factors, partial(_trimmed_replicate, lower=low, upper=high))
+        _warn_of_adjusted_replicates(again, (factors != 1) & ~is_free)
         return replace(chain, links=(*chain.links[:-1], again), history=(*chain.history, note))
     return chain.then(Trimming(factors, is_free), note)

@@ -1,10 +1,17 @@
 """Fixed, bounded and trimmed weights, and totals as offices have them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from pysampling.errors import CalibrationWarning, InfeasibleError, InputWarning
+from pysampling.errors import (
+    ApproximationWarning,
+    CalibrationWarning,
+    InfeasibleError,
+    InputWarning,
+)
 from pysampling.survey import Sample
 
 pytestmark = pytest.mark.filterwarnings("error::pysampling.errors.SamplingWarning")
@@ -97,3 +104,18 @@ def test_trimming_says_what_it_breaks():
         SAMPLE.calibrate(TOTALS).trim(upper=30)
     with pytest.raises(InfeasibleError, match="mean weight"):
         SAMPLE.trim(upper=2)
+
+
+def test_a_trimming_of_replicates_that_were_adjusted_elsewhere_is_announced():
+    weights = np.tile([10.0, 30.0], 15)
+    counts = 30 / 29 * (1 - np.eye(30))
+    adjusted = counts * np.random.default_rng(1).normal(1, 0.03, (2, 30))[np.arange(30) % 2]
+    plain, given = (
+        Sample.from_replicates({"w": weights}, "w", weights[:, None] * factors, 29 / 30)
+        for factors in (counts, adjusted)
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        plain.trim(upper=25)
+    with pytest.warns(ApproximationWarning, match="seem to hold a calibration"):
+        given.trim(upper=25)
