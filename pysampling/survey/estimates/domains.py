@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -183,21 +184,19 @@ class Domains:
         self._warn_of_thin_strata(np.ones(self.rows.size), df, level)
         return np.where(self._has_one_source, np.nan, df)
 
-    def _ratio_errors(
-        self, given: GivenReplicates, terms: list[Term], values: Floats, x: Floats | float
-    ) -> Floats:
-        """From each replicate's own ratio, with no linearisation of the figure."""
+    def _with_own_ratios(
+        self, given: GivenReplicates, terms: list[Term], x: Floats | float
+    ) -> list[Term]:
+        """With each replicate's own ratio, and no linearisation of the figure."""
         totals = self.totals(x)
         shares = self._by_domain(x / np.where(totals, totals, np.inf)[self.codes])
-        of_ratios, of_denominators = (
-            next(term.columns for term in listed if term.link is given)
-            for listed in (terms, self.chain.estimator.terms(shares))
-        )
-        others = sum(term.variances for term in terms if term.link is not given)
-        errors = np.sqrt(given.ratio_variances(of_ratios, of_denominators) + others)
-        is_flat = errors < 1e-9 * np.sqrt(self.groups.totals((self.weights * values) ** 2))
-        self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
-        return errors
+        of_shares = next(t.columns for t in self.chain.estimator.terms(shares) if t.link is given)
+        return [
+            replace(term, changes=given.ratio_changes(term.columns, of_shares))
+            if term.link is given
+            else term
+            for term in terms
+        ]
 
     def errors(
         self,
@@ -223,10 +222,13 @@ class Domains:
         if self.takes_slopes and slopes is not None:
             by_values = {name: self._by_domain(self.weights * s) for name, s in slopes.items()}
         terms = list(self.chain.estimator.terms(self._by_domain(values), by_values))
-        if x is not None and (given := self.chain.of_kind(GivenReplicates)):
-            errors = self._ratio_errors(given[0], terms, values, x)
-        else:
-            errors = np.sqrt(sum(term.variances for term in terms))
+        given = [] if x is None else self.chain.of_kind(GivenReplicates)
+        if x is not None and given:
+            terms = self._with_own_ratios(given[0], terms, x)
+        errors = np.sqrt(sum(term.variances for term in terms))
+        if given:
+            is_flat = errors < 1e-9 * np.sqrt(self.groups.totals((self.weights * values) ** 2))
+            self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
         self.warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")
         df = freedom.df(terms, level)
         self._warn_of_few_sources(leverages, df, level, is_ratio=x is not None)

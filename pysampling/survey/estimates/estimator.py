@@ -30,6 +30,8 @@ class Term:
     #: The position of its link, if the columns have the rows of that link's level.
     position: int | None
     link: Link
+    #: Where the figures are not linear in given replicates: by column, each one's scaled change.
+    changes: Floats | None = None
 
     def values(self, rows: Mask | None = None) -> Floats:
         """For each column; with ``rows``, what those rows contribute."""
@@ -39,7 +41,7 @@ class Term:
     @cached_property
     def variances(self) -> Floats:
         """The values of all rows."""
-        return self.values()
+        return self.values() if self.changes is None else np.square(self.changes).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,6 +78,11 @@ class Estimate:
         )
         return errors._replace(se=np.where(np.isnan(self.values), np.nan, errors.se))
 
+    @property
+    def step_variances(self) -> Floats:
+        """What a figure that moves in steps adds to any contrast, beyond its derivative."""
+        return np.zeros(self.values.size)
+
     def table_columns(self) -> TableColumns:
         """With the design effect."""
         se, df, _ = self.errors

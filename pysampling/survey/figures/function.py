@@ -105,8 +105,8 @@ def _derivative(
             f"a difference or a change calls the function once for each row, and a domain has "
             f"{len(rows):,}: write it as a subclass of figures.Figure, with its derivative"
         )
-    # This step balances the errors from rounding and from curvature.
-    step = 1e-8 * np.abs(weights).sum()
+    # Curvature then costs six digits, and rounding leaves some even of a value such as a date.
+    step = 1e-6 * np.abs(weights).sum()
     derivative = np.empty((len(rows), len(estimates)))
     for row in with_progress(range(len(rows)), "derivative", len(rows)):
         moved = weights.copy()
@@ -121,8 +121,8 @@ def _derivative(
     up, down = (_changes(function, rows, estimates, weights[:, None] + s * moves) for s in (1, -1))
     found, foreseen = (up - down) / 2, moves.T @ derivative
     squares = (found**2).sum(axis=0)
-    is_real = np.sqrt(squares) > 1e-6 * np.abs(estimates.to_numpy())
-    if (is_real & (((found - foreseen) ** 2).sum(axis=0) > squares / 4)).any():
+    is_real = np.sqrt(squares) > 1e-12 * np.abs(estimates.to_numpy())
+    if (is_real & (((found - foreseen) ** 2).sum(axis=0) > _ROUGH * squares)).any():
         raise InputError(
             "the function jumps as the weights change, so it has no derivative for a difference or "
             "a change. For a quantile, use figures.Quantile"

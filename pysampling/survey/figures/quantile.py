@@ -18,6 +18,9 @@ from ..estimates.domains import Domains, Errors
 from .figure import Estimate, Figure, Key, Linearised, TableColumns, with_limits
 from .sums import mean_of
 
+#: Fewer equal values than this may be a donor and its copies.
+_LEAST_HEAP = 5
+
 
 class _Distributions:
     """The weighted distribution function of each domain."""
@@ -49,6 +52,13 @@ class _Woodruff(Estimate):
     share: Estimate
     lower: Floats
     upper: Floats
+    #: On a heap, the distance to the next value within the interval; otherwise 0.
+    steps: Floats
+
+    @property
+    def step_variances(self) -> Floats:
+        """That of a fair coin between two values: two samples that overlap need not step alike."""
+        return self.steps**2 / 4
 
     @property
     def _se(self) -> Floats:
@@ -100,7 +110,11 @@ def _quantile(domains: Domains, y: Floats, q: float, level: float) -> Estimate:
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = np.nan_to_num((upper - lower) / (2 * quantiles * se), nan=0, posinf=0)
     linearised = Linearised(estimates, -derivative * slopes[domains.codes])
-    return _Woodruff(domains, linearised, level, share, lower, upper)
+    is_inside = (y >= lower[domains.codes]) & (y <= upper[domains.codes]) & (excess != 0)
+    steps = np.full(estimates.size, np.inf)
+    np.minimum.at(steps, domains.codes[is_inside], np.abs(excess[is_inside]))
+    has_steps = (domains.counts(excess == 0) >= _LEAST_HEAP) & np.isfinite(steps)
+    return _Woodruff(domains, linearised, level, share, lower, upper, np.where(has_steps, steps, 0))
 
 
 def _margins_below_a_heap(below: Estimate, is_one_heap: Any, q: float) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...variance.intervals import t_quantile
 from ..estimates.domains import Domains
 from ..estimates.subpopulation import Subpopulation
 from ..figures.figure import Estimate, TableColumns
+from ..link import Link
 from .table import Figures, Table
 
 #: A group whose own interval has this many times the t quantile of a difference is too small.
@@ -47,6 +49,8 @@ def _difference(
     """
     derivative = np.zeros(is_later.size)
     slopes = {name: np.zeros(is_later.size) for name in sides[0].linearised.slopes or ()}
+    changes: dict[Link, Floats] = {}
+    steps = np.zeros(len(pair.groups))
     estimates, errors, degrees = np.full((3, 2, len(pair.groups)), np.nan)
     # A domain that lacks a group has no mean for it, and a total of 0 that shows no variance.
     estimates[:] = 0 if is_total else np.nan
@@ -57,8 +61,18 @@ def _difference(
             slopes[name][rows] = sign * values
         estimates[k, present] = sides[k].values
         errors[k, present], degrees[k, present], _ = sides[k].errors
-    se, df, _ = pair.errors(derivative, level, slopes=slopes)
-    se = np.where(np.isnan(errors).any(axis=0), np.nan, se)
+        steps[present] += sides[k].step_variances
+        for term in sides[k].errors.terms:
+            if term.changes is not None:
+                empty = np.zeros((len(pair.groups), term.changes.shape[1]))
+                changes.setdefault(term.link, empty)[present] += sign * term.changes
+    se, df, terms = pair.errors(derivative, level, slopes=slopes)
+    variances = (
+        sum(replace(term, changes=changes.get(term.link)).variances for term in terms)
+        if changes
+        else se**2
+    )
+    se = np.where(np.isnan(se + errors.sum(axis=0)), np.nan, np.sqrt(variances + steps))
     df = (df - 1).clip(min=1)
     is_too_small = t_quantile(degrees, level) > _TOO_SMALL * t_quantile(df, level)
     pair.warn(

@@ -59,6 +59,7 @@ class WaveFigure:
 
     estimates: Floats
     variances: Floats
+    step_variances: Floats
     df: Floats
     counts: Ints
     is_census: Mask
@@ -77,6 +78,7 @@ def placed_figure(estimate: Estimate, columns: Ints, is_total: bool) -> WaveFigu
     return WaveFigure(
         estimates=estimates,
         variances=np.where(np.isnan(estimates), np.nan, placed(se**2, 0.0)),
+        step_variances=placed(estimate.step_variances, 0.0),
         df=placed(df, np.inf),
         counts=placed(domains.groups.sizes, 0),
         is_census=placed(domains.is_census, True),
@@ -101,7 +103,7 @@ def _covariances(linkage: Linkage, domains: BothDomains, waves: list[WaveFigure]
             seen[domains.in_both] += covariance.seen
             unseen[domains.in_both] += covariance.unseen
     for wave, own in zip(waves, domains.columns, strict=True):
-        # Given replicates yield a ratio's variance without its linearisation.
+        # A quantile's variance comes from its interval, which its derivative need not give.
         linear = np.sum([term.variances for term in wave.terms.values()], axis=0)[own]
         seen *= np.sqrt(np.divide(wave.variances, linear, out=np.ones(own.size), where=linear > 0))
     return [seen, unseen]
@@ -147,6 +149,8 @@ def change_of(
     bound = 2 * np.abs(slopes) * unseen
     variances = separate - 2 * slopes * seen + bound
     variances = np.where(variances < _ROUNDING * separate, 0.0, variances)
+    # Figures that move as one also step as one.
+    variances += (variances > 0) * (slopes**2 * before.step_variances + after.step_variances)
     domains.warn(
         bound > _NOTABLE * variances,
         "the samples are large for their frame and avoid each other, so they cannot show how the "

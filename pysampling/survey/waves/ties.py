@@ -54,6 +54,9 @@ class Tie:
 
     def covariance(self, terms: list[Term], domains: list[Ints]) -> Covariance:
         """``domains`` has, for each wave, the columns of its term that the other has too."""
+        if terms[0].changes is not None and terms[1].changes is not None:
+            products = terms[0].changes[domains[0]] * terms[1].changes[domains[1]]
+            return Covariance(products.sum(axis=1), np.zeros(len(products)))
         forms = self.forms or (terms[0].form, terms[1].form)
         columns = [term.columns.take(own) for term, own in zip(terms, domains, strict=True)]
         first, second = (form.rooted(own) for form, own in zip(forms, columns, strict=True))

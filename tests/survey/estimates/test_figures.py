@@ -81,3 +81,45 @@ def test_a_function_may_change_its_rows_and_see_their_gaps():
 def test_messages(call, message):
     with pytest.raises(InputError, match=message):
         call(people(1, 10))
+
+
+def test_a_change_of_medians_allows_for_the_steps_of_rounded_values():
+    covered = []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        centre = rng.uniform(2500, 3500)
+        y = centre * rng.lognormal(0, 0.3, 300)
+        before = Sample.from_rows({"y": y.round(-2)}, 1e-4)
+        after = before.assign(y=(1.03 * y * rng.lognormal(0, 0.03, 300)).round(-2))
+        table = survey.change(before, after, figures.Quantile("y"))
+        truth = np.round(1.03 * centre, -2) - np.round(centre, -2)
+        covered.append(table.lower.item() <= truth <= table.upper.item())
+    assert np.mean(covered) > 0.93
+
+
+def test_contrasts_on_given_replicates_use_each_ones_own_means():
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"g": np.arange(40) % 2, "y": rng.lognormal(size=40), "w": 10.0})
+    weights = 10.0 * rng.poisson(1, (40, 20))
+    sample = Sample.from_replicates(rows, "w", weights, 1 / 20)
+    later = Sample.from_replicates(rows.assign(y=rows.y**2), "w", weights, 1 / 20)
+
+    def changes(y, inside):
+        return (y * inside) @ weights / (inside @ weights) - (y * inside).sum() / inside.sum()
+
+    y, g, everyone = rows.y.to_numpy(), rows.g.to_numpy(), np.ones(40)
+    for table, expected in (
+        (sample.difference("y", "g"), changes(y, g) - changes(y, 1 - g)),
+        (
+            survey.change(sample, later, "y", "mean", link="replicates"),
+            changes(y**2, everyone) - changes(y, everyone),
+        ),
+    ):
+        assert table.se.item() == pytest.approx(np.sqrt(np.mean(expected**2)), rel=1e-10)
+
+
+def test_the_derivative_of_a_function_with_a_large_level():
+    sample = people(1, 300).assign(y=lambda rows: rows.y + 1.7e9)
+    function = figures.Function(lambda rows, weights: np.average(rows.y, weights=weights))
+    expected = sample.difference("y", "sex").se.item()
+    assert sample.difference(function, "sex").se.item() == pytest.approx(expected, rel=0.01)

@@ -102,12 +102,13 @@ class GivenReplicates(GivenWeights):
 
         return moved(derivative.own) + derivative.coefficients.T @ moved(derivative.shared.matrix)
 
-    def ratio_variances(self, of_ratios: Columns, of_denominators: Columns) -> Floats:
+    def ratio_changes(self, of_ratios: Columns, of_denominators: Columns) -> Floats:
         """θ_r - θ is exactly the change in the total of a ratio's derivative, over the replicate's
-        share of the denominator. A replicate without the domain is left out, as in R."""
+        share of the denominator. A replicate without the domain is left out, as in R. The
+        changes are scaled, so that their squares add up to the variance."""
         sums, shares = self._changes(of_ratios), 1 + self._changes(of_denominators)
         changes = np.divide(sums, shares, out=np.zeros(sums.shape), where=np.abs(shares) > 1e-9)
-        return changes**2 @ self.scales
+        return changes * np.sqrt(self.scales)
 
     def record(self) -> dict[str, Any]:
         own = {"replicates": self.replicates, "scales": self.scales, "df": self.degrees}
