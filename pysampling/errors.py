@@ -61,10 +61,17 @@ class DiffersFromRWarning(SamplingWarning, rcompat.errors.DiffersFromRWarning):
     """A function with an R name drew a sample that is not R's for this seed, or may not be."""
 
 
+def _is_ours(frame: FrameType) -> bool:
+    """A docstring's example has its module's name, but variables of its own."""
+    name = frame.f_globals.get("__name__", "")
+    module = sys.modules.get(name)
+    return name.startswith(_OURS) and module is not None and vars(module) is frame.f_globals
+
+
 def users_frame() -> tuple[FrameType, int]:
     """The first frame outside this package, and its level for a warning by our caller."""
     frame, level = sys._getframe(1), 1
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith(_OURS):
+    while frame.f_back is not None and _is_ours(frame):
         frame, level = frame.f_back, level + 1
     return frame, level
 
