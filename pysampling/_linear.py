@@ -45,6 +45,11 @@ def scale_rows(matrix: Any, factors: Floats) -> Any:
     return sparse.csr_matrix((values, rows.indices, rows.indptr), rows.shape)
 
 
+def indicator_matrix(columns: Ints, entries: Floats, width: int) -> Any:
+    """The sparse matrix whose row k has ``entries[k]`` in ``columns[k]``, and nothing else."""
+    return sparse.csr_matrix((entries, columns, np.arange(columns.size + 1)), (columns.size, width))
+
+
 def dense(matrix: Any) -> Floats:
     """An array, whether or not ``matrix`` is sparse."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -14,10 +14,10 @@ from rcompat.arrays import Floats, Ints, Mask
 from .. import inputs
 from .._lazy import pd
 from ..errors import InputError
-from .estimates.degrees_of_freedom import Sources, sources_of
-from .estimates.estimator import Estimator
+from .linearisation.degrees_of_freedom import Sources, sources_of
+from .linearisation.estimator import Estimator
 from .link import Level, Link
-from .selection.stage import Stage
+from .stages.stage import Stage
 
 Kind = TypeVar("Kind", bound=Link)
 

@@ -11,19 +11,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
-from .._lazy import sparse
+from .._linear import indicator_matrix
 from ..variance.quadratic import Columns, QuadraticForm
 from .jacobian import Jacobian, JacobianByMethods, Map
-
-if TYPE_CHECKING:
-    from .estimates.stage_variance import StageVariance
-    from .selection.stage import Stage
+from .stages.stage import Stage
+from .stages.stage_variance import StageVariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,14 +141,9 @@ def _count(units: Ints) -> int:
     return int(np.count_nonzero(np.bincount(units)))
 
 
-def picker(units: Ints, factors: Floats, count: int) -> Any:
-    """The sparse matrix whose row k takes ``factors[k]`` times entry ``units[k]`` of ``count``."""
-    return sparse.csr_matrix((factors, units, np.arange(units.size + 1)), (units.size, count))
-
-
 def sums_by_unit(units: Ints, scales: Floats) -> Any:
     """The sparse matrix that adds up the scaled rows of each unit; a row for each that has any."""
-    sums = picker(units, scales, int(units.max()) + 1).T.tocsr()
+    sums = indicator_matrix(units, scales, int(units.max()) + 1).T.tocsr()
     sums.eliminate_zeros()
     return sums[np.diff(sums.indptr) > 0]
 

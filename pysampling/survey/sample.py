@@ -20,6 +20,7 @@ from ..errors import InputError
 from ..typing import Column, Columns, Frame, Matrix, Number, Values
 from . import report
 from .chain import Chain, as_names, ids_of
+from .rows import rows_of
 from .selection import subsampling
 from .selection.audit.verify import verify
 from .selection.given import from_rows, from_weights
@@ -30,12 +31,12 @@ from .selection.request import Request
 from .selection.second_phase import second_phase
 from .selection.sizes import Sizes
 from .selection.stage_link import Selection
+from .selection.tried_sites import reserve_of
 from .storage import file, schema, version_1
 from .storage.methods import HandingOver
 from .tables.methods import Estimating
-from .weighting.answers import rows_of
 from .weighting.methods import Weighting
-from .weighting.tried_sites import reserve_of
+from .weighting.nonresponse import for_unlisted_units
 
 
 @_underflow.in_methods
@@ -360,7 +361,8 @@ class Sample(Weighting, Estimating, HandingOver):
             reserve=reserve,
         )
         listed = listed_within(self._chain, listing, request)
-        return Sample(subsampling.subsample(self._chain, listed, rng))
+        adjusted = for_unlisted_units(self._chain, listed)
+        return Sample(subsampling.drawn_within(adjusted, listed, rng))
 
     def second_phase(
         self,

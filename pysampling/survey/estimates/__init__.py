@@ -1,1 +1,1 @@
-"""Figures, their variance and their degrees of freedom."""
+"""The rows and domains of a table, their standard errors, and replicate weights."""

@@ -18,10 +18,10 @@ from ...errors import ApproximationWarning, InputError, warn
 from ...variance.intervals import t_quantile
 from ..chain import Chain
 from ..columns import as_numbers, cells_of, column_of
+from ..linearisation.degrees_of_freedom import Freedom
+from ..linearisation.estimator import Term
 from ..selection.given.from_weights import GivenReplicates
-from .degrees_of_freedom import Freedom
-from .estimator import Term
-from .lone_strata import METHODS
+from ..stages.lone_strata import METHODS
 
 #: What is left of a number after a few operations, by rounding alone.
 _ROUNDING = 8 * np.finfo(float).eps

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain
+from ..stages.lone_strata import MERGES
 from ..weighting.response_link import Response
-from .lone_strata import MERGES
 
 _SHOWN = 10
 #: One adult in each home is the rule, and the first stage holds nearly all of that variance.

@@ -19,7 +19,7 @@ from ... import inputs
 from ..._results import Result
 from ...errors import InputError
 from ..chain import Chain
-from .degrees_of_freedom import Freedom
+from ..linearisation.degrees_of_freedom import Freedom
 from .lone_units import check_lone_units
 
 _CELLS_AT_ONCE = 2_000_000

@@ -13,9 +13,10 @@ from ... import inputs
 from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain, as_names
 from ..columns import column_of, gaps_error
-from ..derivation import as_condition, origins_of
+from ..conditions import as_condition
 from ..link import ValuesLink
-from ..weighting.answers import rows_of
+from ..rows import rows_of
+from ..user_functions import origins_of
 from ..weighting.imputation.amounts_link import mixes_imputations
 from ..weighting.imputation.relations import warn_of_unknown_relations
 from .domains import Domains

@@ -24,11 +24,11 @@ from ..._lazy import pd
 from ..._progress import with_progress
 from ...errors import ApproximationWarning, InputError, TooLargeError, warn
 from ..chain import Chain
-from ..derivation import columns_used, gaps_read, origins_of, own_copy
 from ..estimates.domains import Domains
 from ..estimates.replicates import replicate_weights
 from ..estimates.subpopulation import Subpopulation
-from ..weighting.answers import rows_of
+from ..rows import rows_of
+from ..user_functions import columns_used, gaps_read, origins_of, own_copy
 from .figure import Estimate, Figure, Key, Linearised, TableColumns, with_limits
 
 #: So many replicates are tried at half length. A smooth function then moves half as far, up to

@@ -17,13 +17,13 @@ from ..._lazy import pd
 from ...coordination.register import PermanentNumbers
 from ...errors import InputError
 from ..chain import ids_of
+from ..stages.stage import Stage, stage_of
 from . import sizes
 from .audit.records import record_of_draw, record_of_frame
 from .frame_numbers import FrameNumbers, are_names
 from .named_designs import Method, as_method, draw_sites, draw_units
 from .request import Request
 from .reserve import Reserve
-from .stage import Stage, stage_of
 from .units import StageFrame, Units, read_units
 
 RESERVED = ("pik", "weight")

@@ -16,7 +16,7 @@ from ...errors import InputError, InputWarning, warn
 from ...frames.arguments import as_population
 from ...inputs.geometry import active_name, with_active
 from ..chain import Chain, ids_of, require_ids, require_unique
-from ..weighting.joining import ids_in, positions
+from ..joining import ids_in, positions
 from .drawing import require_free_names
 from .permanent_numbers import numbers_of_rows
 from .request import Request

@@ -13,7 +13,7 @@ from ...coordination.stratified import as_aligned
 from ...errors import InputError, InputWarning, warn
 from ...inputs.arrays import is_pandas
 from ..chain import ids_of
-from ..weighting.joining import positions
+from ..joining import positions
 from .request import Request
 
 #: Numbers that were only rounded, to three decimals or more, have more values than this.

@@ -16,7 +16,7 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import pd
 from ...inputs.tables import free_name
-from .stage import Stage
+from ..stages.stage import Stage
 
 #: They are part of the file's format.
 _KEYS = "strata places least most coordinates labels tried rows row_units row_parents"

@@ -23,12 +23,12 @@ from rcompat import Rng
 from rcompat.arrays import Floats, Ints
 
 from ..._lazy import sparse
-from ..._linear import scale_rows
+from ..._linear import indicator_matrix, scale_rows
 from ...errors import InputError
 from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
 from ..jacobian import Jacobian, Map
-from ..link import Ledger, Level, Link, Phase, Ties, Variance, picker
+from ..link import Ledger, Level, Link, Phase, Ties, Variance
 from .drawing import draw_stage
 from .request import Request
 
@@ -68,7 +68,7 @@ class SecondPhase(Link):
         """Rows before by strata, with 1 / w for each row that ran a risk."""
         at_risk = self.chances < 1
         inverses = np.divide(1, self.before, out=np.zeros(at_risk.size), where=at_risk)
-        return picker(self.strata, inverses, int(self.strata.max()) + 1)
+        return indicator_matrix(self.strata, inverses, int(self.strata.max()) + 1)
 
     def jacobian(self, stage: int) -> Jacobian:
         """β is each stratum's m."""
@@ -76,8 +76,8 @@ class SecondPhase(Link):
         at_risk = chances < 1
         counts = np.bincount(strata, at_risk)[strata].clip(min=1)
         weights = self.before[self.parents] / chances
-        means = picker(strata, weights * at_risk / counts, self._members.shape[1])
-        from_parents = picker(self.parents, 1 / chances, self.before.size)
+        means = indicator_matrix(strata, weights * at_risk / counts, self._members.shape[1])
+        from_parents = indicator_matrix(self.parents, 1 / chances, self.before.size)
         is_drawn = np.bincount(self.parents, minlength=self.before.size)
         return Jacobian(
             earlier=Map(from_parents.T.tocsr(), scale_rows(self._members, is_drawn - self.chances)),

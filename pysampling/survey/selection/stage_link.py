@@ -10,12 +10,13 @@ import numpy as np
 from rcompat.arrays import Ints
 
 from ... import designs
-from ..estimates.stage_variance import of_stage
+from ..._linear import indicator_matrix
 from ..jacobian import Jacobian, Map
-from ..link import Choice, Ledger, Level, Link, Variance, picker
+from ..link import Choice, Ledger, Level, Link, Variance
+from ..stages.stage import Stage
+from ..stages.stage_variance import of_stage
 from .frame_numbers import FrameNumbers
 from .reserve import Reserve
-from .stage import Stage
 
 
 def _trend_of_method(record: dict[str, Any]) -> float:
@@ -67,7 +68,9 @@ class Selection(Link):
 
     def jacobian(self, stage: int) -> Jacobian:
         """A parent's value is the total that its rows estimate."""
-        from_parents = picker(self.parents, self.stage.weights[self.units], self.parent_count)
+        from_parents = indicator_matrix(
+            self.parents, self.stage.weights[self.units], self.parent_count
+        )
         return Jacobian(Map(from_parents.T.tocsr()))
 
     def variance(self, level: Level, ledger: Ledger) -> Variance:
@@ -98,7 +101,7 @@ class Selection(Link):
         is_unmatched = np.isin(self.units, own.unmatched)
         choice = Choice(rank, rank, strata >= 0, self.units, strata, is_unmatched)
         after = Ledger((*shares, own.shares[self.units]), (choice,), ledger.lone_rule)
-        form = own.form.after(picker(self.units, level.weights, count).T.tocsr())
+        form = own.form.after(indicator_matrix(self.units, level.weights, count).T.tocsr())
         return Variance(form, after, own)
 
     def record(self) -> dict[str, Any]:

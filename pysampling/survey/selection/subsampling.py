@@ -11,11 +11,9 @@ from rcompat import Rng
 
 from ... import inputs
 from ..._lazy import pd
-from ...errors import InputWarning, warn
 from ...frames.arguments import as_population
 from ...inputs.tables import free_name
-from ..chain import Answers, Chain, ids_of, require_ids
-from ..weighting import nonresponse
+from ..chain import Chain, ids_of, require_ids
 from .drawing import Drawn, draw_stage, plain, require_free_names
 from .listing import Listed
 from .request import Request
@@ -41,32 +39,6 @@ def drawn_first(frame: Any, request: Request, rng: Rng) -> Chain:
     link = replace(link, reserve=reserve, numbers=drawn.numbers)
     table = _selected_rows(population, drawn)
     return Chain(table, request.id, request.cluster, (link,), (f"design: {drawn.note}",))
-
-
-def _for_unlisted_units(chain: Chain, listed: Listed) -> Chain:
-    """A unit that was never listed is a nonrespondent, unless its answers say that it was."""
-    rows = np.flatnonzero(listed.is_unlisted)
-    names = chain.clusters or chain.id
-    ids = ids_of(chain.table.take(rows), names).unique()
-    problem = f"listing has no row for {len(ids)} selected units, such as {ids[:5].tolist()}"
-    if chain.answers is not None:
-        warn(f"{problem}. They have responded, so they count as empty", InputWarning)
-        return chain
-    warn(
-        f"{problem}. They count as nonrespondents, for which all others stand. To choose groups, "
-        "or to mark units as empty with eligible, call with_answers and adjust before subsample",
-        InputWarning,
-    )
-    everyone = np.ones(len(chain.table), dtype=bool)
-    answers = Answers(~listed.is_unlisted, everyone, None, (), len(chain.links))
-    return nonresponse.adjust(replace(chain, answers=answers), None, None, chain.clusters)
-
-
-def subsample(chain: Chain, listed: Listed, rng: Rng) -> Chain:
-    """One more stage, after any adjustment for units that were not listed."""
-    if listed.is_unlisted.any():
-        chain = _for_unlisted_units(chain, listed)
-    return drawn_within(chain, listed, rng)
 
 
 def drawn_within(chain: Chain, listed: Listed, rng: Rng) -> Chain:

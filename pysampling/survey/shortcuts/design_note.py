@@ -16,7 +16,7 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
 from ..selection.drawing import Drawn
-from ..selection.stage import Stage
+from ..stages.stage import Stage
 
 #: The key of ``DataFrame.attrs``.
 DESIGN = "pysampling"

@@ -18,7 +18,7 @@ from ..._results import Result
 from ...errors import InputError
 from ..chain import Chain, as_names
 from ..estimates.replicates import replicate_weights
-from ..weighting.answers import SCOPE, rows_of, scope_column
+from ..rows import SCOPE, rows_of, scope_column
 
 #: Text that a spreadsheet, or a reader of CSV, would take for a formula, a number, a date, a truth
 #: value or a gap. It gets an apostrophe, and so does text that starts with one.

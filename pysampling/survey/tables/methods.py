@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...typing import Column, Columns, Number, Values
 from ...variance.intervals import as_level
 from ..chain import Chain
-from ..derivation import Condition
+from ..conditions import Condition
 from ..estimates.subpopulation import Missing, Subpopulation
 from ..figures import Count, Figure, Function, Mean, Proportion, Quantile, Ratio, Total
 from .difference import differences

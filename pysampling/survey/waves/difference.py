@@ -13,8 +13,8 @@ from ...errors import ApproximationWarning, warn
 from ...variance.intervals import joined_degrees, t_quantile
 from ..estimates.common_labels import common_labels
 from ..estimates.domains import Domains
-from ..estimates.estimator import Term
 from ..figures.figure import Estimate, TableColumns
+from ..linearisation.estimator import Term
 from ..link import Link
 from ..tables.difference import with_t_test
 from .linkage import Linkage

@@ -10,7 +10,7 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from ...errors import InputError
 from ..selection.frame_numbers import FrameNumbers
-from ..selection.stage import Stage
+from ..stages.stage import Stage
 from .pairs import Pairs, places_in, warn_of_lookalikes
 
 #: This many units of the frame are enough to tell how its numbers were turned.

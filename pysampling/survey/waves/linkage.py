@@ -14,8 +14,8 @@ from ...errors import ApproximationWarning, InputError, InputWarning, warn
 from ..chain import Chain
 from ..link import Link
 from ..selection.given.from_weights import GivenReplicates
-from ..selection.stage import Stage
 from ..selection.stage_link import Selection
+from ..stages.stage import Stage
 from . import joint_chances, ties
 from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
 from .ties import Tie

@@ -13,9 +13,9 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
 from ..chain import Chain, ids_of
+from ..joining import positions
 from ..selection.frame_numbers import are_names
 from ..selection.stage_link import Selection
-from ..weighting.joining import positions
 
 #: Whatever comes in two: that of the earlier wave, and that of the later.
 Waves = tuple[Chain, Chain]

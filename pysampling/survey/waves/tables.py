@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...typing import Column, Columns
 from ...variance.intervals import as_level
 from ..chain import as_names
-from ..derivation import Condition
+from ..conditions import Condition
 from ..estimates.subpopulation import Missing, Subpopulation
 from ..figures import Count, Figure, Mean, Proportion, Ratio, Total
 from ..figures.figure import TableColumns

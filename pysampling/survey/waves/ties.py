@@ -20,12 +20,13 @@ import numpy as np
 from rcompat.arrays import Floats, Ints
 
 from ..._lazy import pd, sparse
+from ..._linear import indicator_matrix
 from ...variance.quadratic import Columns, QuadraticForm
 from ..chain import Chain
-from ..estimates import stage_variance
-from ..estimates.estimator import Term
-from ..link import Link, picker
+from ..linearisation.estimator import Term
+from ..link import Link
 from ..selection.stage_link import Selection
+from ..stages import stage_variance
 from .joint_chances import JointChances
 from .pairs import Pairs, Waves
 
@@ -106,7 +107,7 @@ def _by_unit(chain: Chain, link: Selection) -> tuple[QuadraticForm, Ints, Floats
     shares = np.zeros(link.stage.pik.size)
     shares[link.units] = variance.ledger.shares[-2]
     form, roots, pulls = stage_variance.by_unit(link.stage, variance.of_stage, shares)
-    sums = picker(link.units, chain.levels[position].weights, shares.size).T.tocsr()
+    sums = indicator_matrix(link.units, chain.levels[position].weights, shares.size).T.tocsr()
     return form.after(sums), roots, pulls, variance.of_stage.strata
 
 
@@ -166,7 +167,7 @@ def of_responses(
         ledger = chain.estimator.variances[chain.links.index(link) - 1].ledger
         shares = ledger.shares[link.phase.depth]
         count = int(max(own.max(), paired.max(initial=0))) + 1
-        forms.append(QuadraticForm.of(picker(own, link.scales(shares), count).T))
+        forms.append(QuadraticForm.of(indicator_matrix(own, link.scales(shares), count).T))
         at_risk = np.flatnonzero(link.phase.chances < 1)
         by_unit = np.ones((3, count))
         by_unit[2] = 0

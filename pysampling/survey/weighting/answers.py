@@ -13,14 +13,12 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
 from ..chain import Answers, Chain, ids_of, require_unique
+from ..joining import ids_in, positions
+from ..rows import SCOPE, scope_column, spread
 from ..selection.drawing import RESERVED
 from ..selection.second_phase import SecondPhase
-from .joining import ids_in, positions
+from ..selection.tried_sites import reserve_of, with_reported
 from .quota import with_quota
-from .tried_sites import reserve_of, with_reported
-
-#: The column of a sample's rows that says whether a unit is in scope.
-SCOPE = "in_scope"
 
 
 def _with_gaps(given: Any, ids: list[Any]) -> pd.DataFrame:
@@ -99,13 +97,6 @@ def _require_own_weights(chain: Chain, answers: pd.DataFrame, rows: Ints) -> Non
         weights = inputs.as_vector(answers["weight"], "answers['weight']", empty=True)
         if not np.allclose(weights, chain.weights[rows], 1e-3, 0):
             raise InputError("answers has a column 'weight' that is not the sample's: rename it")
-
-
-def spread(column: pd.Series, sources: Ints) -> Any:
-    """The column on the sample's rows, with gaps. Whole numbers do not pass through floats."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu" and (sources < 0).any():
-        column = column.convert_dtypes()
-    return pd.Series(column.array.take(sources, allow_fill=True)).array
 
 
 def _joined(chain: Chain, answers: pd.DataFrame, rows: Ints, expected: Mask) -> pd.DataFrame:
@@ -211,31 +202,3 @@ def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
     if eligible is not None and (name := scope_column(joined)) != SCOPE:
         warn(f"the column {SCOPE!r} is taken, so rows has the scope as {name!r}", InputWarning)
     return replace(joined, history=(*chain.history, _note(joined, received)))
-
-
-def scope_column(chain: Chain) -> str:
-    """``SCOPE``, unless the user has a column of that name which says something else."""
-    assert chain.answers is not None
-    name = SCOPE
-    known = chain.answers.scope_known
-    while name in chain.table:
-        if chain.table[name][known].tolist() == chain.answers.eligible[known].tolist():
-            break
-        name += "_"
-    return name
-
-
-def rows_of(chain: Chain) -> pd.DataFrame:
-    """See :attr:`Sample.rows`."""
-    table = _with_scope(chain, chain.table.take(chain.active))
-    return table.assign(pik=chain.pik[chain.active], weight=chain.weights[chain.active])
-
-
-def _with_scope(chain: Chain, table: pd.DataFrame) -> pd.DataFrame:
-    """The ``table`` of the active rows, with their scope if the answers have told it."""
-    answers = chain.answers
-    if answers is None or answers.scope_known is None or (name := scope_column(chain)) in table:
-        return table
-    inside = answers.eligible[chain.active]
-    known = answers.scope_known[chain.active]
-    return table.assign(**{name: inside if known.all() else pd.arrays.BooleanArray(inside, ~known)})

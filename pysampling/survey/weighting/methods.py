@@ -12,16 +12,15 @@ from ... import _underflow
 from ..._lazy import pd
 from ...estimation.distances import Bounds, Method
 from ...typing import ByLabel, Column, Columns, Frame, Number, Values
-from .. import derivation
 from ..chain import Chain, as_names
-from ..derivation import Condition
-from ..estimates.lone_strata import LoneMerge, LoneMethod, as_rule
-from . import nonresponse, trimming
+from ..conditions import Condition
+from ..selection.tried_sites import use_reserve
+from ..stages.lone_strata import LoneMerge, LoneMethod, as_rule
+from . import derivation, nonresponse, trimming
 from .answers import with_answers
 from .calibration.calibrate import Options, calibrate
 from .imputation.amounts import AmountMethod
 from .imputation.impute import impute
-from .tried_sites import use_reserve
 
 if TYPE_CHECKING:
     from ..sample import Sample

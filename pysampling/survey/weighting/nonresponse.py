@@ -16,12 +16,13 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from ... import inputs
 from ..._lazy import sparse
-from ...errors import ApproximationWarning, InfeasibleError, InputError, warn
+from ...errors import ApproximationWarning, InfeasibleError, InputError, InputWarning, warn
 from ...estimation.formulas import as_scope, sparse_model_matrix
 from ...estimation.logit import fit_logit, softmax
 from ...estimation.separation import separated
-from ..chain import Chain, as_names
+from ..chain import Answers, Chain, as_names, ids_of
 from ..link import Phase
+from ..selection.listing import Listed
 from ..selection.second_phase import SecondPhase
 from .lost_clusters import depth_of, units_of, warn_of_lost_clusters
 from .response_link import Response
@@ -207,3 +208,24 @@ def adjust(chain: Chain, by: Any, model: Any, unit: Any) -> Chain:
     warn_of_lost_clusters(chain, steps)
     chances = np.prod([step.phase.chances for step in steps], axis=0)[chain.active]
     return replace(done, history=(*chain.history, _note(steps, chances, by, model)))
+
+
+def for_unlisted_units(chain: Chain, listed: Listed) -> Chain:
+    """A unit that was never listed is a nonrespondent, unless its answers say that it was."""
+    rows = np.flatnonzero(listed.is_unlisted)
+    if rows.size == 0:
+        return chain
+    names = chain.clusters or chain.id
+    ids = ids_of(chain.table.take(rows), names).unique()
+    problem = f"listing has no row for {len(ids)} selected units, such as {ids[:5].tolist()}"
+    if chain.answers is not None:
+        warn(f"{problem}. They have responded, so they count as empty", InputWarning)
+        return chain
+    warn(
+        f"{problem}. They count as nonrespondents, for which all others stand. To choose groups, "
+        "or to mark units as empty with eligible, call with_answers and adjust before subsample",
+        InputWarning,
+    )
+    everyone = np.ones(len(chain.table), dtype=bool)
+    answers = Answers(~listed.is_unlisted, everyone, None, (), len(chain.links))
+    return adjust(replace(chain, answers=answers), None, None, chain.clusters)

@@ -15,13 +15,14 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
+from ..._linear import indicator_matrix
 from ...errors import ApproximationWarning, warn
 from ...variance.quadratic import QuadraticForm
 from ..chain import Answers, Chain
 from ..jacobian import Jacobian, Map
-from ..link import Ledger, Level, Link, Ties, Variance, picker
+from ..link import Ledger, Level, Link, Ties, Variance
 from ..selection.reserve import Reserve
-from .tried_sites import reserve_of
+from ..selection.tried_sites import reserve_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Quota(Link):
         return np.where(self.takes_part, np.where(self.is_good, 1 - 1 / n, 1) * t / (t - 1), 1.0)
 
     def _by_stratum(self, values: Floats) -> Any:
-        return picker(self._strata, values * self.takes_part, int(self._strata.max()) + 1)
+        return indicator_matrix(self._strata, values * self.takes_part, int(self._strata.max()) + 1)
 
     def carry(self, level: Level) -> Level:
         return level.scaled(self.factors)

@@ -15,14 +15,14 @@ from ...._lazy import pd
 from ....errors import InputError, InputWarning, warn
 from ....frames.arguments import as_population
 from ...chain import Chain, ids_of
-from ...weighting.tried_sites import with_tried
+from ...stages.stage import Stage
 from .. import subsampling
 from ..listing import listed_within
 from ..named_designs import OWN_DESIGN
 from ..request import Request
 from ..second_phase import SecondPhase
-from ..stage import Stage
 from ..stage_link import Selection
+from ..tried_sites import with_tried
 from .fingerprint import deciding_columns, fingerprint, fingerprint_in_version_1, restored
 
 _SAME = 1e-9

@@ -16,10 +16,10 @@ from ....designs.spread.chromy import Chromy
 from ....errors import InputError, InputWarning, warn
 from ....frames.arguments import as_population
 from ...chain import Chain, ids_of, require_ids
+from ...stages.stage import stage_of
 from ..audit.records import record_of_frame
 from ..drawing import RESERVED, plain
 from ..frame_numbers import FrameNumbers, are_names
-from ..stage import stage_of
 from ..stage_link import Selection
 
 

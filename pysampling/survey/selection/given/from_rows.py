@@ -15,8 +15,8 @@ from ...._lazy import pd
 from ....errors import ApproximationWarning, InputError, InputWarning, warn
 from ....frames.multistage import Stages
 from ...chain import Chain, as_names, ids_of, require_ids
-from ...weighting.answers import SCOPE
-from ..stage import Stage
+from ...rows import SCOPE
+from ...stages.stage import Stage
 from ..stage_link import Selection
 from .from_design import without_own_columns
 

@@ -18,9 +18,9 @@ from ....variance.quadratic import Columns, QuadraticForm
 from ...chain import Answers, Chain, require_ids
 from ...jacobian import Jacobian, Map
 from ...link import Ledger, Level, Link, Phase, Variance
-from ...weighting.answers import SCOPE
+from ...rows import SCOPE
+from ...stages.stage import Stage
 from ..drawing import plain, require_free_names
-from ..stage import Stage
 from ..stage_link import Selection
 from .from_rows import labels_of_units, numbered_within
 

@@ -11,6 +11,7 @@ from rcompat.arrays import Floats, Mask
 
 from .... import inputs
 from ...._lazy import pd, sparse
+from ...._linear import indicator_matrix
 from ....errors import CalibrationWarning, InfeasibleError, InputError, InputWarning, warn
 from ....estimation import distances
 from ....estimation.calibration import ROUNDING, Calibration
@@ -18,8 +19,7 @@ from ....estimation.distances import Distance
 from ....estimation.infeasibility import explain
 from ....estimation.separation import separation
 from ...chain import Chain
-from ...derivation import known_condition
-from ...link import picker
+from ...conditions import known_condition
 from ...selection.given.from_weights import GivenReplicates, GivenWeights
 from ..imputation.amounts_link import require_spread
 from ..lost_clusters import depth_of, units_of
@@ -78,8 +78,11 @@ def _unit_means(chain: Chain, x: Any, names: list[Any], is_fixed: Mask) -> Any:
         raise InputError(
             f"fixed differs within the unit of the id {chain.name_of(rows[is_split.argmax()])!r}"
         )
-    shares = picker(units, chain.weights / sizes[units].clip(min=1e-300), sizes.size)
-    return picker(units, chain.is_active.astype(np.float64), sizes.size) @ (shares.T @ x).tocsr()
+    shares = indicator_matrix(units, chain.weights / sizes[units].clip(min=1e-300), sizes.size)
+    return (
+        indicator_matrix(units, chain.is_active.astype(np.float64), sizes.size)
+        @ (shares.T @ x).tocsr()
+    )
 
 
 def _limits(

@@ -11,13 +11,13 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ...._lazy import sparse
-from ...._linear import scale_rows, sparse_whitener
+from ...._linear import indicator_matrix, scale_rows, sparse_whitener
 from ....errors import InputError
 from ....estimation.separation import separated
 from ....variance.quadratic import Columns, QuadraticForm
 from ...chain import Chain
 from ...jacobian import Jacobian, Map
-from ...link import ByValues, Detour, Ledger, Level, ValuesLink, Variance, picker
+from ...link import ByValues, Detour, Ledger, Level, ValuesLink, Variance
 from .imputation_link import Filling, with_gaps_as_choices
 
 
@@ -42,7 +42,7 @@ class _InGroups(Filling):
 
     def _by_group(self, values: Any) -> Any:
         """Rows by groups, with each row's value under its group."""
-        return picker(self.groups, values * 1.0, int(self.groups.max()) + 1)
+        return indicator_matrix(self.groups, values * 1.0, int(self.groups.max()) + 1)
 
     def record(self) -> dict[str, Any]:
         return {

@@ -12,7 +12,7 @@ from .... import inputs
 from ....errors import InputError
 from ...chain import Chain, as_names
 from ...columns import column_of
-from ...derivation import known_condition
+from ...conditions import known_condition
 from . import amounts
 from .amounts_link import Predicting, require_spread
 from .categories import impute_categories

@@ -12,12 +12,12 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import sparse
-from ..._linear import dense
+from ..._linear import dense, indicator_matrix
 from ...variance.quadratic import Columns, QuadraticForm, Shared
 from ..jacobian import Changes, Derivative, Jacobian
-from ..link import Detour, Ledger, Level, Link, Variance, picker
+from ..link import Detour, Ledger, Level, Link, Variance
+from ..stages.stage_variance import StageVariance
 from .imputed_values import ImputedValues
-from .stage_variance import StageVariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +139,7 @@ class Estimator:
             strata = stage.strata[level.lineage[number]]
             pattern = values.copy()
             pattern.data[:] = 1
-            touched = picker(strata, np.ones(strata.size), count).T @ pattern > 0
+            touched = indicator_matrix(strata, np.ones(strata.size), count).T @ pattern > 0
         is_lone = np.isin(np.arange(count), stage.strata[self.of_stages[number].lone])
         lone_count = touched.T @ (is_lone * 1.0)
         other_count = touched.T @ (~is_lone * 1.0)

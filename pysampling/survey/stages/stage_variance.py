@@ -16,14 +16,13 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from ... import inputs
 from ..._lazy import sparse
-from ..._linear import scale_rows
+from ..._linear import indicator_matrix, scale_rows
 from ...variance.balanced import BalancedFit, require_freedom
 from ...variance.forms import roots_of_form
 from ...variance.quadratic import QuadraticForm
 from ...variance.spread import local_mean_roots, successive_difference_roots
-from ..link import picker
-from ..selection.stage import Stage
 from . import lone_strata
+from .stage import Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,7 @@ def _by_joint_probabilities(stage: Stage, compared: _Compared) -> tuple[Any, _Co
     used = np.concatenate(positions)
     roots = sparse.block_diag(blocks or [sparse.coo_matrix((0, 0))], format="csr")
     others = np.setdiff1d(np.arange(compared.units.size), used)
-    choice = picker(compared.units[used], np.ones(used.size), stage.pik.size)
+    choice = indicator_matrix(compared.units[used], np.ones(used.size), stage.pik.size)
     return roots @ choice, compared.take(others)
 
 
@@ -119,11 +118,11 @@ def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int
             QuadraticForm.of(sparse.csr_matrix((row, units, [0, units.size]), (1, stage.pik.size)))
         ]
     lost = balanced.shape[1]
-    means = picker(
+    means = indicator_matrix(
         strata, np.sqrt(weights / np.bincount(strata, weights)[strata]), int(strata.max()) + 1
     )
     fixed = sparse.hstack([means, sparse.csr_matrix(balanced)], format="csr") if lost else means
-    form = QuadraticForm(picker(units, np.sqrt(weights) / hits, stage.pik.size), fixed)
+    form = QuadraticForm(indicator_matrix(units, np.sqrt(weights) / hits, stage.pik.size), fixed)
     return QuadraticForm.sum_of([form, *landing]), lost
 
 
@@ -151,7 +150,7 @@ def _among_neighbours(stage: Stage, compared: _Compared) -> tuple[QuadraticForm,
         squares = roots.multiply(roots)
         fpc = squares @ corrections[members] / (squares @ np.ones(members.size))
         blocks.append(scale_rows(roots, np.sqrt(fpc)))
-    roots = sparse.block_diag(blocks, format="csr") @ picker(
+    roots = sparse.block_diag(blocks, format="csr") @ indicator_matrix(
         units[groups.order], np.ones(units.size), stage.pik.size
     )
     if stage.balance is None:
@@ -184,7 +183,7 @@ def _within_strata(stage: Stage, compared: _Compared) -> tuple[list[QuadraticFor
 
 def _squares(stage: Stage, units: Ints, coefficients: Floats) -> QuadraticForm:
     """Σ coefficient × z² over ``units``."""
-    return QuadraticForm.of(picker(units, np.sqrt(coefficients), stage.pik.size))
+    return QuadraticForm.of(indicator_matrix(units, np.sqrt(coefficients), stage.pik.size))
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,9 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from ..._lazy import pd, sparse
+from ..._linear import indicator_matrix
 from ...variance.quadratic import Columns, QuadraticForm
-from ..link import Link, ValuesLink, Variance, picker
+from ..link import Link, ValuesLink, Variance
 
 #: With fewer rows that answered both, the correlation of two columns' errors is mostly chance.
 _LEAST_PAIRS = 5
@@ -67,7 +68,9 @@ class ImputedValues:
     def _to_parents(self) -> dict[int, Any]:
         """For each link that starts a level, the matrix that adds up the rows of each parent."""
         return {
-            k: picker(link.parent_rows, np.ones(self.sizes[k]), self.sizes[k - 1]).T.tocsr()
+            k: indicator_matrix(
+                link.parent_rows, np.ones(self.sizes[k]), self.sizes[k - 1]
+            ).T.tocsr()
             for k, link in enumerate(self.links)
             if link.parent_rows is not None and k > min(self._makers)
         }

@@ -14,9 +14,9 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
 from ..chain import Chain, ids_of
-from ..selection.reserve import Reserve
-from ..selection.stage_link import Selection
-from .joining import positions
+from ..joining import positions
+from .reserve import Reserve
+from .stage_link import Selection
 
 
 def reserve_of(chain: Chain) -> Reserve | None:

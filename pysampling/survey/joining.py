@@ -9,10 +9,10 @@ import numpy as np
 
 from rcompat.arrays import Ints
 
-from ..._lazy import pd
-from ...errors import InputError
-from ...inputs.pairing import plain_labels
-from ..chain import ids_of
+from .._lazy import pd
+from ..errors import InputError
+from ..inputs.pairing import plain_labels
+from .chain import ids_of
 
 
 def ids_in(table: pd.DataFrame, columns: list[Any], index_names: list[Any], name: str) -> pd.Index:

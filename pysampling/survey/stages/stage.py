@@ -15,7 +15,7 @@ from rcompat.arrays import Floats, Ints
 from ... import designs, inputs
 from ..._lazy import pd
 from ...designs.base import Design
-from ..estimates.lone_strata import labels_in_order, lone_units
+from .lone_strata import labels_in_order, lone_units
 
 #: Up to this many units in a stratum, Deville's estimator can be visibly biased.
 SMALL_STRATUM = 20

@@ -1,0 +1,1 @@
+"""What a stage of selection leaves behind, and its variance estimator."""
