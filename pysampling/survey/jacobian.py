@@ -17,16 +17,16 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from .._linear import Whitener
-from ..variance.quadratic import Columns
+from ..variance.quadratic import Variables
 
 
 class Derivative(NamedTuple):
     """Of several figures. Where the two are equal, they are one object."""
 
-    by_count: Columns
-    by_size: Columns
+    by_count: Variables
+    by_size: Variables
 
-    def each(self, change: Callable[[Columns], Columns]) -> Derivative:
+    def each(self, change: Callable[[Variables], Variables]) -> Derivative:
         """With the same change to both."""
         by_count = change(self.by_count)
         return Derivative(
@@ -49,7 +49,7 @@ class Map:
     direct: Any = None
     fitted: Any = None
 
-    def of(self, values: Columns, beta: Floats | None) -> Columns:
+    def of(self, values: Variables, beta: Floats | None) -> Variables:
         """Its value at v and β."""
         if isinstance(self.direct, np.ndarray):
             values = values.scaled(self.direct)
@@ -93,7 +93,7 @@ class Jacobian:
     def _solved(self, sums: Any) -> Floats:
         return sums if self.whitener is None else self.whitener.solved(sums)
 
-    def backward(self, after: Derivative) -> tuple[Derivative, Columns]:
+    def backward(self, after: Derivative) -> tuple[Derivative, Variables]:
         """The derivatives by the weights before the link, and the residuals."""
         beta = None
         if self.reader is not None:
@@ -135,7 +135,7 @@ class JacobianByMethods(Jacobian):
     link: Any = None
     stage: int = -1
 
-    def backward(self, after: Derivative) -> tuple[Derivative, Columns]:
+    def backward(self, after: Derivative) -> tuple[Derivative, Variables]:
         earlier = after.each(lambda values: self.link.backward(values, self.stage)[0])
         return earlier, self.link.backward(after.by_count, self.stage)[1]
 

@@ -11,14 +11,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
 from .._linear import indicator_matrix
-from ..variance.quadratic import Columns, QuadraticForm
+from ..variance.quadratic import QuadraticForm, Variables
 from .jacobian import Jacobian, JacobianByMethods, Map
 from .stages.stage import Stage
 from .stages.stage_variance import StageVariance
@@ -48,22 +48,29 @@ class Level:
         return replace(self, weights=self.weights * factors)
 
 
+class Position(NamedTuple):
+    """Where chance acts in the order of the design: in a ``stage``, counted from 1, or after it."""
+
+    stage: int
+    is_after: bool
+
+
 @dataclass(frozen=True, eq=False)
-class Choice:
-    """Where chance chose among units, for the degrees of freedom. Arrays have an entry for each
+class SamplingUnits:
+    """Units among which chance chose, for the degrees of freedom. Arrays have an entry for each
     row."""
 
-    #: Of several choices, a row rests on that with the least rank.
-    rank: int
-    #: Choices among the same units have the same part, which is the rank of their stage.
-    part: int
+    #: A row's degrees of freedom come from the earliest units that chance chose it by.
+    position: Position
+    #: The variance component. Nonresponse of a stage's own units joins that stage's.
+    component: Position
     by_chance: Mask
     units: Ints
     strata: Ints
     #: Whether the unit is a lone one that is compared with 0.
     is_unmatched: Mask
 
-    def take(self, rows: Ints) -> Choice:
+    def take(self, rows: Ints) -> SamplingUnits:
         """The same for other rows, each of which lies in one of ``rows``."""
         return replace(
             self,
@@ -75,7 +82,7 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
+class RemainingVariance:
     """What the links so far have left of the variance.
 
     An estimator that is applied to estimated values already holds a share of the variance of those
@@ -84,16 +91,18 @@ class Ledger:
 
     #: For d = 0, 1, …: each row's share that the first d stages and all other links have left.
     shares: tuple[Floats, ...]
-    choices: tuple[Choice, ...]
+    choices: tuple[SamplingUnits, ...]
     #: What the user has chosen for lone strata.
     lone_rule: str | None
     #: Where rows stand in for unknown clusters, the degrees of freedom of those.
     most_degrees: float = math.inf
 
-    def take(self, rows: Ints) -> Ledger:
+    def take(self, rows: Ints) -> RemainingVariance:
         """The same for a new level, each of whose rows lies in one of ``rows``."""
         shares = tuple(share[rows] for share in self.shares)
-        return replace(self, shares=shares, choices=tuple(own.take(rows) for own in self.choices))
+        return replace(
+            self, shares=shares, choices=tuple(units.take(rows) for units in self.choices)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,20 +116,19 @@ class Phase:
     groups: Ints
     depth: int
 
-    def entered(self, ledger: Ledger, level: Level) -> Ledger:
-        """The ledger after this phase."""
-        rank = 2 * self.depth
+    def entered(self, remaining: RemainingVariance, level: Level) -> RemainingVariance:
+        """What is left after this phase."""
         is_of_stage = self.depth > 0 and _count(self.units) == _count(level.lineage[self.depth - 1])
-        choice = Choice(
-            rank=rank,
-            part=rank - 1 if is_of_stage else rank,
+        choice = SamplingUnits(
+            position=Position(self.depth, is_after=True),
+            component=Position(self.depth, is_after=not is_of_stage),
             by_chance=self.chances < 1 - 1e-9,
             units=self.units,
             strata=self.groups,
             is_unmatched=np.zeros(self.units.size, dtype=bool),
         )
-        shares = tuple(share * self.chances for share in ledger.shares)
-        return replace(ledger, shares=shares, choices=(*ledger.choices, choice))
+        shares = tuple(share * self.chances for share in remaining.shares)
+        return replace(remaining, shares=shares, choices=(*remaining.choices, choice))
 
     def record(self) -> dict[str, Any]:
         """As a sample's file has it."""
@@ -153,7 +161,7 @@ class Variance:
     """A link's part of the variance: a ``form`` of its residuals, if it is random."""
 
     form: QuadraticForm | None
-    ledger: Ledger
+    remaining: RemainingVariance
     #: For a stage of selection, how its estimator has treated the units.
     of_stage: StageVariance | None = None
     #: Whether the residuals have a row for each row of the link's level.
@@ -210,9 +218,9 @@ class Link:
             raise NotImplementedError
         return JacobianByMethods(Map(), link=self, stage=stage)
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
-        """``level`` is that after the link, and ``ledger`` that before it."""
-        return Variance(None, ledger)
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
+        """``level`` is that after the link, and ``remaining`` that before it."""
+        return Variance(None, remaining)
 
     @property
     def twin_key(self) -> Any:
@@ -223,9 +231,11 @@ class Link:
         """Say how its errors go with those of its later ``twin``. A random link must answer."""
         raise NotImplementedError(f"a link of the kind {self.kind!r} cannot be tied to its twin")
 
-    def detour(self, ancestors: Ints, weights: Floats, ledger: Ledger) -> Detour | None:
+    def detour(
+        self, ancestors: Ints, weights: Floats, remaining: RemainingVariance
+    ) -> Detour | None:
         """``ancestors`` has the link's row for each of the last rows, and ``weights`` is theirs.
-        The ``ledger`` is that after the link."""
+        The ``remaining`` is that after the link."""
         return None
 
     def record(self) -> dict[str, Any]:
@@ -273,10 +283,10 @@ class ByValues:
     """What the derivative by a column's values becomes before the link that made them."""
 
     #: By column, the derivative by the values that they were made from.
-    by_sources: dict[Any, Columns]
+    by_sources: dict[Any, Variables]
     #: For an imputation, the derivatives by the weights of its fit, and by its standardised errors.
-    by_weights: Columns | None = None
-    by_errors: Columns | None = None
+    by_weights: Variables | None = None
+    by_errors: Variables | None = None
 
 
 class ValuesLink(Link):
@@ -292,6 +302,6 @@ class ValuesLink(Link):
         """If it has a model: each row's error over its standard deviation, or NaN if unknown."""
         raise NotImplementedError
 
-    def by_values(self, slopes: Columns) -> ByValues:
+    def by_values(self, slopes: Variables) -> ByValues:
         """From the derivatives of some figures by the values of its ``made_column``."""
         raise NotImplementedError

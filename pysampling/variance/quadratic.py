@@ -69,7 +69,7 @@ class Shared:
         entry = self._known.get((name, id(operand)))
         if entry is None or entry[0]() is not operand:
             entry = weakref.ref(operand), compute()
-            alive = {key: own for key, own in self._known.items() if own[0]() is not None}
+            alive = {key: kept for key, kept in self._known.items() if kept[0]() is not None}
             self._known = alive | {(name, id(operand)): entry}
         return entry[1]
 
@@ -82,51 +82,51 @@ class Shared:
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
-    """Many variables as ``own + shared @ coefficients``. ``own`` is sparse unless it is narrow.
+class Variables:
+    """Many variables as ``direct + shared @ coefficients``. ``direct`` is sparse unless narrow.
 
     The residuals of a domain are not 0 outside it, so they would fill a table of rows by domains.
     """
 
-    own: Any
+    direct: Any
     shared: Shared
     coefficients: Floats
 
     @classmethod
-    def of(cls, own: Any, start: Shared | None = None) -> Columns:
+    def of(cls, direct: Any, start: Shared | None = None) -> Variables:
         """The columns of a sparse matrix. Those with the same empty ``start`` share their work."""
-        rows, width = own.shape
-        own = own.toarray() if width <= _NARROW else own.tocsr()
-        return cls(own, start or Shared.empty(rows), np.zeros((0, width)))
+        rows, width = direct.shape
+        direct = direct.toarray() if width <= _NARROW else direct.tocsr()
+        return cls(direct, start or Shared.empty(rows), np.zeros((0, width)))
 
-    def scaled(self, factors: Any) -> Columns:
+    def scaled(self, factors: Any) -> Variables:
         """Each row times its factor."""
         shared = self.shared._changed(
             "scaled", factors, lambda: scale_rows(self.shared.matrix, factors)
         )
-        if sparse.issparse(self.own):
-            return Columns(scale_rows(self.own, factors), shared, self.coefficients)
-        return Columns(self.own * factors[:, None], shared, self.coefficients)
+        if sparse.issparse(self.direct):
+            return Variables(scale_rows(self.direct, factors), shared, self.coefficients)
+        return Variables(self.direct * factors[:, None], shared, self.coefficients)
 
-    def mapped(self, matrix: Any) -> Columns:
+    def mapped(self, matrix: Any) -> Variables:
         """A sparse ``matrix`` times these columns."""
         shared = self.shared._changed("mapped", matrix, lambda: matrix @ self.shared.matrix)
-        return Columns(matrix @ self.own, shared, self.coefficients)
+        return Variables(matrix @ self.direct, shared, self.coefficients)
 
-    def summed(self, matrix: Any) -> Columns:
+    def summed(self, matrix: Any) -> Variables:
         """``matrix.T`` times these columns."""
         return self.mapped(self.shared.transposed(matrix))
 
-    def less(self, columns: Any, coefficients: Floats) -> Columns:
+    def less(self, columns: Any, coefficients: Floats) -> Variables:
         """These columns less ``columns @ coefficients``."""
         shared = self.shared._changed(
             "beside", columns, lambda: sparse.hstack([self.shared.matrix, columns], format="csr")
         )
-        return Columns(self.own, shared, np.vstack([self.coefficients, -coefficients]))
+        return Variables(self.direct, shared, np.vstack([self.coefficients, -coefficients]))
 
-    def plus(self, other: Columns) -> Columns:
+    def plus(self, other: Variables) -> Variables:
         """The sum with as many ``other`` columns."""
-        total = Columns(self.own + other.own, self.shared, self.coefficients)
+        total = Variables(self.direct + other.direct, self.shared, self.coefficients)
         return (
             total.less(other.shared.matrix, -other.coefficients)
             if other.coefficients.size
@@ -139,24 +139,24 @@ class Columns:
 
     def whole(self) -> Floats:
         """As one dense matrix."""
-        return dense(self.own) + self.shared.matrix @ self.coefficients
+        return dense(self.direct) + self.shared.matrix @ self.coefficients
 
-    def take(self, which: Ints) -> Columns:
+    def take(self, which: Ints) -> Variables:
         """Some of the columns."""
-        if np.array_equal(which, np.arange(self.own.shape[1])):
+        if np.array_equal(which, np.arange(self.direct.shape[1])):
             return self
-        return Columns(self.own[:, which], self.shared, self.coefficients[:, which])
+        return Variables(self.direct[:, which], self.shared, self.coefficients[:, which])
 
-    def inner(self, other: Columns) -> Floats:
+    def inner(self, other: Variables) -> Floats:
         """The inner product of each column with the same column of ``other``."""
-        products = sparse.csr_matrix(self.own).multiply(other.own)
+        products = sparse.csr_matrix(self.direct).multiply(other.direct)
         sums = np.asarray(products.sum(axis=0)).ravel()
         if self.coefficients.size:
             with_shared = other.products_with(self.shared.matrix)
             sums = sums + np.einsum("qd,qd->d", self.coefficients, with_shared)
         if other.coefficients.size:
-            with_own = dense(other.shared.matrix.T @ self.own)
-            sums = sums + np.einsum("qd,qd->d", other.coefficients, with_own)
+            with_direct = dense(other.shared.matrix.T @ self.direct)
+            sums = sums + np.einsum("qd,qd->d", other.coefficients, with_direct)
         return sums
 
 
@@ -197,17 +197,17 @@ class QuadraticForm:
         """(I - B B') ``values``."""
         return values - self.fixed @ (self.fixed.T @ values)
 
-    def rooted(self, columns: Columns) -> Columns:
+    def rooted(self, columns: Variables) -> Variables:
         """(I - B B') R z, whose squares add up to the form."""
         roots = columns.mapped(self.roots)
         if self.fixed.shape[1] == 0:
             return roots
         return roots.less(self.fixed, roots.products_with(self.fixed))
 
-    def _directly(self, columns: Columns, which: Any) -> Floats:
+    def _directly(self, columns: Variables, which: Any) -> Floats:
         """|(I - B B') R z|² for some columns z, each formed in full."""
         values = (
-            dense(columns.own[:, which]) + columns.shared.matrix @ columns.coefficients[:, which]
+            dense(columns.direct[:, which]) + columns.shared.matrix @ columns.coefficients[:, which]
         )
         return np.square(self._residuals(self.roots @ values)).sum(axis=0)
 
@@ -217,29 +217,29 @@ class QuadraticForm:
         held = self._held @ matrix
         return shared.T.tocsr(), held.T.tocsr(), _gram_times(shared), _gram_times(held)
 
-    def values(self, columns: Columns) -> Floats:
+    def values(self, columns: Variables) -> Floats:
         """The form of each column, in time that does not grow as rows times columns.
 
         B is orthonormal, so the form is Q(z, z), where Q(u, v) = (R u)' (R v) - (B' R u)' (B' R v).
-        A column is z = u + S c, with u of ``own``, S = ``shared`` and c of ``coefficients``, so
+        A column is z = u + S c, with u of ``direct``, S = ``shared`` and c of ``coefficients``, so
 
             Q(z, z) = Q(u, u) + c' (2 Q(S, u) + Q(S, S) c).
         """
-        own = self.roots @ columns.own
-        held = self._held @ columns.own
-        gross = _squares_by_column(own)
+        direct = self.roots @ columns.direct
+        held = self._held @ columns.direct
+        gross = _squares_by_column(direct)
         values = gross - _squares_by_column(held)  # Q(u, u)
         coefficients = columns.coefficients
         if coefficients.size:
             shared, held_shared, plus, minus = columns.shared.remembered(
                 "form", self, lambda: self._of_shared(columns.shared.matrix)
             )
-            cross = dense(shared @ own) - dense(held_shared @ held)  # Q(S, u)
+            cross = dense(shared @ direct) - dense(held_shared @ held)  # Q(S, u)
             inner = plus(coefficients) - minus(coefficients)  # Q(S, S) c
             values += np.einsum("qd,qd->d", coefficients, 2 * cross + inner)
         return self._without_cancellation(values, gross, columns)
 
-    def _without_cancellation(self, values: Floats, gross: Floats, columns: Columns) -> Floats:
+    def _without_cancellation(self, values: Floats, gross: Floats, columns: Variables) -> Floats:
         """``values``, computed again directly where they are a tiny part of their terms."""
         doubtful = np.flatnonzero(values < _CANCELLED * gross)
         width = max(_CELLS_AT_ONCE // max(self.roots.shape), 1)

@@ -20,12 +20,12 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import pd
 from ...variance.intervals import joined_degrees
-from ..link import Choice
+from ..link import Position, SamplingUnits
 from .estimator import Estimator, Term
 
 #: From this many degrees of freedom in every part on, their sum will do.
 _AMPLE = 30
-_FIRST_STAGE = 1
+_FIRST_STAGE = Position(1, is_after=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ class Sources:
     units: Ints
     strata: Ints
     parts: Ints
+    components: list[Position]
     #: For each link, the parts of the rows of its level.
     parts_by_link: list[Ints]
     #: Whether the source is a lone unit that is compared with 0.
@@ -53,15 +54,17 @@ class Sources:
         return np.bincount(strata[strata >= 0]) - 1
 
 
-def _first_choices(choices: tuple[Choice, ...], size: int) -> tuple[Ints, Ints, Ints, Mask]:
-    """Each row's source, its stratum and its part, and whether it is unmatched."""
+def _first_choices(
+    choices: tuple[SamplingUnits, ...], components: list[Position], size: int
+) -> tuple[Ints, Ints, Ints, Mask]:
+    """Each row's source, its stratum and its place in ``components``; and if it is unmatched."""
     units, strata, parts = np.full((3, size), -1)
     is_unmatched = np.zeros(size, dtype=bool)
-    for choice in sorted(choices, key=lambda choice: choice.rank):
+    for choice in sorted(choices, key=lambda choice: choice.position):
         first = (units < 0) & choice.by_chance
         units[first] = units.max(initial=-1) + 1 + choice.units[first]
         strata[first] = strata.max(initial=-1) + 1 + choice.strata[first]
-        parts[first] = choice.part
+        parts[first] = components.index(choice.component)
         is_unmatched |= first & choice.is_unmatched
     return units, strata, parts, is_unmatched
 
@@ -69,27 +72,29 @@ def _first_choices(choices: tuple[Choice, ...], size: int) -> tuple[Ints, Ints, 
 def sources_of(estimator: Estimator) -> Sources:
     """Follow the stages, with lost clusters in their place among them, and then the other links."""
     level = estimator.levels[-1]
-    units, strata, parts, is_unmatched = _first_choices(
-        estimator.ledger.choices, level.weights.size
-    )
+    choices = estimator.remaining.choices
+    components = sorted({choice.component for choice in choices})
+    units, strata, parts, is_unmatched = _first_choices(choices, components, level.weights.size)
     parts_by_link = [parts]
     for position in reversed(range(1, len(estimator.links))):
         earlier = parts_by_link[0]
         if (parents := estimator.links[position].parent_rows) is not None:
-            choices = estimator.variances[position - 1].ledger.choices
-            earlier = _first_choices(choices, estimator.levels[position - 1].weights.size)[2]
+            choices = estimator.variances[position - 1].remaining.choices
+            size = estimator.levels[position - 1].weights.size
+            earlier = _first_choices(choices, components, size)[2]
             earlier[parents] = parts_by_link[0]
         parts_by_link.insert(0, earlier)
-    lost = sum(own.lost_freedom for own in estimator.of_stages[:1])
+    lost = sum(stage.lost_freedom for stage in estimator.of_stages[:1])
     return Sources(
         units,
         strata,
         parts,
+        components,
         parts_by_link,
         is_unmatched,
         lost,
         level.is_active,
-        estimator.ledger.most_degrees,
+        estimator.remaining.most_degrees,
     )
 
 
@@ -140,7 +145,8 @@ class Freedom:
         # A domain's one unit in a stratum is compared with the others there, so it counts.
         degrees = self._by_part(slice(None), np.where(sizes > 1, 1 - 1 / sizes, 1))
         degrees = np.minimum(degrees.round(), self.units - 1)
-        for place in np.flatnonzero(self._kinds == _FIRST_STAGE):  # from all domains alike
+        first = self._sources.components.index(_FIRST_STAGE)
+        for place in np.flatnonzero(self._kinds == first):  # from all domains alike
             degrees[place] -= self._sources.lost * self.units[place] / self.units[place].sum()
         return np.where(self.units > 0, degrees.clip(1, self._sources.most_degrees), 0)
 

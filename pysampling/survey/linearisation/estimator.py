@@ -13,9 +13,9 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import sparse
 from ..._linear import dense, indicator_matrix
-from ...variance.quadratic import Columns, QuadraticForm, Shared
+from ...variance.quadratic import QuadraticForm, Shared, Variables
 from ..jacobian import Changes, Derivative, Jacobian
-from ..link import Detour, Ledger, Level, Link, Variance
+from ..link import Detour, Level, Link, RemainingVariance, Variance
 from ..stages.stage_variance import StageVariance
 from .imputed_values import ImputedValues
 
@@ -25,7 +25,7 @@ class Term:
     """A part of the variance: ``factors`` times a form of the ``columns``."""
 
     form: QuadraticForm
-    columns: Columns
+    columns: Variables
     factors: Floats | float
     #: The position of its link, if the columns have the rows of that link's level.
     position: int | None
@@ -55,17 +55,17 @@ class Estimator:
     @cached_property
     def variances(self) -> list[Variance]:
         """That of each link."""
-        ledger = Ledger((np.ones(1),), (), self.lone_rule)
+        remaining = RemainingVariance((np.ones(1),), (), self.lone_rule)
         found = []
         for link, level in zip(self.links, self.levels, strict=True):
-            found.append(link.variance(level, ledger))
-            ledger = found[-1].ledger
+            found.append(link.variance(level, remaining))
+            remaining = found[-1].remaining
         return found
 
     @property
-    def ledger(self) -> Ledger:
+    def remaining(self) -> RemainingVariance:
         """What all links have left."""
-        return self.variances[-1].ledger
+        return self.variances[-1].remaining
 
     @property
     def of_stages(self) -> list[StageVariance]:
@@ -91,7 +91,7 @@ class Estimator:
         """That of each link."""
         weights = self.levels[-1].weights
         return [
-            link.detour(self.ancestors(link), weights, variance.ledger)
+            link.detour(self.ancestors(link), weights, variance.remaining)
             for link, variance in zip(self.links, self.variances, strict=True)
         ]
 
@@ -157,10 +157,10 @@ class Estimator:
         refitted = None
         if slopes is not None:
             refitted = self.imputed_values.refitted(
-                {name: Columns.of(matrix, self._start) for name, matrix in slopes.items()}
+                {name: Variables.of(matrix, self._start) for name, matrix in slopes.items()}
             )
         for stages in self.passes():
-            columns = Columns.of(values, self._start)
+            columns = Variables.of(values, self._start)
             derivative = Derivative(columns, columns)
             for position, jacobian in reversed([*enumerate(self._jacobians[stages.start])]):
                 variance = self.variances[position]
@@ -172,14 +172,14 @@ class Estimator:
                 if refitted is not None and position in refitted:
                     by_weights, form, residuals = refitted[position]
                     if by_weights is not None:
-                        derivative = derivative.each(partial(Columns.plus, other=by_weights))
+                        derivative = derivative.each(partial(Variables.plus, other=by_weights))
                 elif (detour := self.detours[position]) is not None:
                     # With slopes, the figure does not hang on an imputation that they do not reach.
                     read = dense(detour.reader.T @ values) * (refitted is None)
-                    more = partial(Columns.less, columns=detour.influence, coefficients=-read)
+                    more = partial(Variables.less, columns=detour.influence, coefficients=-read)
                     derivative, residuals = (
                         derivative.each(more),
-                        Columns.of(sparse.csr_matrix(detour.scales[:, None] * read)),
+                        Variables.of(sparse.csr_matrix(detour.scales[:, None] * read)),
                     )
                 if form is not None and number in stages:
                     factors = self.averaging(number, values)

@@ -20,7 +20,7 @@ from rcompat.arrays import Floats
 
 from ..._lazy import pd, sparse
 from ..._linear import indicator_matrix
-from ...variance.quadratic import Columns, QuadraticForm
+from ...variance.quadratic import QuadraticForm, Variables
 from ..link import Link, ValuesLink, Variance
 
 #: With fewer rows that answered both, the correlation of two columns' errors is mostly chance.
@@ -30,9 +30,9 @@ _LEAST_PAIRS = 5
 class Refitted(NamedTuple):
     """What one imputation adds: to the derivative by the weights, and to the variance."""
 
-    by_weights: Columns | None
+    by_weights: Variables | None
     form: QuadraticForm
-    residuals: Columns
+    residuals: Variables
 
 
 def _cholesky_factor(errors: list[Floats]) -> Floats:
@@ -113,7 +113,9 @@ class ImputedValues:
             factor = _cholesky_factor(list(errors_by_link.values()))
             for i, (k, errors) in enumerate(errors_by_link.items()):
                 # Where an error was seen, its own size stands for its standard deviation.
-                roots = np.sqrt(self.variances[k].ledger.shares[-1]) * np.nan_to_num(errors, nan=1)
+                roots = np.sqrt(self.variances[k].remaining.shares[-1]) * np.nan_to_num(
+                    errors, nan=1
+                )
                 loadings = {
                     later: np.full(roots.size, factor[j, i])
                     for j, later in enumerate(positions)
@@ -122,7 +124,7 @@ class ImputedValues:
                 found[k] = QuadraticForm.of(sparse.diags(roots)), loadings
         return found
 
-    def refitted(self, slopes: dict[Any, Columns]) -> dict[int, Refitted]:
+    def refitted(self, slopes: dict[Any, Variables]) -> dict[int, Refitted]:
         """By position. ``slopes`` has, by column, the derivative by the values of the last rows."""
         by_weights, by_errors = {}, {}
         for k in reversed(range(min(self._makers), len(self.links))):
@@ -138,5 +140,5 @@ class ImputedValues:
         found = {}
         for k, (form, loadings) in self._loadings.items():
             if parts := [by_errors[j].scaled(loadings[j]) for j in loadings if j in by_errors]:
-                found[k] = Refitted(by_weights.get(k), form, reduce(Columns.plus, parts))
+                found[k] = Refitted(by_weights.get(k), form, reduce(Variables.plus, parts))
         return found

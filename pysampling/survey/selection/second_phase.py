@@ -28,7 +28,7 @@ from ...errors import InputError
 from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
 from ..jacobian import Jacobian, Map
-from ..link import Ledger, Level, Link, Phase, Ties, Variance
+from ..link import Level, Link, Phase, RemainingVariance, Ties, Variance
 from .drawing import draw_stage
 from .request import Request
 
@@ -85,13 +85,13 @@ class SecondPhase(Link):
             reader=means,
         )
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         rows = np.arange(self.parents.size)
         phase = Phase(
             self.chances[self.parents], rows, self.strata[self.parents], len(level.stages)
         )
         form = QuadraticForm.of(sparse.diags(level.weights * np.sqrt(self.coefficients)))
-        return Variance(form, phase.entered(ledger.take(self.parents), level))
+        return Variance(form, phase.entered(remaining.take(self.parents), level))
 
     def tie_to(self, twin: SecondPhase, ties: Ties) -> None:
         ties.as_unrelated([self, twin], "their second phases may share units")
@@ -113,7 +113,7 @@ class SecondPhase(Link):
 def _coefficients(chain: Chain, link: SecondPhase) -> Floats:
     """K s² as a sum over the drawn rows, whose own shares keep their place in it."""
     estimator = chain.for_columns([]).estimator
-    shares = estimator.ledger.shares[-1]
+    shares = estimator.remaining.shares[-1]
     at_risk = link.chances < 1
     is_drawn = at_risk & (np.bincount(link.parents, minlength=at_risk.size) > 0)
 

@@ -12,7 +12,7 @@ from rcompat.arrays import Ints
 from ... import designs
 from ..._linear import indicator_matrix
 from ..jacobian import Jacobian, Map
-from ..link import Choice, Ledger, Level, Link, Variance
+from ..link import Level, Link, Position, RemainingVariance, SamplingUnits, Variance
 from ..stages.stage import Stage
 from ..stages.stage_variance import of_stage
 from .frame_numbers import FrameNumbers
@@ -73,34 +73,34 @@ class Selection(Link):
         )
         return Jacobian(Map(from_parents.T.tocsr()))
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
-        after = ledger.take(self.parents)
-        if ledger.lone_rule not in self._variances:
-            self._variances[ledger.lone_rule] = self._variance(level, after)
-        known = self._variances[ledger.lone_rule]
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
+        after = remaining.take(self.parents)
+        if remaining.lone_rule not in self._variances:
+            self._variances[remaining.lone_rule] = self._variance(level, after)
+        known = self._variances[remaining.lone_rule]
         after = replace(
-            after, shares=known.ledger.shares, choices=after.choices + known.ledger.choices
+            after, shares=known.remaining.shares, choices=after.choices + known.remaining.choices
         )
-        return replace(known, ledger=after)
+        return replace(known, remaining=after)
 
-    def _variance(self, level: Level, ledger: Ledger) -> Variance:
-        """``ledger`` is that before the link, on the new rows."""
+    def _variance(self, level: Level, remaining: RemainingVariance) -> Variance:
+        """``remaining`` is that before the link, on the new rows."""
         count = self.stage.pik.size
         row_of_unit = np.empty(count, dtype=np.int64)
         row_of_unit[self.units] = np.arange(self.units.size)
-        shares = ledger.shares
+        shares = remaining.shares
         # Lone strata of a later stage are merged only within a stratum of the first, so that no
         # other stratum's figure hangs on them.
         outer = np.zeros(count, dtype=np.int64)
         if len(level.stages) > 1:
             outer = level.stages[0].strata[level.lineage[0][row_of_unit]]
-        own = of_stage(self.stage, shares[-1][row_of_unit], outer, ledger.lone_rule)
+        own = of_stage(self.stage, shares[-1][row_of_unit], outer, remaining.lone_rule)
 
-        rank = 2 * len(level.stages) - 1
+        position = Position(len(level.stages), is_after=False)
         strata = own.strata[self.units]
         is_unmatched = np.isin(self.units, own.unmatched)
-        choice = Choice(rank, rank, strata >= 0, self.units, strata, is_unmatched)
-        after = Ledger((*shares, own.shares[self.units]), (choice,), ledger.lone_rule)
+        choice = SamplingUnits(position, position, strata >= 0, self.units, strata, is_unmatched)
+        after = RemainingVariance((*shares, own.shares[self.units]), (choice,), remaining.lone_rule)
         form = own.form.after(indicator_matrix(self.units, level.weights, count).T.tocsr())
         return Variance(form, after, own)
 

@@ -109,17 +109,17 @@ def _covariances(linkage: Linkage, domains: BothDomains, waves: list[WaveFigure]
     return [seen, unseen]
 
 
-def _warn_of_loose_links(
+def _warn_of_unknown_correlations(
     linkage: Linkage, domains: BothDomains, waves: list[WaveFigure], limits: Floats
 ) -> None:
     """``limits`` are the covariances from which on it matters."""
-    for loose in linkage.loose:
-        if (terms := _terms(waves, loose.links)) is not None:
+    for unknown in linkage.unknown:
+        if (terms := _terms(waves, unknown.links)) is not None:
             variances = [t.variances[own] for t, own in zip(terms, domains.columns, strict=True)]
-            possible = loose.strength * np.sqrt(variances[0] * variances[1])
+            possible = unknown.strength * np.sqrt(variances[0] * variances[1])
             domains.warn(
                 domains.in_both & (possible > limits),
-                f"the standard error may be too high: {loose.why}",
+                f"the standard error may be too high: {unknown.why}",
             )
 
 
@@ -158,7 +158,9 @@ def change_of(
         "too high",
     )
     with np.errstate(divide="ignore", invalid="ignore"):
-        _warn_of_loose_links(linkage, domains, waves, _NOTABLE * variances / np.abs(2 * slopes))
+        _warn_of_unknown_correlations(
+            linkage, domains, waves, _NOTABLE * variances / np.abs(2 * slopes)
+        )
         df = joined_degrees(
             np.array([earlier, after.variances]), np.array([before.df, after.df]), level
         )

@@ -25,7 +25,7 @@ _UNRELATED = ", and it takes that part of their errors as unrelated"
 
 
 @dataclass(frozen=True, eq=False)
-class Loose:
+class UnknownCorrelation:
     """Two links whose correlation may be higher than we take it, by ``strength``."""
 
     links: tuple[Link, Link]
@@ -39,7 +39,7 @@ class Linkage:
 
     waves: Waves
     ties: list[Tie] = field(default_factory=list)
-    loose: list[Loose] = field(default_factory=list)
+    unknown: list[UnknownCorrelation] = field(default_factory=list)
     pairs: list[Pairs] = field(default_factory=list)
 
     @property
@@ -197,7 +197,9 @@ def _tie_stage(linkage: Linkage, number: int, link: str | None, id: list[Any]) -
                 "the samples are large for their frame, and link='overlap' takes all births and "
                 "deaths for rotation. Samples on permanent random numbers need no link"
             )
-            linkage.loose.append(Loose((links[0], links[1]), chances.cost_of_rotation, why))
+            linkage.unknown.append(
+                UnknownCorrelation((links[0], links[1]), chances.cost_of_rotation, why)
+            )
     elif len(linkage.pairs) == number and (
         pairs := pairs_of_stage(waves, number, linkage.pairs[-1])
     ):
@@ -205,7 +207,7 @@ def _tie_stage(linkage: Linkage, number: int, link: str | None, id: list[Any]) -
         chances = joint_chances.from_overlap(pairs, [own.stage for own in links], is_shared)
     else:
         why = f"the units of stage {number + 1} have no id to pair them by" + _UNRELATED
-        linkage.loose.append(Loose((links[0], links[1]), 1.0, why))
+        linkage.unknown.append(UnknownCorrelation((links[0], links[1]), 1.0, why))
         return
     tie, pairs = ties.of_stages(linkage.plain, links, chances)
     linkage.ties.append(tie)
@@ -275,7 +277,9 @@ class _AfterStages:
         return ties.persistence(gaps, rates, np.ones(count)) - 2 / np.sqrt(count)
 
     def as_unrelated(self, links: list[Any], doubt: str, strength: float = 1.0) -> None:
-        self.linkage.loose.append(Loose((links[0], links[1]), strength, doubt + _UNRELATED))
+        self.linkage.unknown.append(
+            UnknownCorrelation((links[0], links[1]), strength, doubt + _UNRELATED)
+        )
 
 
 def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:

@@ -21,7 +21,7 @@ from rcompat.arrays import Floats, Ints
 
 from ..._lazy import pd, sparse
 from ..._linear import indicator_matrix
-from ...variance.quadratic import Columns, QuadraticForm
+from ...variance.quadratic import QuadraticForm, Variables
 from ..chain import Chain
 from ..linearisation.estimator import Term
 from ..link import Link
@@ -65,7 +65,7 @@ class Tie:
         squares = np.sqrt(forms[0].values(columns[0]) * forms[1].values(columns[1]))
         scales = np.divide(own, squares, out=np.zeros(own.size), where=squares > 0)
 
-        def scaled(other: Columns) -> Floats:
+        def scaled(other: Variables) -> Floats:
             return np.minimum(scales * first.inner(other), own)
 
         seen = scaled(second if self.plain is None else second.mapped(self.plain))
@@ -105,7 +105,7 @@ def _by_unit(chain: Chain, link: Selection) -> tuple[QuadraticForm, Ints, Floats
     variance = chain.estimator.variances[position]
     assert variance.of_stage is not None
     shares = np.zeros(link.stage.pik.size)
-    shares[link.units] = variance.ledger.shares[-2]
+    shares[link.units] = variance.remaining.shares[-2]
     form, roots, pulls = stage_variance.by_unit(link.stage, variance.of_stage, shares)
     sums = indicator_matrix(link.units, chain.levels[position].weights, shares.size).T.tocsr()
     return form.after(sums), roots, pulls, variance.of_stage.strata
@@ -121,7 +121,13 @@ def _corrections(pulls: list[Floats], strata: list[Ints]) -> Floats:
 
 def of_stages(waves: Waves, links: list[Selection], chances: JointChances) -> tuple[Tie, Pairs]:
     """The tie of two stages of selection, and their pairs as the next link gets them."""
-    forms, roots, pulls, strata = map(list, zip(*map(_by_unit, waves, links), strict=True))
+    forms, roots, pulls, strata = [], [], [], []
+    for chain, link in zip(waves, links, strict=True):
+        form, roots_of_units, pulls_of_units, strata_of_units = _by_unit(chain, link)
+        forms.append(form)
+        roots.append(roots_of_units)
+        pulls.append(pulls_of_units)
+        strata.append(strata_of_units)
     correlations, pairs = _correlations(chances)
 
     def of_pairs(values: list[Any]) -> list[Any]:
@@ -164,8 +170,8 @@ def of_responses(
     for chain, link, own, paired in zip(
         waves, links, units, (pairs.before, pairs.after), strict=True
     ):
-        ledger = chain.estimator.variances[chain.links.index(link) - 1].ledger
-        shares = ledger.shares[link.phase.depth]
+        remaining = chain.estimator.variances[chain.links.index(link) - 1].remaining
+        shares = remaining.shares[link.phase.depth]
         count = int(max(own.max(), paired.max(initial=0))) + 1
         forms.append(QuadraticForm.of(indicator_matrix(own, link.scales(shares), count).T))
         at_risk = np.flatnonzero(link.phase.chances < 1)

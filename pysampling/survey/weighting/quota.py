@@ -20,7 +20,7 @@ from ...errors import ApproximationWarning, warn
 from ...variance.quadratic import QuadraticForm
 from ..chain import Answers, Chain
 from ..jacobian import Jacobian, Map
-from ..link import Ledger, Level, Link, Ties, Variance
+from ..link import Level, Link, RemainingVariance, Ties, Variance
 from ..selection.reserve import Reserve
 from ..selection.tried_sites import reserve_of
 
@@ -72,7 +72,7 @@ class Quota(Link):
         means = self._by_stratum(weights * self.factors / self._counts[1])
         return Jacobian(Map(self.factors, handed), reader=means)
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         """What the stage's estimator lacks of the variance of p, times the squared difference
         between the total if all sites were good and that if none were."""
         n, t = self._counts
@@ -81,8 +81,8 @@ class Quota(Link):
         exact = (1 - pik * (t - 1) / t) * (n - 1) * (t - n) / ((t - 1) ** 2 * (t - 2))
         held = (1 - pik) * (n - 1) ** 2 * (t - n) * t**2 / (n * (t - 1) ** 5)
         contrast = self.level.weights * t / np.where(self.is_good, n, n - t)
-        scales = np.sqrt(ledger.shares[-2] * (exact - held).clip(min=0))
-        return Variance(QuadraticForm.of(self._by_stratum(scales * contrast).T), ledger)
+        scales = np.sqrt(remaining.shares[-2] * (exact - held).clip(min=0))
+        return Variance(QuadraticForm.of(self._by_stratum(scales * contrast).T), remaining)
 
     def tie_to(self, twin: Quota, ties: Ties) -> None:
         ties.as_unrelated([self, twin], "their reserves may have lost the same sites")

@@ -30,7 +30,7 @@ from ..._linear import Whitener, scale_rows, sparse_whitener
 from ...estimation.separation import separated
 from ...variance.quadratic import QuadraticForm
 from ..jacobian import Jacobian, Map
-from ..link import Ledger, Level, Link, Phase, Ties, Variance, sums_by_unit
+from ..link import Level, Link, Phase, RemainingVariance, Ties, Variance, sums_by_unit
 
 #: A model can give a respondent a leverage of 1 or more although its residual is not 0.
 _MOST_LEVERAGE = 0.9
@@ -96,9 +96,9 @@ class Response(Link):
             refits_weights=True,
         )
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
-        form = self._form(ledger.shares[self.phase.depth], ledger.lone_rule)
-        return Variance(form, self.phase.entered(ledger, level))
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
+        form = self._form(remaining.shares[self.phase.depth], remaining.lone_rule)
+        return Variance(form, self.phase.entered(remaining, level))
 
     def scales(self, shares: Floats) -> Floats:
         """What turns a row's residual into its root; 0 for a lone respondent."""

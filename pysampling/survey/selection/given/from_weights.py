@@ -14,10 +14,10 @@ from rcompat.arrays import Floats
 from .... import inputs
 from ...._lazy import pd, sparse
 from ....errors import InfeasibleError, InputError, InputWarning, warn
-from ....variance.quadratic import Columns, QuadraticForm
+from ....variance.quadratic import QuadraticForm, Variables
 from ...chain import Answers, Chain, require_ids
 from ...jacobian import Jacobian, Map
-from ...link import Ledger, Level, Link, Phase, Variance
+from ...link import Level, Link, Phase, RemainingVariance, Variance
 from ...rows import SCOPE
 from ...stages.stage import Stage
 from ..drawing import plain, require_free_names
@@ -87,22 +87,24 @@ class GivenReplicates(GivenWeights):
             self, factors=self.factors * factors, replicates=replicates, given_counts=counts
         )
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         roots = ((self.replicates - self.factors[:, None]) * np.sqrt(self.scales)).T
         rows = np.arange(self.factors.size)
         phase = Phase(np.zeros(rows.size), rows, np.zeros_like(rows), len(level.stages))
-        after = replace(phase.entered(ledger, level), most_degrees=self.degrees)
+        after = replace(phase.entered(remaining, level), most_degrees=self.degrees)
         return Variance(QuadraticForm.of(sparse.csr_matrix(roots)), after)
 
-    def _changes(self, derivative: Columns) -> Floats:
+    def _changes(self, derivative: Variables) -> Floats:
         """Figures by replicates: what each does to the total of a ``derivative``."""
 
         def moved(matrix: Any) -> Floats:
             return matrix.T @ self.replicates - (matrix.T @ self.factors)[:, None]
 
-        return moved(derivative.own) + derivative.coefficients.T @ moved(derivative.shared.matrix)
+        return moved(derivative.direct) + derivative.coefficients.T @ moved(
+            derivative.shared.matrix
+        )
 
-    def ratio_changes(self, of_ratios: Columns, of_denominators: Columns) -> Floats:
+    def ratio_changes(self, of_ratios: Variables, of_denominators: Variables) -> Floats:
         """θ_r - θ is exactly the change in the total of a ratio's derivative, over the replicate's
         share of the denominator. A replicate without the domain is left out, as in R. The
         changes are scaled, so that their squares add up to the variance."""

@@ -13,7 +13,7 @@ from rcompat.arrays import Floats, Mask
 from ...._linear import Whitener, scale_rows, sparse_whitener
 from ....variance.quadratic import QuadraticForm
 from ...jacobian import Jacobian, Map
-from ...link import Ledger, Level, Link, Phase, Ties, Variance, sums_by_unit
+from ...link import Level, Link, Phase, RemainingVariance, Ties, Variance, sums_by_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +70,14 @@ class Calibrating(Link):
             refits_weights=True,
         )
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         """m / (m - 1) Σ share (1 - chance) (w g e)², over the m units of the ``phase``."""
         if self.phase is None:
-            return Variance(None, ledger)
-        roots = sums_by_unit(self.phase.units, self.scales(ledger.shares[self.phase.depth]))
+            return Variance(None, remaining)
+        roots = sums_by_unit(self.phase.units, self.scales(remaining.shares[self.phase.depth]))
         count = max(roots.shape[0], 2)
         form = QuadraticForm.of(roots * np.sqrt(count / (count - 1)))
-        return Variance(form, self.phase.entered(ledger, level))
+        return Variance(form, self.phase.entered(remaining, level))
 
     def scales(self, shares: Floats) -> Floats:
         """What turns a row's residual into its root."""

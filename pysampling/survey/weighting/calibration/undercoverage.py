@@ -27,7 +27,7 @@ _MATERIAL = 1.21
 
 def _growth(chain: Chain, cells: Any, factors: Floats, depth: int) -> Floats:
     """For each cell, its count over its estimate where the design contradicts that; else 1."""
-    shares = chain.estimator.ledger.shares[depth]
+    shares = chain.estimator.remaining.shares[depth]
     units = chain.lineage[depth - 1]
 
     def squares(scales: Floats) -> Floats:

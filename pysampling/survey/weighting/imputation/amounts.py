@@ -18,7 +18,7 @@ from ...._linear import whitener
 from ....errors import ApproximationWarning, InfeasibleError, InputError, warn
 from ...chain import Chain
 from ...columns import as_numbers, cells_of, complete_column
-from .amounts_link import Donating, Fit, Predicting
+from .amounts_link import Fit, HotDeck, Predicting
 from .relations import model_of
 
 AmountMethod = Literal["mean", "ratio", "regression", "donor"]
@@ -248,7 +248,7 @@ def predicted(
     return filled, link
 
 
-def donated(gaps: Gaps, terms: list[Any], columns: list[Any], rng: Rng) -> tuple[Any, Donating]:
+def donated(gaps: Gaps, terms: list[Any], columns: list[Any], rng: Rng) -> tuple[Any, HotDeck]:
     """Each gap draws a respondent of its group, with a chance in proportion to the weight."""
     gaps.require_respondents(2)
     is_gap = gaps.is_gap
@@ -262,7 +262,7 @@ def donated(gaps: Gaps, terms: list[Any], columns: list[Any], rng: Rng) -> tuple
     donors = gaps.rows[pool[(np.searchsorted(running, points) - 1).clip(starts, ends - 1)]]
     sources = np.arange(len(gaps.column))
     sources[gaps.rows[is_gap]] = donors
-    link = Donating(
+    link = HotDeck(
         columns=columns,
         using=terms,
         before=gaps.chain.weights,
@@ -299,7 +299,7 @@ def impute_amount(
     gaps = Gaps(chain, name, column, rows, cells_of(chain, by, "by", rows))
     inputs.warn_of_lookalikes(gaps.groups.labels, "by")
     terms = [tuple(by), *using] if by else using
-    link: Predicting | Donating
+    link: Predicting | HotDeck
     if method == "donor":
         filled, link = donated(gaps, terms, columns, rng)
     else:

@@ -14,10 +14,10 @@ from ...._lazy import sparse
 from ...._linear import indicator_matrix, scale_rows, sparse_whitener
 from ....errors import InputError
 from ....estimation.separation import separated
-from ....variance.quadratic import Columns, QuadraticForm
+from ....variance.quadratic import QuadraticForm, Variables
 from ...chain import Chain
 from ...jacobian import Jacobian, Map
-from ...link import ByValues, Detour, Ledger, Level, ValuesLink, Variance
+from ...link import ByValues, Detour, Level, RemainingVariance, ValuesLink, Variance
 from .imputation_link import Filling, with_gaps_as_choices
 
 
@@ -130,7 +130,7 @@ class Predicting(_InGroups, ValuesLink):
         reader = scale_rows(fit.basis, self.is_imputed.astype(np.float64))
         return reader, by_weights, against_complete_data(fit.deviations), by_sources
 
-    def by_values(self, slopes: Columns) -> ByValues:
+    def by_values(self, slopes: Variables) -> ByValues:
         reader, by_weights, by_errors, by_sources = self._maps
         sums = slopes.products_with(reader)
         return ByValues(
@@ -146,7 +146,7 @@ class Predicting(_InGroups, ValuesLink):
     def jacobian(self, stage: int) -> Jacobian:
         return Jacobian(Map())
 
-    def detour(self, ancestors: Ints, weights: Floats, ledger: Ledger) -> Detour:
+    def detour(self, ancestors: Ints, weights: Floats, remaining: RemainingVariance) -> Detour:
         groups = self._by_group(np.ones(self.groups.size))[ancestors]
         sizes = np.abs(weights) * self.is_observed[ancestors]
         values = self.values[ancestors]
@@ -161,11 +161,11 @@ class Predicting(_InGroups, ValuesLink):
         scales = np.divide(1, divisors, out=np.zeros(divisors.size), where=divisors != 0)
         reader = scale_rows(groups, instruments * (groups @ scales))
         influence, factors = self._of_total(
-            np.bincount(ancestors, weights, self.groups.size).astype(np.float64), ledger
+            np.bincount(ancestors, weights, self.groups.size).astype(np.float64), remaining
         )
         return Detour(reader, self._by_group(influence), factors)
 
-    def _of_total(self, weights: Floats, ledger: Ledger) -> tuple[Floats, Floats]:
+    def _of_total(self, weights: Floats, remaining: RemainingVariance) -> tuple[Floats, Floats]:
         """For the column's total under the later ``weights``: the derivative by the weights of the
         fit, and by what factor each group's error has grown with those weights."""
 
@@ -176,18 +176,18 @@ class Predicting(_InGroups, ValuesLink):
         if self.fit is None:  # all that an older file can tell
             factors = ratios(weights * self.is_imputed, self.before * self.is_imputed)
             return self.influence * factors[self.groups], factors
-        passed = self.by_values(Columns.of(sparse.csr_matrix(weights[:, None])))
+        passed = self.by_values(Variables.of(sparse.csr_matrix(weights[:, None])))
         assert passed.by_weights is not None and passed.by_errors is not None
         errors = passed.by_errors.whole()[:, 0] * np.nan_to_num(self.fit.standardised, nan=1)
-        shares = ledger.shares[-1]
+        shares = remaining.shares[-1]
         factors = np.sqrt(ratios(shares * errors**2, shares * self.before**2 * self.squares))
         return passed.by_weights.whole()[:, 0], factors
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
-        sums = np.bincount(self.groups, ledger.shares[-1] * self.before**2 * self.squares)
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
+        sums = np.bincount(self.groups, remaining.shares[-1] * self.before**2 * self.squares)
         form = QuadraticForm.of(sparse.diags(np.sqrt(sums)))
         return Variance(
-            form, with_gaps_as_choices(ledger, level, self.influence != 0), by_row=False
+            form, with_gaps_as_choices(remaining, level, self.influence != 0), by_row=False
         )
 
     def record(self) -> dict[str, Any]:
@@ -208,7 +208,7 @@ class Predicting(_InGroups, ValuesLink):
 
 
 @dataclass(frozen=True, eq=False)
-class Donating(_InGroups):
+class HotDeck(_InGroups):
     """Imputation by random donors. It serves any function of the imputed column.
 
     An imputed row keeps the mean μ of its group. Its w (v - μ) came from its donor, and moves
@@ -244,16 +244,16 @@ class Donating(_InGroups):
             reader=self._by_group(weights / totals[self.groups]),
         )
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
-        form = QuadraticForm.of(sparse.diags(self.before * np.sqrt(ledger.shares[-1])))
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
+        form = QuadraticForm.of(sparse.diags(self.before * np.sqrt(remaining.shares[-1])))
         has_gaps = np.bincount(self.groups, self.is_imputed)[self.groups] > 0
-        return Variance(form, with_gaps_as_choices(ledger, level, has_gaps & self.is_observed))
+        return Variance(form, with_gaps_as_choices(remaining, level, has_gaps & self.is_observed))
 
     def record(self) -> dict[str, Any]:
         return super().record() | {"donors": self.donors}
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], level: Level) -> Donating:
+    def from_record(cls, record: dict[str, Any], level: Level) -> HotDeck:
         return cls(*[*cls._common(record, level), record["donors"]])
 
 

@@ -143,7 +143,7 @@ def impute_categories(
     if not missing.any():
         return filled
 
-    shares = chain.estimator.ledger.shares[-1]
+    shares = chain.estimator.remaining.shares[-1]
     left, right, own, shared = _linearised(fitted, shares[rows])
     widen = sparse.eye(len(table), format="csr")[:, rows]
     parts = widen @ sparse.csr_matrix(left), widen @ sparse.csr_matrix(right), own @ widen.T, shared

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ....variance.quadratic import Columns
+from ....variance.quadratic import Variables
 from ...jacobian import Jacobian, Map
 from ...link import ByValues, Level, ValuesLink
 
@@ -36,7 +36,7 @@ class Derived(ValuesLink):
     def standardised_errors(self) -> None:
         return None
 
-    def by_values(self, slopes: Columns) -> ByValues:
+    def by_values(self, slopes: Variables) -> ByValues:
         return ByValues(
             {name: slopes.summed(matrix) for name, matrix in (self.slopes or {}).items()}
         )

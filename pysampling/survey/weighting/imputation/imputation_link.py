@@ -12,7 +12,7 @@ from rcompat.arrays import Mask
 from ...._lazy import sparse
 from ....variance.quadratic import QuadraticForm
 from ...jacobian import Jacobian, Map
-from ...link import Ledger, Level, Link, Phase, Ties, Variance
+from ...link import Level, Link, Phase, RemainingVariance, Ties, Variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +74,11 @@ class Imputing(Filling):
     def jacobian(self, stage: int) -> Jacobian:
         return Jacobian(Map(fitted=-self.left), Map(self.own, -self.shared), self.right)
 
-    def variance(self, level: Level, ledger: Ledger) -> Variance:
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         """The plain sum of squares: the residuals have their shares already."""
         form = QuadraticForm.of(sparse.eye(self.own.shape[0]))
         moves = np.asarray(abs(self.left).sum(axis=1)).ravel() > 1e-9
-        return Variance(form, with_gaps_as_choices(ledger, level, moves), by_row=False)
+        return Variance(form, with_gaps_as_choices(remaining, level, moves), by_row=False)
 
     def record(self) -> dict[str, Any]:
         return {
@@ -96,9 +96,11 @@ class Imputing(Filling):
         return cls(record["columns"], record["using"], *matrices)
 
 
-def with_gaps_as_choices(ledger: Ledger, level: Level, moves: Mask) -> Ledger:
+def with_gaps_as_choices(
+    remaining: RemainingVariance, level: Level, moves: Mask
+) -> RemainingVariance:
     """A row that ``moves`` the imputed values counts as chosen by chance, even in a
     census. Other columns have no gaps, so the shares stay."""
     rows = np.arange(level.weights.size)
     phase = Phase(np.where(moves, 0.0, 1.0), rows, np.zeros_like(rows), len(level.stages))
-    return replace(phase.entered(ledger, level), shares=ledger.shares)
+    return replace(phase.entered(remaining, level), shares=remaining.shares)
