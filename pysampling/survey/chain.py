@@ -18,6 +18,7 @@ from .linearisation.degrees_of_freedom import Sources, sources_of
 from .linearisation.estimator import Estimator
 from .link import Level, Link
 from .stages.stage import Stage
+from .values.roles import Imputation
 
 Kind = TypeVar("Kind", bound=Link)
 
@@ -118,9 +119,21 @@ class Chain:
         """The columns that have imputed values."""
         return [link.imputed_column for link in self.links if link.imputed_column is not None]
 
+    def hangs_on_imputation(self, name: Any) -> bool:
+        """Whether a column is imputed, or was computed from one that is."""
+        return name in self.imputed or name in self.derived
+
+    def imputed_rows(self, name: Any) -> Mask:
+        """Which rows had a gap in a column, or in one that it comes from."""
+        found = np.zeros(len(self.table), dtype=bool)
+        for link in self.of_kind(Imputation):
+            if link.imputed_column in self.with_origins([name]):
+                found |= link.gaps[self.estimator.ancestors(link)]
+        return found
+
     def with_origins(self, names: Iterable[Any]) -> list[Any]:
         """The ``names``, and the imputed columns that they were computed from."""
-        return [own for name in names for own in (name, *self.derived.get(name, ()))]
+        return [origin for name in names for origin in (name, *self.derived.get(name, ()))]
 
     def for_columns(self, names: list[Any]) -> Chain:
         """Without the imputations that play no part in an estimate from these columns."""
@@ -128,7 +141,9 @@ class Chain:
         links: list[Link] = []
         for link in reversed(self.links):
             if link.made_column is None or link.made_column in involved:
-                involved += self.with_origins(link.source_columns)
+                # An earlier column of the same name counts only if this link takes it.
+                involved = [name for name in involved if name != link.made_column]
+                involved += [*self.with_origins(link.used_columns), *link.source_columns]
                 links.insert(0, link)
         if len(links) == len(self.links):
             return self

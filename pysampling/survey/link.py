@@ -18,7 +18,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from .._linear import indicator_matrix
-from ..variance.quadratic import QuadraticForm, Variables
+from ..variance.quadratic import QuadraticForm
 from .jacobian import Jacobian, JacobianByMethods, Map
 from .stages.stage import Stage
 from .stages.stage_variance import StageVariance
@@ -168,17 +168,6 @@ class Variance:
     by_row: bool = True
 
 
-@dataclass(frozen=True, eq=False)
-class Detour:
-    """A part of the derivative that does not pass through the later links: ``influence`` times
-    ``reader``' v, for the figure's own values v. The latter, each times its entry of ``scales``,
-    are then the link's residuals."""
-
-    reader: Any
-    influence: Any
-    scales: Floats
-
-
 class Ties(Protocol):
     """The ways in which a link of one wave can be tied to its twin in another."""
 
@@ -224,19 +213,12 @@ class Link:
 
     @property
     def twin_key(self) -> Any:
-        """What a link of the same kind in another wave must share with it to be its twin."""
-        return self.made_column
+        """What a link of another wave must share with it to be its twin."""
+        return self.kind
 
     def tie_to(self, twin: Any, ties: Ties) -> None:
         """Say how its errors go with those of its later ``twin``. A random link must answer."""
         raise NotImplementedError(f"a link of the kind {self.kind!r} cannot be tied to its twin")
-
-    def detour(
-        self, ancestors: Ints, weights: Floats, remaining: RemainingVariance
-    ) -> Detour | None:
-        """``ancestors`` has the link's row for each of the last rows, and ``weights`` is theirs.
-        The ``remaining`` is that after the link."""
-        return None
 
     def record(self) -> dict[str, Any]:
         """Its entry in a sample's file. The keys are part of the format."""
@@ -276,32 +258,3 @@ class Link:
     def first_stage_within(self) -> int | None:
         """If stages from some number on need another derivative than those before, that number."""
         return None
-
-
-@dataclass(frozen=True, eq=False)
-class ByValues:
-    """What the derivative by a column's values becomes before the link that made them."""
-
-    #: By column, the derivative by the values that they were made from.
-    by_sources: dict[Any, Variables]
-    #: For an imputation, the derivatives by the weights of its fit, and by its standardised errors.
-    by_weights: Variables | None = None
-    by_errors: Variables | None = None
-
-
-class ValuesLink(Link):
-    """A link whose values are a smooth function of other values and of the weights."""
-
-    @property
-    def has_derivative(self) -> bool:
-        """Whether it can answer :meth:`by_values`."""
-        raise NotImplementedError
-
-    @property
-    def standardised_errors(self) -> Floats | None:
-        """If it has a model: each row's error over its standard deviation, or NaN if unknown."""
-        raise NotImplementedError
-
-    def by_values(self, slopes: Variables) -> ByValues:
-        """From the derivatives of some figures by the values of its ``made_column``."""
-        raise NotImplementedError

@@ -16,7 +16,6 @@ from rcompat.arrays import Mask
 from .. import inputs
 from .._lazy import pd
 from ..errors import InputError
-from .chain import Chain
 
 _ON_GAPS = {"fillna", "isna", "notna", "isnull", "notnull", "isnan", "nan_to_num", "combine_first"}
 Function = Callable[[Any], Any]
@@ -56,13 +55,6 @@ def columns_used(function: Function, rows: pd.DataFrame, candidates: list[Any]) 
         return among(names[:half]) + among(names[half:]) if half else names
 
     return among(candidates)
-
-
-def origins_of(chain: Chain, function: Function, rows: pd.DataFrame) -> list[Any]:
-    """The imputed columns that the function uses, directly or through derived ones."""
-    candidates = [name for name in dict.fromkeys([*chain.imputed, *chain.derived]) if name in rows]
-    used = chain.with_origins(columns_used(function, rows, candidates))
-    return [name for name in chain.imputed if name in used]
 
 
 def gaps_read(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,8 +19,11 @@ from ..chain import Chain
 from ..columns import as_numbers, cells_of, column_of
 from ..linearisation.degrees_of_freedom import Freedom
 from ..linearisation.estimator import Term
+from ..linearisation.imputed_values import ByValues
+from ..linearisation.routes import Route, Routes, routes_of
 from ..selection.given.from_weights import GivenReplicates
 from ..stages.lone_strata import METHODS
+from .linearised import Linearised
 
 #: What is left of a number after a few operations, by rounding alone.
 _ROUNDING = 8 * np.finfo(float).eps
@@ -49,21 +51,24 @@ class Domains:
         if names:
             inputs.warn_of_lookalikes(self.groups.labels, "by")
         self.codes = self.groups.codes
-        #: Whether the links can take a figure's derivative by imputed values.
-        self.takes_slopes = False
+        #: The figure's own columns, and those that decide which rows it counts and where.
+        self.columns: list[Any] = []
+        self.classes: list[Any] = []
         self._warnings: set[str] = set()
 
-    def of(self, chain: Chain, takes_slopes: bool) -> Domains:
-        """The same domains, with the variance of another chain on the same rows."""
+    def of(self, chain: Chain, columns: list[Any], classes: list[Any]) -> Domains:
+        """The same domains for one figure, with the variance of another chain on the same rows."""
         domains = copy.copy(self)
-        domains.chain, domains.takes_slopes = chain, takes_slopes
+        domains.chain, domains.columns, domains.classes = chain, columns, classes
         for name in "_freedom", "is_census", "_has_one_source":
             vars(domains).pop(name, None)
         return domains
 
     def among(self, is_kept: Mask) -> Domains:
         """The domains that some of the rows form."""
-        return Domains(self.chain, self.names, self.rows[is_kept]).of(self.chain, self.takes_slopes)
+        return Domains(self.chain, self.names, self.rows[is_kept]).of(
+            self.chain, self.columns, self.classes
+        )
 
     def numbers(self, name: Any, argument: str) -> Floats:
         """A column of numbers on the rows."""
@@ -198,17 +203,39 @@ class Domains:
             for term in terms
         ]
 
-    def errors(
-        self,
-        values: Floats,
-        level: float,
-        x: Floats | float | None = None,
-        slopes: Mapping[Any, Floats | float] | None = None,
-    ) -> Errors:
-        """Of each domain's total of ``values``. Those of a ratio come with its denominator ``x``.
+    def warn_of_doubts(self, routes: Routes) -> None:
+        """Say once why the variance on these ``routes`` may be off."""
+        for doubt in self.chain.estimator.imputed_values.doubts(routes):
+            if doubt not in self._warnings:
+                self._warnings.add(doubt)
+                warn(doubt, ApproximationWarning)
 
-        ``slopes`` has, by column, the derivative of the ``values`` by that column's.
-        """
+    def _by_values(self, figure: Linearised) -> ByValues:
+        slopes, at_values = figure.slopes or {}, figure.at_values or {}
+        untold = [name for name in self.columns if name not in slopes and name not in at_values]
+        routes = routes_of(self.chain.links, slopes, at_values, [*untold, *self.classes])
+        self.warn_of_doubts(routes)
+        imputed_values = self.chain.estimator.imputed_values
+        by_draws = [self.chain.links[k].made_column for k in routes.positions(Route.DRAWS)]
+        effects: dict[Any, Any] = {}
+        for name, derivative_at in at_values.items() if by_draws else ():
+            column = self.chain.table[name].iloc[self.rows]
+            for origin, others in imputed_values.alternatives(name).items():
+                if origin in by_draws:
+                    places, draws, values = others.take(self.rows).entries(column)
+                    changes = derivative_at(places, values) - figure.derivative[places]
+                    by_domain = sparse.csr_matrix(
+                        (self.weights[places] * changes, (self.codes[places], draws)),
+                        (len(self.groups), others.matrix.shape[1]),
+                    )
+                    of_gaps = imputed_values.draws_of(origin).effects(by_domain).T
+                    effects[origin] = of_gaps + effects.get(origin, 0)
+        by_row = {name: self._by_domain(self.weights * slope) for name, slope in slopes.items()}
+        return ByValues(routes, by_row, effects)
+
+    def errors(self, figure: Linearised, level: float) -> Errors:
+        """Those of a ``figure`` in each domain."""
+        values, x = figure.derivative, figure.denominators
         freedom = self._freedom
         leverages = self._leverages(1.0 if x is None else x)
         if x is not None and self.chain.lone_rule not in METHODS and freedom.is_alone.any():
@@ -218,9 +245,7 @@ class Domains:
             free = np.where(pulls, 1 - leverages, 1.0)
             values = values.copy()
             values[freedom.by_chance] /= free[freedom.pairs]
-        by_values = None
-        if self.takes_slopes and slopes is not None:
-            by_values = {name: self._by_domain(self.weights * s) for name, s in slopes.items()}
+        by_values = self._by_values(figure) if self.chain.imputed else None
         terms = list(self.chain.estimator.terms(self._by_domain(values), by_values))
         given = [] if x is None else self.chain.of_kind(GivenReplicates)
         if x is not None and given:

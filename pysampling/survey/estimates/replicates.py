@@ -8,18 +8,26 @@ and none can fail to converge.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rcompat import Rng, borrow
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 from rcompat.twister import uniforms
 
 from ... import inputs
+from ..._linear import indicator_matrix, scale_rows
 from ..._results import Result
-from ...errors import InputError
+from ...errors import ApproximationWarning, InputError, warn
+from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
 from ..linearisation.degrees_of_freedom import Freedom
+from ..linearisation.routes import Routes, routes_of
+from ..values.alternatives import holds_amounts
+from ..values.derived import Derived
+from ..values.roles import Imputation, Prediction
+from .carrying import Carrier
 from .lone_units import check_lone_units
 
 _CELLS_AT_ONCE = 2_000_000
@@ -75,29 +83,102 @@ def _degrees_of_freedom(chain: Chain, replicates: int) -> float:
     return float(min(degrees, replicates))
 
 
-def replicate_weights(chain: Chain, count: int, rng: Rng) -> Replicates:
-    """See :meth:`Sample.replicate_weights`."""
+def _forms(chain: Chain, routes: Routes, is_for_totals: bool) -> list[QuadraticForm | None]:
+    """Weights can carry only a prediction's totals. Where those are one for each group, so are the
+    roots that they need, and fewer roots leave less simulation error."""
+    forms = chain.estimator.forms(routes)
+    if is_for_totals and len(routes.by_link) == 1:
+        ((position, link),) = ((k, chain.links[k]) for k in routes.by_link)
+        if isinstance(link, Prediction) and link.terms[1].shape[1] == link.cells.max() + 1:
+            groups = indicator_matrix(link.cells, np.ones(link.cells.size), link.cells.max() + 1)
+            weights = np.bincount(chain.estimator.ancestors(link), chain.weights, link.cells.size)
+            of_total = link.by_errors(weights.astype(np.float64))
+            form = forms[position]
+            assert form is not None
+            roots = form.roots @ of_total
+            lengths = np.sqrt(groups.T @ roots**2).clip(min=1e-300)
+            directions = scale_rows(groups, roots / lengths[link.cells])
+            forms[position] = QuadraticForm.of(directions.T @ form.roots)
+    return forms
+
+
+class Perturbations(NamedTuple):
+    """What replicates change in the active rows, each with a column. The variance of an estimate is
+    ``scale`` times the sum of the squares of its changes."""
+
+    weights: Floats
+    #: By column, the changes in its values.
+    values: dict[Any, Floats]
+    scale: float
+
+    def take(self, rows: Ints) -> Perturbations:
+        """Those of some rows."""
+        values = {name: matrix[rows] for name, matrix in self.values.items()}
+        return Perturbations(self.weights[rows], values, self.scale)
+
+
+def perturbations(
+    chain: Chain, routes: Routes, names: list[Any], count: int, rng: Rng, has_values: bool
+) -> Perturbations:
+    """For figures from the columns ``names``. Unless it ``has_values``, the weights carry those."""
     chain.require_ready("make replicates")
     check_lone_units(chain)
     estimator = chain.estimator
     size = len(chain.table)
     if any(np.isnan(estimator.averaging(number)).any() for number in range(len(chain.stages))):
         raise InputError("every stratum is lone, so 'average' has nothing to go by: merge them")
-    inputs.require_memory(10.0 * size * count, f"{count:,} replicate weights", "ask for fewer")
-    forms = [variance.form for variance in estimator.variances]
+    cells = size * count * (1 + len(names) * has_values)
+    inputs.require_memory(10.0 * cells, f"{count:,} replicate weights", "ask for fewer")
+    carrier = None if has_values else Carrier.of(chain, routes, names)
+    forms = _forms(chain, routes, is_for_totals=not has_values)
     ends = np.cumsum([0 if form is None else form.roots.shape[0] for form in forms])
     noise = _noise(int(ends[-1]), count, rng)
     weights = chain.weights[chain.active, None]
     changes = np.empty((weights.size, count))
+    values: dict[Any, Floats] = {}
     shrinkage = 1.0
     width = max(_CELLS_AT_ONCE // size, 1)
     for start in range(0, count, width):
-        noises = np.split(noise[:, start : start + width].astype(np.float64), ends[:-1])
-        moved = estimator.changes(noises)[chain.active]
-        changes[:, start : start + width] = moved
+        part = slice(start, start + width)
+        noises = np.split(noise[:, part].astype(np.float64), ends[:-1])
+        moved, changed = estimator.changes(routes, forms, noises)
+        if carrier is not None:
+            moved += carrier.weight_changes(changed, moved.shape[1])
+        for name in {*names} & {*changed.values} if has_values else ():
+            values.setdefault(name, np.empty(changes.shape))[:, part] = changed.values[name][
+                chain.active
+            ]
+        changes[:, part] = moved = moved[chain.active]
         shrinkage = max(shrinkage, (-moved / np.where(weights > 0, weights, np.inf)).max() / 0.99)
     # Shrunk until no positive weight turns negative; the scale undoes it.
     shrinkage = min(shrinkage, 1000.0)
-    changes /= shrinkage
-    changes += weights
-    return Replicates(changes, shrinkage**2 / count, _degrees_of_freedom(chain, count))
+    for matrix in changes, *values.values():
+        matrix /= shrinkage
+    return Perturbations(changes, values, shrinkage**2 / count)
+
+
+def routes_for_weights(chain: Chain, names: list[Any], classes: list[Any]) -> Routes:
+    """For replicate weights that are to serve any figure from the columns ``names``."""
+    links = [link for link in chain.of_kind(Imputation) if not link.tells_columns_apart]
+    if len(links) <= 1 and not any(link.joins_rows for link in chain.of_kind(Derived)):
+        return routes_of(chain.links)  # a donor's weight then goes with its value in any figure
+    amounts = [name for name in names if holds_amounts(chain.table[name])]
+    return routes_of(chain.links, amounts, [name for name in names if name not in amounts], classes)
+
+
+def replicate_weights(chain: Chain, names: list[Any], count: int, rng: Rng) -> Replicates:
+    """See :meth:`Sample.replicate_weights`. They suit every column that hangs on no other
+    imputations than the columns ``names`` do."""
+    origins = {*chain.with_origins(names)}
+    names = [
+        name
+        for name in chain.table
+        if chain.hangs_on_imputation(name) and {*chain.derived.get(name, [name])} <= origins
+    ]
+    chain = chain.for_columns(names)
+    routes = routes_for_weights(chain, names, [])
+    for doubt in chain.estimator.imputed_values.doubts(routes) if chain.imputed else ():
+        warn(doubt, ApproximationWarning)
+    weights, _, scale = perturbations(chain, routes, names, count, rng, has_values=False)
+    weights += chain.weights[chain.active, None]
+    return Replicates(weights, scale, _degrees_of_freedom(chain, count))

@@ -10,14 +10,12 @@ import numpy as np
 from rcompat.arrays import Ints, Mask
 
 from ... import inputs
-from ...errors import ApproximationWarning, InputError, warn
+from ...errors import InputError
 from ..chain import Chain, as_names
 from ..columns import column_of, gaps_error
 from ..conditions import as_condition
-from ..link import ValuesLink
 from ..rows import rows_of
-from ..user_functions import origins_of
-from ..weighting.imputation.amounts_link import mixes_imputations
+from ..user_functions import columns_used
 from ..weighting.imputation.relations import warn_of_unknown_relations
 from .domains import Domains
 from .lone_units import check_lone_units
@@ -60,7 +58,8 @@ class Subpopulation:
         if np.isscalar(where):
             self.conditions = [where]
         elif callable(where) and self.chain.imputed:
-            self.conditions = origins_of(self.chain, where, rows_of(self.chain))
+            candidates = [*filter(self.chain.hangs_on_imputation, self.chain.table)]
+            self.conditions = columns_used(where, rows_of(self.chain), candidates)
 
     def without(self, rows: Ints, gaps: Mask, what: str) -> Ints:
         """``rows`` less their ``gaps``, if the user has allowed that."""
@@ -72,14 +71,21 @@ class Subpopulation:
             raise InputError(f"{what} is missing for every unit, so there is nothing to estimate")
         return rows[~gaps]
 
-    def domains(self, numbers: dict[str, Any], labels: dict[str, Any], has_slopes: bool) -> Domains:
-        """For a figure that adds up the columns ``numbers`` and crosses ``labels``, both by
-        argument. Its variance follows the imputation of those columns alone. ``has_slopes``
-        says that the figure knows its derivative by their values."""
+    def domains(
+        self,
+        numbers: dict[str, Any],
+        labels: dict[str, Any],
+        between: Mapping[str, Any],
+        is_of_totals: bool,
+    ) -> Domains:
+        """For a figure that adds up the columns ``numbers`` and crosses ``labels``, in a table that
+        compares the groups of ``between``; all by argument. Its variance follows the imputation of
+        those columns alone."""
         if self.keeps_gaps:
             raise InputError("missing='keep' is for a function, which then sees the gaps")
-        rows = self.complete_rows(numbers | labels)
-        return self.on_rows(rows, [*labels.values()], [*numbers.values()], has_slopes)
+        rows = self.complete_rows(numbers | labels | dict(between))
+        columns = [*numbers.values()], [*labels.values()], [*between.values()]
+        return self.on_rows(rows, *columns, is_of_totals)
 
     def complete_rows(self, columns: Mapping[str, Any]) -> Ints:
         """Those that have the ``columns``, which are given by argument."""
@@ -91,7 +97,12 @@ class Subpopulation:
         return rows
 
     def on_rows(
-        self, rows: Ints, labels: list[Any], numbers: list[Any], has_slopes: bool
+        self,
+        rows: Ints,
+        numbers: list[Any],
+        labels: list[Any],
+        between: list[Any],
+        is_of_totals: bool,
     ) -> Domains:
         """The same on given ``rows``."""
         if rows is not self.rows:
@@ -100,33 +111,9 @@ class Subpopulation:
             domains = self._complete = self._complete or Domains(self.chain, self.by, rows)
         if not self.chain.imputed:
             return domains
-        crossed = [*labels, *self.by]
+        crossed = [*labels, *between, *self.by]
         subset = self.rows if self._has_condition else None
         chain = self.chain.for_columns([*numbers, *crossed, *self.conditions])
-        # A class of predictions jumps as they move, and so has no derivative by them.
-        of_classes = self.chain.for_columns([*crossed, *self.conditions]).of_kind(ValuesLink)
-        takes_slopes = (
-            has_slopes and not of_classes and chain.estimator.imputed_values.have_derivatives
-        )
-        is_smooth = takes_slopes and set(chain.imputed) <= {
-            link.made_column for link in chain.of_kind(ValuesLink)
-        }
-        # Totals of predictions, and functions of them, need no relation between their columns.
-        for related in [[name] for name in numbers] if is_smooth and numbers else [numbers]:
+        for related in [[name] for name in numbers] if is_of_totals and numbers else [numbers]:
             warn_of_unknown_relations(self.chain, crossed, related, self.conditions, subset)
-        if mixes_imputations(chain) and not is_smooth:
-            warn(
-                f"the figure joins the imputed columns {chain.imputed}, whose variances cannot be "
-                "told apart: its standard error can be a quarter too low or too high. That of a "
-                "total, mean or ratio is right if all are imputed by 'mean', 'ratio' or "
-                "'regression'",
-                ApproximationWarning,
-            )
-        for one, other in chain.estimator.imputed_values.unrelated_columns if is_smooth else ():
-            warn(
-                f"too few units have answered both {one!r} and {other!r} at one level to show how "
-                "their errors go together. They are taken as unrelated, and the standard error "
-                "can be far off: impute their sum or difference itself",
-                ApproximationWarning,
-            )
-        return domains.of(chain, takes_slopes)
+        return domains.of(chain, [*numbers, *labels], [*between, *self.by, *self.conditions])

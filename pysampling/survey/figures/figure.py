@@ -20,6 +20,7 @@ from ..._lazy import pd
 from ...errors import InputError
 from ...variance.intervals import t_quantile
 from ..estimates.domains import Domains, Errors
+from ..estimates.linearised import Linearised
 from ..estimates.subpopulation import Subpopulation
 from ..weighting.imputation.relations import warn_of_no_spread
 
@@ -27,33 +28,6 @@ from ..weighting.imputation.relations import warn_of_no_spread
 TableColumns = dict[str, Any]
 #: What tells apart a figure's several values in one domain: pairs of a name and a label.
 Key = tuple[tuple[Any, Any], ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Linearised:
-    """A figure's values, and their derivative by the weights.
-
-    Parameters
-    ----------
-    estimates : ndarray
-        The figure of each domain.
-    derivative : ndarray
-        For each row, the derivative of its domain's figure by that row's weight.
-    denominators : ndarray or float, optional
-        For a ratio of two totals, each row's value in the denominator. A cluster that holds much
-        of that total then has its residual corrected, and given replicates need no linearisation.
-    slopes : dict, optional
-        By column, the derivative of each domain's figure by a row's value, over that row's weight.
-        A figure that gives them says so by ``has_slopes``, and follows imputed amounts exactly.
-    is_of_indicator : bool
-        Whether the figure counts the units that have some property.
-    """
-
-    estimates: Floats
-    derivative: Floats
-    denominators: Floats | float | None = None
-    slopes: Mapping[Any, Floats | float] | None = None
-    is_of_indicator: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +46,7 @@ class Estimate:
     @cached_property
     def errors(self) -> Errors:
         """NaN where the figure is."""
-        linearised = self.linearised
-        errors = self.domains.errors(
-            linearised.derivative, self.level, linearised.denominators, linearised.slopes
-        )
+        errors = self.domains.errors(self.linearised, self.level)
         return errors._replace(se=np.where(np.isnan(self.values), np.nan, errors.se))
 
     @property
@@ -123,8 +94,8 @@ class Figure:
     kinds: ClassVar[list[type[Figure]]] = []
     #: Whether it is 0, and not unknown, in a domain without units.
     is_total: ClassVar[bool] = False
-    #: Whether :meth:`linearised` gives the derivative by the values too.
-    has_slopes: ClassVar[bool] = False
+    #: Whether it is a function of its columns' totals, and so needs no relation between them.
+    is_of_totals: ClassVar[bool] = False
     #: What to call it, if it hangs on the spread of the values, which imputed means lack.
     needs_spread: ClassVar[str | None] = None
 
@@ -166,9 +137,7 @@ class Figure:
 
     def domains(self, scope: Subpopulation, labels: Mapping[str, Any]) -> Domains:
         """The rows that have its columns, and those of ``labels`` that the table tells apart."""
-        domains = scope.domains(
-            self.number_columns, self.label_columns | dict(labels), self.has_slopes
-        )
+        domains = scope.domains(self.number_columns, self.label_columns, labels, self.is_of_totals)
         if self.needs_spread is not None:
             warn_of_no_spread(scope.chain, self.y, self.needs_spread)
         return domains

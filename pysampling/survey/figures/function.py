@@ -4,7 +4,8 @@ Replicates are shrunk towards the weights, and their scale undoes that. It also 
 of a rough function, such as a quantile. Such a function gets the replicates at full length, with
 negative weights raised to 0.
 
-A difference or a change needs a derivative, and gets it by moving each row's weight a little.
+A difference or a change needs a derivative, and gets it by moving each row's weight a little, and
+each of its imputed columns.
 """
 
 from __future__ import annotations
@@ -21,42 +22,26 @@ from rcompat.arrays import Floats, Ints
 
 from ... import inputs
 from ..._lazy import pd
-from ..._progress import with_progress
-from ...errors import ApproximationWarning, InputError, TooLargeError, warn
+from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain
 from ..estimates.domains import Domains
-from ..estimates.replicates import replicate_weights
+from ..estimates.replicates import Perturbations, perturbations, routes_for_weights
 from ..estimates.subpopulation import Subpopulation
+from ..linearisation.routes import Route, routes_of
 from ..rows import rows_of
-from ..user_functions import columns_used, gaps_read, origins_of, own_copy
+from ..user_functions import columns_used, gaps_read
+from ..weighting.imputation.relations import warn_of_no_spread
 from .figure import Estimate, Figure, Key, Linearised, TableColumns, with_limits
-
-#: So many replicates are tried at half length. A smooth function then moves half as far, up to
-#: this share of its squares.
-_PROBES = 10
-_ROUGH = 0.02
-#: A derivative takes a call for each row, so its time grows with the square of a domain's rows.
-_MOST_ROWS_FOR_A_DERIVATIVE = 50_000
-
-
-def _called(function: Callable[..., Any], rows: pd.DataFrame, weights: Floats) -> pd.Series:
-    result = function(own_copy(rows), weights.copy())
-    try:
-        if np.ndim(result) == 0 and not inputs.is_keyed(result):
-            return pd.Series([float(result)], [getattr(function, "__name__", "statistic")])
-        return pd.Series(result, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"function must return a number or a Series of numbers, not {result!r:.60}"
-        ) from None
-
-
-def _changes(
-    function: Callable[..., Any], rows: pd.DataFrame, estimates: pd.Series, replicates: Floats
-) -> Floats:
-    """θ_r - θ, with a row for each replicate."""
-    again = [_called(function, rows, weights).reindex(estimates.index) for weights in replicates.T]
-    return np.array(again) - estimates.to_numpy()
+from .probing import (
+    PROBES,
+    ROUGH,
+    called,
+    changes_of,
+    derivative_of,
+    is_linear_in,
+    joins_rows,
+    slopes_of,
+)
 
 
 def _at_full_length(weights: Floats, moves: Floats) -> tuple[Floats, float]:
@@ -68,66 +53,38 @@ def _at_full_length(weights: Floats, moves: Floats) -> tuple[Floats, float]:
 
 
 def _variances(
-    changes: Callable[[Floats], Floats],
-    estimates: Floats,
-    weights: Floats,
-    replicates: Floats,
-    scale: float,
+    changes: Callable[..., Floats], estimates: Floats, weights: Floats, moves: Perturbations
 ) -> Floats:
     """Of each of the function's results."""
     weights = weights[:, None]
-    moves = replicates - weights
-    shrinkage = (scale * moves.shape[1]) ** 0.5
-    first = changes(replicates[:, :_PROBES])
+    count = moves.weights.shape[1]
+    shrinkage = (moves.scale * count) ** 0.5
+
+    def of_values(which: slice, length: float) -> Floats | float:
+        """Apart from the weights: the product of both changes is no part of a linearisation."""
+        shifts = {name: length * matrix[:, which] for name, matrix in moves.values.items()}
+        same = np.broadcast_to(weights, moves.weights[:, which].shape)
+        return changes(same, shifts) if shifts else 0.0
+
+    def at(which: slice, length: float = 1.0) -> Floats:
+        return changes(weights + length * moves.weights[:, which]) + of_values(which, length)
+
+    first = at(slice(PROBES))
     is_rough = np.zeros(first.shape[1], dtype=bool)
-    if shrinkage > 1 and moves.any():
-        halves = changes(weights + moves[:, :_PROBES] / 2)
+    if shrinkage > 1 and moves.weights.any():
         squares = (first**2).sum(axis=0)
         # One that has not moved at all may lie on a step. One that known totals fix has only
         # rounding errors.
-        is_rough = ((first - 2 * halves) ** 2).sum(axis=0) >= _ROUGH * squares
+        is_rough = ((first - 2 * at(slice(PROBES), 0.5)) ** 2).sum(axis=0) >= ROUGH * squares
         is_rough &= (squares == 0) | (np.sqrt(squares) > 1e-10 * np.abs(estimates))
-    variances = scale * (first**2).sum(axis=0)
-    if not is_rough.all() and moves.shape[1] > _PROBES:
-        variances += scale * (changes(replicates[:, _PROBES:]) ** 2).sum(axis=0)
+    variances = moves.scale * (first**2).sum(axis=0)
+    if not is_rough.all() and count > PROBES:
+        variances += moves.scale * (at(slice(PROBES, None)) ** 2).sum(axis=0)
     if is_rough.any():
-        raised, kept = _at_full_length(weights, moves * shrinkage)
-        variances = np.where(is_rough, changes(raised).var(axis=0, ddof=1) / kept**2, variances)
+        raised, kept = _at_full_length(weights, moves.weights * shrinkage)
+        whole = changes(raised) + of_values(slice(None), shrinkage * kept)
+        variances = np.where(is_rough, whole.var(axis=0, ddof=1) / kept**2, variances)
     return variances
-
-
-def _derivative(
-    function: Callable[..., Any], rows: pd.DataFrame, weights: Floats, estimates: pd.Series
-) -> Floats:
-    """By each row's weight, with a column for each result. A function that jumps is refused."""
-    if len(rows) > _MOST_ROWS_FOR_A_DERIVATIVE:
-        raise TooLargeError(
-            f"a difference or a change calls the function once for each row, and a domain has "
-            f"{len(rows):,}: write it as a subclass of figures.Figure, with its derivative"
-        )
-    # Curvature then costs six digits, and rounding leaves some even of a value such as a date.
-    step = 1e-6 * np.abs(weights).sum()
-    derivative = np.empty((len(rows), len(estimates)))
-    for row in with_progress(range(len(rows)), "derivative", len(rows)):
-        moved = weights.copy()
-        moved[row] += step
-        derivative[row] = _changes(function, rows, estimates, moved[:, None])[0] / step
-    # Waves of unlike lengths along the rows: moves of up to a half that need no random numbers.
-    moves = (
-        weights[:, None]
-        / 2
-        * np.sin(np.outer(np.arange(len(rows)), np.arange(1, _PROBES + 1) ** 2) + 1)
-    )
-    up, down = (_changes(function, rows, estimates, weights[:, None] + s * moves) for s in (1, -1))
-    found, foreseen = (up - down) / 2, moves.T @ derivative
-    squares = (found**2).sum(axis=0)
-    is_real = np.sqrt(squares) > 1e-12 * np.abs(estimates.to_numpy())
-    if (is_real & (((found - foreseen) ** 2).sum(axis=0) > _ROUGH * squares)).any():
-        raise InputError(
-            "the function jumps as the weights change, so it has no derivative for a difference or "
-            "a change. For a quantile, use figures.Quantile"
-        )
-    return derivative
 
 
 def _visible_rows(domains: Domains) -> list[tuple[Ints, pd.DataFrame]]:
@@ -209,29 +166,60 @@ class Function(Figure):
         gaps_by_column = {} if scope.keeps_gaps else gaps_read(with_weights, counted)
         for name, gaps in gaps_by_column.items():
             rows = scope.without(rows, np.isin(rows, candidates[gaps]), repr(name))
-        used = origins_of(chain, with_weights, counted)
+        used = columns_used(with_weights, counted, [*filter(chain.hangs_on_imputation, counted)])
         if used:
             used = columns_used(with_weights, counted, list(counted))
-        return scope.on_rows(rows, [*labels.values()], used, has_slopes=False)
+        return scope.on_rows(rows, used, [], [*labels.values()], is_of_totals=False)
+
+    def _imputed_columns(self, domains: Domains) -> tuple[list[Any], list[Any]]:
+        """Those that it takes and that hang on an imputation, and those of them that it is linear
+        in. It warns of what it can then not follow."""
+        chain = domains.chain
+        names = [name for name in domains.columns if chain.hangs_on_imputation(name)]
+        if not names:
+            return [], []
+        rows = _without_weights(chain).take(np.searchsorted(chain.active, domains.rows))
+        linear = [name for name in names if is_linear_in(self.y, rows, domains.weights, name)]
+        for name in names if linear != names else ():
+            if name not in linear:
+                warn_of_no_spread(chain, name, "a function that is not linear in them")
+            is_imputed = chain.imputed_rows(name)[domains.rows]
+            if joins_rows(self.y, rows, domains.weights, name, is_imputed):
+                warn(
+                    f"function carries imputed values of {name!r} over to other rows, and is not "
+                    "linear in them, so its standard error can be far too low. Take a household's "
+                    "sum by sum_within, and let the function read that",
+                    ApproximationWarning,
+                )
+        return names, linear
+
+    def _perturbations(self, domains: Domains) -> Perturbations:
+        """Each replicate has its own imputed values if that is exact, or else their effect."""
+        chain, count = domains.chain, inputs.as_count(self.replicates, "replicates")
+        names, linear = self._imputed_columns(domains)
+        routes = routes_of(chain.links, names, (), domains.classes)
+        has_values = linear == names and not routes.positions(Route.ESTIMATED_SLOPES)
+        if not has_values:
+            routes = routes_for_weights(chain, names, domains.classes)
+        domains.warn_of_doubts(routes)
+        return perturbations(chain, routes, names, count, self.rng, has_values)
 
     def table_parts(
         self, domains: Domains, level: float
     ) -> Iterator[tuple[Key, pd.Index, TableColumns]]:
         given = domains.own_replicates()
-        count = inputs.as_count(self.replicates, "replicates")
-        replicates = None if given else replicate_weights(domains.chain, count, self.rng)
+        moves = None if given else self._perturbations(domains)
         df = domains.df_of_any(level)
         for number, (places, rows) in enumerate(_visible_rows(domains)):
             table_rows = domains.chain.active[places]
             weights = domains.chain.weights[table_rows]
-            results = _called(self.y, rows, weights)
-            estimates, changes = results.to_numpy(), partial(_changes, self.y, rows, results)
-            if replicates is None:
+            results = called(self.y, rows, weights)
+            estimates, changes = results.to_numpy(), partial(changes_of, self.y, rows, results)
+            if moves is None:
                 assert given is not None
                 se = np.sqrt(given.scales @ changes(given.replicates[table_rows]) ** 2)
             else:
-                moved = replicates.weights[places]
-                se = np.sqrt(_variances(changes, estimates, weights, moved, replicates.scale))
+                se = np.sqrt(_variances(changes, estimates, weights, moves.take(places)))
             _warn_of_no_change(se, domains.is_census[number])
             se = np.where(np.isnan(df[number]), np.nan, se)
             for k, key in enumerate(_keys(results.index)):
@@ -240,16 +228,23 @@ class Function(Figure):
 
     def _linearised_by_key(self, domains: Domains) -> dict[Key, Linearised]:
         found: dict[Key, Linearised] = {}
+        names, linear = self._imputed_columns(domains)
+        linear = linear if linear == names else []
         parts = zip(domains.groups.members(), _visible_rows(domains), strict=True)
         for number, (members, (_, rows)) in enumerate(parts):
-            results = _called(self.y, rows, domains.weights[members])
-            derivative = _derivative(self.y, rows, domains.weights[members], results)
+            results = called(self.y, rows, domains.weights[members])
+            derivative = derivative_of(self.y, rows, domains.weights[members], results)
+            slopes = {
+                c: slopes_of(self.y, rows, domains.weights[members], results, c) for c in linear
+            }
             _warn_of_no_change(np.abs(derivative).sum(axis=0), domains.is_census[number])
             for k, key in enumerate(_keys(results.index)):
-                linearised = found.setdefault(key, _unknown(domains))
+                linearised = found.setdefault(key, _unknown(domains, linear))
                 if np.isfinite(derivative[:, k]).all():
                     linearised.estimates[number] = results.iloc[k]
                     linearised.derivative[members] = derivative[:, k]
+                    for name, by_value in (linearised.slopes or {}).items():
+                        np.asarray(by_value)[members] = slopes[name][:, k]
         return found
 
     def side_by_side(
@@ -258,12 +253,14 @@ class Function(Figure):
         found = [*map(self._linearised_by_key, sides)]
         for key in dict.fromkeys(key for by_key in found for key in by_key):
             estimates = [
-                Estimate(side, by_key.get(key) or _unknown(side), level)
+                Estimate(side, by_key.get(key) or _unknown(side, side.columns), level)
                 for side, by_key in zip(sides, found, strict=True)
             ]
             yield key, estimates
 
 
-def _unknown(domains: Domains) -> Linearised:
+def _unknown(domains: Domains, linear: list[Any]) -> Linearised:
     """For a result that the function does not give in these domains."""
-    return Linearised(np.full(len(domains.groups), np.nan), np.zeros(domains.rows.size))
+    slopes = {name: np.zeros(domains.rows.size) for name in linear}
+    estimates = np.full(len(domains.groups), np.nan)
+    return Linearised(estimates, np.zeros(domains.rows.size), slopes=slopes)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from ... import inputs
+from ..._lazy import pd
 from ...errors import InputError
 from ...variance.intervals import t_quantile
 from ..estimates.domains import Domains, Errors
-from .figure import Estimate, Figure, Key, Linearised, TableColumns, with_limits
+from ..estimates.linearised import Part, combined
+from .figure import Estimate, Figure, Key, TableColumns, with_limits
 from .sums import mean_of
 
 #: Fewer equal values than this may be a donor and its copies.
@@ -66,7 +68,7 @@ class _Woodruff(Estimate):
 
     @cached_property
     def errors(self) -> Errors:
-        return self.domains.errors(self.linearised.derivative, self.level)._replace(se=self._se)
+        return self.domains.errors(self.linearised, self.level)._replace(se=self._se)
 
     def table_columns(self) -> TableColumns:
         of_share = self.share.table_columns()
@@ -76,7 +78,23 @@ class _Woodruff(Estimate):
         return columns | {"lower": self.lower, "upper": self.upper, "deff": of_share["deff"]}
 
 
-def _quantile(domains: Domains, y: Floats, q: float, level: float) -> Estimate:
+def _share_below(
+    domains: Domains, name: Any, y: Floats, limits: Floats, compare: Any, level: float
+) -> Estimate:
+    """Of the values that ``compare`` as less than their domain's limit, or as no more."""
+    by_row = limits[domains.codes]
+    inside = compare(y, by_row).astype(np.float64)
+    share = mean_of(domains, inside)
+    sizes = domains.totals(1.0)[domains.codes]
+
+    def at_values(places: Ints, values: pd.Series) -> Floats:
+        changes = compare(values.to_numpy(), by_row[places]) - inside[places]
+        return share.derivative[places] + changes / sizes[places]
+
+    return Estimate(domains, replace(share, at_values={name: at_values}), level)
+
+
+def _quantile(domains: Domains, name: Any, y: Floats, q: float, level: float) -> Estimate:
     """The interval of the distribution function F, read backwards.
 
     R centres it on F(estimate), which is all but q. On a heap of tied values F jumps far beyond q.
@@ -85,19 +103,19 @@ def _quantile(domains: Domains, y: Floats, q: float, level: float) -> Estimate:
     distributions = _Distributions(domains, y)
     estimates = distributions.quantiles(np.full(len(domains.groups), q))
     excess = y - estimates[domains.codes]
-    share = Estimate(domains, mean_of(domains, (excess <= 0).astype(np.float64)), level)
-    centres, se, derivative = share.values, share.errors.se, share.linearised.derivative
+    share = _share_below(domains, name, y, estimates, np.less_equal, level)
+    centres, se = share.values, share.errors.se
+    below, is_wider = share, np.zeros(estimates.size, dtype=bool)
     quantiles = t_quantile(share.errors.df, level)
     margins = quantiles * se
     is_tied = domains.counts(excess == 0) > 1
     if (on_heap := is_tied & (centres - q > margins / 5 + 1e-12)).any():
-        below = Estimate(domains, mean_of(domains, (excess < 0).astype(np.float64)), level)
+        below = _share_below(domains, name, y, estimates, np.less, level)
         wide = _margins_below_a_heap(below, domains.counts(excess != 0) == 0, q)
         is_wider = on_heap & (wide > margins)
         centres = np.where(on_heap, q, centres)
         margins = np.where(on_heap, np.maximum(margins, wide), margins)
         se = np.where(is_wider, below.errors.se, se)
-        derivative = np.where(is_wider[domains.codes], below.linearised.derivative, derivative)
     # A limit beyond the sample's extremes is unknown, and so is all about a single largest value.
     unknown = (domains.counts(excess > 0) == 0) & ~on_heap & ~domains.is_census
     lower, upper = (
@@ -109,7 +127,13 @@ def _quantile(domains: Domains, y: Floats, q: float, level: float) -> Estimate:
     # The derivative is minus that of F over the density, which the two intervals' lengths give.
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = np.nan_to_num((upper - lower) / (2 * quantiles * se), nan=0, posinf=0)
-    linearised = Linearised(estimates, -derivative * slopes[domains.codes])
+    everyone = np.arange(y.size)
+    parts = [
+        Part(part.linearised, everyone, (-slopes * is_used)[domains.codes])
+        for part, is_used in ((share, ~is_wider), (below, is_wider))
+        if is_used.any()
+    ]
+    linearised = combined(estimates, parts, y.size)
     is_inside = (y >= lower[domains.codes]) & (y <= upper[domains.codes]) & (excess != 0)
     steps = np.full(estimates.size, np.inf)
     np.minimum.at(steps, domains.codes[is_inside], np.abs(excess[is_inside]))
@@ -158,4 +182,7 @@ class Quantile(Figure):
     def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
         y = domains.numbers(self.y, "y")
         for q in inputs.as_vector(self.q, "q").tolist():
-            yield () if np.isscalar(self.q) else (("q", q),), _quantile(domains, y, q, level)
+            yield (
+                () if np.isscalar(self.q) else (("q", q),),
+                _quantile(domains, self.y, y, q, level),
+            )

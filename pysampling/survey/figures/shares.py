@@ -10,13 +10,14 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
-from ..._lazy import special
+from ... import inputs
+from ..._lazy import pd, special
 from ...errors import InputWarning, warn
 from ...variance.intervals import t_quantile
 from ..estimates.common_labels import common_labels
 from ..estimates.domains import Domains
 from .figure import Estimate, Figure, Key, TableColumns
-from .sums import mean_of, total_of
+from .sums import of_indicator
 
 
 @dataclass(frozen=True)
@@ -31,16 +32,27 @@ class _OfLevels(Figure):
     def label_columns(self) -> dict[str, Any]:
         return {"y": self.y}
 
-    def _of_indicator(self, domains: Domains, inside: Floats, level: float) -> Estimate:
-        raise NotImplementedError
+    def _of_level(
+        self, domains: Domains, levels: inputs.Groups, code: int, level: float
+    ) -> Estimate:
+        """``code`` is -1 for a level that these rows lack."""
+
+        def has_level(values: pd.Series) -> Any:
+            label = levels.labels[code]
+            if code >= 0 and values.dtype.kind == "f":  # amounts come back with rounding errors
+                return np.isclose(values, float(label), rtol=1e-12, atol=1e-12)
+            return values.isin([label]) & (code >= 0)
+
+        inside = (levels.codes == code) * 1.0
+        linearised = of_indicator(domains, self.y, has_level, inside, self.is_total)
+        if self.is_total:
+            return Estimate(domains, linearised, level)
+        return _Share(domains, linearised, level, inside)
 
     def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
         levels = domains.levels(self.y, "y")
         for code, label in enumerate(levels.labels.tolist()):
-            yield (
-                ((self.y, label),),
-                self._of_indicator(domains, (levels.codes == code) * 1.0, level),
-            )
+            yield ((self.y, label),), self._of_level(domains, levels, code, level)
 
     def side_by_side(
         self, sides: Sequence[Domains], level: float
@@ -56,7 +68,7 @@ class _OfLevels(Figure):
             )
         for code, label in enumerate(labels.tolist()):
             estimates = [
-                self._of_indicator(side, (groups.codes == place[code]) * 1.0, level)
+                self._of_level(side, groups, place[code], level)
                 for side, groups, place in zip(sides, levels, places, strict=True)
             ]
             yield ((self.y, label),), estimates
@@ -80,9 +92,6 @@ class Count(_OfLevels):
     """
 
     is_total = True
-
-    def _of_indicator(self, domains: Domains, inside: Floats, level: float) -> Estimate:
-        return Estimate(domains, total_of(domains, inside), level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +138,3 @@ class Proportion(_OfLevels):
     >>> sample.estimate(Proportion("owner")).estimate.to_dict()
     {'no': 0.75, 'yes': 0.25}
     """
-
-    def _of_indicator(self, domains: Domains, inside: Floats, level: float) -> Estimate:
-        return _Share(domains, mean_of(domains, inside), level, inside)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
+from ..._lazy import pd
 from ...errors import ApproximationWarning, InputError, warn
 from ..estimates.domains import Domains
-from .figure import Figure, Linearised
+from ..estimates.linearised import Linearised
+from .figure import Figure
 
 
 def _is_indicator(y: Floats) -> bool:
@@ -52,6 +55,19 @@ def mean_of(domains: Domains, y: Floats) -> Linearised:
     return replace(ratio_of(domains, y, 1.0), is_of_indicator=_is_indicator(y))
 
 
+def of_indicator(
+    domains: Domains, name: Any, test: Callable[[pd.Series], Any], inside: Floats, is_total: bool
+) -> Linearised:
+    """The count or the share of the rows ``inside``, whose values of a column pass the ``test``."""
+    figure = total_of(domains, inside) if is_total else mean_of(domains, inside)
+
+    def at_values(places: Ints, values: pd.Series) -> Floats:
+        slopes = 1.0 if is_total else _over_totals(domains, figure)[places]
+        return figure.derivative[places] + slopes * (np.asarray(test(values)) - inside[places])
+
+    return replace(figure, at_values={name: at_values})
+
+
 @dataclass(frozen=True)
 class Total(Figure):
     """The total of a column, by the estimator of Horvitz and Thompson: Σ w y.
@@ -68,7 +84,7 @@ class Total(Figure):
     24.0
     """
 
-    is_total = has_slopes = True
+    is_total = is_of_totals = True
 
     def linearised(self, domains: Domains) -> Linearised:
         return replace(total_of(domains, domains.numbers(self.y, "y")), slopes={self.y: 1.0})
@@ -90,7 +106,7 @@ class Mean(Figure):
     3.0
     """
 
-    has_slopes = True
+    is_of_totals = True
 
     def linearised(self, domains: Domains) -> Linearised:
         mean = mean_of(domains, domains.numbers(self.y, "y"))
@@ -114,7 +130,7 @@ class Ratio(Figure):
     0.75
     """
 
-    has_slopes = True
+    is_of_totals = True
 
     x: Any
 
@@ -126,4 +142,6 @@ class Ratio(Figure):
         ratio = ratio_of(domains, domains.numbers(self.y, "y"), domains.numbers(self.x, "x"))
         by_y = _over_totals(domains, ratio)
         by_x = -np.nan_to_num(ratio.estimates)[domains.codes] * by_y
-        return replace(ratio, slopes={} if self.x == self.y else {self.y: by_y, self.x: by_x})
+        return replace(
+            ratio, slopes={self.y: 0.0} if self.x == self.y else {self.y: by_y, self.x: by_x}
+        )

@@ -11,13 +11,14 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
-from ..._lazy import sparse
-from ..._linear import dense, indicator_matrix
+from ..._linear import indicator_matrix
 from ...variance.quadratic import QuadraticForm, Shared, Variables
 from ..jacobian import Changes, Derivative, Jacobian
-from ..link import Detour, Level, Link, RemainingVariance, Variance
+from ..link import Level, Link, RemainingVariance, Variance
 from ..stages.stage_variance import StageVariance
-from .imputed_values import ImputedValues
+from ..values.roles import ModelErrors
+from .imputed_values import ByValues, ChangedValues, ImputedValues
+from .routes import Route, Routes, routes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Term:
     #: The position of its link, if the columns have the rows of that link's level.
     position: int | None
     link: Link
+    #: For an imputation's model, the errors that the form's roots hold.
+    errors: ModelErrors | None = None
     #: Where the figures are not linear in given replicates: by column, each one's scaled change.
     changes: Floats | None = None
 
@@ -70,7 +73,7 @@ class Estimator:
     @property
     def of_stages(self) -> list[StageVariance]:
         """The estimator of each stage of selection."""
-        return [own.of_stage for own in self.variances if own.of_stage is not None]
+        return [part.of_stage for part in self.variances if part.of_stage is not None]
 
     @cached_property
     def _ancestors(self) -> list[Ints]:
@@ -87,20 +90,9 @@ class Estimator:
         return self._ancestors[self.links.index(link)]
 
     @cached_property
-    def detours(self) -> list[Detour | None]:
-        """That of each link."""
-        weights = self.levels[-1].weights
-        return [
-            link.detour(self.ancestors(link), weights, variance.remaining)
-            for link, variance in zip(self.links, self.variances, strict=True)
-        ]
-
-    @cached_property
     def imputed_values(self) -> ImputedValues:
         """The way back from the values that links have made."""
-        return ImputedValues(
-            self.links, self.variances, [level.weights.size for level in self.levels]
-        )
+        return ImputedValues(self.links, self.levels, self.variances, self._ancestors)
 
     @cached_property
     def _start(self) -> Shared:
@@ -148,67 +140,56 @@ class Estimator:
         has_average = (touched.T @ (varies * 1.0) > 0) | (lone_count == 0)
         return np.where(has_average, 1 + lone_count / other_count.clip(min=1), np.nan)
 
-    def terms(self, values: Any, slopes: dict[Any, Any] | None = None) -> Iterator[Term]:
-        """Of the variance of Σ weight × value, for each column of a sparse matrix.
-
-        ``slopes`` has, in the same form, the figures' derivatives by the values of their columns.
-        Without them, each imputation reads its slope from the ``values``.
-        """
-        refitted = None
-        if slopes is not None:
-            refitted = self.imputed_values.refitted(
-                {name: Variables.of(matrix, self._start) for name, matrix in slopes.items()}
-            )
+    def terms(self, values: Any, by_values: ByValues | None = None) -> Iterator[Term]:
+        """Of the variance of Σ weight × value, for each column of a sparse matrix."""
+        by_values = by_values or ByValues(routes_of(self.links), {}, {})
+        refitted = self.imputed_values.backward(values, by_values, self._start)
         for stages in self.passes():
             columns = Variables.of(values, self._start)
             derivative = Derivative(columns, columns)
             for position, jacobian in reversed([*enumerate(self._jacobians[stages.start])]):
                 variance = self.variances[position]
                 number = self.stage_of(position)
-                residuals = derivative.by_count
-                if position > 0:  # nothing stands before the first link
+                form, residuals, errors = variance.form, derivative.by_count, None
+                if position in refitted:
+                    by_weights, form, residuals, errors = refitted[position]
+                    derivative = derivative.each(partial(Variables.plus, other=by_weights))
+                elif position > 0:  # nothing stands before the first link
                     derivative, residuals = jacobian.backward(derivative)
-                form = variance.form
-                if refitted is not None and position in refitted:
-                    by_weights, form, residuals = refitted[position]
-                    if by_weights is not None:
-                        derivative = derivative.each(partial(Variables.plus, other=by_weights))
-                elif (detour := self.detours[position]) is not None:
-                    # With slopes, the figure does not hang on an imputation that they do not reach.
-                    read = dense(detour.reader.T @ values) * (refitted is None)
-                    more = partial(Variables.less, columns=detour.influence, coefficients=-read)
-                    derivative, residuals = (
-                        derivative.each(more),
-                        Variables.of(sparse.csr_matrix(detour.scales[:, None] * read)),
-                    )
                 if form is not None and number in stages:
                     factors = self.averaging(number, values)
                     on_rows = position if variance.by_row else None
-                    yield Term(form, residuals, factors, on_rows, self.links[position])
+                    yield Term(form, residuals, factors, on_rows, self.links[position], errors)
 
-    def changes(self, noises: list[Floats]) -> Floats:
-        """What the noise on the roots of each link's form does to the last weights."""
+    def forms(self, routes: Routes) -> list[QuadraticForm | None]:
+        """That of each link, for a figure that takes these routes."""
+        components = self.imputed_values.components(routes)
+        return [
+            components[k].form if k in components else variance.form
+            for k, variance in enumerate(self.variances)
+        ]
+
+    def changes(
+        self, routes: Routes, forms: list[QuadraticForm | None], noises: list[Floats]
+    ) -> tuple[Floats, ChangedValues]:
+        """What the noise on the roots of each link's form does to the last weights and values."""
         count = noises[0].shape[1]
         total = np.zeros((self.levels[-1].weights.size, count))
+        by_values = {*routes.by_link} - {*routes.positions(Route.WEIGHTS)}
+        before: dict[int, Floats] = {}
         for stages in self.passes():
             changes = Changes(np.zeros((1, count)), None)
             jacobians = self._jacobians[stages.start]
-            for position, (jacobian, variance) in enumerate(
-                zip(jacobians, self.variances, strict=True)
-            ):
+            for position, (jacobian, form) in enumerate(zip(jacobians, forms, strict=True)):
+                if position in by_values:
+                    moved = changes.of_count + (0 if changes.of_size is None else changes.of_size)
+                    before[position] = before.get(position, 0) + moved
+                    continue
                 number = self.stage_of(position)
                 noise = None
-                if variance.form is not None and number in stages:
-                    noise = variance.form.perturbations(noises[position])
-                    noise *= np.sqrt(self.averaging(number))
-                if (detour := self.detours[position]) is not None:
-                    moved = changes.of_count + (0 if changes.of_size is None else changes.of_size)
-                    total += detour.reader @ (detour.influence.T @ moved)
-                    total += (
-                        0 if noise is None else detour.reader @ (detour.scales[:, None] * noise)
-                    )
-                    noise = None
+                if form is not None and number in stages:
+                    noise = form.perturbations(noises[position]) * np.sqrt(self.averaging(number))
                 keeps_apart = any(later.by_size for later in jacobians[position + 1 :])
                 changes = jacobian.forward(changes, noise, keeps_apart)
             total += changes.of_count
-        return total
+        return total, self.imputed_values.forward(routes, before, noises, forms)

@@ -1,144 +1,312 @@
-"""A figure's derivative by imputed values, and the variance that their model's errors add.
+"""A figure's derivative by imputed values, and how those values change in a replicate.
 
 Let response come first and sampling second (Fay 1991; Shao and Steel 1999; Kim and Rao 2009). The
-design's estimator then gets the derivative by the weights with every imputation fitted anew. What
-it leaves is Σ share g' S g over the rows, where g has the figure's derivative by the error of each
-imputed cell, and S is the covariance of those errors. The chain rule does the rest, so it does not
-matter how many columns are imputed, or whether one is imputed from another.
+design's estimator then gets the derivative by the weights with every imputation fitted anew, and
+the errors of the imputations' models add the rest. The chain rule does both, so it does not matter
+how many columns are imputed, or whether one is imputed from another.
 """
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
-from ..._lazy import pd, sparse
-from ..._linear import indicator_matrix
-from ...variance.quadratic import QuadraticForm, Variables
-from ..link import Link, ValuesLink, Variance
+from ..._lazy import sparse
+from ..._linear import dense, indicator_matrix
+from ...variance.quadratic import QuadraticForm, Shared, Variables
+from ..jacobian import Changes, Derivative, Jacobian, Map
+from ..link import Level, Link, Variance
+from ..values.alternatives import Alternatives, Draws
+from ..values.derived import Derived
+from ..values.roles import Imputation, ModelErrors, Prediction, RandomImputation, ValuesLink
+from .model_errors import Component, components_of, unrelated_pairs
+from .routes import Route, Routes
 
-#: With fewer rows that answered both, the correlation of two columns' errors is mostly chance.
-_LEAST_PAIRS = 5
+_BY_SLOPES = Route.SLOPES, Route.ESTIMATED_SLOPES
+
+
+class ByValues(NamedTuple):
+    """How some figures hang on imputed values. The matrices are sparse, with a column for each."""
+
+    routes: Routes
+    #: By column, their derivative by the value of each of the last rows.
+    slopes: dict[Any, Any]
+    #: By randomly imputed column, what the draw of each of its link's rows has added to them.
+    effects: dict[Any, Any]
 
 
 class Refitted(NamedTuple):
     """What one imputation adds: to the derivative by the weights, and to the variance."""
 
-    by_weights: Variables | None
-    form: QuadraticForm
+    by_weights: Variables
+    form: QuadraticForm | None
     residuals: Variables
+    #: The errors that the form's roots hold, if it is that of a model.
+    errors: ModelErrors | None = None
 
 
-def _cholesky_factor(errors: list[Floats]) -> Floats:
-    """L with L L' the correlations of the columns' errors, which are NaN where unknown."""
-    table = pd.DataFrame(np.column_stack(errors))
-    correlations = table.corr(min_periods=_LEAST_PAIRS).fillna(0).to_numpy().copy()
-    np.fill_diagonal(correlations, 1)
-    # Correlations from different rows need not fit together.
-    values, vectors = np.linalg.eigh(correlations)
-    mended = (vectors * values.clip(min=1e-12)) @ vectors.T
-    scales = np.sqrt(mended.diagonal())
-    return np.linalg.cholesky(mended / np.outer(scales, scales))
+class ChangedValues(NamedTuple):
+    """In some replicates, each of which has a column."""
+
+    #: By column, the change in each of the last rows.
+    values: dict[Any, Floats]
+    #: By randomly imputed column, the change in how much each gap's draw counts.
+    draws: dict[Any, Floats]
+
+
+def _add(sums: dict[Any, Variables], name: Any, more: Variables) -> None:
+    sums[name] = sums[name].plus(more) if name in sums else more
 
 
 @dataclass(frozen=True, eq=False)
 class ImputedValues:
-    """``variances`` has that of each of the ``links``, and ``sizes`` its number of rows."""
+    """Each list has an entry for each of the ``links``. ``ancestors`` has its row for each of the
+    last rows."""
 
     links: tuple[Link, ...]
+    levels: list[Level]
     variances: list[Variance]
-    sizes: list[int]
+    ancestors: list[Ints]
+    #: What tables have in common, and is costly.
+    _known: dict[Any, Any] = field(default_factory=dict)
+
+    def _remembered(self, key: Any, compute: Any) -> Any:
+        if key not in self._known:
+            self._known[key] = compute()
+        return self._known[key]
 
     @cached_property
     def _makers(self) -> dict[int, ValuesLink]:
         return {k: link for k, link in enumerate(self.links) if isinstance(link, ValuesLink)}
 
-    @property
-    def have_derivatives(self) -> bool:
-        """Whether there are links that make values, and each knows its derivative."""
-        return bool(self._makers) and all(link.has_derivative for link in self._makers.values())
+    @cached_property
+    def _positions(self) -> range:
+        return range(min(self._makers, default=len(self.links)), len(self.links))
 
     @cached_property
     def _to_parents(self) -> dict[int, Any]:
         """For each link that starts a level, the matrix that adds up the rows of each parent."""
         return {
-            k: indicator_matrix(
-                link.parent_rows, np.ones(self.sizes[k]), self.sizes[k - 1]
-            ).T.tocsr()
-            for k, link in enumerate(self.links)
-            if link.parent_rows is not None and k > min(self._makers)
+            k: indicator_matrix(rows, np.ones(rows.size), self.levels[k - 1].weights.size).T.tocsr()
+            for k in self._positions
+            if (rows := self.links[k].parent_rows) is not None
         }
 
-    @cached_property
-    def _errors_by_level(self) -> list[dict[int, Floats]]:
-        """The standardised errors of each level's imputations, by position."""
-        by_level: dict[int, dict[int, Floats]] = {}
-        for k, link in self._makers.items():
-            if (errors := link.standardised_errors) is not None:
-                by_level.setdefault(sum(start < k for start in self._to_parents), {})[k] = errors
+    def imputation(self, position: int) -> Imputation:
+        """The link there."""
+        link = self.links[position]
+        assert isinstance(link, Imputation)
+        return link
+
+    def draws_of(self, name: Any) -> Draws:
+        """Those of a randomly imputed column."""
+        link = next(link for link in self.links if link.imputed_column == name)
+        assert isinstance(link, RandomImputation) and link.draws is not None
+        return link.draws
+
+    def _errors_by_level(self, routes: Routes) -> list[dict[int, ModelErrors]]:
+        by_level: dict[int, dict[int, ModelErrors]] = {}
+        for k in routes.positions(*_BY_SLOPES):
+            level = sum(start < k for start in self._to_parents)
+            by_level.setdefault(level, {})[k] = self.imputation(k).errors
         return list(by_level.values())
 
-    @cached_property
-    def unrelated_columns(self) -> list[tuple[Any, Any]]:
-        """The pairs of imputed columns whose errors we take as unrelated, for lack of evidence."""
-        levels = self._errors_by_level
-        known = {
-            (i, j)
-            for errors in levels
-            for i, j in itertools.combinations(errors, 2)
-            if np.count_nonzero(~np.isnan(errors[i] + errors[j])) >= _LEAST_PAIRS
-        }
-        pairs = itertools.combinations([k for errors in levels for k in errors], 2)
-        return [
-            (self.links[i].made_column, self.links[j].made_column)
-            for i, j in pairs
-            if (i, j) not in known
+    def doubts(self, routes: Routes) -> list[str]:
+        """Why the variance on these ``routes`` may be off."""
+        exact = routes.positions(Route.SLOPES)
+        return routes.doubts + [
+            f"too few units have answered both {self.links[i].made_column!r} and "
+            f"{self.links[j].made_column!r} at one level to show how their errors go together. "
+            "They are taken as unrelated, and the standard error can be far off: impute their sum "
+            "or difference itself"
+            for i, j in unrelated_pairs(self._errors_by_level(routes))
+            if i in exact and j in exact
         ]
 
-    @cached_property
-    def _loadings(self) -> dict[int, tuple[QuadraticForm, dict[int, Floats]]]:
-        """Each imputation stands for the part of its errors that no earlier one of its level has.
+    def components(self, routes: Routes) -> dict[int, Component]:
+        """By position, for the imputations that are followed by slopes."""
 
-        With it come the form of that part, and its loading in the errors of the later ones.
-        """
-        found = {}
-        for errors_by_link in self._errors_by_level:
-            positions = list(errors_by_link)
-            factor = _cholesky_factor(list(errors_by_link.values()))
-            for i, (k, errors) in enumerate(errors_by_link.items()):
-                # Where an error was seen, its own size stands for its standard deviation.
-                roots = np.sqrt(self.variances[k].remaining.shares[-1]) * np.nan_to_num(
-                    errors, nan=1
-                )
-                loadings = {
-                    later: np.full(roots.size, factor[j, i])
-                    for j, later in enumerate(positions)
-                    if j >= i
-                }
-                found[k] = QuadraticForm.of(sparse.diags(roots)), loadings
+        def compute() -> dict[int, Component]:
+            found: dict[int, Component] = {}
+            for errors in self._errors_by_level(routes):
+                shares = {k: self.variances[k].remaining.shares[-1] for k in errors}
+                found |= components_of(errors, shares)
+            return found
+
+        return dict(self._remembered(("components", *routes.positions(*_BY_SLOPES)), compute))
+
+    def alternatives(self, name: Any, end: int | None = None) -> dict[Any, Alternatives]:
+        """Those of a column by randomly imputed column, on the rows before the link ``end``."""
+        end = len(self.links) if end is None else end
+        made = [k for k, link in self._makers.items() if k < end and link.made_column == name]
+        if not made:
+            return {}
+        found = self._alternatives_at(made[-1])
+        for link in self.links[made[-1] : end]:
+            if (rows := link.parent_rows) is not None:
+                found = {origin: others.take(rows) for origin, others in found.items()}
         return found
 
-    def refitted(self, slopes: dict[Any, Variables]) -> dict[int, Refitted]:
-        """By position. ``slopes`` has, by column, the derivative by the values of the last rows."""
-        by_weights, by_errors = {}, {}
-        for k in reversed(range(min(self._makers), len(self.links))):
+    def _alternatives_at(self, position: int) -> dict[Any, Alternatives]:
+        link = self.links[position]
+        if isinstance(link, RandomImputation) and link.draws is not None:
+            return {link.made_column: link.draws.alternatives}
+        if not isinstance(link, Derived):
+            return {}
+        changes: dict[Any, Any] = {}
+        for source, slope in (link.slopes or {}).items():
+            for origin, others in self.alternatives(source, position).items():
+                changes[origin] = slope @ others.matrix + changes.get(origin, 0)
+        return link.alternatives or {name: Alternatives(matrix) for name, matrix in changes.items()}
+
+    def _effects(self, position: int) -> dict[Any, Any]:
+        """By randomly imputed column: what the draw of each gap has added to the link's amounts."""
+        link = self.links[position]
+
+        def compute() -> dict[Any, Any]:
+            if isinstance(link, RandomImputation):
+                return {link.made_column: link.effects}
+            found = self._alternatives_at(position).items()
+            return {name: self.draws_of(name).effects(others.matrix) for name, others in found}
+
+        return dict(self._remembered(("effects", position), compute))
+
+    def _estimated_slopes(self, position: int, values: Any) -> Variables:
+        """From the figures' derivative by the last weights."""
+        link, weights = self.links[position], self.levels[-1].weights
+        assert isinstance(link, Prediction)
+
+        def compute() -> tuple[Any, Any, Shared]:
+            ancestors = self.ancestors[position]
+            reader = link.slope_reader(ancestors, weights)
+            sizes = np.bincount(ancestors, weights, link.cells.size).astype(np.float64)
+            return (
+                reader,
+                indicator_matrix(link.cells, sizes, reader.shape[1]),
+                Shared.empty(sizes.size),
+            )
+
+        reader, by_group, start = self._remembered(("reader", position), compute)
+        zeros = sparse.csr_matrix((link.cells.size, values.shape[1]))
+        return Variables.of(zeros, start).less(by_group, -dense(reader.T @ values))
+
+    def _of_draws(self, position: int) -> tuple[Jacobian, Floats, Floats]:
+        """The link's Jacobian, and 1 / w and -1 / w of its rows."""
+
+        def compute() -> tuple[Jacobian, Floats, Floats]:
+            weights = self.levels[position].weights
+            inverses = np.divide(1, weights, out=np.zeros(weights.size), where=weights != 0)
+            link = self.links[position]
+            assert isinstance(link, RandomImputation)
+            return link.jacobian_of_effects, inverses, -inverses
+
+        jacobian, inverses, negated = self._remembered(("draws", position), compute)
+        return jacobian, inverses, negated
+
+    def _by_draws(self, position: int, effects: Variables) -> Refitted:
+        """The link's Jacobian gets the effects alone, in the place of the whole derivative."""
+        jacobian, inverses, negated = self._of_draws(position)
+        per_weight = effects.scaled(inverses)
+        moved, residuals = jacobian.backward(Derivative(per_weight, per_weight))
+        by_weights = moved.by_count.plus(effects.scaled(negated))
+        return Refitted(by_weights, self.variances[position].form, residuals)
+
+    def backward(self, values: Any, figure: ByValues, start: Shared) -> dict[int, Refitted]:
+        """By position, for all imputations but those on the route of the weights. ``values`` is the
+        figures' derivative by the last weights."""
+        slopes = {name: Variables.of(matrix, start) for name, matrix in figure.slopes.items()}
+        effects = {name: Variables.of(matrix) for name, matrix in figure.effects.items()}
+        by_weights, by_errors, found = {}, {}, {}
+        for k in reversed(self._positions):
             if k in self._to_parents:
                 slopes = {name: s.mapped(self._to_parents[k]) for name, s in slopes.items()}
-            if k in self._makers and self._makers[k].made_column in slopes:
-                link, slopes = self._makers[k], dict(slopes)
-                passed = link.by_values(slopes.pop(link.made_column))
-                for name, more in passed.by_sources.items():
-                    slopes[name] = slopes[name].plus(more) if name in slopes else more
-                if passed.by_weights is not None and passed.by_errors is not None:
-                    by_weights[k], by_errors[k] = passed.by_weights, passed.by_errors
-        found = {}
-        for k, (form, loadings) in self._loadings.items():
-            if parts := [by_errors[j].scaled(loadings[j]) for j in loadings if j in by_errors]:
-                found[k] = Refitted(by_weights.get(k), form, reduce(Variables.plus, parts))
+            route = figure.routes.by_link.get(k)
+            if k not in self._makers or route is Route.WEIGHTS:
+                continue
+            name, jacobian = self._makers[k].made_column, self._makers[k].values_jacobian
+            slope = slopes.pop(name, None)
+            if route is Route.ESTIMATED_SLOPES:
+                slope = self._estimated_slopes(k, values)
+            elif slope is None and route is not None:
+                slope = Variables.of(
+                    sparse.csr_matrix((self.levels[k].weights.size, values.shape[1]))
+                )
+            if slope is None:
+                continue
+            if jacobian is None or route is Route.DRAWS:
+                for origin, matrix in self._effects(k).items() if self._adds_up(k) else ():
+                    _add(effects, origin, slope.summed(matrix))
+                if route is Route.DRAWS:
+                    found[k] = self._by_draws(k, effects.get(name, slope))
+                continue
+            sums = None if jacobian.reader is None else slope.products_with(jacobian.reader)
+            for source, onward in jacobian.by_sources.items():
+                _add(slopes, source, onward.of(slope, sums))
+            if jacobian.by_weights is not None and jacobian.by_errors is not None:
+                by_weights[k] = jacobian.by_weights.of(slope, sums)
+                by_errors[k] = jacobian.by_errors.of(slope, sums)
+        for k, (errors, form, loadings) in self.components(figure.routes).items():
+            parts = [by_errors[j].scaled(loading) for j, loading in loadings.items()]
+            found[k] = Refitted(by_weights[k], form, reduce(Variables.plus, parts), errors)
         return found
+
+    def _adds_up(self, position: int) -> bool:
+        """Whether the link's column has alternatives that are amounts."""
+        return all(others.labels is None for others in self._alternatives_at(position).values())
+
+    def forward(
+        self,
+        routes: Routes,
+        weights: dict[int, Floats],
+        noises: list[Floats],
+        forms: list[QuadraticForm | None],
+    ) -> ChangedValues:
+        """The transpose. ``weights`` has their changes before each imputation, and ``noises`` a row
+        for each root of the links' ``forms``."""
+        errors: dict[int, Floats] = {}
+        for k, component in self.components(routes).items():
+            form = forms[k]
+            assert form is not None
+            for j, loading in component.loadings.items():
+                errors[j] = errors.get(j, 0) + loading[:, None] * form.perturbations(noises[k])
+        values: dict[Any, Floats] = {}
+        draws: dict[Any, Floats] = {}
+        for k in self._positions:
+            if (parents := self.links[k].parent_rows) is not None:
+                values = {name: changes[parents] for name, changes in values.items()}
+            route = routes.by_link.get(k)
+            if k not in self._makers or route is Route.WEIGHTS:
+                continue
+            name, jacobian = self._makers[k].made_column, self._makers[k].values_jacobian
+            if route is not None and isinstance(self.links[k], RandomImputation):
+                draws[name] = self._changed_draws(k, weights[k], noises[k])
+            if jacobian is None or route is Route.DRAWS:
+                effects = self._effects(k) if self._adds_up(k) else {}
+                parts = [effects[origin] @ draws[origin] for origin in effects if origin in draws]
+            else:
+                pairs: list[tuple[Map | None, Floats | None]]
+                pairs = [(m, values.get(source)) for source, m in jacobian.by_sources.items()]
+                pairs += [
+                    (jacobian.by_weights, weights.get(k)),
+                    (jacobian.by_errors, errors.get(k)),
+                ]
+                moved = [m.transposed(x) for m, x in pairs if m is not None and x is not None]
+                parts = [direct for direct, _ in moved]
+                if jacobian.reader is not None:
+                    parts.append(-(jacobian.reader @ sum(sums for _, sums in moved)))
+            values.pop(name, None)
+            if parts:
+                values[name] = reduce(np.add, parts)
+        return ChangedValues(values, draws)
+
+    def _changed_draws(self, position: int, weights: Floats, noise: Floats) -> Floats:
+        jacobian, inverses, _ = self._of_draws(position)
+        form = self.variances[position].form
+        assert form is not None
+        moved = jacobian.forward(Changes(weights, None), form.perturbations(noise), False)
+        return (moved.of_count - weights) * inverses[:, None]

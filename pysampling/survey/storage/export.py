@@ -165,19 +165,21 @@ def _table(chain: Chain, columns: Any) -> tuple[pd.DataFrame, bool]:
     return rows, has_scope
 
 
-def export(chain: Chain, path: Path, count: int, columns: Any, rng: Rng) -> Export:
+def export(
+    chain: Chain, carried: list[Any], path: Path, count: int, columns: Any, rng: Rng
+) -> Export:
     """See :meth:`Sample.export`."""
     writers = {".csv": _as_csv, ".parquet": _as_parquet}
     if path.suffix.lower() not in writers:
         raise InputError(f"path is {str(path)!r}: it must end in .csv or .parquet")
     chain.require_ready("export")
     table, has_scope = _table(chain, columns)
-    replicates = replicate_weights(chain, count, rng)
+    replicates = replicate_weights(chain, carried, count, rng)
     names = [f"rep{number}" for number in range(1, count + 1)]
     table = pd.concat([table, pd.DataFrame(replicates.weights, columns=names)], axis=1)
     scale = float(replicates.scale)
     r, svy, python = _lines(path, count, scale, replicates.df, has_scope)
-    done = Export(path, scale, replicates.df, r, svy, python, chain.imputed)
+    done = Export(path, scale, replicates.df, r, svy, python, chain.for_columns(carried).imputed)
     write_atomically(path, [writers[path.suffix.lower()](table)])
     write_atomically(path.with_name(f"{path.name}.txt"), [repr(done).encode()])
     return done

@@ -13,25 +13,18 @@ from ...errors import InputError
 from ...typing import Columns
 from ..chain import Chain, as_names
 from ..estimates.replicates import Replicates, replicate_weights
-from ..weighting.imputation.amounts_link import mixes_imputations
 from .export import Export, export
 
 
-def _carrying(chain: Chain, imputed: Any) -> Chain:
-    """With the imputations that the replicates are to carry."""
+def _carried(chain: Chain, imputed: Any) -> list[Any]:
+    """The columns whose imputation the replicates are to carry."""
     names = as_names(imputed)
     if (imputed is None and chain.imputed) or not set(names) <= {*chain.imputed, *chain.derived}:
         raise InputError(
             f"imputed must list those of the imputed columns {chain.imputed} that the replicates "
             "are for, or be [] for estimates that use none of them"
         )
-    chain = chain.for_columns(names)
-    if mixes_imputations(chain):
-        raise InputError(
-            f"imputed takes in {chain.imputed}, but replicates that carry an imputed amount can "
-            "carry no other imputation: make a set for each"
-        )
-    return chain
+    return names
 
 
 @_underflow.in_methods
@@ -54,8 +47,9 @@ class HandingOver:
         count : int
             The number of replicates.
         imputed : str or list of str, optional
-            After :meth:`impute`, the imputed columns that the estimates will use. The replicates
-            then carry their imputation. For estimates from other columns, pass ``[]``.
+            After :meth:`impute`, the columns that the estimates will use: imputed ones, or those
+            that were computed from them. The replicates then carry their imputation. For estimates
+            from other columns, pass ``[]``.
         rng : int, RRandom or numpy.random.Generator, optional
             The global stream by default.
 
@@ -75,7 +69,7 @@ class HandingOver:
         6.11
         """
         count = inputs.as_count(count, "count", 2)
-        return replicate_weights(_carrying(self._chain, imputed), count, rng)
+        return replicate_weights(self._chain, _carried(self._chain, imputed), count, rng)
 
     def export(
         self,
@@ -117,4 +111,4 @@ class HandingOver:
         3.0
         """
         count = inputs.as_count(replicates, "replicates", 2)
-        return export(_carrying(self._chain, imputed), Path(path), count, columns, rng)
+        return export(self._chain, _carried(self._chain, imputed), Path(path), count, columns, rng)

@@ -13,6 +13,7 @@ from ..._lazy import pd, special
 from ...errors import InputError
 from ...variance.intervals import t_quantile
 from ..estimates.domains import Domains
+from ..estimates.linearised import Part, combined
 from ..estimates.subpopulation import Subpopulation
 from ..figures.figure import Estimate, TableColumns
 from ..link import Link
@@ -47,8 +48,7 @@ def _difference(
     Its derivative is theirs with those signs. As in R's ``svyttest``, it has one degree of freedom
     less than the two groups together.
     """
-    derivative = np.zeros(is_later.size)
-    slopes = {name: np.zeros(is_later.size) for name in sides[0].linearised.slopes or ()}
+    parts = []
     changes: dict[Link, Floats] = {}
     steps = np.zeros(len(pair.groups))
     estimates, errors, degrees = np.full((3, 2, len(pair.groups)), np.nan)
@@ -56,9 +56,8 @@ def _difference(
     estimates[:] = 0 if is_total else np.nan
     for k, (sign, rows) in enumerate([(1, is_later), (-1, ~is_later)]):
         present = np.unique(pair.codes[rows])
-        derivative[rows] = sign * sides[k].linearised.derivative
-        for name, values in (sides[k].linearised.slopes or {}).items():
-            slopes[name][rows] = sign * values
+        signs = np.full(np.count_nonzero(rows), float(sign))
+        parts.append(Part(sides[k].linearised, np.flatnonzero(rows), signs))
         estimates[k, present] = sides[k].values
         errors[k, present], degrees[k, present], _ = sides[k].errors
         steps[present] += sides[k].step_variances
@@ -66,7 +65,7 @@ def _difference(
             if term.changes is not None:
                 empty = np.zeros((len(pair.groups), term.changes.shape[1]))
                 changes.setdefault(term.link, empty)[present] += sign * term.changes
-    se, df, terms = pair.errors(derivative, level, slopes=slopes)
+    se, df, terms = pair.errors(combined(estimates[0] - estimates[1], parts, is_later.size), level)
     variances = (
         sum(replace(term, changes=changes.get(term.link)).variances for term in terms)
         if changes

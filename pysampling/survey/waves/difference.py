@@ -29,9 +29,7 @@ class BothDomains:
     """The domains that either wave has. ``columns`` has each one's place in each wave, or -1."""
 
     def __init__(self, waves: list[Domains]) -> None:
-        # One imputation that both waves share must take the same route in both.
-        takes_slopes = all(wave.takes_slopes or not wave.chain.imputed for wave in waves)
-        self.waves = waves if takes_slopes else [wave.of(wave.chain, False) for wave in waves]
+        self.waves = waves
         self.by = waves[0].names
         self.labels = waves[0].index
         self.columns = [np.zeros(1, dtype=np.int64)] * 2

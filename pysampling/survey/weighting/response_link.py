@@ -122,8 +122,8 @@ class Response(Link):
         )
 
     @property
-    def twin_key(self) -> int:
-        return self.phase.depth
+    def twin_key(self) -> Any:
+        return self.kind, self.phase.depth
 
     def tie_to(self, twin: Response, ties: Ties) -> None:
         ties.by_response([self, twin])

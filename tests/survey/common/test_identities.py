@@ -79,9 +79,8 @@ def test_identities(start, steps):
     assert_same(derived.mean("twice", by="sex") / 2, sample.mean("y", by="sex"))
 
 
-@pytest.mark.parametrize("step", [name for name in STEPS if not name.startswith("y ")])
+@pytest.mark.parametrize("step", STEPS)
 def test_a_function_for_the_mean(step):
-    """Where y is imputed, a function does not know its derivative by the values."""
     sample, function = built(catalogue.from_rows, (step,)), FIGURES["function"].figure
     later = quietly(STEPS[step].apply, catalogue.from_rows(catalogue.rows(1)))
     for found, expected in (

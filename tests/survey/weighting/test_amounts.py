@@ -178,17 +178,6 @@ def test_messages(call, error, message):
         call()
 
 
-def test_two_imputed_amounts_in_one_figure_are_announced():
-    both = (
-        SAMPLE.assign(twin=ROWS.sales).impute("sales", method="mean").impute("twin", method="donor")
-    )
-    with pytest.warns(ApproximationWarning) as said:
-        both.assign(sum=lambda rows: rows.sales + rows.twin).total("sum")
-    assert "cannot be told apart" in str(said[-1].message)
-    with pytest.raises(InputError, match="a set for each"):
-        both.replicate_weights(imputed=["sales", "twin"])
-
-
 def test_the_condition_of_an_imputation_raises_no_alarm():
     sample = SAMPLE.assign(asked=ROWS.band > 0, paid=ROWS.sales.where(ROWS.band > 0, 0))
     sample.impute("paid", method="mean", where="asked").mean("paid", where="asked")

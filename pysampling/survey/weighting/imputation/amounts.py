@@ -18,6 +18,8 @@ from ...._linear import whitener
 from ....errors import ApproximationWarning, InfeasibleError, InputError, warn
 from ...chain import Chain
 from ...columns import as_numbers, cells_of, complete_column
+from ...linearisation.routes import Route, routes_of
+from ...values.alternatives import as_floats, holds_amounts
 from .amounts_link import Fit, HotDeck, Predicting
 from .relations import model_of
 
@@ -151,16 +153,27 @@ def _fit(
     )
 
 
-def _predicted_predictors(gaps: Gaps, using: list[Any], x: Floats) -> tuple[dict[Any, int], Mask]:
+def _imputed_predictors(gaps: Gaps, names: list[Any], x: Floats) -> tuple[dict[Any, int], Mask]:
     """Their columns in ``x``, and the rows on which all of them were answered."""
     chain = gaps.chain
     places, is_answered = {}, ~gaps.is_gap
-    for link in chain.of_kind(Predicting):
-        if (name := link.imputed_column) in using:
-            values = chain.table[name].to_numpy(np.float64)[gaps.rows]
-            places[name] = int(np.argmax((x == values[:, None]).all(axis=0)))
-            is_answered &= ~link.is_imputed[chain.estimator.ancestors(link)[gaps.rows]]
+    for name in names:
+        values = as_floats(chain.table[name])[gaps.rows]
+        places[name] = int(np.argmax((x == values[:, None]).all(axis=0)))
+        is_answered &= ~chain.imputed_rows(name)[gaps.rows]
     return places, is_answered
+
+
+def followed_predictors(chain: Chain, method: Any, using: list[Any], by: list[Any]) -> list[Any]:
+    """Those that hang on an imputation, and whose variance a prediction follows by its slope."""
+    crossed = [*by, *(name for term in using if not np.isscalar(term) for name in term)]
+    followed = []
+    for name in using if method in ("ratio", "regression") else ():
+        if np.isscalar(name) and name not in crossed and chain.hangs_on_imputation(name):
+            routes = routes_of(chain.for_columns([name]).links, [name])
+            if holds_amounts(chain.table[name]) and not routes.positions(Route.ESTIMATED_SLOPES):
+                followed.append(name)
+    return followed
 
 
 def _in_group_columns(gaps: Gaps, matrix: Floats) -> Any:
@@ -183,7 +196,12 @@ def _require_covered(gaps: Gaps, x: Floats, members: Ints) -> None:
 
 
 def predicted(
-    gaps: Gaps, method: str, using: list[Any], terms: list[Any], columns: list[Any]
+    gaps: Gaps,
+    method: str,
+    using: list[Any],
+    followed: list[Any],
+    terms: list[Any],
+    columns: list[Any],
 ) -> tuple[Any, Predicting]:
     """The filled column and its link."""
     chain = gaps.chain
@@ -196,21 +214,21 @@ def predicted(
     x, scales = _predictors(gaps, method, using)
     spanning = np.column_stack([np.ones(y.size), x]) if method == "ratio" else x
     members = gaps.groups.members()
-    gaps.require_respondents([np.linalg.matrix_rank(spanning[own]) + 1 for own in members])
-    places, is_answered = _predicted_predictors(gaps, using, x)
+    gaps.require_respondents([np.linalg.matrix_rank(spanning[rows]) + 1 for rows in members])
+    places, is_answered = _imputed_predictors(gaps, followed, x)
     coefficients = np.zeros(x.shape)
     fitted = _GroupFit(*np.zeros((7, y.size)), *np.zeros((2, *x.shape)))
     fitted.standardised[:] = np.nan
-    for own in members:
-        if is_gap[own].any():
-            _require_covered(gaps, x[own], own)
-            weights, flags = chain.weights[gaps.rows[own]], (is_gap[own], is_answered[own])
-            found = _fit(x[own], scales[own], y[own], weights, *flags, method == "ratio")
+    for rows in members:
+        if is_gap[rows].any():
+            _require_covered(gaps, x[rows], rows)
+            weights, flags = chain.weights[gaps.rows[rows]], (is_gap[rows], is_answered[rows])
+            found = _fit(x[rows], scales[rows], y[rows], weights, *flags, method == "ratio")
             for whole, part in zip(fitted, found, strict=True):
                 # A group's basis has as many columns as its rank.
-                (whole[:, : part.shape[1]] if part.ndim == 2 else whole)[own] = part
+                (whole[:, : part.shape[1]] if part.ndim == 2 else whole)[rows] = part
             if places:
-                coefficients[own] = np.linalg.lstsq(x[own], found.predictions, rcond=None)[0]
+                coefficients[rows] = np.linalg.lstsq(x[rows], found.predictions, rcond=None)[0]
     if (negative := is_gap & (fitted.predictions < 0)).any() and y.min() >= 0:
         warn(
             f"{np.count_nonzero(negative)} imputed values of {gaps.name!r} are negative, though no "
@@ -270,6 +288,7 @@ def donated(gaps: Gaps, terms: list[Any], columns: list[Any], rng: Rng) -> tuple
         is_observed=gaps.widened(~is_gap),
         is_imputed=gaps.widened(is_gap),
         donors=donors,
+        answers=gaps.column,
     )
     return gaps.column.array.take(sources), link
 
@@ -303,7 +322,9 @@ def impute_amount(
     if method == "donor":
         filled, link = donated(gaps, terms, columns, rng)
     else:
-        filled, link = predicted(gaps, method, using, terms, columns)
+        filled, link = predicted(
+            gaps, method, using, followed_predictors(chain, method, using, by), terms, columns
+        )
     table = chain.table.copy(deep=False)
     table[name] = filled
     table[f"{name}_imputed"] = link.is_imputed

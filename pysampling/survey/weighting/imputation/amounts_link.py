@@ -10,19 +10,21 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
-from ...._lazy import sparse
+from ...._lazy import pd, sparse
 from ...._linear import indicator_matrix, scale_rows, sparse_whitener
 from ....errors import InputError
 from ....estimation.separation import separated
-from ....variance.quadratic import QuadraticForm, Variables
+from ....variance.quadratic import QuadraticForm
 from ...chain import Chain
 from ...jacobian import Jacobian, Map
-from ...link import ByValues, Detour, Level, RemainingVariance, ValuesLink, Variance
-from .imputation_link import Filling, with_gaps_as_choices
+from ...link import Level, RemainingVariance, Variance
+from ...values.alternatives import Draws, as_column, as_floats, as_table, holds_amounts
+from ...values.roles import Imputation, ModelErrors, Prediction, RandomImputation, ValuesJacobian
+from .imputation_link import with_gaps_as_choices
 
 
 @dataclass(frozen=True, eq=False)
-class _InGroups(Filling):
+class _InGroups(Imputation):
     """Arrays have an entry for each row. A row that takes no part has neither flag."""
 
     argument_for_cells = "by"
@@ -39,6 +41,10 @@ class _InGroups(Filling):
     @property
     def gaps(self) -> Mask:
         return self.is_imputed
+
+    @property
+    def cells(self) -> Ints:
+        return self.groups
 
     def _by_group(self, values: Any) -> Any:
         """Rows by groups, with each row's value under its group."""
@@ -71,21 +77,18 @@ class Fit:
     #: The standard deviation σ of the model's error, and e / σ where all values were answered.
     deviations: Floats
     standardised: Floats
-    #: The coefficient of each predictor that holds predictions itself.
+    #: The coefficient of each predictor that is imputed itself.
     coefficients: dict[Any, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Predicting(_InGroups, ValuesLink):
+class Predicting(_InGroups, Prediction):
     """Imputation by the mean, a ratio or a regression (Kim and Rao 2009).
 
     With G the derivative of a figure by the column's values, a respondent's value moves the figure
     through the fit by w c, where c = ``terms`` ``basis``' G over the gaps. So the derivative by its
     weight gains c e. Against complete data, the figure is off by w c times a respondent's error,
     and by -G times that of a gap.
-
-    A figure that does not know G gets a detour. That reads each group's G / w as the slope of the
-    figure's own derivative on e among the respondents.
     """
 
     kind = "prediction"
@@ -101,55 +104,62 @@ class Predicting(_InGroups, ValuesLink):
     fit: Fit | None
 
     @property
-    def has_derivative(self) -> bool:
+    def is_exact(self) -> bool:
         return self.fit is not None
 
     @property
-    def standardised_errors(self) -> Floats | None:
-        return None if self.fit is None else self.fit.standardised
+    def errors(self) -> ModelErrors:
+        return ModelErrors(self.fit.standardised if self.fit else np.full(self.before.size, np.nan))
 
     @cached_property
-    def _maps(self) -> tuple[Any, Map, Map, dict[Any, Map]]:
-        """What reads ``basis``' G, and the maps to the derivatives by weights, errors, sources."""
-        fit = self.fit
-        assert fit is not None
+    def _separated_model(self) -> Any:
+        return separated(self.model, self.before * self.is_observed)
+
+    @property
+    def terms(self) -> tuple[Any, Any]:
+        return self._separated_model, self.fit.terms if self.fit else self._by_group(self.took_part)
+
+    @cached_property
+    def values_jacobian(self) -> ValuesJacobian:
+        if (fit := self.fit) is None:
+            return self._by_mean_slopes()
         per_weight = np.divide(
             1, self.before, out=np.zeros(self.before.size), where=self.is_observed
-        )
-        by_weights = Map(
-            (fit.corrections - 1) * self.residuals * per_weight,
-            scale_rows(fit.terms, -fit.corrections * self.residuals),
         )
 
         def against_complete_data(factors: Floats) -> Map:
             of_respondents = scale_rows(fit.terms, -factors * self.before * self.is_observed)
             return Map(-factors * self.is_imputed, of_respondents)
 
-        # A larger predictor is a smaller error.
-        by_sources = {name: against_complete_data(-b) for name, b in fit.coefficients.items()}
-        reader = scale_rows(fit.basis, self.is_imputed.astype(np.float64))
-        return reader, by_weights, against_complete_data(fit.deviations), by_sources
-
-    def by_values(self, slopes: Variables) -> ByValues:
-        reader, by_weights, by_errors, by_sources = self._maps
-        sums = slopes.products_with(reader)
-        return ByValues(
-            {name: source.of(slopes, sums) for name, source in by_sources.items()},
-            by_weights.of(slopes, sums),
-            by_errors.of(slopes, sums),
+        return ValuesJacobian(
+            # A larger predictor is a smaller error.
+            by_sources={name: against_complete_data(-b) for name, b in fit.coefficients.items()},
+            by_weights=Map(
+                (fit.corrections - 1) * self.residuals * per_weight,
+                scale_rows(fit.terms, -fit.corrections * self.residuals),
+            ),
+            by_errors=against_complete_data(fit.deviations),
+            reader=scale_rows(fit.basis, self.is_imputed.astype(np.float64)),
         )
 
-    @cached_property
-    def _separated_model(self) -> Any:
-        return separated(self.model, self.before * self.is_observed)
+    def _by_mean_slopes(self) -> ValuesJacobian:
+        """All that an older file can tell: β is the mean G / w over each group's gaps."""
+        sizes = np.bincount(self.groups, self.before * self.is_imputed).clip(min=1e-300)
+        nothing = np.zeros(self.before.size)
+        return ValuesJacobian(
+            by_sources={},
+            by_weights=Map(nothing, self._by_group(-self.influence)),
+            by_errors=Map(nothing, self._by_group(-self.before * np.sqrt(self.squares))),
+            reader=self._by_group(self.is_imputed / sizes[self.groups]),
+        )
 
     def jacobian(self, stage: int) -> Jacobian:
         return Jacobian(Map())
 
-    def detour(self, ancestors: Ints, weights: Floats, remaining: RemainingVariance) -> Detour:
+    def slope_reader(self, ancestors: Ints, weights: Floats) -> Any:
+        """Each group's slope is that of the derivative on e among the respondents."""
         groups = self._by_group(np.ones(self.groups.size))[ancestors]
         sizes = np.abs(weights) * self.is_observed[ancestors]
-        values = self.values[ancestors]
         residuals = self.residuals[ancestors]
         # What the model explains in v must not pass for a slope, on whichever rows are left.
         model = self._separated_model[ancestors]
@@ -157,38 +167,14 @@ class Predicting(_InGroups, ValuesLink):
         free = residuals - model @ slopes
         is_lost = groups.T @ (sizes * free**2) < 1e-16 * (groups.T @ (sizes * residuals**2))
         instruments = sizes * np.where(groups @ is_lost, residuals, free)
-        divisors = groups.T @ (instruments * values)
+        divisors = groups.T @ (instruments * self.values[ancestors])
         scales = np.divide(1, divisors, out=np.zeros(divisors.size), where=divisors != 0)
-        reader = scale_rows(groups, instruments * (groups @ scales))
-        influence, factors = self._of_total(
-            np.bincount(ancestors, weights, self.groups.size).astype(np.float64), remaining
-        )
-        return Detour(reader, self._by_group(influence), factors)
-
-    def _of_total(self, weights: Floats, remaining: RemainingVariance) -> tuple[Floats, Floats]:
-        """For the column's total under the later ``weights``: the derivative by the weights of the
-        fit, and by what factor each group's error has grown with those weights."""
-
-        def ratios(now: Floats, then: Floats) -> Floats:
-            sums = [np.bincount(self.groups, values) for values in (now, then)]
-            return np.divide(sums[0], sums[1], out=np.zeros(sums[0].size), where=sums[1] != 0)
-
-        if self.fit is None:  # all that an older file can tell
-            factors = ratios(weights * self.is_imputed, self.before * self.is_imputed)
-            return self.influence * factors[self.groups], factors
-        passed = self.by_values(Variables.of(sparse.csr_matrix(weights[:, None])))
-        assert passed.by_weights is not None and passed.by_errors is not None
-        errors = passed.by_errors.whole()[:, 0] * np.nan_to_num(self.fit.standardised, nan=1)
-        shares = remaining.shares[-1]
-        factors = np.sqrt(ratios(shares * errors**2, shares * self.before**2 * self.squares))
-        return passed.by_weights.whole()[:, 0], factors
+        return scale_rows(groups, instruments * (groups @ scales))
 
     def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
-        sums = np.bincount(self.groups, remaining.shares[-1] * self.before**2 * self.squares)
-        form = QuadraticForm.of(sparse.diags(np.sqrt(sums)))
-        return Variance(
-            form, with_gaps_as_choices(remaining, level, self.influence != 0), by_row=False
-        )
+        form = QuadraticForm.of(sparse.diags(np.sqrt(remaining.shares[-1]) * self.errors.completed))
+        after = with_gaps_as_choices(remaining, level, self.influence != 0)
+        return Variance(form, after, by_row=False)
 
     def record(self) -> dict[str, Any]:
         return super().record() | {
@@ -208,19 +194,82 @@ class Predicting(_InGroups, ValuesLink):
 
 
 @dataclass(frozen=True, eq=False)
-class HotDeck(_InGroups):
-    """Imputation by random donors. It serves any function of the imputed column.
+class HotDeck(_InGroups, RandomImputation):
+    """The weighted random hot deck (Rao and Shao 1992).
 
     An imputed row keeps the mean μ of its group. Its w (v - μ) came from its donor, and moves
     there, so that the design's estimator sees each answer once with all the weight that it carries.
-    That estimator leaves the sum of share × the square, over what
-    each donor has got and each imputed row has given.
+    That estimator leaves the sum of share × the square, over what each donor has got and each
+    imputed row has given. With a figure's derivative G by the values, G (y - μ) moves.
     """
 
     kind = "donation"
 
     #: The donor of each imputed row.
     donors: Ints
+    #: The column with its gaps; None in a file from before version 3.
+    answers: pd.Series | None
+
+    @cached_property
+    def _completed(self) -> pd.Series:
+        assert self.answers is not None
+        sources = np.arange(self.before.size)
+        sources[self.is_imputed] = self.donors
+        return self.answers.iloc[sources]
+
+    @property
+    def has_draws(self) -> bool:
+        return self.answers is not None
+
+    @cached_property
+    def draws(self) -> Draws | None:
+        if self.answers is None:
+            return None
+        gaps, pool = np.flatnonzero(self.is_imputed), np.flatnonzero(self.took_part)
+        return Draws.from_pool(self._completed, gaps, pool, self.groups, self.before)
+
+    def _means(self, values: Floats, rows: Mask) -> Floats:
+        """For each row, the weighted mean over the ``rows`` of its group."""
+        weights = self.before * rows
+        sizes = np.bincount(self.groups, weights).clip(min=1e-300)
+        return (np.bincount(self.groups, weights * values) / sizes)[self.groups]
+
+    @cached_property
+    def _residuals(self) -> tuple[Floats, Floats]:
+        """y - μ, and its standard deviation in the row's group."""
+        y = np.where(self.took_part, as_floats(self._completed), 0)
+        residuals = (y - self._means(y, self.took_part)) * self.took_part
+        return residuals, np.sqrt(self._means(residuals**2, self.is_observed))
+
+    @property
+    def effects(self) -> Any:
+        return sparse.diags(self._residuals[0] * self.is_imputed, format="csr")
+
+    @cached_property
+    def errors(self) -> ModelErrors:
+        """A gap's own draw stands for the error of its unknown answer."""
+        residuals, deviations = self._residuals
+        ratios = np.divide(
+            residuals, deviations, out=np.zeros(residuals.size), where=deviations > 0
+        )
+        return ModelErrors(np.where(self.is_observed & (deviations > 0), ratios, np.nan), -ratios)
+
+    @cached_property
+    def values_jacobian(self) -> ValuesJacobian | None:
+        if self.answers is None or not holds_amounts(self.answers):
+            return None
+        residuals, deviations = self._residuals
+        gaps = np.flatnonzero(self.is_imputed)
+        factors = self._leverage_factors[gaps]
+
+        def moving(to_donors: Floats, from_gaps: Floats) -> Map:
+            places = np.append(self.donors, gaps), np.tile(gaps, 2)
+            entries = np.append(to_donors, -from_gaps)
+            return Map(sparse.csr_matrix((entries, places), (self.before.size,) * 2))
+
+        drawn, errors = residuals[gaps], factors * deviations[gaps]
+        by_weights = moving(factors * drawn / self.before[self.donors], drawn / self.before[gaps])
+        return ValuesJacobian({}, by_weights, moving(errors, errors))
 
     @cached_property
     def _leverage_factors(self) -> Floats:
@@ -228,19 +277,29 @@ class HotDeck(_InGroups):
         counts = np.bincount(self.groups, self.is_observed)[self.groups].clip(min=2)
         return self.is_imputed * np.sqrt(counts / (counts - 1))
 
-    def jacobian(self, stage: int) -> Jacobian:
-        """β is each group's μ."""
+    @cached_property
+    def _to_donors(self) -> Any:
         rows = np.flatnonzero(self.is_imputed)
         entries = (self._leverage_factors * self.before)[rows] / self.before[self.donors]
-        to_donors = sparse.csr_matrix((entries, (self.donors, rows)), (self.before.size,) * 2)
-        moved_means = to_donors @ self._by_group(self.is_imputed)
+        return sparse.csr_matrix((entries, (self.donors, rows)), (self.before.size,) * 2)
+
+    @property
+    def jacobian_of_effects(self) -> Jacobian:
+        staying = self._to_donors + sparse.diags(~self.is_imputed * 1.0)
+        given = self._to_donors + sparse.diags(self._leverage_factors)
+        return Jacobian(Map(staying.tocsr()), Map(given.tocsr()))
+
+    def jacobian(self, stage: int) -> Jacobian:
+        """The same for v - β, where β is each group's μ."""
+        moving = self.jacobian_of_effects
+        moved_means = self._to_donors @ self._by_group(self.is_imputed)
         weights = self.before * self.took_part
         totals = np.bincount(self.groups, weights).clip(min=1e-300)
-        staying = to_donors + sparse.diags(~self.is_imputed * 1.0)
-        given = to_donors + sparse.diags(self._leverage_factors)
         return Jacobian(
-            earlier=Map(staying.tocsr(), moved_means - self._by_group(self.is_imputed)),
-            residuals=Map(given.tocsr(), moved_means + self._by_group(self._leverage_factors)),
+            earlier=Map(moving.earlier.direct, moved_means - self._by_group(self.is_imputed)),
+            residuals=Map(
+                moving.residuals.direct, moved_means + self._by_group(self._leverage_factors)
+            ),
             reader=self._by_group(weights / totals[self.groups]),
         )
 
@@ -250,11 +309,12 @@ class HotDeck(_InGroups):
         return Variance(form, with_gaps_as_choices(remaining, level, has_gaps & self.is_observed))
 
     def record(self) -> dict[str, Any]:
-        return super().record() | {"donors": self.donors}
+        return super().record() | {"donors": self.donors, "answers": as_table(self.answers)}
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> HotDeck:
-        return cls(*[*cls._common(record, level), record["donors"]])
+        drawn: list[Any] = [record["donors"], as_column(record.get("answers"))]
+        return cls(*[*cls._common(record, level), *drawn])
 
 
 def require_spread(chain: Chain, names: list[Any], action: str) -> None:
@@ -265,8 +325,3 @@ def require_spread(chain: Chain, names: list[Any], action: str) -> None:
                 f"{link.imputed_column!r} holds predictions, whose variance would be lost if you "
                 f"{action}: impute it by method='donor'"
             )
-
-
-def mixes_imputations(chain: Chain) -> bool:
-    """An amount's link takes all of a figure's residual for its own, so it must be alone."""
-    return len(chain.imputed) > 1 and bool(chain.of_kind(_InGroups))

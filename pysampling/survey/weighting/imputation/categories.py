@@ -147,5 +147,5 @@ def impute_categories(
     left, right, own, shared = _linearised(fitted, shares[rows])
     widen = sparse.eye(len(table), format="csr")[:, rows]
     parts = widen @ sparse.csr_matrix(left), widen @ sparse.csr_matrix(right), own @ widen.T, shared
-    step = Imputing(columns, using, *parts)
+    step = Imputing(columns, using, *parts, chain.weights, table[y])
     return filled.then(step)

@@ -1,55 +1,25 @@
-"""An imputation as a link. It leaves the weights as they are, but its values hang on them."""
+"""Imputed categories as a link. It leaves the weights as they are, but its values hang on them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Mask
+from rcompat.arrays import Floats, Ints, Mask
 
-from ...._lazy import sparse
+from ...._lazy import pd, sparse
 from ....variance.quadratic import QuadraticForm
 from ...jacobian import Jacobian, Map
-from ...link import Level, Link, Phase, RemainingVariance, Ties, Variance
+from ...link import Level, Phase, RemainingVariance, Variance
+from ...values.alternatives import Draws, as_column, as_table
+from ...values.roles import RandomImputation
 
 
 @dataclass(frozen=True, eq=False)
-class Filling(Link):
-    """Any imputation of ``columns[0]`` with the others."""
-
-    #: The argument of ``impute`` that takes the columns of domains.
-    argument_for_cells: ClassVar[str] = "using"
-
-    columns: list[Any]
-    #: The terms of its model: columns, or tuples of crossed columns.
-    using: list[Any]
-
-    @property
-    def used_columns(self) -> list[Any]:
-        return self.columns
-
-    @property
-    def imputed_column(self) -> Any:
-        return self.columns[0]
-
-    def tie_to(self, twin: Filling, ties: Ties) -> None:
-        ties.by_gaps([self, twin])
-
-    @property
-    def took_part(self) -> Mask:
-        """Which rows of its level gave or got a value."""
-        raise NotImplementedError
-
-    @property
-    def gaps(self) -> Mask:
-        """Which of them got one."""
-        raise NotImplementedError
-
-
-@dataclass(frozen=True, eq=False)
-class Imputing(Filling):
+class Imputing(RandomImputation):
     """The calibrated imputation of categories.
 
     With β = ``right``' v, the derivative by the weights is v + ``left`` β. The variance that the
@@ -57,11 +27,36 @@ class Imputing(Filling):
     """
 
     kind = "imputation"
+    tells_columns_apart = True
 
     left: Any
     right: Any
     own: Any
     shared: Any
+    before: Floats
+    #: The completed column; None in a file from before version 3.
+    values: pd.Series | None
+
+    @property
+    def cells(self) -> Ints:
+        return np.zeros(self.before.size, dtype=np.int64)
+
+    @property
+    def values_jacobian(self) -> None:
+        return None
+
+    @property
+    def has_draws(self) -> bool:
+        return self.values is not None
+
+    @cached_property
+    def draws(self) -> Draws | None:
+        """The Jacobian compares the gaps' effects, so all are taken from the same mean."""
+        if self.values is None:
+            return None
+        gaps = np.flatnonzero(self.gaps)
+        pool = np.flatnonzero(self.took_part & self.values.notna().to_numpy())
+        return Draws.from_pool(self.values, gaps, pool, self.cells, self.before)
 
     @property
     def took_part(self) -> Mask:
@@ -88,12 +83,19 @@ class Imputing(Filling):
             "right": self.right,
             "own": self.own,
             "shared": self.shared,
+            "values": as_table(self.values),
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> Imputing:
         matrices = record["left"], record["right"], record["own"], record["shared"]
-        return cls(record["columns"], record["using"], *matrices)
+        return cls(
+            record["columns"],
+            record["using"],
+            *matrices,
+            level.weights,
+            as_column(record.get("values")),
+        )
 
 
 def with_gaps_as_choices(

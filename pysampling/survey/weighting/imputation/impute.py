@@ -14,7 +14,7 @@ from ...chain import Chain, as_names
 from ...columns import column_of
 from ...conditions import known_condition
 from . import amounts
-from .amounts_link import Predicting, require_spread
+from .amounts_link import require_spread
 from .categories import impute_categories
 from .relations import columns_in
 
@@ -37,13 +37,8 @@ def impute(
         raise InputError(f"y must name one column that is not among using or by, not {y!r:.60}")
     if (flag := f"{y}_imputed") in chain.table:
         raise InputError(f"the sample has a column {flag!r} already: impute {y!r} once")
-    # Another prediction follows one by the chain rule, if it has that very column as a term.
-    followed = [link.made_column for link in chain.of_kind(Predicting) if link.has_derivative]
-    as_numbers = [name for name in using if name in followed and method in ("ratio", "regression")]
-    others = [
-        *groups,
-        *(name for term in using if term not in as_numbers for name in columns_in(term)),
-    ]
+    followed = amounts.followed_predictors(chain, method, using, groups)
+    others = [name for name in used if name not in followed]
     require_spread(chain, others, "impute from it other than by a ratio or a regression on itself")
     rows = chain.in_scope
     if where is not None:

@@ -14,8 +14,7 @@ from ...._linear import whitener
 from ....errors import ApproximationWarning, warn
 from ...chain import Chain
 from ...columns import cells_of, column_of, complete_column
-from .amounts_link import Predicting
-from .imputation_link import Filling
+from ...values.roles import Imputation, Prediction
 
 
 def columns_in(term: Any) -> list[Any]:
@@ -48,7 +47,7 @@ def _knows(chain: Chain, using: list[Any], cells: inputs.Groups, rows: Ints) -> 
     return bool((explained > cells.sizes * (1 - 1e-7)).all())
 
 
-def _complete_rows(chain: Chain, link: Filling, names: list[Any]) -> Ints:
+def _complete_rows(chain: Chain, link: Imputation, names: list[Any]) -> Ints:
     """The rows in scope that took part in the imputation, and have all of these columns."""
     took_part = link.took_part[chain.estimator.ancestors(link)]
     present = [name for name in dict.fromkeys(names) if name in chain.table]
@@ -61,7 +60,7 @@ def _warn(message: str) -> None:
 
 
 def _check(
-    chain: Chain, link: Filling, related: set[Any], labels: list[Any], numbers: list[Any]
+    chain: Chain, link: Imputation, related: set[Any], labels: list[Any], numbers: list[Any]
 ) -> None:
     name = link.imputed_column
     rows = _complete_rows(chain, link, [*link.columns, *labels])
@@ -94,7 +93,7 @@ def warn_of_unknown_relations(
 ) -> None:
     """A figure crosses the columns of ``labels``, and adds up those of ``numbers``. It may keep to
     a ``subset`` of the rows, which hangs on the columns of ``conditions``."""
-    links = chain.of_kind(Filling)
+    links = chain.of_kind(Imputation)
     for link in links:
         name = link.imputed_column
         if name not in chain.with_origins([*labels, *numbers, *conditions]):
@@ -120,7 +119,7 @@ def warn_of_unknown_relations(
 
 def warn_of_no_spread(chain: Chain, name: Any, figure: str) -> None:
     """For a ``figure`` that needs the distribution of the column."""
-    for link in chain.of_kind(Predicting):
+    for link in chain.of_kind(Prediction):
         if link.imputed_column in chain.with_origins([name]):
             _warn(
                 f"the imputed values of {link.imputed_column!r} have no spread, which biases "

@@ -1,0 +1,174 @@
+"""Replicate weights that carry the effect of each replicate's own imputed values.
+
+Other software changes only the weights. So they are calibrated, replicate by replicate, until the
+totals of each imputed column move as its values would move them: in each group of its imputation,
+for each term of its model and, after random draws, for each class of its values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints
+
+from ..._lazy import pd, sparse
+from ..._linear import indicator_matrix, scale_rows
+from ...errors import ApproximationWarning, warn
+from ..chain import Chain
+from ..linearisation.imputed_values import ChangedValues
+from ..linearisation.routes import Route, Routes
+from ..values.alternatives import as_floats, holds_amounts
+from ..values.roles import Imputation, Prediction
+
+#: A group's amounts are cut into at most so many classes, of at least so many rows.
+_MOST_CLASSES, _LEAST_ROWS = 10, 15
+#: It lets collinear totals pass.
+_RIDGE = 1e-10
+
+
+class _Totals(NamedTuple):
+    """Sparse ``columns`` on the last rows, and what changed values do to their totals."""
+
+    columns: Any
+    changes: Callable[[ChangedValues], Floats | float]
+
+
+def _held_fixed(columns: Any) -> _Totals:
+    return _Totals(columns, lambda changed: 0.0)
+
+
+def _of_amounts(chain: Chain, name: Any, groups: Any, slopes: Any) -> _Totals:
+    """Σ w × slope × value, about each group's mean."""
+    column = as_floats(chain.table[name])
+    weights = np.where(np.isnan(column), 0, chain.weights)
+    column = np.nan_to_num(column)
+    means = groups.T @ (abs(weights) * column) / (groups.T @ abs(weights)).clip(min=1e-300)
+    weighted = scale_rows(slopes, weights).T
+    return _Totals(
+        scale_rows(slopes, (column - groups @ means) * (weights != 0)),
+        lambda changed: weighted @ changed.values[name] if name in changed.values else 0.0,
+    )
+
+
+def _classes(column: pd.Series, groups: Ints) -> tuple[Callable[[Ints, pd.Series], Ints], int]:
+    """A function from rows and values to their classes within the groups, and a group's count."""
+    if not holds_amounts(column):
+        labels = pd.Index(column.unique())
+        return lambda rows, values: labels.get_indexer(values).clip(min=0), len(labels)
+    by_group = pd.Series(as_floats(column)).groupby(groups)
+    counts = (by_group.count() // _LEAST_ROWS).clip(2, _MOST_CLASSES)
+    limits = np.full((groups.max() + 1, _MOST_CLASSES - 1), np.inf)
+    for group, values in by_group:
+        if values.notna().any():
+            shares = np.arange(1, counts[group]) / counts[group]
+            cuts = np.unique(np.nanquantile(values, shares, method="lower"))
+            cuts = cuts[cuts < values.max()]  # no class is empty
+            limits[group, : cuts.size] = cuts
+
+    def class_of(rows: Ints, values: pd.Series) -> Ints:
+        return np.count_nonzero(as_floats(values)[:, None] > limits[groups[rows]], axis=1)
+
+    return class_of, _MOST_CLASSES
+
+
+def _of_classes(chain: Chain, name: Any, groups: Ints) -> _Totals:
+    """The weight of each class of a column, as all draws move it."""
+    column, imputed_values = chain.table[name], chain.estimator.imputed_values
+    class_of, width = _classes(column, groups)
+
+    def members(rows: Ints, values: pd.Series) -> Any:
+        classes = groups[rows] * width + class_of(rows, values)
+        return indicator_matrix(classes, np.ones(rows.size), width * (int(groups.max()) + 1))
+
+    actual = members(np.arange(groups.size), column)
+    effects = {}
+    for origin, others in imputed_values.alternatives(name).items():
+        rows, draws, values = others.entries(column)
+        by_draw = indicator_matrix(draws, chain.weights[rows], others.matrix.shape[1])
+        moves = (members(rows, values) - actual[rows]).T @ by_draw
+        effects[origin] = imputed_values.draws_of(origin).effects(moves)
+
+    def changes(changed: ChangedValues) -> Floats | float:
+        return sum(
+            effects[origin] @ changed.draws[origin] for origin in effects if origin in changed.draws
+        )
+
+    return _Totals(actual, changes)
+
+
+def _totals_of(chain: Chain, link: Imputation, route: Route, names: list[Any]) -> Iterator[_Totals]:
+    """For those of the columns ``names`` that come from one imputation."""
+    ancestors = chain.estimator.ancestors(link)
+    origin = link.imputed_column
+    # Rows that were not asked form a group of their own.
+    cells = np.where(link.took_part, link.cells + 1, 0)[ancestors]
+    groups = slopes = indicator_matrix(cells, np.ones(cells.size), int(cells.max()) + 1)
+    yield _held_fixed(groups)
+    if isinstance(link, Prediction):
+        model, slopes = (matrix[ancestors] for matrix in link.terms)
+        yield _held_fixed(model)
+    if route is Route.ESTIMATED_SLOPES:
+        names = [origin] if origin in chain.table else []
+    for name in names:
+        if origin in chain.with_origins([name]):
+            if holds_amounts(chain.table[name]):
+                yield _of_amounts(chain, name, groups, slopes)
+            if not isinstance(link, Prediction):
+                yield _of_classes(chain, name, cells)
+
+
+@dataclass(frozen=True, eq=False)
+class Carrier:
+    """The linear calibration of some replicates to the changes in the ``totals``."""
+
+    totals: list[_Totals]
+    #: Their columns side by side, each of length 1 under the weights, and those lengths.
+    columns: Any
+    lengths: Floats
+    weights: Floats
+    solver: Any
+
+    @classmethod
+    def of(cls, chain: Chain, routes: Routes, names: list[Any]) -> Carrier | None:
+        """For figures from the columns ``names``; None if the weights carry all by themselves."""
+        totals = [
+            part
+            for position, route in sorted(routes.by_link.items())
+            if route is not Route.WEIGHTS
+            for part in _totals_of(
+                chain, chain.estimator.imputed_values.imputation(position), route, names
+            )
+        ]
+        if not totals:
+            return None
+        weights = np.zeros(len(chain.table))
+        weights[chain.in_scope] = np.abs(chain.weights[chain.in_scope])
+        columns = sparse.hstack([part.columns for part in totals], format="csr")
+        lengths = np.sqrt(columns.power(2).T @ weights)
+        lengths[lengths == 0] = np.inf
+        columns = columns @ sparse.diags(1 / lengths)
+        gram = columns.T @ scale_rows(columns, weights) + _RIDGE * sparse.eye(lengths.size)
+        return cls(totals, columns, lengths, weights, sparse.linalg.splu(gram.tocsc()))
+
+    def weight_changes(self, changed: ChangedValues, count: int) -> Floats:
+        """For each of the ``count`` replicates."""
+        parts = [
+            np.broadcast_to(t.changes(changed), (t.columns.shape[1], count)) for t in self.totals
+        ]
+        targets = np.vstack(parts) / self.lengths[:, None]
+        changes = np.zeros((self.weights.size, count))
+        for _ in range(3):  # each pass takes out what the ridge has left
+            misses = targets - self.columns.T @ changes
+            changes += self.weights[:, None] * (self.columns @ self.solver.solve(misses))
+        if np.square(targets - self.columns.T @ changes).sum() > 0.01 * np.square(targets).sum():
+            warn(
+                "the groups of an imputation have too few rows for weights to carry all of its "
+                "variance, so standard errors from these replicates can be too low: merge groups, "
+                "or make a set for each column",
+                ApproximationWarning,
+            )
+        return changes

@@ -1,0 +1,158 @@
+"""What a link that gives values to a column tells the variance estimator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from ..._lazy import sparse
+from ...variance.quadratic import Variables
+from ..jacobian import Jacobian, Map
+from ..link import Link, Ties
+from .alternatives import Draws
+
+
+@dataclass(frozen=True, eq=False)
+class ValuesJacobian:
+    """From a figure's derivative G by a link's values to that by what they were made from.
+
+    Each map takes G, and β = ``reader``' G.
+    """
+
+    #: By column, to the derivative by its values.
+    by_sources: dict[Any, Map]
+    #: For an imputation, to those by the weights of its fit, and by its standardised errors.
+    by_weights: Map | None = None
+    by_errors: Map | None = None
+    reader: Any = None
+
+
+class ModelErrors(NamedTuple):
+    """Each row's error under an imputation's model, over its standard deviation."""
+
+    #: NaN where it is unknown.
+    seen: Floats
+    #: What stands for an unknown one: any number whose square has the mean 1.
+    stand_ins: Floats | float = 1.0
+
+    @property
+    def completed(self) -> Floats:
+        """With the stand-ins."""
+        return np.where(np.isnan(self.seen), self.stand_ins, self.seen)
+
+
+class ValuesLink(Link):
+    """A link that changes no weight, and gives values to its ``made_column``."""
+
+    @property
+    def values_jacobian(self) -> ValuesJacobian | None:
+        """None if the values are not linear in what they were made from."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Imputation(ValuesLink):
+    """Any imputation of ``columns[0]`` with the others. Arrays have an entry for each row."""
+
+    #: The argument of ``impute`` that takes the columns of domains.
+    argument_for_cells: ClassVar[str] = "using"
+    #: Whether the derivative by the weights alone lets it tell its own effect from other columns'.
+    tells_columns_apart: ClassVar[bool] = False
+
+    columns: list[Any]
+    #: The terms of its model: columns, or tuples of crossed columns.
+    using: list[Any]
+
+    @property
+    def used_columns(self) -> list[Any]:
+        return self.columns
+
+    @property
+    def imputed_column(self) -> Any:
+        return self.columns[0]
+
+    @property
+    def twin_key(self) -> Any:
+        return Imputation, self.imputed_column
+
+    def tie_to(self, twin: Imputation, ties: Ties) -> None:
+        ties.by_gaps([self, twin])
+
+    @property
+    def took_part(self) -> Mask:
+        """Which rows gave or got a value."""
+        raise NotImplementedError
+
+    @property
+    def gaps(self) -> Mask:
+        """Which of them got one."""
+        raise NotImplementedError
+
+    @property
+    def cells(self) -> Ints:
+        """Each row's group, which is imputed from its own respondents."""
+        raise NotImplementedError
+
+    @property
+    def errors(self) -> ModelErrors:
+        """Needed with a ``values_jacobian``."""
+        raise NotImplementedError
+
+
+class Prediction(Imputation):
+    """An imputation by a fitted model. It always has a ``values_jacobian``."""
+
+    @property
+    def is_exact(self) -> bool:
+        """False if that Jacobian holds only for a figure with one slope in each group."""
+        raise NotImplementedError
+
+    @property
+    def terms(self) -> tuple[Any, Any]:
+        """Sparse, with columns for each group: all that the model explains by, and the slopes of
+        the figures that it suits."""
+        raise NotImplementedError
+
+    def by_errors(self, slopes: Floats) -> Floats:
+        """One figure's derivative by the standardised errors, from that by the values."""
+        jacobian = self.values_jacobian
+        assert jacobian is not None and jacobian.by_errors is not None
+        variable = Variables.of(sparse.csr_matrix(slopes[:, None]))
+        return jacobian.by_errors.of(variable, variable.products_with(jacobian.reader)).whole()[
+            :, 0
+        ]
+
+    def slope_reader(self, ancestors: Ints, weights: Floats) -> Any:
+        """For a figure that does not know its slopes: the sparse matrix that estimates one for each
+        group from its derivative by the last ``weights``, whose rows lie in ``ancestors``."""
+        raise NotImplementedError
+
+
+class RandomImputation(Imputation):
+    """An imputation by draws. Its ``jacobian`` reads the effect of each draw from the derivative
+    by the gap's weight, which suits any figure of that column alone."""
+
+    @property
+    def draws(self) -> Draws | None:
+        """None in a file from before version 3."""
+        raise NotImplementedError
+
+    @property
+    def has_draws(self) -> bool:
+        """Whether it knows them, without the work of listing them."""
+        raise NotImplementedError
+
+    @property
+    def jacobian_of_effects(self) -> Jacobian:
+        """For a derivative that holds nothing but the effect of each gap's draw."""
+        return self.jacobian(-1)
+
+    @property
+    def effects(self) -> Any:
+        """Sparse, rows by rows: what each gap's draw has added to its amount."""
+        assert self.draws is not None
+        return self.draws.effects(self.draws.alternatives.matrix)
