@@ -21,6 +21,7 @@ from .answers import with_answers
 from .calibration.calibrate import Options, calibrate
 from .imputation.amounts import AmountMethod
 from .imputation.impute import impute
+from .unit_sums import sum_within
 
 if TYPE_CHECKING:
     from ..sample import Sample
@@ -276,6 +277,34 @@ class Weighting:
         for name, value in columns.items():
             chain = derivation.assign(chain, name, value)
         return self._with(chain)
+
+    def sum_within(self, unit: Columns, /, **columns: Column) -> Sample:
+        """Give each row the sum of a column over its household, or another unit.
+
+        Figures from such a sum keep the variance of the members' imputed values.
+
+        Parameters
+        ----------
+        unit : str or list of str
+            The columns that name the unit. The design must have taken each unit whole.
+        **columns : str
+            For each new column, the one to add up. Rows out of scope count as 0, and a gap makes
+            its unit's sum a gap.
+
+        Returns
+        -------
+        Sample
+            With those columns.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> rows = {"home": [1, 1, 2], "wage": [30, 20, 45]}
+        >>> people = Sample.from_rows(rows, 0.1, cluster="home")
+        >>> people.sum_within("home", home_income="wage").rows.home_income.tolist()
+        [50.0, 50.0, 45.0]
+        """
+        return self._with(sum_within(self._chain, as_names(unit), columns))
 
     def lone_strata(
         self, method: LoneMethod | None = None, *, merge: LoneMerge | None = None

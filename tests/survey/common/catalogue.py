@@ -87,6 +87,7 @@ STEPS = {
     "z from y": Step(lambda s: _with_gaps(s, "z").impute("z", "y", method="ratio", by="certain")),
     "z by a ratio": Step(lambda s: _with_gaps(s, "z").impute("z", "x", method="ratio", by="certain")),
     "z computed": Step(lambda s: s.assign(z=lambda rows: rows.y * 0.7 + rows.x / 3)),
+    "z summed": Step(lambda s: s.sum_within("psu", z="y")),
     "y from donors": Step(lambda s: _with_gaps(s, "y").impute("y", method="donor", by="group", rng=1), False),
     "categories": Step(lambda s: _with_gaps(s, "kind").impute("kind", "sex", where=lambda r: ~r.certain, rng=1), False),
     "second phase": Step(lambda s: s.second_phase({"east": 50, "west": 50, "large": "all"}, strata="group", rng=1), False),

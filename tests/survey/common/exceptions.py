@@ -14,5 +14,5 @@ REFUSED = {
     },
     # A column that an imputation has used or filled cannot be replaced.
     **{("z from y", step): "rests on 'y'" for step in _OF_Y},
-    **{(step, "z computed"): "rests on 'z'" for step in _OF_Z},
+    **{(step, later): "rests on 'z'" for step in _OF_Z for later in ("z computed", "z summed")},
 }
