@@ -112,7 +112,8 @@ def _warn_of_unknown_correlations(
 ) -> None:
     """``limits`` are the covariances from which on it matters."""
     for unknown in linkage.unknown:
-        if (terms := _terms(waves, unknown.links)) is not None:
+        terms = _terms(waves, unknown.links)
+        if terms is not None and not (unknown.unless and unknown.unless.holds_for(terms)):
             variances = [t.variances[own] for t, own in zip(terms, domains.columns, strict=True)]
             possible = unknown.strength * np.sqrt(variances[0] * variances[1])
             domains.warn(

@@ -18,7 +18,7 @@ from ..selection.stage_link import Selection
 from ..stages.stage import Stage
 from . import joint_chances, ties
 from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
-from .ties import Tie
+from .ties import Tie, TieOfErrors
 
 LinkName = Literal["overlap", "replicates", "independent"]
 _UNRELATED = ", and it takes that part of their errors as unrelated"
@@ -31,6 +31,8 @@ class UnknownCorrelation:
     links: tuple[Link, Link]
     strength: float
     why: str
+    #: A tie that removes the doubt for some figures.
+    unless: TieOfErrors | None = None
 
 
 @dataclass(eq=False)
@@ -38,7 +40,7 @@ class Linkage:
     """``pairs`` has the common units of each stage, as far as they are known."""
 
     waves: Waves
-    ties: list[Tie] = field(default_factory=list)
+    ties: list[Tie | TieOfErrors] = field(default_factory=list)
     unknown: list[UnknownCorrelation] = field(default_factory=list)
     pairs: list[Pairs] = field(default_factory=list)
 
@@ -61,7 +63,7 @@ class Linkage:
                     variance.form is not None and variance.of_stage is None and link not in tied
                 )
                 if is_open and len(level.stages) == depth:
-                    by_key.setdefault((link.kind, link.twin_key), []).append(link)
+                    by_key.setdefault(link.twin_key, []).append(link)
         return [
             twins
             for key, links in alike[0].items()
@@ -262,12 +264,18 @@ class _AfterStages:
 
     def by_gaps(self, links: list[Any]) -> None:
         doubt = f"the same units tend to lack {links[0].imputed_column!r} in both waves"
-        self.as_unrelated(links, doubt, self._persistence_of_gaps(links))
-
-    def _persistence_of_gaps(self, links: list[Any]) -> float:
-        """Their correlation from wave to wave, less what chance could give."""
         if (rows := _rows(self.linkage, links, self.depth)) is None:
-            return 1.0
+            self.as_unrelated(links, "the units with gaps have no id to pair them by")
+            return
+        tie = TieOfErrors((links[0], links[1]), rows)
+        strength = self._persistence_of_gaps(links, rows)
+        self.linkage.ties.append(tie)
+        self.linkage.unknown.append(
+            UnknownCorrelation(tie.links, strength, doubt + _UNRELATED, tie)
+        )
+
+    def _persistence_of_gaps(self, links: list[Any], rows: Pairs) -> float:
+        """Their correlation from wave to wave, less what chance could give."""
         in_both = links[0].took_part[rows.before] & links[1].took_part[rows.after]
         if (count := np.count_nonzero(in_both)) == 0:
             return 0.0
@@ -276,10 +284,8 @@ class _AfterStages:
         rates = [np.full(count, of_wave.mean()) for of_wave in gaps]
         return ties.persistence(gaps, rates, np.ones(count)) - 2 / np.sqrt(count)
 
-    def as_unrelated(self, links: list[Any], doubt: str, strength: float = 1.0) -> None:
-        self.linkage.unknown.append(
-            UnknownCorrelation((links[0], links[1]), strength, doubt + _UNRELATED)
-        )
+    def as_unrelated(self, links: list[Any], doubt: str) -> None:
+        self.linkage.unknown.append(UnknownCorrelation((links[0], links[1]), 1, doubt + _UNRELATED))
 
 
 def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:

@@ -24,6 +24,7 @@ from ..._linear import indicator_matrix
 from ...variance.quadratic import QuadraticForm, Variables
 from ..chain import Chain
 from ..linearisation.estimator import Term
+from ..linearisation.model_errors import LEAST_PAIRS, correlations_of
 from ..link import Link
 from ..selection.stage_link import Selection
 from ..stages import stage_variance
@@ -77,6 +78,42 @@ class Tie:
             sums = [e.inner(e.scaled(c)) for e, c in zip((first, second), self.apart, strict=True)]
             unseen = scales * np.sqrt(sums[0].clip(min=0) * sums[1].clip(min=0))
         return Covariance(seen, unseen)
+
+
+@dataclass(frozen=True, eq=False)
+class TieOfErrors:
+    """Two imputations of one column, whose levels have the common ``rows``.
+
+    A unit's errors under the two models go together. Where both were seen, their product stands for
+    their covariance. Elsewhere that is the correlation ρ among the units that answered twice.
+    """
+
+    links: tuple[Link, Link]
+    rows: Pairs
+
+    def _coefficients(self, terms: list[Term]) -> Floats | None:
+        """Of each pair's two roots; None where the terms do not show the errors."""
+        if terms[0].errors is None or terms[1].errors is None:
+            return None
+        first, second = terms[0].errors, terms[1].errors
+        seen = [first.seen[self.rows.before], second.seen[self.rows.after]]
+        is_seen = ~np.isnan(seen[0] + seen[1])
+        if np.count_nonzero(is_seen) < LEAST_PAIRS:
+            return None
+        roots = first.completed[self.rows.before] * second.completed[self.rows.after]
+        return self.rows.carried * np.where(is_seen, 1, correlations_of(seen)[0, 1] * roots)
+
+    def holds_for(self, terms: list[Term]) -> bool:
+        """Whether it knows the covariance of these terms."""
+        return self._coefficients(terms) is not None
+
+    def covariance(self, terms: list[Term], domains: list[Ints]) -> Covariance:
+        """As :meth:`Tie.covariance`; 0 where it does not know."""
+        if (coefficients := self._coefficients(terms)) is None:
+            return Covariance(*np.zeros((2, domains[0].size)))
+        forms = [term.form for term in terms]
+        plain = _between(coefficients, [self.rows.before, self.rows.after], forms)
+        return Tie(self.links, plain=plain).covariance(terms, domains)
 
 
 def _correlations(chances: JointChances) -> tuple[Floats, Pairs]:
