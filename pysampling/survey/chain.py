@@ -152,6 +152,11 @@ class Chain:
         return self._shortened.setdefault(key, replace(self, links=tuple(links)))
 
     @cached_property
+    def without_imputations(self) -> Chain:
+        """With the same weights, as if all values had been answered."""
+        return replace(self, links=tuple(link for link in self.links if link.made_column is None))
+
+    @cached_property
     def _shortened(self) -> dict[tuple[int, ...], Chain]:
         return {}
 

@@ -261,8 +261,8 @@ class Sample(Weighting, Estimating, HandingOver):
         """A sample with final weights and replicates of them.
 
         The variance of an estimate θ is ``scale`` × Σ ``rscales`` (θ_r - θ)², as in R with ``mse``.
-        Calibration and trimming are repeated on each replicate. Other steps, and all after them,
-        are linearised.
+        Each later adjustment, calibration, trimming and prediction is done again on each replicate.
+        Random imputations and a second phase are linearised.
 
         Parameters
         ----------

@@ -15,14 +15,15 @@ from ... import inputs
 from ..._lazy import pd, sparse
 from ...errors import ApproximationWarning, InputError, warn
 from ...variance.intervals import t_quantile
-from ..chain import Chain
+from ..chain import Chain, as_names
 from ..columns import as_numbers, cells_of, column_of
 from ..linearisation.degrees_of_freedom import Freedom
 from ..linearisation.estimator import Term
 from ..linearisation.imputed_values import ByValues
 from ..linearisation.routes import Route, Routes, routes_of
-from ..selection.given.from_weights import GivenReplicates
+from ..selection.given.replicates import GivenReplicates, given_replicates
 from ..stages.lone_strata import METHODS
+from .given_replicates import Replicated
 from .linearised import Linearised
 
 #: What is left of a number after a few operations, by rounding alone.
@@ -177,11 +178,6 @@ class Domains:
         starts = np.append(0, np.cumsum(np.bincount(self.rows, minlength=shape[0])))
         return sparse.csr_matrix((values, self.codes, starts), shape)
 
-    def own_replicates(self) -> GivenReplicates | None:
-        """Replicates that came with the sample, if nothing has changed it since."""
-        given = self.chain.of_kind(GivenReplicates, len(self.chain.links) - 1)
-        return given[0] if given else None
-
     def df_of_any(self, level: float) -> Floats:
         """The degrees of freedom for an unknown variable; NaN where there is no variance."""
         df = self._freedom.df_by_weight(np.abs(self.weights), level)
@@ -189,19 +185,35 @@ class Domains:
         self._warn_of_thin_strata(np.ones(self.rows.size), df, level)
         return np.where(self._has_one_source, np.nan, df)
 
-    def _with_own_ratios(
-        self, given: GivenReplicates, terms: list[Term], x: Floats | float
-    ) -> list[Term]:
-        """With each replicate's own ratio, and no linearisation of the figure."""
-        totals = self.totals(x)
-        shares = self._by_domain(x / np.where(totals, totals, np.inf)[self.codes])
-        of_shares = next(t.columns for t in self.chain.estimator.terms(shares) if t.link is given)
-        return [
-            replace(term, changes=given.ratio_changes(term.columns, of_shares))
-            if term.link is given
-            else term
-            for term in terms
-        ]
+    def _on_replicates(
+        self,
+        given: GivenReplicates,
+        term: Term,
+        figure: Linearised,
+        values: Any,
+        by_values: ByValues,
+    ) -> Term:
+        """The ``term`` of given replicates, with each one's own figure and no linearisation."""
+        is_linearised = bool(by_values.routes.positions(Route.ESTIMATED_SLOPES))
+        chain = self.chain.without_imputations if is_linearised else self.chain
+        replicated = Replicated.of(chain, routes_of(()) if is_linearised else by_values.routes)
+        sums = (
+            given.changes(term.columns) if is_linearised else replicated.changes(values, by_values)
+        )
+        if (x := figure.denominators) is not None:
+            totals = self.totals(x)
+            inverses = 1 / np.where(totals, totals, np.inf)[self.codes]
+            slopes = {
+                name: self._by_domain(self.weights * inverses)
+                for name in as_names(figure.denominator_column)
+            }
+            shares = 1 + replicated.changes(
+                self._by_domain(x * inverses), ByValues(by_values.routes, slopes, {})
+            )
+            # θ_r - θ of a ratio is the change in the total of its derivative, over the replicate's
+            # share of the denominator. A replicate without the domain is left out, as in R.
+            sums = np.divide(sums, shares, out=np.zeros(sums.shape), where=np.abs(shares) > 1e-9)
+        return replace(term, changes=sums * np.sqrt(given.scales))
 
     def warn_of_doubts(self, routes: Routes) -> None:
         """Say once why the variance on these ``routes`` may be off."""
@@ -211,6 +223,8 @@ class Domains:
                 warn(doubt, ApproximationWarning)
 
     def _by_values(self, figure: Linearised) -> ByValues:
+        if not self.chain.imputed:
+            return ByValues(routes_of(()), {}, {})
         slopes, at_values = figure.slopes or {}, figure.at_values or {}
         untold = [name for name in self.columns if name not in slopes and name not in at_values]
         routes = routes_of(self.chain.links, slopes, at_values, [*untold, *self.classes])
@@ -245,13 +259,17 @@ class Domains:
             free = np.where(pulls, 1 - leverages, 1.0)
             values = values.copy()
             values[freedom.by_chance] /= free[freedom.pairs]
-        by_values = self._by_values(figure) if self.chain.imputed else None
-        terms = list(self.chain.estimator.terms(self._by_domain(values), by_values))
-        given = [] if x is None else self.chain.of_kind(GivenReplicates)
-        if x is not None and given:
-            terms = self._with_own_ratios(given[0], terms, x)
+        by_domain, by_values = self._by_domain(values), self._by_values(figure)
+        terms = list(self.chain.estimator.terms(by_domain, by_values))
+        if given := given_replicates(self.chain):
+            terms = [
+                self._on_replicates(given, term, figure, by_domain, by_values)
+                if term.link is given
+                else term
+                for term in terms
+            ]
         errors = np.sqrt(sum(term.variances for term in terms))
-        if given:
+        if given and x is not None:
             is_flat = errors < 1e-9 * np.sqrt(self.groups.totals((self.weights * values) ** 2))
             self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
         self.warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")

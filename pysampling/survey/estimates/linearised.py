@@ -36,6 +36,8 @@ class Linearised:
         neither, a figure follows imputed values exactly only where one column is imputed.
     is_of_indicator : bool
         Whether the figure counts the units that have some property.
+    denominator_column : str, optional
+        The column of the ``denominators``, whose imputed values given replicates then fit anew.
     """
 
     estimates: Floats
@@ -44,6 +46,7 @@ class Linearised:
     slopes: Mapping[Any, Floats | float] | None = None
     at_values: Mapping[Any, Callable[[Ints, pd.Series], Floats]] | None = None
     is_of_indicator: bool = False
+    denominator_column: Any = None
 
 
 class Part(NamedTuple):

@@ -23,11 +23,14 @@ from ...errors import ApproximationWarning, InputError, warn
 from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
 from ..linearisation.degrees_of_freedom import Freedom
+from ..linearisation.imputed_values import ChangedValues
 from ..linearisation.routes import Routes, routes_of
+from ..selection.given.replicates import given_replicates
 from ..values.alternatives import holds_amounts
 from ..values.derived import Derived
 from ..values.roles import Imputation, Prediction
 from .carrying import Carrier
+from .given_replicates import Replicated
 from .lone_units import check_lone_units
 
 _CELLS_AT_ONCE = 2_000_000
@@ -102,6 +105,24 @@ def _forms(chain: Chain, routes: Routes, is_for_totals: bool) -> list[QuadraticF
     return forms
 
 
+def _changes(
+    chain: Chain, routes: Routes, forms: list[QuadraticForm | None], noises: list[Floats]
+) -> tuple[Floats, ChangedValues]:
+    """As the estimator's. Given replicates enter with their later steps redone."""
+    given = given_replicates(chain)
+    if given is None or not all(link.is_exact for link in chain.of_kind(Prediction)):
+        return chain.estimator.changes(routes, forms, noises)
+    place = chain.links.index(given)
+    factors = np.sqrt(given.scales)[:, None] * noises[place]
+    others = [noise * (k != place) for k, noise in enumerate(noises)]
+    weights, changed = chain.estimator.changes(routes, forms, others)
+    more_weights, more = Replicated.of(chain, routes).mixed(factors)
+    for sums, parts in zip(changed, more, strict=True):
+        for name, part in parts.items():
+            sums[name] = sums.get(name, 0) + part
+    return weights + more_weights, changed
+
+
 class Perturbations(NamedTuple):
     """What replicates change in the active rows, each with a column. The variance of an estimate is
     ``scale`` times the sum of the squares of its changes."""
@@ -141,7 +162,7 @@ def perturbations(
     for start in range(0, count, width):
         part = slice(start, start + width)
         noises = np.split(noise[:, part].astype(np.float64), ends[:-1])
-        moved, changed = estimator.changes(routes, forms, noises)
+        moved, changed = _changes(chain, routes, forms, noises)
         if carrier is not None:
             moved += carrier.weight_changes(changed, moved.shape[1])
         for name in {*names} & {*changed.values} if has_values else ():

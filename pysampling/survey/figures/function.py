@@ -25,11 +25,14 @@ from ..._lazy import pd
 from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain
 from ..estimates.domains import Domains
+from ..estimates.given_replicates import Replicated
 from ..estimates.replicates import Perturbations, perturbations, routes_for_weights
 from ..estimates.subpopulation import Subpopulation
 from ..linearisation.routes import Route, routes_of
 from ..rows import rows_of
+from ..selection.given.replicates import GivenReplicates, given_replicates
 from ..user_functions import columns_used, gaps_read
+from ..values.roles import RandomImputation
 from ..weighting.imputation.relations import warn_of_no_spread
 from .figure import Estimate, Figure, Key, Linearised, TableColumns, with_limits
 from .probing import (
@@ -52,11 +55,15 @@ def _at_full_length(weights: Floats, moves: Floats) -> tuple[Floats, float]:
     return raised, float(((raised - weights) * moves).sum() / (moves**2).sum())
 
 
-def _variances(
-    changes: Callable[..., Floats], estimates: Floats, weights: Floats, moves: Perturbations
+def _by_perturbations(
+    chain: Chain,
+    moves: Perturbations,
+    changes: Callable[..., Floats],
+    estimates: Floats,
+    places: Ints,
 ) -> Floats:
-    """Of each of the function's results."""
-    weights = weights[:, None]
+    """The standard errors of the function's results on the active rows at ``places``."""
+    weights, moves = chain.weights[chain.active[places], None], moves.take(places)
     count = moves.weights.shape[1]
     shrinkage = (moves.scale * count) ** 0.5
 
@@ -84,7 +91,34 @@ def _variances(
         raised, kept = _at_full_length(weights, moves.weights * shrinkage)
         whole = changes(raised) + of_values(slice(None), shrinkage * kept)
         variances = np.where(is_rough, whole.var(axis=0, ddof=1) / kept**2, variances)
-    return variances
+    return np.sqrt(variances)
+
+
+def _has_no_other_variance(chain: Chain, given: GivenReplicates) -> bool:
+    forms = [
+        v.form
+        for v, link in zip(chain.estimator.variances, chain.links, strict=True)
+        if link is not given
+    ]
+    is_certain = not any(form is not None and form.roots.data.any() for form in forms)
+    return is_certain and not chain.of_kind(RandomImputation)
+
+
+def _by_given_replicates(
+    chain: Chain,
+    given: GivenReplicates,
+    replicated: Replicated,
+    names: list[Any],
+    changes: Callable[..., Floats],
+    estimates: Floats,
+    places: Ints,
+) -> Floats:
+    """The same from the replicates themselves, each with its own predictions."""
+    rows = chain.active[places]
+    shifts = {
+        name: replicated.refitted[name][rows] for name in names if name in replicated.refitted
+    }
+    return np.sqrt(given.scales @ changes(replicated.replicates[rows], shifts) ** 2)
 
 
 def _visible_rows(domains: Domains) -> list[tuple[Ints, pd.DataFrame]]:
@@ -193,33 +227,34 @@ class Function(Figure):
                 )
         return names, linear
 
-    def _perturbations(self, domains: Domains) -> Perturbations:
-        """Each replicate has its own imputed values if that is exact, or else their effect."""
-        chain, count = domains.chain, inputs.as_count(self.replicates, "replicates")
+    def _errors_of(self, domains: Domains) -> Callable[..., Floats]:
+        """What gives a domain's standard errors, from its changes, estimates and rows' places.
+
+        Each replicate has its own imputed values if that is exact, or else their effect.
+        """
+        chain = domains.chain
         names, linear = self._imputed_columns(domains)
         routes = routes_of(chain.links, names, (), domains.classes)
         has_values = linear == names and not routes.positions(Route.ESTIMATED_SLOPES)
         if not has_values:
             routes = routes_for_weights(chain, names, domains.classes)
         domains.warn_of_doubts(routes)
-        return perturbations(chain, routes, names, count, self.rng, has_values)
+        given = given_replicates(chain)
+        if given and has_values and _has_no_other_variance(chain, given):
+            return partial(_by_given_replicates, chain, given, Replicated.of(chain, routes), names)
+        count = inputs.as_count(self.replicates, "replicates")
+        moves = perturbations(chain, routes, names, count, self.rng, has_values)
+        return partial(_by_perturbations, chain, moves)
 
     def table_parts(
         self, domains: Domains, level: float
     ) -> Iterator[tuple[Key, pd.Index, TableColumns]]:
-        given = domains.own_replicates()
-        moves = None if given else self._perturbations(domains)
+        errors_of = self._errors_of(domains)
         df = domains.df_of_any(level)
         for number, (places, rows) in enumerate(_visible_rows(domains)):
-            table_rows = domains.chain.active[places]
-            weights = domains.chain.weights[table_rows]
-            results = called(self.y, rows, weights)
-            estimates, changes = results.to_numpy(), partial(changes_of, self.y, rows, results)
-            if moves is None:
-                assert given is not None
-                se = np.sqrt(given.scales @ changes(given.replicates[table_rows]) ** 2)
-            else:
-                se = np.sqrt(_variances(changes, estimates, weights, moves.take(places)))
+            results = called(self.y, rows, domains.chain.weights[domains.chain.active[places]])
+            estimates = results.to_numpy()
+            se = errors_of(partial(changes_of, self.y, rows, results), estimates, places)
             _warn_of_no_change(se, domains.is_census[number])
             se = np.where(np.isnan(df[number]), np.nan, se)
             for k, key in enumerate(_keys(results.index)):

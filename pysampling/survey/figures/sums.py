@@ -142,6 +142,5 @@ class Ratio(Figure):
         ratio = ratio_of(domains, domains.numbers(self.y, "y"), domains.numbers(self.x, "x"))
         by_y = _over_totals(domains, ratio)
         by_x = -np.nan_to_num(ratio.estimates)[domains.codes] * by_y
-        return replace(
-            ratio, slopes={self.y: 0.0} if self.x == self.y else {self.y: by_y, self.x: by_x}
-        )
+        slopes: dict[Any, Any] = {self.y: 0.0} if self.x == self.y else {self.y: by_y, self.x: by_x}
+        return replace(ratio, slopes=slopes, denominator_column=self.x)

@@ -192,4 +192,5 @@ class Estimator:
                 keeps_apart = any(later.by_size for later in jacobians[position + 1 :])
                 changes = jacobian.forward(changes, noise, keeps_apart)
             total += changes.of_count
-        return total, self.imputed_values.forward(routes, before, noises, forms)
+        by_link = {k: (form, noises[k]) for k in before if (form := forms[k]) is not None}
+        return total, self.imputed_values.forward(routes, before, by_link)

@@ -263,17 +263,15 @@ class ImputedValues:
         self,
         routes: Routes,
         weights: dict[int, Floats],
-        noises: list[Floats],
-        forms: list[QuadraticForm | None],
+        noises: dict[int, tuple[QuadraticForm, Floats]],
     ) -> ChangedValues:
-        """The transpose. ``weights`` has their changes before each imputation, and ``noises`` a row
-        for each root of the links' ``forms``."""
+        """The transpose. By position, ``weights`` has their changes before an imputation, and
+        ``noises`` its form with a row of noise for each root."""
         errors: dict[int, Floats] = {}
-        for k, component in self.components(routes).items():
-            form = forms[k]
-            assert form is not None
+        for k, component in self.components(routes).items() if noises else ():
+            form, noise = noises[k]
             for j, loading in component.loadings.items():
-                errors[j] = errors.get(j, 0) + loading[:, None] * form.perturbations(noises[k])
+                errors[j] = errors.get(j, 0) + loading[:, None] * form.perturbations(noise)
         values: dict[Any, Floats] = {}
         draws: dict[Any, Floats] = {}
         for k in self._positions:
@@ -284,7 +282,7 @@ class ImputedValues:
                 continue
             name, jacobian = self._makers[k].made_column, self._makers[k].values_jacobian
             if route is not None and isinstance(self.links[k], RandomImputation):
-                draws[name] = self._changed_draws(k, weights[k], noises[k])
+                draws[name] = self._changed_draws(k, weights[k], noises[k][1] if noises else None)
             if jacobian is None or route is Route.DRAWS:
                 effects = self._effects(k) if self._adds_up(k) else {}
                 parts = [effects[origin] @ draws[origin] for origin in effects if origin in draws]
@@ -297,16 +295,34 @@ class ImputedValues:
                 ]
                 moved = [m.transposed(x) for m, x in pairs if m is not None and x is not None]
                 parts = [direct for direct, _ in moved]
-                if jacobian.reader is not None:
+                if moved and jacobian.reader is not None:
                     parts.append(-(jacobian.reader @ sum(sums for _, sums in moved)))
             values.pop(name, None)
             if parts:
                 values[name] = reduce(np.add, parts)
         return ChangedValues(values, draws)
 
-    def _changed_draws(self, position: int, weights: Floats, noise: Floats) -> Floats:
+    def _changed_draws(self, position: int, weights: Floats, noise: Floats | None) -> Floats:
         jacobian, inverses, _ = self._of_draws(position)
         form = self.variances[position].form
         assert form is not None
-        moved = jacobian.forward(Changes(weights, None), form.perturbations(noise), False)
+        noise = None if noise is None else form.perturbations(noise)
+        moved = jacobian.forward(Changes(weights, None), noise, keeps_apart=False)
         return (moved.of_count - weights) * inverses[:, None]
+
+    def refitted(self, replicates: dict[int, Floats]) -> dict[Any, Floats]:
+        """By column, its changes when each prediction is fitted anew to its ``replicates``."""
+        values: dict[Any, Floats] = {}
+        for k in self._positions:
+            link = self.links[k]
+            if link.parent_rows is not None:
+                values = {name: changes[link.parent_rows] for name, changes in values.items()}
+            if isinstance(link, Prediction):
+                values[link.made_column] = link.refitted(replicates[k], values)
+            elif isinstance(link, Derived):
+                slopes = link.slopes or {}
+                parts = [slopes[name] @ values[name] for name in slopes if name in values]
+                values.pop(link.column, None)
+                if parts:
+                    values[link.column] = reduce(np.add, parts)
+        return values

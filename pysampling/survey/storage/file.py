@@ -12,8 +12,9 @@ import numpy as np
 from rcompat.io.atomic import write_atomically
 
 from ... import __version__
-from ...errors import InputError
+from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain
+from ..selection.given.replicates import given_replicates, linearised_steps
 from . import schema, version_1
 from .codec import Decoder, Encoder
 
@@ -69,7 +70,19 @@ def _read(archive: zipfile.ZipFile, path: Path | str) -> Chain:
     # Reading a member whole checks its CRC-32.
     decoder = Decoder(lambda position: np.load(io.BytesIO(archive.read(f"{position}.npy"))))
     fields = {name: decoder.value(value) for name, value in content["sample"].items()}
-    return schema.from_record(version_1.migrated(fields) if content["version"] == 1 else fields)
+    chain = schema.from_record(version_1.migrated(fields) if content["version"] == 1 else fields)
+    if (
+        content["version"] < 3
+        and given_replicates(chain)
+        and (linearised_steps(chain) or chain.imputed)
+    ):
+        warn(
+            f"{path} is from a release that did not redo each step on given replicates, and lacks "
+            "what that takes. Its steps stay linearised, and so do later ones: to have them "
+            "redone, start again from Sample.from_replicates",
+            ApproximationWarning,
+        )
+    return chain
 
 
 def read(path: Path) -> Chain:

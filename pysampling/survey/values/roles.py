@@ -117,6 +117,11 @@ class Prediction(Imputation):
         the figures that it suits."""
         raise NotImplementedError
 
+    def refitted(self, replicates: Floats, sources: dict[Any, Floats]) -> Floats:
+        """The changes in its values when it is fitted anew to each column of ``replicates``. By
+        column, ``sources`` has the changes in its predictors."""
+        raise NotImplementedError
+
     def by_errors(self, slopes: Floats) -> Floats:
         """One figure's derivative by the standardised errors, from that by the values."""
         jacobian = self.values_jacobian

@@ -13,7 +13,7 @@ from ..._lazy import pd, sparse
 from ...errors import ApproximationWarning, InputError, InputWarning, warn
 from ..chain import Chain
 from ..link import Link
-from ..selection.given.from_weights import GivenReplicates
+from ..selection.given.replicates import GivenReplicates
 from ..selection.stage_link import Selection
 from ..stages.stage import Stage
 from . import joint_chances, ties

@@ -8,6 +8,7 @@ those in scope that did.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from ...estimation.logit import fit_logit, softmax
 from ...estimation.separation import separated
 from ..chain import Answers, Chain, as_names, ids_of
 from ..link import Phase
+from ..selection.given.replicates import then_redone
 from ..selection.listing import Listed
 from ..selection.second_phase import SecondPhase
 from .lost_clusters import depth_of, units_of, warn_of_lost_clusters
@@ -91,14 +93,19 @@ def _by_groups(chain: Chain, loss: _Loss, by: list[Any], units: Ints) -> tuple[A
     return sparse.csr_matrix((np.ones(weights.size), places)), rates[groups.codes], groups.codes
 
 
+def _fitted_chances(x: Any, kept: Mask, weights: Floats) -> Floats:
+    if weights.min() < 0:
+        raise InfeasibleError("a weight is negative, which a model of response cannot take")
+    return softmax(x @ fit_logit(x, np.column_stack([~kept, kept]) * 1.0, weights))[:, 1]
+
+
 def _by_model(chain: Chain, loss: _Loss, model: str, units: Ints) -> tuple[Any, Floats, Ints]:
     """The same for a weighted logistic regression."""
     scope = {**as_scope(chain.table.take(loss.rows)), "response_": loss.kept * 1.0}
     x = sparse_model_matrix(f"response_ ~ {model.lstrip('~ ')}", scope, loss.rows.size)
     _require_one_for_each(chain, loss, x, units, "model")
     x = separated(x, chain.weights[loss.rows])
-    outcomes = np.column_stack([~loss.kept, loss.kept]) * 1.0
-    chances = softmax(x @ fit_logit(x, outcomes, chain.weights[loss.rows]))[:, 1]
+    chances = _fitted_chances(x, loss.kept, chain.weights[loss.rows])
     if chances.min() < _LEAST_CHANCE:
         raise InfeasibleError(
             f"model gives the id {chain.name_of(loss.rows[chances.argmin()])!r} all but no chance "
@@ -124,17 +131,34 @@ def _require_one_for_each(chain: Chain, loss: _Loss, x: Any, units: Ints, name: 
 
 def _step(chain: Chain, loss: _Loss, by: Any, model: Any, units: Ints, unit: list[Any]) -> Response:
     if model is None:
-        x, own_chances, own_groups = _by_groups(chain, loss, as_names(by), units)
+        x, chances_of_rows, groups_of_rows = _by_groups(chain, loss, as_names(by), units)
     else:
-        x, own_chances, own_groups = _by_model(chain, loss, model, units)
+        x, chances_of_rows, groups_of_rows = _by_model(chain, loss, model, units)
     chances, factors = np.ones((2, units.size))
-    chances[loss.rows] = own_chances
-    factors[loss.rows] = loss.kept / own_chances
+    chances[loss.rows] = chances_of_rows
+    factors[loss.rows] = loss.kept / chances_of_rows
     groups = np.zeros(units.size, dtype=np.int64)
-    groups[loss.rows] = own_groups
+    groups[loss.rows] = groups_of_rows
     widen = sparse.eye(units.size, format="csc")[:, loss.rows]
     phase = Phase(chances, units, groups, depth_of(chain, units))
     return Response((widen @ x).tocsr(), chain.weights, factors, phase, unit, len(chain.stages))
+
+
+def _adjusted_replicate(
+    step: Response, rows: Ints, has_model: bool, weights: Floats, counts: Floats
+) -> Floats:
+    """A replicate's ``weights`` after the same adjustment, of the ``rows`` that took part."""
+    rows = rows[weights[rows] != 0]
+    x, kept = step.x[rows], step.factors[rows] > 0
+    if has_model:
+        chances = _fitted_chances(x, kept, weights[rows])
+    else:
+        chances = (x @ (x.T @ (weights[rows] * kept))) / (x @ (x.T @ weights[rows]))
+    if not (chances >= _LEAST_CHANCE).all():
+        raise InfeasibleError("some nonrespondents have no respondent to stand for them")
+    adjusted = weights.copy()
+    adjusted[rows] *= kept / chances
+    return adjusted
 
 
 def _depth_before(chain: Chain) -> int:
@@ -202,7 +226,8 @@ def adjust(chain: Chain, by: Any, model: Any, unit: Any) -> Chain:
         is_last = noun == losses[-1][2]
         if rows.size and (not kept[rows].all() or (is_last and not steps)):
             steps.append(_step(done, _Loss(rows, kept[rows], noun), by, model, units, names))
-            done = done.then(steps[-1])
+            redo = partial(_adjusted_replicate, steps[-1], rows, model is not None)
+            done = then_redone(done, steps[-1], redo)
     if not steps:
         return chain  # every unit is out of scope
     warn_of_lost_clusters(chain, steps)

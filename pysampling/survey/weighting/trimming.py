@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -24,7 +24,7 @@ from ...errors import (
 from ..chain import Chain
 from ..jacobian import Jacobian, Map
 from ..link import Level, Link
-from ..selection.given.from_weights import GivenReplicates
+from ..selection.given.replicates import given_replicates, then_redone
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,18 +83,19 @@ def _trimmed(weights: Floats, counts: Floats, lower: float, upper: float) -> Flo
 
 
 def _trimmed_replicate(weights: Floats, counts: Floats, lower: float, upper: float) -> Floats:
-    rows, trimmed = np.flatnonzero(counts), weights.copy()
+    rows, trimmed = np.flatnonzero(counts * weights), weights.copy()
     trimmed[rows] = counts[rows] * _trimmed(
         weights[rows] / counts[rows], counts[rows], lower, upper
     )
     return trimmed
 
 
-def _warn_of_adjusted_replicates(given: GivenReplicates, is_cut: Mask) -> None:
+def _warn_of_adjusted_replicates(chain: Chain, is_cut: Mask) -> None:
     """A design's own replicates count a row in few different ways, and adjusted ones in many."""
-    assert given.given_counts is not None
-    ways = np.unique(given.given_counts[np.flatnonzero(is_cut)[:1000]].round(3)).size
-    if ways > max(given.scales.size / 2, 4):
+    if (given := given_replicates(chain)) is None:
+        return
+    counts = given.counts(chain.estimator.ancestors(given)[is_cut][:1000])
+    if np.unique(counts.round(3)).size > max(given.scales.size / 2, 4):
         warn(
             "the given replicates seem to hold a calibration or a nonresponse adjustment. A bound "
             "would absorb that, but the weights do not tell it from the sampling, so the standard "
@@ -127,8 +128,6 @@ def trim(chain: Chain, lower: Any, upper: Any) -> Chain:
             CalibrationWarning,
         )
     note = f"trimming: {count:,} weights; now {trimmed.min():.4g} to {trimmed.max():.4g}"
-    if given := chain.of_kind(GivenReplicates, len(chain.links) - 1):
-        again = given[0].redone(factors, partial(_trimmed_replicate, lower=low, upper=high))
-        _warn_of_adjusted_replicates(again, (factors != 1) & ~is_free)
-        return replace(chain, links=(*chain.links[:-1], again), history=(*chain.history, note))
-    return chain.then(Trimming(factors, is_free), note)
+    _warn_of_adjusted_replicates(chain, (factors != 1) & ~is_free)
+    step = partial(_trimmed_replicate, lower=low, upper=high)
+    return then_redone(chain, Trimming(factors, is_free), step, note)

@@ -77,20 +77,18 @@ def misses(steps):
 
 
 PAIRS = [pair for pair in itertools.product(SMOOTH, repeat=2) if pair not in REFUSED]
+LONGER = ("response groups", "raking", "y by a regression", "z from y", "trimming", "raking")
 
 
-@pytest.mark.parametrize("steps", [(), *PAIRS], ids=", ".join)
-def test_the_standard_errors_are_the_judges(steps):
-    assert misses(steps) == {}
-
-
-@pytest.mark.parametrize("steps", [("raking", "trimming"), ("trimming", "raking")], ids=", ".join)
-def test_steps_are_redone_on_given_replicates(steps):
+def assert_redone_on_given_replicates(steps):
     """These replicates are the judge's own samples, so each must come out as that does."""
     frame = catalogue.rows().assign(w=lambda rows: 1 / rows.pik).drop(columns="pik")
     inside = (frame.psu.to_numpy()[:, None] == np.arange(CLUSTERS)).repeat(2, axis=1)
     counts = 1 + inside * np.tile([1, -1], CLUSTERS)
-    sample = survey.Sample.from_replicates(frame, "w", frame.w.to_numpy()[:, None] * counts, 0.5)
+    replicates = frame.w.to_numpy()[:, None] * counts
+    sample = survey.Sample.from_replicates(
+        frame.assign(id=frame.index), "w", replicates, 0.5, id="id"
+    )
     for step in steps:
         sample = quietly(STEPS[step].apply, sample)
     plain = [*map(plain_figures, samples(steps, 0))]
@@ -100,3 +98,13 @@ def test_steps_are_redone_on_given_replicates(steps):
         assert quietly(sample.estimate, figure, by="sex").se.to_numpy() == pytest.approx(
             errors, rel=1e-7
         )
+
+
+@pytest.mark.parametrize("steps", [(), *PAIRS], ids=", ".join)
+def test_the_standard_errors_are_the_judges(steps):
+    assert_redone_on_given_replicates(steps)
+    assert misses(steps) == {}
+
+
+def test_any_number_of_steps_is_redone():
+    assert_redone_on_given_replicates(LONGER)

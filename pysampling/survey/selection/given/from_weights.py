@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,115 +11,16 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from .... import inputs
-from ...._lazy import pd, sparse
-from ....errors import InfeasibleError, InputError, InputWarning, warn
-from ....variance.quadratic import QuadraticForm, Variables
+from ...._lazy import pd
+from ....errors import InputError, InputWarning, warn
 from ...chain import Answers, Chain, require_ids
-from ...jacobian import Jacobian, Map
-from ...link import Level, Link, Phase, RemainingVariance, Variance
+from ...link import Link
 from ...rows import SCOPE
 from ...stages.stage import Stage
 from ..drawing import plain, require_free_names
 from ..stage_link import Selection
 from .from_rows import labels_of_units, numbered_within
-
-
-@dataclass(frozen=True, eq=False)
-class GivenWeights(Link):
-    """Known factors of any scale, which say nothing of the probabilities."""
-
-    kind = "weights"
-
-    factors: Floats
-
-    def carry(self, level: Level) -> Level:
-        return replace(
-            level.scaled(self.factors),
-            pik=np.full(self.factors.size, np.nan),
-            design_weights=self.factors,
-            is_active=self.factors != 0,
-        )
-
-    def jacobian(self, stage: int) -> Jacobian:
-        return Jacobian(Map(self.factors))
-
-    def record(self) -> dict[str, Any]:
-        return {"factors": self.factors}
-
-    @classmethod
-    def from_record(cls, record: dict[str, Any], level: Level) -> GivenWeights:
-        return cls(record["factors"])
-
-
-@dataclass(frozen=True, eq=False)
-class GivenReplicates(GivenWeights):
-    """The variance is Σ scale (θ_r - θ)². It holds all that happened before."""
-
-    kind = "replicates"
-
-    #: Rows by replicates, and the scale of each replicate.
-    replicates: Floats
-    scales: Floats
-    degrees: float
-    #: Their columns, if they came as such.
-    names: list[str]
-    #: How often each replicate counts each row, if a step has since changed the weights.
-    given_counts: Floats | None = None
-
-    def redone(self, factors: Floats, step: Callable[[Floats, Floats], Floats]) -> GivenReplicates:
-        """After a step with these ``factors``, which is done again on each replicate.
-
-        ``step`` gets a replicate's weights, and how often it counts each row. A bound on a weight
-        holds for each time that the row counts, or it would absorb the replicate.
-        """
-        counts = self.given_counts
-        if counts is None:
-            weights = self.factors[:, None]
-            counts = self.replicates / np.where(weights != 0, weights, np.inf)
-        replicates = np.empty(counts.shape)
-        for number in range(counts.shape[1]):
-            try:
-                replicates[:, number] = step(self.replicates[:, number], counts[:, number])
-            except InfeasibleError as error:
-                raise InfeasibleError(f"in replicate {number + 1}, {error}") from None
-        return replace(
-            self, factors=self.factors * factors, replicates=replicates, given_counts=counts
-        )
-
-    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
-        roots = ((self.replicates - self.factors[:, None]) * np.sqrt(self.scales)).T
-        rows = np.arange(self.factors.size)
-        phase = Phase(np.zeros(rows.size), rows, np.zeros_like(rows), len(level.stages))
-        after = replace(phase.entered(remaining, level), most_degrees=self.degrees)
-        return Variance(QuadraticForm.of(sparse.csr_matrix(roots)), after)
-
-    def _changes(self, derivative: Variables) -> Floats:
-        """Figures by replicates: what each does to the total of a ``derivative``."""
-
-        def moved(matrix: Any) -> Floats:
-            return matrix.T @ self.replicates - (matrix.T @ self.factors)[:, None]
-
-        return moved(derivative.direct) + derivative.coefficients.T @ moved(
-            derivative.shared.matrix
-        )
-
-    def ratio_changes(self, of_ratios: Variables, of_denominators: Variables) -> Floats:
-        """θ_r - θ is exactly the change in the total of a ratio's derivative, over the replicate's
-        share of the denominator. A replicate without the domain is left out, as in R. The
-        changes are scaled, so that their squares add up to the variance."""
-        sums, shares = self._changes(of_ratios), 1 + self._changes(of_denominators)
-        changes = np.divide(sums, shares, out=np.zeros(sums.shape), where=np.abs(shares) > 1e-9)
-        return changes * np.sqrt(self.scales)
-
-    def record(self) -> dict[str, Any]:
-        own = {"replicates": self.replicates, "scales": self.scales, "df": self.degrees}
-        return super().record() | own | {"names": self.names, "counts": self.given_counts}
-
-    @classmethod
-    def from_record(cls, record: dict[str, Any], level: Level) -> GivenReplicates:
-        names = record.get("names", [])
-        parts = record["factors"], record["replicates"], record["scales"], record["df"]
-        return cls(*parts, names, record.get("counts"))
+from .replicates import GivenReplicates, GivenWeights
 
 
 def _rows_and_weights(

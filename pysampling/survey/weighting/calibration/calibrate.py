@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, get_args
 
 import numpy as np
@@ -20,7 +20,7 @@ from ....estimation.infeasibility import explain
 from ....estimation.separation import separation
 from ...chain import Chain
 from ...conditions import known_condition
-from ...selection.given.from_weights import GivenReplicates, GivenWeights
+from ...selection.given.replicates import GivenWeights, given_replicates, then_redone
 from ..imputation.amounts_link import require_spread
 from ..lost_clusters import depth_of, units_of
 from .calibration_link import Calibrating
@@ -220,14 +220,12 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
     counts = [margin.columns for margin in margins if margin.are_counts]
     _warn_of_weights((chain.weights * g)[counted], has_counts=bool(counts))
     note = _note(margins, options, is_fixed, g[counted])
-    if given := chain.of_kind(GivenReplicates, len(chain.links) - 1):
 
-        def calibrated(weights: Floats, counts: Floats) -> Floats:
-            replicate = replace(chain, links=(chain.links[0], GivenWeights(weights)))
-            return weights * _solved(x, margins, options, is_fixed, replicate, counts)[0]
+    def calibrated(weights: Floats, counts: Floats, x: Any = x) -> Floats:
+        factors = np.divide(weights, chain.weights, out=np.zeros(g.size), where=chain.weights != 0)
+        replicate = chain.then(GivenWeights(factors))
+        return weights * _solved(x, margins, options, is_fixed, replicate, counts)[0]
 
-        again = given[0].redone(g, calibrated)
-        return replace(chain, links=(*chain.links[:-1], again), history=(*chain.history, note))
     phase = phase_of(chain, counts, g, counted)
     change = separation(x if means is None else means, chain.weights * ~is_fixed, ROUNDING)
     if change is not None:
@@ -235,5 +233,6 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
     link = Calibrating(
         x, chain.weights, g, used_columns, phase, is_fixed if is_fixed.any() else None, means
     )
-    warn_of_overfitting(chain, link)
-    return chain.then(link, note)
+    if given_replicates(chain) is None:  # replicates show that by themselves
+        warn_of_overfitting(chain, link)
+    return then_redone(chain, link, calibrated, note)

@@ -216,7 +216,7 @@ def predicted(
     members = gaps.groups.members()
     gaps.require_respondents([np.linalg.matrix_rank(spanning[rows]) + 1 for rows in members])
     places, is_answered = _imputed_predictors(gaps, followed, x)
-    coefficients = np.zeros(x.shape)
+    directions = {name: np.zeros(x.shape) for name in places}
     fitted = _GroupFit(*np.zeros((7, y.size)), *np.zeros((2, *x.shape)))
     fitted.standardised[:] = np.nan
     for rows in members:
@@ -228,7 +228,9 @@ def predicted(
                 # A group's basis has as many columns as its rank.
                 (whole[:, : part.shape[1]] if part.ndim == 2 else whole)[rows] = part
             if places:
-                coefficients[rows] = np.linalg.lstsq(x[rows], found.predictions, rcond=None)[0]
+                transform = np.linalg.lstsq(x[rows], found.basis, rcond=None)[0]
+                for name, place in places.items():
+                    directions[name][rows, : transform.shape[1]] = transform[place]
     if (negative := is_gap & (fitted.predictions < 0)).any() and y.min() >= 0:
         warn(
             f"{np.count_nonzero(negative)} imputed values of {gaps.name!r} are negative, though no "
@@ -247,7 +249,8 @@ def predicted(
         corrections=gaps.widened(fitted.corrections),
         deviations=gaps.widened(fitted.deviations),
         standardised=standardised,
-        coefficients={name: gaps.widened(coefficients[:, k]) for name, k in places.items()},
+        directions={name: _in_group_columns(gaps, rows) for name, rows in directions.items()},
+        is_ratio=method == "ratio",
     )
     link = Predicting(
         columns=columns,

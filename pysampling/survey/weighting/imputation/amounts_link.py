@@ -77,8 +77,10 @@ class Fit:
     #: The standard deviation σ of the model's error, and e / σ where all values were answered.
     deviations: Floats
     standardised: Floats
-    #: The coefficient of each predictor that is imputed itself.
-    coefficients: dict[Any, Floats]
+    #: For each predictor that is imputed itself, the derivative of the ``basis`` by it.
+    directions: dict[Any, Any]
+    #: Otherwise the ``terms`` are the ``basis``.
+    is_ratio: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,10 @@ class Predicting(_InGroups, Prediction):
 
         return ValuesJacobian(
             # A larger predictor is a smaller error.
-            by_sources={name: against_complete_data(-b) for name, b in fit.coefficients.items()},
+            by_sources={
+                name: against_complete_data(-(direction @ self._coefficients))
+                for name, direction in fit.directions.items()
+            },
             by_weights=Map(
                 (fit.corrections - 1) * self.residuals * per_weight,
                 scale_rows(fit.terms, -fit.corrections * self.residuals),
@@ -141,6 +146,31 @@ class Predicting(_InGroups, Prediction):
             by_errors=against_complete_data(fit.deviations),
             reader=scale_rows(fit.basis, self.is_imputed.astype(np.float64)),
         )
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        """Those of the fit's ``basis``."""
+        assert self.fit is not None
+        return np.asarray(self.fit.terms.T @ (self.before * self.is_observed * self.values))
+
+    def refitted(self, replicates: Floats, sources: dict[Any, Floats]) -> Floats:
+        """What a replicate has no respondents for keeps its coefficients."""
+        fit, coefficients = self.fit, self._coefficients
+        assert fit is not None
+        ridge = 1e-11 * sparse.eye(coefficients.size)
+        predictions = fit.basis @ coefficients
+        changes = np.empty(replicates.shape)
+        for number, weights in enumerate(replicates.T):
+            basis = fit.basis
+            for name in [name for name in fit.directions if name in sources]:
+                basis = basis + scale_rows(fit.directions[name], sources[name][:, number])
+            weighted = scale_rows(
+                fit.terms if fit.is_ratio else basis, weights * self.is_observed
+            ).T
+            sums = weighted @ (self.values - basis @ coefficients)
+            steps = sparse.linalg.spsolve((weighted @ basis + ridge).tocsc(), sums)
+            changes[:, number] = (basis @ (coefficients + steps) - predictions) * self.is_imputed
+        return changes
 
     def _by_mean_slopes(self) -> ValuesJacobian:
         """All that an older file can tell: β is the mean G / w over each group's gaps."""
