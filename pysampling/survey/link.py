@@ -220,6 +220,10 @@ class Link:
         """Say how its errors go with those of its later ``twin``. A random link must answer."""
         raise NotImplementedError(f"a link of the kind {self.kind!r} cannot be tied to its twin")
 
+    def after(self, level: Level) -> Link:
+        """The same step, done on a ``level`` that has other weights."""
+        raise NotImplementedError(f"a link of the kind {self.kind!r} cannot be done again")
+
     def record(self) -> dict[str, Any]:
         """Its entry in a sample's file. The keys are part of the format."""
         raise NotImplementedError

@@ -45,6 +45,9 @@ class Derived(ValuesLink):
     def jacobian(self, stage: int) -> Jacobian:
         return Jacobian(Map())
 
+    def after(self, level: Level) -> Derived:
+        return self
+
     def record(self) -> dict[str, Any]:
         alternatives = {name: others.record() for name, others in (self.alternatives or {}).items()}
         return {

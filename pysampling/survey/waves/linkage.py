@@ -97,7 +97,7 @@ def _has_same_units(waves: Waves, number: int) -> bool:
     return first is second and not is_default and index.equals(waves[1].table.index)
 
 
-def _shared_start(waves: Waves) -> int:
+def shared_start(waves: Waves) -> int:
     """How many links the two chains have from the same sample."""
     count = 0
     for one, other in zip(waves[0].links, waves[1].links, strict=False):
@@ -291,7 +291,7 @@ class _AfterStages:
 def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:
     """Independent samples share about Σ π₂ of the earlier one's units."""
     stages = [chain.stages[0] for chain in waves]
-    if _shared_start(waves):
+    if shared_start(waves):
         pairs: Pairs | None = Pairs.of(np.arange(stages[0].pik.size))
     else:
         pairs = pairs_of_stage(waves, 0, None, id)
@@ -341,7 +341,7 @@ def linkage_of(waves: Waves, link: str | None, id: list[Any]) -> Linkage:
     if link == "independent":
         _warn_of_overlap(waves, id)
         return linkage
-    start = _shared_start(waves)
+    start = shared_start(waves)
     if link == "replicates" or any(chain.of_kind(GivenReplicates, start) for chain in waves):
         return replace(linkage, ties=[_of_replicates(waves, link)])
     if start and waves[0].lone_rule != waves[1].lone_rule:

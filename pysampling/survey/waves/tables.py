@@ -21,6 +21,7 @@ from ..sample import Sample
 from ..tables.table import Figures, Table
 from .difference import BothDomains, WaveFigure, change_of, placed_figure
 from .linkage import LinkName, linkage_of
+from .second_visit import with_first_quota
 
 Statistic = Literal["total", "mean", "ratio", "proportion", "count"]
 
@@ -118,7 +119,7 @@ def change(
         raise InputError("id names the units for link='overlap': give link too, or leave out id")
     relative = inputs.as_flag(relative, "relative")
     level = as_level(level)
-    chains = before._chain, after._chain
+    chains = with_first_quota((before._chain, after._chain))
     scopes = _in_each(lambda chain: Subpopulation(chain, by, where, missing), chains)
     linkage = linkage_of(chains, link, as_names(id))
 

@@ -21,6 +21,7 @@ from .answers import with_answers
 from .calibration.calibrate import Options, calibrate
 from .imputation.amounts import AmountMethod
 from .imputation.impute import impute
+from .quota import as_in_first_visit
 from .unit_sums import sum_within
 
 if TYPE_CHECKING:
@@ -64,13 +65,14 @@ class Weighting:
         """
         return self._with(with_answers(self._chain, answers, eligible))
 
-    def use_reserve(self, tried: ByLabel) -> Sample:
+    def use_reserve(self, tried: ByLabel | Sample) -> Sample:
         """Add the first units of the reserve, as :meth:`with_answers` does by itself.
 
         Parameters
         ----------
-        tried : int, array_like or mapping
+        tried : int, array_like, mapping or Sample
             How many units of each stratum's reserve were tried in all, those that failed included.
+            For a second visit, the sample of the first, whose sites and weights it then keeps.
 
         Returns
         -------
@@ -84,6 +86,8 @@ class Weighting:
         >>> sample.use_reserve(1).rows.weight.round(9).tolist()
         [8.0, 8.0, 8.0, 8.0, 8.0]
         """
+        if isinstance(tried, Weighting):
+            return self._with(as_in_first_visit(self._chain, tried._chain))
         return self._with(use_reserve(self._chain, tried))
 
     def adjust(

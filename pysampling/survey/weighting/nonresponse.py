@@ -8,7 +8,6 @@ those in scope that did.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from ... import inputs
 from ..._lazy import sparse
 from ...errors import ApproximationWarning, InfeasibleError, InputError, InputWarning, warn
 from ...estimation.formulas import as_scope, sparse_model_matrix
-from ...estimation.logit import fit_logit, softmax
 from ...estimation.separation import separated
 from ..chain import Answers, Chain, as_names, ids_of
 from ..link import Phase
@@ -27,9 +25,7 @@ from ..selection.given.replicates import then_redone
 from ..selection.listing import Listed
 from ..selection.second_phase import SecondPhase
 from .lost_clusters import depth_of, units_of, warn_of_lost_clusters
-from .response_link import Response
-
-_LEAST_CHANCE = 1e-4
+from .response_link import LEAST_CHANCE, Response, fitted_chances
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,20 +89,14 @@ def _by_groups(chain: Chain, loss: _Loss, by: list[Any], units: Ints) -> tuple[A
     return sparse.csr_matrix((np.ones(weights.size), places)), rates[groups.codes], groups.codes
 
 
-def _fitted_chances(x: Any, kept: Mask, weights: Floats) -> Floats:
-    if weights.min() < 0:
-        raise InfeasibleError("a weight is negative, which a model of response cannot take")
-    return softmax(x @ fit_logit(x, np.column_stack([~kept, kept]) * 1.0, weights))[:, 1]
-
-
 def _by_model(chain: Chain, loss: _Loss, model: str, units: Ints) -> tuple[Any, Floats, Ints]:
     """The same for a weighted logistic regression."""
     scope = {**as_scope(chain.table.take(loss.rows)), "response_": loss.kept * 1.0}
     x = sparse_model_matrix(f"response_ ~ {model.lstrip('~ ')}", scope, loss.rows.size)
     _require_one_for_each(chain, loss, x, units, "model")
     x = separated(x, chain.weights[loss.rows])
-    chances = _fitted_chances(x, loss.kept, chain.weights[loss.rows])
-    if chances.min() < _LEAST_CHANCE:
+    chances = fitted_chances(x, loss.kept, chain.weights[loss.rows])
+    if chances.min() < LEAST_CHANCE:
         raise InfeasibleError(
             f"model gives the id {chain.name_of(loss.rows[chances.argmin()])!r} all but no chance "
             f"to respond, so no {loss.noun} can stand for it: merge levels, or take the logarithm "
@@ -142,23 +132,6 @@ def _step(chain: Chain, loss: _Loss, by: Any, model: Any, units: Ints, unit: lis
     widen = sparse.eye(units.size, format="csc")[:, loss.rows]
     phase = Phase(chances, units, groups, depth_of(chain, units))
     return Response((widen @ x).tocsr(), chain.weights, factors, phase, unit, len(chain.stages))
-
-
-def _adjusted_replicate(
-    step: Response, rows: Ints, has_model: bool, weights: Floats, counts: Floats
-) -> Floats:
-    """A replicate's ``weights`` after the same adjustment, of the ``rows`` that took part."""
-    rows = rows[weights[rows] != 0]
-    x, kept = step.x[rows], step.factors[rows] > 0
-    if has_model:
-        chances = _fitted_chances(x, kept, weights[rows])
-    else:
-        chances = (x @ (x.T @ (weights[rows] * kept))) / (x @ (x.T @ weights[rows]))
-    if not (chances >= _LEAST_CHANCE).all():
-        raise InfeasibleError("some nonrespondents have no respondent to stand for them")
-    adjusted = weights.copy()
-    adjusted[rows] *= kept / chances
-    return adjusted
 
 
 def _depth_before(chain: Chain) -> int:
@@ -226,8 +199,7 @@ def adjust(chain: Chain, by: Any, model: Any, unit: Any) -> Chain:
         is_last = noun == losses[-1][2]
         if rows.size and (not kept[rows].all() or (is_last and not steps)):
             steps.append(_step(done, _Loss(rows, kept[rows], noun), by, model, units, names))
-            redo = partial(_adjusted_replicate, steps[-1], rows, model is not None)
-            done = then_redone(done, steps[-1], redo)
+            done = then_redone(done, steps[-1], steps[-1].on_replicate)
     if not steps:
         return chain  # every unit is out of scope
     warn_of_lost_clusters(chain, steps)

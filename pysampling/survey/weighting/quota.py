@@ -16,13 +16,14 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ..._linear import indicator_matrix
-from ...errors import ApproximationWarning, warn
+from ...errors import ApproximationWarning, InputError, warn
 from ...variance.quadratic import QuadraticForm
-from ..chain import Answers, Chain
+from ..chain import Answers, Chain, ids_of
 from ..jacobian import Jacobian, Map
 from ..link import Level, Link, RemainingVariance, Ties, Variance
 from ..selection.reserve import Reserve
-from ..selection.tried_sites import reserve_of
+from ..selection.stage_link import Selection
+from ..selection.tried_sites import reserve_of, use_reserve
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,8 @@ def with_quota(chain: Chain, answers: Answers) -> Chain:
     reserve = reserve_of(chain)
     if reserve is None or not reserve.tried.any() or chain.answers is not None:
         return chain
+    if isinstance(chain.links[-1], Quota):  # that of a first visit
+        return chain
     sites = chain.lineage[-1]
     # The field may replace every failure, or only sites out of scope, or only refusals.
     rules = answers.responded & answers.eligible, answers.eligible, answers.responded
@@ -142,3 +145,24 @@ def with_quota(chain: Chain, answers: Answers) -> Chain:
         f"quota: {has_stopped.sum():,} strata stopped at their last good site, and are weighted so"
     )
     return chain.then(link, note)
+
+
+def as_in_first_visit(chain: Chain, first: Chain) -> Chain:
+    """With the sites that the ``first`` visit has tried, and its weights for them. Later answers
+    cannot show the rule by which it stopped."""
+    drawn = reserve_of(chain)
+    visits = first.of_kind(Selection)[len(chain.stages) - 1 : len(chain.stages)]
+    tried = visits[0].reserve if visits else None
+    if drawn is None:
+        raise InputError("the sample has no reserve: draw it with reserve=")
+    if tried is None or not ids_of(drawn.rows, chain.id).equals(ids_of(tried.rows, chain.id)):
+        raise InputError("tried is a sample of another draw: pass the first visit to these sites")
+    chain = use_reserve(chain, dict(zip(tried.labels, tried.tried, strict=True)))
+    later = first.links[first.links.index(visits[0]) + 1 :]
+    nobody = np.zeros(len(chain.table), dtype=bool)
+    quota = (
+        later[0]
+        if later and isinstance(later[0], Quota)
+        else Quota(chain.levels[-1], nobody, nobody)
+    )
+    return chain.then(quota, "quota: as in the first visit")

@@ -27,6 +27,8 @@ from rcompat.arrays import Floats, Mask
 
 from ..._lazy import sparse
 from ..._linear import Whitener, scale_rows, sparse_whitener
+from ...errors import InfeasibleError
+from ...estimation.logit import fit_logit, softmax
 from ...estimation.separation import separated
 from ...variance.quadratic import QuadraticForm
 from ..jacobian import Jacobian, Map
@@ -34,6 +36,15 @@ from ..link import Level, Link, Phase, RemainingVariance, Ties, Variance, sums_b
 
 #: A model can give a respondent a leverage of 1 or more although its residual is not 0.
 _MOST_LEVERAGE = 0.9
+#: Below this chance to respond, no respondent can stand for a unit.
+LEAST_CHANCE = 1e-4
+
+
+def fitted_chances(x: Any, kept: Mask, weights: Floats) -> Floats:
+    """By a weighted logistic regression on the sparse ``x``."""
+    if weights.min() < 0:
+        raise InfeasibleError("a weight is negative, which a model of response cannot take")
+    return softmax(x @ fit_logit(x, np.column_stack([~kept, kept]) * 1.0, weights))[:, 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +69,27 @@ class Response(Link):
 
     def carry(self, level: Level) -> Level:
         return replace(level.scaled(self.factors), is_active=level.is_active & (self.factors > 0))
+
+    def _chances_under(self, weights: Floats) -> Floats:
+        rows = np.flatnonzero(np.diff(self.x.indptr) * weights)
+        x, kept, sizes = self.x[rows], self.factors[rows] > 0, weights[rows]
+        chances = np.ones(weights.size)
+        if x.nnz == rows.size and (x.data == 1).all():  # groups
+            chances[rows] = (x @ (x.T @ (sizes * kept))) / (x @ (x.T @ sizes))
+        else:
+            chances[rows] = fitted_chances(x, kept, sizes)
+        if not (chances >= LEAST_CHANCE).all():
+            raise InfeasibleError("some nonrespondents have no respondent to stand for them")
+        return chances
+
+    def on_replicate(self, weights: Floats, counts: Floats) -> Floats:
+        """A replicate's ``weights`` after the same adjustment."""
+        return weights * (self.factors > 0) / self._chances_under(weights)
+
+    def after(self, level: Level) -> Response:
+        phase = replace(self.phase, chances=self._chances_under(level.weights))
+        factors = (self.factors > 0) / phase.chances
+        return replace(self, before=level.weights, factors=factors, phase=phase)
 
     @cached_property
     def _whitener(self) -> Whitener:
