@@ -13,8 +13,9 @@ from ..errors import InputError
 from ..typing import Column, Values
 from .chain import Chain
 from .columns import column_of
+from .gaps_in_functions import decided_by_gaps
 from .rows import rows_of
-from .user_functions import Function, decided_by_gaps, values_on_rows
+from .user_functions import Function, values_on_rows
 
 #: A boolean column, a function of the rows, or its values.
 Condition: TypeAlias = Column | Function | Values

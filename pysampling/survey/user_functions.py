@@ -17,7 +17,6 @@ from .. import inputs
 from .._lazy import pd
 from ..errors import InputError
 
-_ON_GAPS = {"fillna", "isna", "notna", "isnull", "notnull", "isnan", "nan_to_num", "combine_first"}
 Function = Callable[[Any], Any]
 
 
@@ -61,38 +60,6 @@ def gaps_read(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:
     """By column that the function uses, its gaps."""
     gappy = [name for name, column in rows.items() if column.hasnans]
     return {name: rows[name].isna().to_numpy() for name in columns_used(function, rows, gappy)}
-
-
-def _fillers(column: pd.Series) -> list[Any]:
-    """Values that could stand in its gaps: some of the answers, from the least to the greatest."""
-    known = column.dropna().drop_duplicates()
-    if known.dtype.kind in "iufmM":
-        known = known.sort_values()
-    return known.iloc[np.linspace(0, len(known) - 1, min(len(known), 12)).astype(int)].tolist()
-
-
-def _minds_gaps(function: Function) -> bool:
-    """Whether its author has said what a gap is to mean."""
-    return bool(_ON_GAPS & set(getattr(getattr(function, "__code__", None), "co_names", ())))
-
-
-def decided_by_gaps(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:
-    """By column, the gaps whose true value could have changed the row's result. pandas takes a
-    comparison with a gap as false, and passes over it in a sum."""
-    found = {}
-    for name, gaps in gaps_read(function, rows).items():
-        # A nullable type carries the gap through a comparison.
-        nullable = tried(function, rows.assign(**{str(name): rows[name].convert_dtypes()}))
-        is_open = np.zeros(len(rows), dtype=bool)
-        if nullable is not None and len(nullable) == len(rows):
-            is_open = nullable.isna().to_numpy()
-        fillers = [] if _minds_gaps(function) else _fillers(rows[name])
-        results = [tried(function, rows.fillna({name: value})) for value in fillers]
-        if whole := [own for own in results if own is not None and len(own) == len(rows)]:
-            codes = pd.factorize(pd.concat(whole))[0].reshape(len(whole), -1)
-            is_open = is_open | (np.ptp(codes, axis=0) > 0)
-        found[name] = gaps & is_open
-    return found
 
 
 def values_on_rows(value: Any, rows: pd.DataFrame, argument: str) -> pd.Series:

@@ -11,9 +11,10 @@ import numpy as np
 from ..._lazy import pd, sparse
 from ...errors import ApproximationWarning, InputError, InputWarning, warn
 from ..chain import Chain
+from ..gaps_in_functions import decided_by_gaps
 from ..rows import rows_of, scope_column, spread
 from ..selection.drawing import RESERVED
-from ..user_functions import Function, columns_used, decided_by_gaps, tried, values_on_rows
+from ..user_functions import Function, columns_used, tried, values_on_rows
 from ..values.alternatives import Alternatives
 from ..values.dependence import alternatives_of, reaches_other_rows, slope_by
 from ..values.derived import Derived
