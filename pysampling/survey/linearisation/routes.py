@@ -35,13 +35,14 @@ class _Knowledge(IntEnum):
 
 class _Path(NamedTuple):
     knowledge: _Knowledge
-    joins_columns: bool = False
+    #: The other columns that it is taken together with.
+    beside: frozenset[Any] = frozenset()
     joins_rows: bool = False
 
     def worst(self, other: _Path) -> _Path:
         return _Path(
             max(self.knowledge, other.knowledge),
-            self.joins_columns or other.joins_columns,
+            self.beside | other.beside,
             self.joins_rows or other.joins_rows,
         )
 
@@ -68,7 +69,9 @@ def _route(link: Imputation, path: _Path) -> Route:
     assert isinstance(link, RandomImputation)
     if has_slopes:
         return Route.SLOPES
-    is_joined = path.joins_rows or (path.joins_columns and not link.tells_columns_apart)
+    # The columns of a donor's group are the same for the gap.
+    joins_columns = not (path.beside <= {*link.columns} or link.tells_columns_apart)
+    is_joined = path.joins_rows or joins_columns
     is_known = path.knowledge is not _Knowledge.NOTHING and link.has_draws
     return Route.DRAWS if is_joined and is_known else Route.WEIGHTS
 
@@ -79,11 +82,13 @@ def _paths_from(link: Link, path: _Path) -> dict[Any, _Path]:
         knowledge = _Knowledge.SLOPES
         if link.slopes is None:
             knowledge = _Knowledge.NOTHING if link.alternatives is None else _Knowledge.OTHER_VALUES
-        onward = path.worst(_Path(knowledge, link.joins_columns, link.joins_rows))
-        return dict.fromkeys(link.sources, onward)
+        return {
+            name: path.worst(_Path(knowledge, frozenset(link.columns) - {name}, link.joins_rows))
+            for name in link.sources
+        }
     paths = {name: _UNKNOWN for name in link.used_columns if name != link.made_column}
     if isinstance(link, Imputation) and link.values_jacobian is not None:
-        onward = _Path(_Knowledge.SLOPES, joins_columns=True)
+        onward = _Path(_Knowledge.SLOPES, frozenset(link.columns))
         paths |= dict.fromkeys(link.values_jacobian.by_sources, onward)
     return paths
 
@@ -117,7 +122,6 @@ def routes_of(
     """For a figure that knows its derivative by the values of some columns, can be taken at other
     values of some more, and hangs on ``others`` in a way that it cannot tell."""
     named = [[*with_slopes], [*at_other_values], [*others]]
-    is_joined = len({*named[0], *named[1]}) > 1
     by_column: dict[Any, _Path] = {}
 
     def reach(name: Any, path: _Path) -> None:
@@ -125,7 +129,7 @@ def routes_of(
 
     for knowledge, names in zip(_Knowledge, named, strict=True):
         for name in names:
-            reach(name, _Path(knowledge, is_joined))
+            reach(name, _Path(knowledge, frozenset([*named[0], *named[1]]) - {name}))
     imputations, paths = {}, {}
     for k, link in reversed([*enumerate(links)]):
         path = by_column.pop(link.made_column, _UNKNOWN)

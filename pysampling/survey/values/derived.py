@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -24,8 +24,8 @@ class Derived(ValuesLink):
     slopes: dict[Any, Any] | None
     #: Otherwise its alternatives by randomly imputed column, if each row hangs on itself alone.
     alternatives: dict[Any, Alternatives] | None = None
-    #: Whether it takes other columns too, and whether a row takes the values of other rows.
-    joins_columns: bool = False
+    #: All columns that it takes, and whether a row takes the values of other rows.
+    columns: list[Any] = field(default_factory=list)
     joins_rows: bool = False
 
     @property
@@ -55,7 +55,7 @@ class Derived(ValuesLink):
             "sources": self.sources,
             "slopes": self.slopes,
             "alternatives": None if self.alternatives is None else alternatives,
-            "joins_columns": self.joins_columns,
+            "columns": self.columns,
             "joins_rows": self.joins_rows,
         }
 
@@ -64,5 +64,5 @@ class Derived(ValuesLink):
         alternatives = record["alternatives"] and {
             name: Alternatives.from_record(entry) for name, entry in record["alternatives"].items()
         }
-        joins = record["joins_columns"], record["joins_rows"]
+        joins = record["columns"], record["joins_rows"]
         return cls(record["column"], record["sources"], record["slopes"], alternatives, *joins)

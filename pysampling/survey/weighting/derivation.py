@@ -49,7 +49,7 @@ def _link_of(
 ) -> Derived:
     """For a function of the columns ``used``, some of which hang on an imputation."""
     sources = [column for column in used if chain.hangs_on_imputation(column)]
-    link = Derived(name, sources, None, joins_columns=len(used) > 1)
+    link = Derived(name, sources, None, columns=used)
     trial = partial(tried, function)
     for source in sources:
         if reaches_other_rows(trial, rows, source, chain.imputed_rows(source)[chain.active]):
