@@ -42,6 +42,9 @@ class Design(ABC):
         The algorithms that :meth:`draw` offers; the first is the default.
     replace : bool
         Whether a unit can be drawn more than once.
+    variance_method : str
+        The name of the variance estimator that a survey by this design gets. Where it is
+        ``"Sen-Yates-Grundy"``, small strata use the design's own joint probabilities.
     """
 
     #: For a design along a sorted list, the variance that a rise of 1 from end to end gives.
@@ -58,6 +61,11 @@ class Design(ABC):
 
     def __init__(self, pik: Floats, n: int | None) -> None:
         self._pik, self.N, self.n = pik.copy(), pik.size, n
+
+    @property
+    def variance_method(self) -> str:
+        """The name of its variance estimator in a survey."""
+        return "Hansen-Hurwitz" if self.replace else "Deville"
 
     @property
     def pik(self) -> Floats:

@@ -48,6 +48,7 @@ class Enumerated(Design):
     array([0.25, 1.  , 0.75])
     """
 
+    variance_method = "Sen-Yates-Grundy"
     methods = ("enumerative", "sequential", "draw_by_draw", "eliminatory")
 
     def __init__(self, samples: Matrix, probabilities: Values) -> None:

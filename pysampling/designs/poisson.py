@@ -27,6 +27,7 @@ class Poisson(Design):
     array([False,  True,  True])
     """
 
+    variance_method = "Horvitz-Thompson"
     methods = ("sequential",)
 
     def __init__(self, pik: Values) -> None:

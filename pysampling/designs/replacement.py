@@ -180,6 +180,7 @@ class PoissonWR(WithReplacement):
     array([0.3935, 0.8647])
     """
 
+    variance_method = "Horvitz-Thompson"
     methods = ("sequential",)
 
     def __init__(self, pik: Values) -> None:

@@ -7,6 +7,17 @@ import html
 import numpy as np
 
 from .chain import Chain
+from .selection.given.replicates import given_replicates
+
+
+def _variance_methods(chain: Chain) -> str:
+    """That of each stage."""
+    names = [
+        stage.variance_method.value if stage.is_random.any() else "none" for stage in chain.stages
+    ]
+    if given_replicates(chain) is not None:
+        names[0] = "the given replicates"
+    return ", then ".join(names)
 
 
 def _lines(chain: Chain) -> list[tuple[str, str]]:
@@ -20,7 +31,7 @@ def _lines(chain: Chain) -> list[tuple[str, str]]:
         lines.append(
             ("weights", f"{spread}, sum {weights.sum():,.0f}; Kish's design effect {effect:.2f}")
         )
-    return lines
+    return [*lines, ("variance", _variance_methods(chain))]
 
 
 def _title(chain: Chain) -> str:

@@ -50,8 +50,9 @@ class Sample(Weighting, Estimating, HandingOver):
     >>> from pysampling import data
     >>> draw(data("MU284"), 40, id="LABEL", size="P75", rng=1)
     Sample of 40 rows
-      design   40 of 284 units by MaxEntropy, in proportion to P75; 3 certain; seed 1
-      weights  ...
+      design    40 of 284 units by MaxEntropy, in proportion to P75; 3 certain; seed 1
+      weights   ...
+      variance  Deville
     """
 
     def __init__(self, state: Chain) -> None:

@@ -25,6 +25,7 @@ from ..errors import InputError
 from ..inputs.arrays import labelled
 from ..typing import Matrix, Values
 from .forms import horvitz_thompson_form, sen_yates_grundy_form, spread
+from .methods import first_factors, second_factors
 
 
 @dataclass
@@ -79,13 +80,12 @@ class _Sample:
 
 def _deville1(s: _Sample) -> float:
     """(17) with c = (1 - π) n / (n - 1), of Deville (1993)."""
-    return s.around_weighted_mean(hajek_weights(s.fpc))
+    return s.around_weighted_mean(s.fpc * first_factors(np.ones(s.n)))
 
 
 def _deville_weights(s: _Sample) -> Floats:
     """c = (1 - π) / (1 - Σ a²), where a = (1 - π) / Σ (1 - π)."""
-    fpc = s.fpc
-    return fpc / (1 - fpc.dot(fpc) / fpc.sum() ** 2)
+    return s.fpc * second_factors(s.fpc)
 
 
 def _deville2(s: _Sample) -> float:

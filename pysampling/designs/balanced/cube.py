@@ -91,6 +91,7 @@ class Cube(Design):
     (20, True)
     """
 
+    variance_method = "Deville-Tillé"
     methods = ("cube",)
     _limits: Limits | None = None
 

@@ -17,6 +17,7 @@ from ..simple import as_sample_size
 class Swapping(Design):
     """A sample of ``n`` units whose inclusion probabilities are near n / N, and unknown."""
 
+    variance_method = "Deville-Tillé"
     methods = ("swapping",)
     n: int
 

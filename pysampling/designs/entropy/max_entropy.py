@@ -70,6 +70,7 @@ class MaxEntropy(OpenUnitDesign):
     array([0.1021, 0.2238, 0.4417, 0.5796, 0.7794, 0.8734])
     """
 
+    variance_method = "Sen-Yates-Grundy"
     methods = (
         "hybrid",
         "poisson_rejective",

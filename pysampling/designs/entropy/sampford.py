@@ -44,6 +44,7 @@ class Sampford(OpenUnitDesign):
     array([0.07 , 0.004, 0.012, 0.022, 0.046, 0.057])
     """
 
+    variance_method = "Sen-Yates-Grundy"
     methods = ("reweighted", "multinomial_rejective", "poisson_rejective", "cps_rejective")
 
     @cached_property

@@ -40,6 +40,7 @@ class Order(OpenUnitDesign):
     array([0.1882, 0.8118, 0.5   , 0.5   ])
     """
 
+    variance_method = "Sen-Yates-Grundy"
     methods = ("ranking",)
     _fitted: Floats | None = None
 

@@ -18,6 +18,8 @@ from .open_list import Stepper, as_coordinates, open_units, settle_all_but
 class SpreadDesign(Design):
     """Valid for any sum of pik: if it is not whole, the size is one of the two nearest."""
 
+    variance_method = "local means"
+
     def __init__(self, pik: Values, coordinates: Matrix) -> None:
         probabilities = inputs.as_probabilities(pik)
         self._coordinates = as_coordinates(coordinates, pik)

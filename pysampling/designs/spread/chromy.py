@@ -67,6 +67,7 @@ class Chromy(Design):
     (4, True)
     """
 
+    variance_method = "successive differences"
     #: It starts anywhere, so one zone has the share u at one end and 1 - u at the other, and the
     #: variance u (1 - u).
     trend_variance = 1 / 6

@@ -116,6 +116,8 @@ class LocalCube(Cube):
     20
     """
 
+    variance_method = "local means"
+
     def __init__(
         self, pik: Values, coordinates: Matrix, X: Matrix, strata: Labels | None = None
     ) -> None:

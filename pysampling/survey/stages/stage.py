@@ -15,6 +15,7 @@ from rcompat.arrays import Floats, Ints
 from ... import designs, inputs
 from ..._lazy import pd
 from ...designs.base import Design
+from ...variance.methods import Method
 from .lone_strata import labels_in_order, lone_units
 
 #: Up to this many units in a stratum, Deville's estimator can be visibly biased.
@@ -56,6 +57,24 @@ class Stage:
     def draws(self) -> Ints | None:
         """The hits, if each was an independent draw."""
         return None if self.minimum_replacement else self.hits
+
+    @property
+    def variance_method(self) -> Method:
+        """Where strata differ, that of those without joint probabilities, if there are any."""
+        if not self.fixed_size:
+            return Method.HORVITZ_THOMPSON
+        if self.draws is not None:
+            return Method.HANSEN_HURWITZ
+        if self.coordinates is not None:
+            return Method.LOCAL_MEANS
+        if self.ranks is not None:
+            return Method.SUCCESSIVE_DIFFERENCES
+        if self.balance is not None:
+            return Method.DEVILLE_TILLE
+        has_joints = self.joints and {*np.unique(self.strata[self.is_random]).tolist()} <= {
+            *self.joints
+        }
+        return Method.SEN_YATES_GRUNDY if has_joints else Method.DEVILLE
 
     @cached_property
     def fpc(self) -> Floats:
@@ -106,10 +125,8 @@ def _joint(pik: Floats, chosen: Ints, design: Design | None) -> Floats | None:
         return None
     if abs(pik[is_open].sum() - chosen.size) > 1e-7:
         return None
-    by_integral = isinstance(design, designs.Order) and pik.size <= _MOST_UNITS_OF_AN_INTEGRAL
-    if design is None or not (
-        by_integral or isinstance(design, (designs.MaxEntropy, designs.Sampford))
-    ):
+    is_slow = isinstance(design, designs.Order) and pik.size > _MOST_UNITS_OF_AN_INTEGRAL
+    if design is None or design.variance_method != Method.SEN_YATES_GRUNDY or is_slow:
         design = designs.MaxEntropy(pik)
     return design.joint(chosen)
 
@@ -130,11 +147,13 @@ def stage_of(
     """
     units = np.flatnonzero(counts)
     first = parts[0] if isinstance(parts, list) else parts
-    if isinstance(first, (designs.Poisson, designs.PoissonWR)):
-        fixed_size = False
+    name = "Deville" if first is None else first.variance_method
+    method = Method(inputs.as_choice(name, "variance_method", [kind.value for kind in Method]))
+    fixed_size &= method is not Method.HORVITZ_THOMPSON
     stage = Stage(pik[units], strata.codes[units], fixed_size)
     hits = counts[units].astype(np.int64)
-    if first is not None and first.replace and not isinstance(first, designs.Chromy):
+    replaces = first is not None and first.replace and method is not Method.SUCCESSIVE_DIFFERENCES
+    if replaces or method is Method.HANSEN_HURWITZ:
         return replace(stage, hits=hits)
     if pik.max() > 1:
         stage = replace(stage, hits=hits, minimum_replacement=True)

@@ -17,8 +17,10 @@ from rcompat.arrays import Floats, Ints, Mask
 from ... import inputs
 from ..._lazy import sparse
 from ..._linear import indicator_matrix, scale_rows
+from ...variance import methods
 from ...variance.balanced import BalancedFit, require_freedom
 from ...variance.forms import roots_of_form
+from ...variance.methods import Method
 from ...variance.quadratic import QuadraticForm
 from ...variance.spread import local_mean_roots, successive_difference_roots
 from . import lone_strata
@@ -60,9 +62,9 @@ def _by_joint_probabilities(stage: Stage, compared: _Compared) -> tuple[Any, _Co
     positions = [np.zeros(0, np.int64)]
     for stratum, joint in stage.joints.items():
         if stratum < count and members[stratum].size:
-            own = compared.take(members[stratum])
-            roots = roots_of_form(stage.pik[own.units], joint, stage.fixed_size)
-            blocks.append(sparse.coo_matrix(roots * np.sqrt(own.shares)))
+            inside = compared.take(members[stratum])
+            roots = roots_of_form(stage.pik[inside.units], joint, stage.fixed_size)
+            blocks.append(sparse.coo_matrix(roots * np.sqrt(inside.shares)))
             positions.append(members[stratum])
     used = np.concatenate(positions)
     roots = sparse.block_diag(blocks or [sparse.coo_matrix((0, 0))], format="csr")
@@ -71,18 +73,18 @@ def _by_joint_probabilities(stage: Stage, compared: _Compared) -> tuple[Any, _Co
     return roots @ choice, compared.take(others)
 
 
-def _deville_weights(stage: Stage, compared: _Compared, hits: Floats) -> Floats:
-    """The c of Σ c (z - mean of z)²: (1 - pik) n / (n - 1), or with replacement n / (n - 1)."""
+def _coefficients(stage: Stage, compared: _Compared, hits: Floats) -> Floats:
+    """The c of Σ c (z - mean of z)², each times the share that earlier stages have left."""
     strata = compared.strata
-    draws = np.bincount(strata, hits)[strata]
-    weights = compared.shares * (compared.fpc(stage) if stage.draws is None else hits)
-    parts = weights / np.bincount(strata, weights)[strata]
-    factors = draws / (draws - 1)
     if stage.draws is None:
-        # Nearly certain units count in n but hardly vary. Deville's second factor knows that.
-        factors = np.maximum(factors, 0.9 / (1 - np.bincount(strata, parts**2)[strata]))
+        weights = compared.shares * compared.fpc(stage)
+        factors = methods.deville_factors(weights, strata)
+    else:
+        weights = compared.shares * hits
+        factors = np.asarray(methods.first_factors(hits, strata))
     if compared.is_merged.any():
         # So that the coefficient of each z² is at least its share, however unequal those are.
+        parts = weights / np.bincount(strata, weights)[strata]
         largest = np.zeros(strata.max() + 1)
         np.maximum.at(largest, strata, parts * compared.is_merged)
         factors = np.where(compared.is_merged, 1 / (1 - largest[strata]), factors)
@@ -101,7 +103,7 @@ def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int
     units = compared.units
     strata = compared.strata
     hits = np.ones(units.size) if stage.draws is None else stage.draws[units].astype(np.float64)
-    weights = _deville_weights(stage, compared, hits)
+    weights = _coefficients(stage, compared, hits)
     balanced = np.zeros((units.size, 0))
     landing = []
     if stage.balance is not None:
@@ -118,11 +120,11 @@ def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int
             QuadraticForm.of(sparse.csr_matrix((row, units, [0, units.size]), (1, stage.pik.size)))
         ]
     lost = balanced.shape[1]
-    means = indicator_matrix(
-        strata, np.sqrt(weights / np.bincount(strata, weights)[strata]), int(strata.max()) + 1
-    )
-    fixed = sparse.hstack([means, sparse.csr_matrix(balanced)], format="csr") if lost else means
-    form = QuadraticForm(indicator_matrix(units, np.sqrt(weights) / hits, stage.pik.size), fixed)
+    form = methods.around_means(weights, strata)
+    if lost:
+        fixed = sparse.hstack([form.fixed, sparse.csr_matrix(balanced)], format="csr")
+        form = QuadraticForm(form.roots, fixed)
+    form = form.after(indicator_matrix(units, 1 / hits, stage.pik.size))
     return QuadraticForm.sum_of([form, *landing]), lost
 
 
@@ -175,7 +177,7 @@ def _within_strata(stage: Stage, compared: _Compared) -> tuple[list[QuadraticFor
         roots, compared = _by_joint_probabilities(stage, compared)
         forms.append(QuadraticForm.of(roots))
     if compared.units.size:
-        is_spread = stage.coordinates is not None or stage.ranks is not None
+        is_spread = stage.variance_method in (Method.LOCAL_MEANS, Method.SUCCESSIVE_DIFFERENCES)
         form, lost = (_among_neighbours if is_spread else _around_means)(stage, compared)
         forms.append(form)
     return forms, lost
@@ -237,20 +239,24 @@ def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> Sta
     return StageVariance(form, left, strata, lone, unmatched, lost, shares[lone].max(initial=0))
 
 
-def by_unit(stage: Stage, own: StageVariance, shares: Floats) -> tuple[QuadraticForm, Ints, Floats]:
+def by_unit(
+    stage: Stage, estimator: StageVariance, shares: Floats
+) -> tuple[QuadraticForm, Ints, Floats]:
     """Deville's or the local form of the stage, whose roots are residuals of single units.
 
     With it come each unit's root, or -1 if it has none, and 1 / n if its residual is taken from the
     mean of n units.
     """
-    is_random = own.strata >= 0
+    is_random = estimator.strata >= 0
     is_compared = is_random & bool(stage.fixed_size or stage.joints)
-    is_compared[own.unmatched] = False
+    is_compared[estimator.unmatched] = False
     singles = np.flatnonzero(is_random & ~is_compared)
     forms = [_squares(stage, singles, (shares * stage.fpc)[singles])]
     units = np.flatnonzero(is_compared)
     pulls = np.zeros(stage.pik.size)
-    compared = _Compared(units, own.strata[units], np.isin(units, own.lone), shares[units])
+    compared = _Compared(
+        units, estimator.strata[units], np.isin(units, estimator.lone), shares[units]
+    )
     if units.size and stage.coordinates is None:
         forms.append(_around_means(stage, compared)[0])
         pulls[units] = 1 / np.bincount(compared.strata)[compared.strata].clip(min=2)

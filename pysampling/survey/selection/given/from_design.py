@@ -12,9 +12,9 @@ from ...._lazy import pd
 from ....allocation import Allocation
 from ....coordination.stratified import Selected
 from ....designs.base import Design
-from ....designs.spread.chromy import Chromy
 from ....errors import InputError, InputWarning, warn
 from ....frames.arguments import as_population
+from ....variance.methods import Method
 from ...chain import Chain, ids_of, require_ids
 from ...stages.stage import stage_of
 from ..audit.records import record_of_frame
@@ -85,7 +85,8 @@ def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> Chain:
     counts = _as_counts(selected, design, pik)
     strata = inputs.Groups.single(pik.size) if codes is None else inputs.as_groups(codes, "strata")
     coordinates = None if design is None else design._spreading()
-    ranks = np.arange(pik.size) if isinstance(design, Chromy) else None
+    is_along_list = design is not None and design.variance_method == Method.SUCCESSIVE_DIFFERENCES
+    ranks = np.arange(pik.size) if is_along_list else None
     stage = stage_of(
         pik, counts, strata, design, fixed_size=fixed, coordinates=coordinates, ranks=ranks
     )
