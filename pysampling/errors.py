@@ -65,7 +65,12 @@ def _is_ours(frame: FrameType) -> bool:
     """A docstring's example has its module's name, but variables of its own."""
     name = frame.f_globals.get("__name__", "")
     module = sys.modules.get(name)
-    return name.startswith(_OURS) and module is not None and vars(module) is frame.f_globals
+    # A cached property's frame stands between two of ours.
+    return (
+        (name.startswith(_OURS) or name == "functools")
+        and module is not None
+        and vars(module) is frame.f_globals
+    )
 
 
 def users_frame() -> tuple[FrameType, int]:

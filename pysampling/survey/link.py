@@ -209,6 +209,8 @@ class Link:
 
     def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         """``level`` is that after the link, and ``remaining`` that before it."""
+        if not hasattr(self, "backward"):  # as release 0.3 had it
+            raise NotImplementedError(f"a link of the kind {self.kind!r} must tell its variance")
         return Variance(None, remaining)
 
     @property
@@ -262,3 +264,10 @@ class Link:
     def first_stage_within(self) -> int | None:
         """If stages from some number on need another derivative than those before, that number."""
         return None
+
+
+class FixedLink(Link):
+    """A link in which chance has no part, and which so adds no variance of its own."""
+
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
+        return Variance(None, remaining)

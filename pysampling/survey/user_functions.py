@@ -20,7 +20,7 @@ from ..errors import InputError
 Function = Callable[[Any], Any]
 
 
-def own_copy(rows: pd.DataFrame) -> pd.DataFrame:
+def private_copy(rows: pd.DataFrame) -> pd.DataFrame:
     """Rows that a function may change. From version 3 on, pandas copies them when it does."""
     import pandas
 
@@ -32,7 +32,7 @@ def tried(function: Function, rows: pd.DataFrame) -> pd.Series | None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            values = function(own_copy(rows))
+            values = function(private_copy(rows))
         except Exception:
             return None
     return pd.Series(values if np.ndim(values) < 2 else np.ravel(values)).reset_index(drop=True)
@@ -64,7 +64,7 @@ def gaps_read(function: Function, rows: pd.DataFrame) -> dict[Any, Mask]:
 
 def values_on_rows(value: Any, rows: pd.DataFrame, argument: str) -> pd.Series:
     """A function's result, or the values themselves, as a column of ``rows``."""
-    values = value(own_copy(rows)) if callable(value) else value
+    values = value(private_copy(rows)) if callable(value) else value
     if np.ndim(values) == 0 and not inputs.is_keyed(values):
         return pd.Series([values] * len(rows))
     columns = inputs.columns_of(values, argument)

@@ -40,11 +40,15 @@ def _of_lone_respondents(chain: Chain) -> list[object]:
 def check_lone_units(chain: Chain) -> None:
     """Warn of them, or refuse them under the rule "fail"."""
     rule = chain.lone_rule
-    for number, own in enumerate(chain.estimator.of_stages):
-        if own.lone.size and rule == "fail":
+    for number, of_stage in enumerate(chain.estimator.of_stages):
+        if of_stage.lone.size and rule == "fail":
             raise InputError(f"{_lone_strata(chain, number)}. Merge them, or change lone_strata")
-        is_unpaired = rule in MERGES and own.unmatched.size
-        if own.lone.size and own.lone_share > _NEGLIGIBLE and (rule is None or is_unpaired):
+        is_unpaired = rule in MERGES and of_stage.unmatched.size
+        if (
+            of_stage.lone.size
+            and of_stage.lone_share > _NEGLIGIBLE
+            and (rule is None or is_unpaired)
+        ):
             warn(
                 f"{_lone_strata(chain, number)}. Such units are compared with each other, or a "
                 "single one with 0, which overstates the variance of a plain total. lone_strata "

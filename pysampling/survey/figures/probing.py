@@ -15,7 +15,7 @@ from ... import inputs
 from ..._lazy import pd
 from ..._progress import with_progress
 from ...errors import InputError, TooLargeError
-from ..user_functions import own_copy, tried
+from ..user_functions import private_copy, tried
 from ..values.alternatives import as_floats
 from ..values.dependence import with_column, with_extremes
 
@@ -33,7 +33,7 @@ _MOST_ROWS_FOR_A_DERIVATIVE = 50_000
 
 def called(function: Statistic, rows: pd.DataFrame, weights: Floats) -> pd.Series:
     """Its results, as a Series."""
-    result = function(own_copy(rows), weights.copy())
+    result = function(private_copy(rows), weights.copy())
     try:
         if np.ndim(result) == 0 and not inputs.is_keyed(result):
             return pd.Series([float(result)], [getattr(function, "__name__", "statistic")])

@@ -107,10 +107,12 @@ class Freedom:
         self._count = count
         #: The positions in ``rows`` that have a source, and the pair of each.
         self.by_chance = np.flatnonzero(sources.units[rows] >= 0)
-        own = rows[self.by_chance]
-        self.pairs, keys = pd.factorize(sources.units[own] * count + domains[self.by_chance])
+        random_rows = rows[self.by_chance]
+        self.pairs, keys = pd.factorize(
+            sources.units[random_rows] * count + domains[self.by_chance]
+        )
         self._example = np.empty(keys.size, dtype=np.int64)
-        self._example[self.pairs] = own
+        self._example[self.pairs] = random_rows
         self.domain_of_pair = keys % count
         parts = sources.parts[self._example]
         self._kinds = np.flatnonzero(np.bincount(parts))
@@ -158,12 +160,12 @@ class Freedom:
 
     def effective_degrees(self, sizes: Floats) -> Floats:
         """Satterthwaite's, over the strata, if each pair varied by the square of its size."""
-        own = self._sources.stratum_degrees
+        of_strata = self._sources.stratum_degrees
         cells, keys = self._cells
         variances = np.bincount(cells, (sizes / np.abs(sizes).max(initial=1e-300)) ** 2)
         domains = keys % self._count
         spread = np.bincount(
-            domains, variances**2 / own[keys // self._count].clip(min=1), self._count
+            domains, variances**2 / of_strata[keys // self._count].clip(min=1), self._count
         )
         totals = np.bincount(domains, variances, self._count)
         return np.divide(totals**2, spread, out=np.full(self._count, 1e6), where=spread > 0)

@@ -109,10 +109,10 @@ def _require_smaller_units(chain: Chain, parents: Ints, request: Request) -> Non
         )
 
 
-def _require_whole_units(chain: Chain, own_first: Ints, is_open: Mask) -> None:
+def _require_whole_units(chain: Chain, first_of_unit: Ints, is_open: Mask) -> None:
     """A listing's rows take on the weight of their cluster, so that must have one."""
-    differs = ~np.isclose(chain.weights, chain.weights[own_first], 1e-9, 0)
-    if (differs := differs | (is_open != is_open[own_first])).any():
+    differs = ~np.isclose(chain.weights, chain.weights[first_of_unit], 1e-9, 0)
+    if (differs := differs | (is_open != is_open[first_of_unit])).any():
         raise InputError(
             f"the rows of the cluster of the id {chain.name_of(differs.argmax())!r} differ in "
             "weight or in scope, so a listing of it has no weight to take on. Pass None as the "

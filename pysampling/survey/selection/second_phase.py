@@ -127,10 +127,10 @@ def _coefficients(chain: Chain, link: SecondPhase) -> Floats:
     counts = by_stratum(is_drawn * 1.0).clip(min=2)
     whole = by_stratum(is_drawn * (shares - link.chances) + link.chances**2 * (1 - shares))
     whole += (form_of(is_drawn * 1.0) - form_of(link.chances)) / counts
-    own = is_drawn * shares * (1 - link.chances)
-    remainder = whole.clip(min=0) - by_stratum(own)
-    shrinkage = 1 + remainder.clip(max=0) / by_stratum(own).clip(min=1e-300)
-    coefficients = own * shrinkage[link.strata] + (remainder.clip(min=0) / counts)[link.strata]
+    held = is_drawn * shares * (1 - link.chances)
+    remainder = whole.clip(min=0) - by_stratum(held)
+    shrinkage = 1 + remainder.clip(max=0) / by_stratum(held).clip(min=1e-300)
+    coefficients = held * shrinkage[link.strata] + (remainder.clip(min=0) / counts)[link.strata]
     return (is_drawn * coefficients * (counts / (counts - 1))[link.strata])[link.parents]
 
 

@@ -71,7 +71,7 @@ def _as_numbers(n: Any) -> Any:
 def as_recorded(value: Any, groups: inputs.Groups, name: str) -> list[Any]:
     """That of each group, as a file can hold it."""
     values = inputs.per_group(_as_numbers(value), groups, name, extra=True).tolist()
-    return ["all" if own == _ALL else own for own in values]
+    return ["all" if size == _ALL else size for size in values]
 
 
 def named_groups(listed: StageFrame) -> inputs.Groups:
@@ -160,11 +160,11 @@ def _in_each_parent(each: Ints, listed: StageFrame, room: _Room) -> Floats:
     parents = listed.parents.codes[_first_units(listed.units.strata)]
     _require_room(each - room.certain, listed, room)
     sizes = np.minimum(each - room.certain, room.available)
-    for own in inputs.Groups(parents, listed.parents.levels).members():
-        if own.size > 1:
-            certain = int(room.certain[own].sum())
-            n = int(min(each[own[0]], room.available[own].sum() + certain))
-            sizes[own] = shared(n, room.totals[own], room.available[own], certain)
+    for cells in inputs.Groups(parents, listed.parents.levels).members():
+        if cells.size > 1:
+            certain = int(room.certain[cells].sum())
+            n = int(min(each[cells[0]], room.available[cells].sum() + certain))
+            sizes[cells] = shared(n, room.totals[cells], room.available[cells], certain)
     return sizes
 
 

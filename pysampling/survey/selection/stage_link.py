@@ -94,15 +94,17 @@ class Selection(Link):
         outer = np.zeros(count, dtype=np.int64)
         if len(level.stages) > 1:
             outer = level.stages[0].strata[level.lineage[0][row_of_unit]]
-        own = of_stage(self.stage, shares[-1][row_of_unit], outer, remaining.lone_rule)
+        estimator = of_stage(self.stage, shares[-1][row_of_unit], outer, remaining.lone_rule)
 
         position = Position(len(level.stages), is_after=False)
-        strata = own.strata[self.units]
-        is_unmatched = np.isin(self.units, own.unmatched)
+        strata = estimator.strata[self.units]
+        is_unmatched = np.isin(self.units, estimator.unmatched)
         choice = SamplingUnits(position, position, strata >= 0, self.units, strata, is_unmatched)
-        after = RemainingVariance((*shares, own.shares[self.units]), (choice,), remaining.lone_rule)
-        form = own.form.after(indicator_matrix(self.units, level.weights, count).T.tocsr())
-        return Variance(form, after, own)
+        after = RemainingVariance(
+            (*shares, estimator.shares[self.units]), (choice,), remaining.lone_rule
+        )
+        form = estimator.form.after(indicator_matrix(self.units, level.weights, count).T.tocsr())
+        return Variance(form, after, estimator)
 
     def record(self) -> dict[str, Any]:
         stage = self.stage

@@ -68,14 +68,14 @@ def _crossed(outer: inputs.Groups | None, inner: inputs.Groups | None) -> inputs
 
 
 def _one_for_each(values: Any, clusters: inputs.Groups, name: str) -> Any:
-    own = values[clusters.order[clusters.bounds[:-1]]]
-    if (differs := values != own[clusters.codes]).any():
+    of_clusters = values[clusters.order[clusters.bounds[:-1]]]
+    if (differs := values != of_clusters[clusters.codes]).any():
         row = differs.argmax()
         raise InputError(
             f"the rows of cluster {clusters.label(clusters.codes[row])!r} differ in {name}. If "
             "clusters are numbered within strata, name the strata's columns in cluster too"
         )
-    return own
+    return of_clusters
 
 
 def _of_clusters(rows: Units, clusters: inputs.Groups, has_size: bool) -> Units:
@@ -132,7 +132,7 @@ def _placed(
         on_sphere = geometry.is_geographic(columns[shapes[0]])
         return replace(units, coordinates=blocks[0], is_on_sphere=on_sphere)
     if not request.coordinates:
-        blocks = [_standardised(own, is_map=k < len(shapes)) for k, own in enumerate(blocks)]
+        blocks = [_standardised(block, is_map=k < len(shapes)) for k, block in enumerate(blocks)]
     elif any(geometry.is_geographic(columns[name]) for name in shapes):
         raise InputError(
             "spread has longitude and latitude beside other columns, which share no scale with "

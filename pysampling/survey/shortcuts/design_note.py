@@ -56,9 +56,9 @@ def described(
         everyone = inputs.as_numeric_columns(
             inputs.select_columns(population, balance, "balance"), "frame"
         )
-        own = everyone[drawn.rows]
-        errors = stage.weights @ own - (drawn.pik > 0) @ everyone
-        note["imbalance"] = errors[own.any(axis=0)].tolist()
+        of_sample = everyone[drawn.rows]
+        errors = stage.weights @ of_sample - (drawn.pik > 0) @ everyone
+        note["imbalance"] = errors[of_sample.any(axis=0)].tolist()
         note["sums"] = _sums(_variables(sample, balance), stage.pik).tolist()
     return note
 
@@ -117,13 +117,13 @@ def stage_of_frame(sample: pd.DataFrame, pik: Floats, precision: float) -> Stage
     members = dict(zip(map(str, strata.labels), enumerate(strata.members()), strict=True))
     for label, joint in note.get("joints", ()):
         stratum, units = members.get(label, (0, np.zeros(0, np.int64)))
-        own = pik[units][pik[units] < 1]
-        if own.size < len(joint) <= units.size and precision > 1e-6:
+        open_pik = pik[units][pik[units] < 1]
+        if open_pik.size < len(joint) <= units.size and precision > 1e-6:
             continue  # a unit was rounded up to certainty
-        if own.size != len(joint):
+        if open_pik.size != len(joint):
             raise InputError(
                 f"the column 'stratum' of sample has changed since the draw. {_ADVICE}"
             )
-        ranks = np.argsort(np.argsort(own, kind="stable"))
+        ranks = np.argsort(np.argsort(open_pik, kind="stable"))
         stage.joints[stratum] = np.array(joint)[np.ix_(ranks, ranks)]
     return _with_balance(stage, sample, note, precision) if note["balance"] else stage

@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 from ..jacobian import Jacobian, Map
-from ..link import Level
+from ..link import FixedLink, Level
 from .alternatives import Alternatives
 from .roles import ValuesJacobian, ValuesLink
 
 
 @dataclass(frozen=True, eq=False)
-class Derived(ValuesLink):
+class Derived(ValuesLink, FixedLink):
     """The ``column`` comes from ``sources``, which are imputed or come from imputed columns."""
 
     kind = "derived"

@@ -93,17 +93,19 @@ def _terms(waves: list[WaveFigure], links: tuple[Link, Link]) -> list[Term] | No
 
 def _covariances(linkage: Linkage, domains: BothDomains, waves: list[WaveFigure]) -> list[Floats]:
     """What the samples show of it, and the bound on what they cannot."""
-    columns = [own[domains.in_both] for own in domains.columns]
+    columns = [places[domains.in_both] for places in domains.columns]
     seen, unseen = np.zeros((2, domains.in_both.size))
     for tie in linkage.ties if domains.in_both.any() else ():
         if (terms := _terms(waves, tie.links)) is not None:
             covariance = tie.covariance(terms, columns)
             seen[domains.in_both] += covariance.seen
             unseen[domains.in_both] += covariance.unseen
-    for wave, own in zip(waves, domains.columns, strict=True):
+    for wave, places in zip(waves, domains.columns, strict=True):
         # A quantile's variance comes from its interval, which its derivative need not give.
-        linear = np.sum([term.variances for term in wave.terms.values()], axis=0)[own]
-        seen *= np.sqrt(np.divide(wave.variances, linear, out=np.ones(own.size), where=linear > 0))
+        linear = np.sum([term.variances for term in wave.terms.values()], axis=0)[places]
+        seen *= np.sqrt(
+            np.divide(wave.variances, linear, out=np.ones(places.size), where=linear > 0)
+        )
     return [seen, unseen]
 
 
@@ -114,7 +116,9 @@ def _warn_of_unknown_correlations(
     for unknown in linkage.unknown:
         terms = _terms(waves, unknown.links)
         if terms is not None and not (unknown.unless and unknown.unless.holds_for(terms)):
-            variances = [t.variances[own] for t, own in zip(terms, domains.columns, strict=True)]
+            variances = [
+                t.variances[places] for t, places in zip(terms, domains.columns, strict=True)
+            ]
             possible = unknown.strength * np.sqrt(variances[0] * variances[1])
             domains.warn(
                 domains.in_both & (possible > limits),

@@ -157,7 +157,9 @@ def _warn_of_kinds(stages: list[Stage]) -> None:
 
 def _first_chances(waves: Waves, link: str | None, id: list[Any]) -> joint_chances.JointChances:
     stages = [chain.stages[0] for chain in waves]
-    frames = [own.numbers for chain in waves for own in chain.of_kind(Selection)[:1] if own.numbers]
+    frames = [
+        drawn.numbers for chain in waves for drawn in chain.of_kind(Selection)[:1] if drawn.numbers
+    ]
     if link is None and len(frames) == 2:
         return joint_chances.from_numbers(frames, stages)
     pairs = pairs_of_stage(waves, 0, None, id)
@@ -206,7 +208,7 @@ def _tie_stage(linkage: Linkage, number: int, link: str | None, id: list[Any]) -
         pairs := pairs_of_stage(waves, number, linkage.pairs[-1])
     ):
         is_shared = [_in_pairs(waves[k], number, linkage.pairs[-1], k) for k in (0, 1)]
-        chances = joint_chances.from_overlap(pairs, [own.stage for own in links], is_shared)
+        chances = joint_chances.from_overlap(pairs, [drawn.stage for drawn in links], is_shared)
     else:
         why = f"the units of stage {number + 1} have no id to pair them by" + _UNRELATED
         linkage.unknown.append(UnknownCorrelation((links[0], links[1]), 1.0, why))
@@ -310,7 +312,7 @@ def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:
 
 
 def _of_replicates(waves: Waves, link: str | None) -> Tie:
-    given = [own for chain in waves for own in chain.of_kind(GivenReplicates)]
+    given = [of_wave for chain in waves for of_wave in chain.of_kind(GivenReplicates)]
     if len(given) < 2:
         raise InputError(
             "link='replicates' needs two samples from Sample.from_replicates, and one such sample "
@@ -326,7 +328,7 @@ def _of_replicates(waves: Waves, link: str | None) -> Tie:
         raise InputError(
             "link is 'replicates', but their number or scales differ between the waves"
         )
-    names = [own.names for own in given]
+    names = [of_wave.names for of_wave in given]
     if names[0] != names[1] and set(names[0]) == set(names[1]):
         raise InputError(
             "link is 'replicates', but the waves list the same replicate columns in another order: "

@@ -69,7 +69,8 @@ def places_in(ids: pd.Index, known: pd.Index, name: str = "before") -> Ints:
         )
     ids = _in_order_of(ids, known)
     kinds = [
-        [own.get_level_values(k).inferred_type for k in range(own.nlevels)] for own in (ids, known)
+        [index.get_level_values(k).inferred_type for k in range(index.nlevels)]
+        for index in (ids, known)
     ]
     if kinds[0] != kinds[1] or any("mixed" in kind for kind in kinds[0]):
         return positions(ids, known, name)
@@ -130,8 +131,8 @@ def _matched(labels: list[pd.Index], parents: list[Ints]) -> Ints | None:
     found[found < 0] = len(known) + np.arange(np.count_nonzero(found < 0))
     width = len(known) + len(earlier)
     keys = [
-        pd.Index(np.where(own >= 0, own * width + label, -1 - wave - 2 * np.arange(own.size)))
-        for wave, (own, label) in enumerate(
+        pd.Index(np.where(above >= 0, above * width + label, -1 - wave - 2 * np.arange(above.size)))
+        for wave, (above, label) in enumerate(
             zip(parents, (found[earlier_codes], codes), strict=True)
         )
     ]
@@ -149,12 +150,12 @@ def pairs_of_stage(
             names = columns or _naming_columns(chain, number)
             if with_strata and names:
                 names = list(dict.fromkeys(chain.stages[number].strata_columns + names))
-            if (own := labels_of(chain, number, names)) is None:
+            if (labels := labels_of(chain, number, names)) is None:
                 return None
-            labelled.append(own)
-        units = [own.to_numpy() for own in labelled]
+            labelled.append(labels)
+        units = [labels.to_numpy() for labels in labelled]
         parents = [_parents(waves[k], number, units[k], above, k) for k in (0, 1)]
-        if (places := _matched([own.index for own in labelled], parents)) is not None:
+        if (places := _matched([labels.index for labels in labelled], parents)) is not None:
             carried = 1.0 if above is None else np.append(above.carried, 0)[parents[0]]
             found = Pairs.of(places, carried)
             return Pairs(units[0][found.before], units[1][found.after], found.carried)
@@ -164,13 +165,13 @@ def pairs_of_stage(
 def pairs_of_rows(waves: Waves, lineages: list[Ints], above: Pairs) -> Pairs | None:
     """The rows of a level, whose units at its last stage are ``lineages`` and pair as ``above``."""
     counts = [chain.stages[-1].pik.size for chain in waves]
-    if all(np.bincount(own).max() == 1 for own in lineages):  # the rows are those units
+    if all(np.bincount(units).max() == 1 for units in lineages):  # the rows are those units
         rows = [pd.Index(lineages[0]).get_indexer(above.before)]
         rows.append(pd.Index(lineages[1]).get_indexer(above.after))
         in_both = (rows[0] >= 0) & (rows[1] >= 0)
         return Pairs(rows[0][in_both], rows[1][in_both], above.carried[in_both])
     ids = [ids_of(chain.table, chain.id) for chain in waves]
-    is_last = all(own is chain.lineage[-1] for own, chain in zip(lineages, waves, strict=True))
+    is_last = all(units is chain.lineage[-1] for units, chain in zip(lineages, waves, strict=True))
     if not (is_last and all(map(are_names, ids))):
         return None
     parents = [above.numbers(k, counts[k])[lineages[k]] for k in (0, 1)]

@@ -60,20 +60,20 @@ class Tie:
             products = terms[0].changes[domains[0]] * terms[1].changes[domains[1]]
             return Covariance(products.sum(axis=1), np.zeros(len(products)))
         forms = self.forms or (terms[0].form, terms[1].form)
-        columns = [term.columns.take(own) for term, own in zip(terms, domains, strict=True)]
-        first, second = (form.rooted(own) for form, own in zip(forms, columns, strict=True))
-        own = np.sqrt(terms[0].variances[domains[0]] * terms[1].variances[domains[1]])
+        columns = [term.columns.take(places) for term, places in zip(terms, domains, strict=True)]
+        first, second = (form.rooted(part) for form, part in zip(forms, columns, strict=True))
+        bound = np.sqrt(terms[0].variances[domains[0]] * terms[1].variances[domains[1]])
         squares = np.sqrt(forms[0].values(columns[0]) * forms[1].values(columns[1]))
-        scales = np.divide(own, squares, out=np.zeros(own.size), where=squares > 0)
+        scales = np.divide(bound, squares, out=np.zeros(bound.size), where=squares > 0)
 
         def scaled(other: Variables) -> Floats:
-            return np.minimum(scales * first.inner(other), own)
+            return np.minimum(scales * first.inner(other), bound)
 
         seen = scaled(second if self.plain is None else second.mapped(self.plain))
         if self.corrected is not None:
             # In a few tiny strata the correction could leave the change no variance at all.
-            seen = np.minimum(scaled(second.mapped(self.corrected)), (seen + own) / 2)
-        unseen = np.zeros(own.size)
+            seen = np.minimum(scaled(second.mapped(self.corrected)), (seen + bound) / 2)
+        unseen = np.zeros(bound.size)
         if self.apart is not None:  # by the inequality of Cauchy and Schwarz
             sums = [e.inner(e.scaled(c)) for e, c in zip((first, second), self.apart, strict=True)]
             unseen = scales * np.sqrt(sums[0].clip(min=0) * sums[1].clip(min=0))
@@ -176,17 +176,17 @@ def of_stages(waves: Waves, links: list[Selection], chances: JointChances) -> tu
     if not np.allclose(corrections, 1, 0, 1e-12):
         corrected = _between(correlations * corrections, of_pairs(roots), forms)
     apart = []
-    for link, form, own, is_apart in zip(links, forms, roots, chances.is_apart, strict=True):
-        units = np.flatnonzero(is_apart & (own >= 0))
+    for link, form, of_units, is_apart in zip(links, forms, roots, chances.is_apart, strict=True):
+        units = np.flatnonzero(is_apart & (of_units >= 0))
         apart.append(np.zeros(form.roots.shape[0]))
-        apart[-1][own[units]] = 1 / link.stage.fpc[units] - 1
+        apart[-1][of_units[units]] = 1 / link.stage.fpc[units] - 1
     bounded = (apart[0], apart[1]) if apart[0].any() and apart[1].any() else None
     return Tie((links[0], links[1]), (forms[0], forms[1]), plain, corrected, bounded), pairs
 
 
 def persistence(outcomes: list[Floats], chances: list[Floats], weights: Floats) -> float:
     """The correlation of what happened to the same units in two waves, beyond their chances."""
-    first, second = (own - chance for own, chance in zip(outcomes, chances, strict=True))
+    first, second = (outcome - chance for outcome, chance in zip(outcomes, chances, strict=True))
     squares = (weights @ first**2) * (weights @ second**2)
     return float(weights @ (first * second) / np.sqrt(squares)) if squares > 0 else 0.0
 
@@ -204,17 +204,17 @@ def of_responses(
     chances = []
     outcomes = []
     weights = pairs.carried.copy()
-    for chain, link, own, paired in zip(
+    for chain, link, of_rows, paired in zip(
         waves, links, units, (pairs.before, pairs.after), strict=True
     ):
         remaining = chain.estimator.variances[chain.links.index(link) - 1].remaining
         shares = remaining.shares[link.phase.depth]
-        count = int(max(own.max(), paired.max(initial=0))) + 1
-        forms.append(QuadraticForm.of(indicator_matrix(own, link.scales(shares), count).T))
+        count = int(max(of_rows.max(), paired.max(initial=0))) + 1
+        forms.append(QuadraticForm.of(indicator_matrix(of_rows, link.scales(shares), count).T))
         at_risk = np.flatnonzero(link.phase.chances < 1)
         by_unit = np.ones((3, count))
         by_unit[2] = 0
-        by_unit[:, own[at_risk]] = np.array([link.phase.chances, link.factors > 0, shares])[
+        by_unit[:, of_rows[at_risk]] = np.array([link.phase.chances, link.factors > 0, shares])[
             :, at_risk
         ]
         chances.append(by_unit[0, paired])

@@ -37,7 +37,7 @@ def depth_of(chain: Chain, units: Ints) -> int:
     """How many stages, from the first on, hold each of ``units`` within one of their own."""
     example = np.empty(units.max() + 1, dtype=np.int64)
     example[units] = np.arange(units.size)
-    return sum(bool((own == own[example[units]]).all()) for own in chain.lineage)
+    return sum(bool((of_stage == of_stage[example[units]]).all()) for of_stage in chain.lineage)
 
 
 def _candidates(chain: Chain) -> Iterator[tuple[str, Ints]]:
@@ -62,10 +62,10 @@ def _lost_whole(step: Response, clusters: Ints) -> tuple[int, float]:
     rows = np.flatnonzero(step.phase.chances < 1)
     if step.unit:
         rows = rows[np.unique(step.phase.units[rows], return_index=True)[1]]
-    own = clusters[rows]
-    several = np.bincount(own) > 1
-    lost = np.bincount(own, step.factors[rows] > 0) == 0
-    chances = np.exp(np.bincount(own, np.log1p(-step.phase.chances[rows])))
+    of_rows = clusters[rows]
+    several = np.bincount(of_rows) > 1
+    lost = np.bincount(of_rows, step.factors[rows] > 0) == 0
+    chances = np.exp(np.bincount(of_rows, np.log1p(-step.phase.chances[rows])))
     return int(np.count_nonzero(lost & several)), float(chances[several].sum())
 
 

@@ -106,10 +106,10 @@ def _by_model(chain: Chain, loss: _Loss, model: str, units: Ints) -> tuple[Any, 
 
 
 def _require_one_for_each(chain: Chain, loss: _Loss, x: Any, units: Ints, name: str) -> None:
-    _, firsts, own = np.unique(units[loss.rows], return_index=True, return_inverse=True)
+    _, firsts, codes = np.unique(units[loss.rows], return_index=True, return_inverse=True)
     if (
-        firsts.size < own.size
-        and (differs := np.ravel((x != x[firsts[own]]).sum(axis=1)) > 0).any()
+        firsts.size < codes.size
+        and (differs := np.ravel((x != x[firsts[codes]]).sum(axis=1)) > 0).any()
     ):
         raise InputError(
             f"{name} differs within the unit of the id "
@@ -137,8 +137,8 @@ def _step(chain: Chain, loss: _Loss, by: Any, model: Any, units: Ints, unit: lis
 def _depth_before(chain: Chain) -> int:
     """The greatest depth among the adjustments of earlier answers."""
     assert chain.answers is not None
-    own = chain.of_kind(Response, chain.answers.first_link)
-    earlier = [link for link in chain.of_kind(Response) if link not in own]
+    current = chain.of_kind(Response, chain.answers.first_link)
+    earlier = [link for link in chain.of_kind(Response) if link not in current]
     return max((link.phase.depth for link in earlier), default=0)
 
 

@@ -121,14 +121,14 @@ def with_quota(chain: Chain, answers: Answers) -> Chain:
     rules = answers.responded & answers.eligible, answers.eligible, answers.responded
     is_good = max(
         (np.bincount(sites, rule) > 0 for rule in rules),
-        key=lambda own: _has_stopped(reserve, own).sum(),
+        key=lambda flags: _has_stopped(reserve, flags).sum(),
     )
     has_stopped = _has_stopped(reserve, is_good)
     if 2 * has_stopped.sum() < np.count_nonzero(reserve.tried):
         return chain
     stage = chain.stages[-1]
     is_random = (reserve.least < 1)[reserve.is_tried] & stage.is_random
-    good, tried = (np.bincount(stage.strata, is_random & own) for own in (is_good, True))
+    good, tried = (np.bincount(stage.strata, is_random & flags) for flags in (is_good, True))
     has_stopped &= good < tried
     if (is_lone := has_stopped & (good < 2)).any():
         labels = [reserve.labels[stratum] for stratum in np.flatnonzero(is_lone)[:10]]

@@ -100,8 +100,10 @@ class Response(Link):
     @cached_property
     def _leverages(self) -> Floats:
         """For each row, how much its unit's own value weighs in that unit's fit."""
-        own = self.before * (1 - self.phase.chances) * self._whitener.squares(self.x)
-        return np.where(self.factors > 0, np.bincount(self.phase.units, own)[self.phase.units], 0.0)
+        by_row = self.before * (1 - self.phase.chances) * self._whitener.squares(self.x)
+        return np.where(
+            self.factors > 0, np.bincount(self.phase.units, by_row)[self.phase.units], 0.0
+        )
 
     @cached_property
     def is_lone(self) -> Mask:

@@ -23,12 +23,12 @@ from ...errors import (
 )
 from ..chain import Chain
 from ..jacobian import Jacobian, Map
-from ..link import Level, Link
+from ..link import FixedLink, Level
 from ..selection.given.replicates import given_replicates, then_redone
 
 
 @dataclass(frozen=True, eq=False)
-class Trimming(Link):
+class Trimming(FixedLink):
     """With the factors g, a unit counts with g w, and hands (1 - g) w to the free units. So the
     derivative by count is g v + (1 - g) m, with the plain mean m of v over the free units. A unit
     at a bound hands on all of a larger weight, so its derivative by size is m."""

@@ -111,13 +111,15 @@ def _differs(saved: pd.Series, again: pd.Series) -> bool:
     if ours.map(str).tolist() == theirs.map(str).tolist():
         return False
     with contextlib.suppress(ValueError, TypeError):
-        times = [pd.to_datetime(own.map(str), utc=True, format="ISO8601") for own in (ours, theirs)]
+        times = [
+            pd.to_datetime(column.map(str), utc=True, format="ISO8601") for column in (ours, theirs)
+        ]
         return bool((times[0] != times[1]).any())
     return True
 
 
 def _require_same_sample(chain: Chain, again: Chain, deciding: list[Any]) -> None:
-    ids = [ids_of(own.table, own.id).to_frame(index=False) for own in (chain, again)]
+    ids = [ids_of(side.table, side.id).to_frame(index=False) for side in (chain, again)]
     if (
         ids[0].shape != ids[1].shape
         or any(_differs(ids[0].iloc[:, k], ids[1].iloc[:, k]) for k in range(ids[0].shape[1]))

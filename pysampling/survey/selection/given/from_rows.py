@@ -64,9 +64,9 @@ def _selections(table: pd.DataFrame, levels: list[_Level], id: list[Any]) -> lis
         if np.allclose(level.pik, pik[units], 1e-9, 0):
             stage = Stage(pik, strata[firsts], level.fixed_size, strata_columns=level.strata)
             stage = stage.named(level.cluster or id, labels_of)
-            own = rows if number == len(levels) else firsts
+            kept = rows if number == len(levels) else firsts
             parent_count = links[-1].units.size if links else 1
-            links.append(Selection(stage, units[own], above[own], parent_count))
+            links.append(Selection(stage, units[kept], above[kept], parent_count))
         elif len(levels) == 1:
             treatment = "drawn with replacement" if level.fixed_size else "drawn independently"
             warn(
@@ -146,9 +146,9 @@ def _with_all_stages(stages: Stages) -> pd.DataFrame:
     """The last table of ``mstage``, with the columns that only earlier ones have."""
     table = stages[-1]
     for earlier in stages[-2::-1]:
-        own = earlier.drop_duplicates("ID_unit").set_index("ID_unit").loc[table["ID_unit"]]
-        names = [name for name in own.columns if name not in table.columns]
-        table = pd.concat([table, own[names].set_axis(table.index)], axis=1)
+        above = earlier.drop_duplicates("ID_unit").set_index("ID_unit").loc[table["ID_unit"]]
+        names = [name for name in above.columns if name not in table.columns]
+        table = pd.concat([table, above[names].set_axis(table.index)], axis=1)
     return table
 
 

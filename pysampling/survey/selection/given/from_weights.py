@@ -68,18 +68,17 @@ def from_weights(
 ) -> Chain:
     """See :meth:`Sample.from_weights`."""
     table, weights = _rows_and_weights(rows, weight, id, signed=False)
-    own_strata = numbered_within(np.zeros(len(table), dtype=np.int64), table, strata, "strata")
+    stratum_codes = numbered_within(np.zeros(len(table), dtype=np.int64), table, strata, "strata")
     units = np.arange(len(table))
     if cluster:
-        units = numbered_within(own_strata, table, cluster, "cluster")
+        units = numbered_within(stratum_codes, table, cluster, "cluster")
     firsts = np.unique(units, return_index=True)[1]
-    stage = Stage(np.ones(firsts.size), own_strata[firsts], hits=np.ones(firsts.size, np.int64))
+    stage = Stage(np.ones(firsts.size), stratum_codes[firsts], hits=np.ones(firsts.size, np.int64))
     stage = replace(stage, strata_columns=strata)
     stage = stage.named(cluster or id, partial(labels_of_units, table[strata], firsts))
     links = Selection.first(stage, units), GivenWeights(weights)
-    note = (
-        f"given weights; {firsts.size:,} units in {own_strata.max() + 1:,} strata, with replacement"
-    )
+    count = stratum_codes.max() + 1
+    note = f"given weights; {firsts.size:,} units in {count:,} strata, with replacement"
     return _chain(table, id, cluster, links, note)
 
 

@@ -15,7 +15,7 @@ from ....errors import ApproximationWarning, ConvergenceError, InfeasibleError, 
 from ....variance.quadratic import QuadraticForm, Variables
 from ...chain import Chain
 from ...jacobian import Changes, Jacobian, Map
-from ...link import Level, Link, Phase, RemainingVariance, Variance
+from ...link import FixedLink, Level, Link, Phase, RemainingVariance, Variance
 from ..stage_link import Selection
 
 #: From a replicate's weights, and how often it counts each row, to its weights after a step.
@@ -23,7 +23,7 @@ Step = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class GivenWeights(Link):
+class GivenWeights(FixedLink):
     """Known factors of any scale, which say nothing of the probabilities."""
 
     kind = "weights"
@@ -94,7 +94,7 @@ class GivenReplicates(GivenWeights):
 
 
 @dataclass(frozen=True, eq=False)
-class Redone(Link):
+class Redone(FixedLink):
     """The given ``replicates`` after the steps before this link, each done again on each."""
 
     kind = "redone"

@@ -189,8 +189,10 @@ def _reconciled(margins: list[Margin], has_size: bool) -> list[Margin]:
         InputWarning,
     )
     return [
-        replace(own, totals=own.totals * size / own.totals.sum()) if own.is_partition else own
-        for own in margins
+        replace(margin, totals=margin.totals * size / margin.totals.sum())
+        if margin.is_partition
+        else margin
+        for margin in margins
     ]
 
 
@@ -232,7 +234,7 @@ def margins_of(chain: Chain, totals: Any, size: Any, in_scope: bool | None) -> l
             "812}}"
         )
     margins = [
-        own for key, total in totals.items() for own in _of_entry(chain, key, total, in_scope)
+        margin for key, total in totals.items() for margin in _of_entry(chain, key, total, in_scope)
     ]
     if size is not None:
         everyone = _columns(chain, rows, np.zeros_like(rows), np.ones(rows.size), 1)

@@ -218,9 +218,9 @@ class Predicting(_InGroups, Prediction):
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> Predicting:
-        own = [record[key] for key in ("model", "values", "residuals", "influence", "squares")]
-        own.append(Fit(**record["fit"]) if record.get("fit") else None)
-        return cls(*[*cls._common(record, level), *own])
+        fitted = [record[key] for key in ("model", "values", "residuals", "influence", "squares")]
+        fitted.append(Fit(**record["fit"]) if record.get("fit") else None)
+        return cls(*[*cls._common(record, level), *fitted])
 
 
 @dataclass(frozen=True, eq=False)

@@ -144,8 +144,13 @@ def impute_categories(
         return filled
 
     shares = chain.estimator.remaining.shares[-1]
-    left, right, own, shared = _linearised(fitted, shares[rows])
+    left, right, direct, shared = _linearised(fitted, shares[rows])
     widen = sparse.eye(len(table), format="csr")[:, rows]
-    parts = widen @ sparse.csr_matrix(left), widen @ sparse.csr_matrix(right), own @ widen.T, shared
+    parts = (
+        widen @ sparse.csr_matrix(left),
+        widen @ sparse.csr_matrix(right),
+        direct @ widen.T,
+        shared,
+    )
     step = Imputing(columns, using, *parts, chain.weights, table[y])
     return filled.then(step)

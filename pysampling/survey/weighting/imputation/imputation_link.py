@@ -23,7 +23,7 @@ class Imputing(RandomImputation):
     """The calibrated imputation of categories.
 
     With β = ``right``' v, the derivative by the weights is v + ``left`` β. The variance that the
-    design's estimator does not hold is the sum of the squares of ``own`` v + ``shared`` β.
+    design's estimator does not hold is the sum of the squares of ``direct`` v + ``shared`` β.
     """
 
     kind = "imputation"
@@ -31,7 +31,7 @@ class Imputing(RandomImputation):
 
     left: Any
     right: Any
-    own: Any
+    direct: Any
     shared: Any
     before: Floats
     #: The completed column; None in a file from before version 3.
@@ -64,14 +64,14 @@ class Imputing(RandomImputation):
 
     @property
     def gaps(self) -> Mask:
-        return np.diff(self.own.tocsc().indptr) > 0
+        return np.diff(self.direct.tocsc().indptr) > 0
 
     def jacobian(self, stage: int) -> Jacobian:
-        return Jacobian(Map(fitted=-self.left), Map(self.own, -self.shared), self.right)
+        return Jacobian(Map(fitted=-self.left), Map(self.direct, -self.shared), self.right)
 
     def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         """The plain sum of squares: the residuals have their shares already."""
-        form = QuadraticForm.of(sparse.eye(self.own.shape[0]))
+        form = QuadraticForm.of(sparse.eye(self.direct.shape[0]))
         moves = np.asarray(abs(self.left).sum(axis=1)).ravel() > 1e-9
         return Variance(form, with_gaps_as_choices(remaining, level, moves), by_row=False)
 
@@ -81,7 +81,7 @@ class Imputing(RandomImputation):
             "using": self.using,
             "left": self.left,
             "right": self.right,
-            "own": self.own,
+            "own": self.direct,
             "shared": self.shared,
             "values": as_table(self.values),
         }
