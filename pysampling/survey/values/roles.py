@@ -60,6 +60,8 @@ class Imputation(ValuesLink):
 
     #: The argument of ``impute`` that takes the columns of domains.
     argument_for_cells: ClassVar[str] = "using"
+    #: How it would keep a relation to an amount.
+    advice_for_amounts: ClassVar[str] = "name that column in using"
     #: Whether the derivative by the weights alone lets it tell its own effect from other columns'.
     tells_columns_apart: ClassVar[bool] = False
 

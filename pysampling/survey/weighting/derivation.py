@@ -19,7 +19,7 @@ from ..values.alternatives import Alternatives
 from ..values.dependence import alternatives_of, reaches_other_rows, slope_by
 from ..values.derived import Derived
 from ..values.roles import Prediction
-from .imputation.relations import warn_of_unknown_relations
+from .imputation.relations import warn_of_lost_spread, warn_of_unknown_relations
 
 
 def _alternatives(
@@ -65,6 +65,8 @@ def _link_of(
     # A sum of columns needs no relation between them.
     if curved or any(np.ptp(slope) > 1e-6 * np.abs(slope).max() for slope in slopes.values()):  # type: ignore[arg-type]
         warn_of_unknown_relations(chain, [], [c for c in used if c not in RESERVED], [], None)
+    for source in curved:
+        warn_of_lost_spread(chain, source)
     for prediction in chain.of_kind(Prediction):
         if prediction.imputed_column in chain.with_origins(curved):
             warn(

@@ -113,3 +113,15 @@ def test_what_has_no_exact_route_is_announced():
         SAMPLE.impute("a", method="mean").estimate(
             figures.Function(lambda rows, w: w @ (rows.a > 4), rng=1)
         )
+
+
+@pytest.mark.filterwarnings("error:.*imputed without")
+def test_the_advice_for_two_related_amounts_can_be_followed():
+    def product(rows, weights):
+        return weights @ (rows.a * rows.b)
+
+    first = SAMPLE.impute("a", method="mean")
+    with pytest.warns(ApproximationWarning) as said:
+        first.impute("b", method="mean").statistic(product, rng=1)
+    assert [str(warning.message)[:27] for warning in said] == ["'b' was imputed without 'a'"]
+    first.impute("b", "a", method="regression").statistic(product, rng=1)

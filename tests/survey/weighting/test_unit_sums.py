@@ -59,6 +59,26 @@ def test_parted_units_and_domains_of_sums_are_announced():
         done.mean("wage", where=lambda rows: rows["all"] > 2)
 
 
+def test_a_relation_between_members_that_donors_lose_is_announced():
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"home": np.arange(1500).repeat(2)})
+
+    def summed(shared, by=None):
+        level = rng.normal(size=1500)[rows.home]
+        wages = pd.Series(np.exp(shared * level + rng.normal(size=3000) / 2))
+        table = rows.assign(wage=wages.mask(rng.random(3000) < 0.3), level=pd.qcut(level, 20))
+        done = Sample.from_rows(table, 0.01, cluster="home")
+        return done.impute("wage", method="donor", by=by, rng=1).sum_within("home", all="wage")
+
+    with pytest.warns(ApproximationWarning, match="biases its distribution"):
+        summed(1).quantile("all")
+    with pytest.warns(ApproximationWarning, match="biases its distribution"):
+        summed(1).assign(low=lambda rows: rows["all"] < 1)
+    summed(1).mean("all")
+    summed(0).quantile("all")
+    summed(1, by="level").quantile("all")
+
+
 @pytest.mark.parametrize(
     ("columns", "message"),
     [({}, "name the unit"), ({"all": "pay"}, "pay"), ({"home": "wage"}, "rests on 'home'")],

@@ -94,6 +94,7 @@ class Predicting(_InGroups, Prediction):
     """
 
     kind = "prediction"
+    advice_for_amounts = "name that column in using, with method='regression'"
 
     #: The sparse columns of the model and a constant, each within one group.
     model: Any
@@ -234,6 +235,7 @@ class HotDeck(_InGroups, RandomImputation):
     """
 
     kind = "donation"
+    advice_for_amounts = "name classes of that column in by"
 
     #: The donor of each imputed row.
     donors: Ints

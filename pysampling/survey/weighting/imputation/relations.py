@@ -14,7 +14,12 @@ from ...._linear import whitener
 from ....errors import ApproximationWarning, warn
 from ...chain import Chain
 from ...columns import cells_of, column_of, complete_column
-from ...values.roles import Imputation, Prediction
+from ...values.alternatives import holds_amounts
+from ...values.roles import Imputation, Prediction, RandomImputation
+
+#: Two correlations differ notably by this much, and not by chance by so many standard errors.
+_NOTABLE, _BY_CHANCE = 0.1, 4
+_LEAST_ROWS = 30
 
 
 def columns_in(term: Any) -> list[Any]:
@@ -81,11 +86,52 @@ def _check(
                 f"which biases their differences: put the tuple {tuple(crossed)} in the list of "
                 f"{link.argument_for_cells}"
             )
+    later = chain.imputed[chain.imputed.index(name) + 1 :]
     for other in lacking:
-        _warn(
-            f"{name!r} was imputed without {other!r}, which biases their relation towards none: "
-            f"name that column in {link.argument_for_cells if other in crossed else 'using'}"
-        )
+        # Only the later of two imputations can use the other, and it has a warning of its own.
+        if other not in later:
+            advice = f"name that column in {link.argument_for_cells}"
+            _warn(
+                f"{name!r} was imputed without {other!r}, which biases their relation towards "
+                f"none: {advice if other in crossed else link.advice_for_amounts}"
+            )
+
+
+def _rank_correlation(table: pd.DataFrame) -> float:
+    """Of its two columns, within the groups of its index."""
+    ranks = table.groupby(level=0).rank(pct=True)
+    ranks -= ranks.groupby(level=0).transform("mean")
+    squares = np.square(ranks.to_numpy()).sum(axis=0).prod()
+    return float(ranks.prod(axis=1).sum() / np.sqrt(squares)) if squares else np.nan
+
+
+def warn_of_lost_spread(chain: Chain, name: Any) -> None:
+    """For a figure that needs the distribution of a sum with donors' values in it.
+
+    A drawn value is unrelated to the sum's other parts. If an answer is related to them, the sum
+    goes with it more closely among the respondents than among the gaps, or less so.
+    """
+    origins = chain.derived.get(name, ())
+    for link in chain.of_kind(RandomImputation) if origins else ():
+        origin = link.imputed_column
+        if origin not in origins or origin not in chain.table:
+            continue
+        ancestors, rows = chain.estimator.ancestors(link), _complete_rows(chain, link, [name])
+        pairs = chain.table[[origin, name]].iloc[rows].set_axis(link.cells[ancestors[rows]])
+        is_gap = link.gaps[ancestors[rows]]
+        counts = np.array([np.count_nonzero(is_gap), np.count_nonzero(~is_gap)])
+        if counts.min() < _LEAST_ROWS or not all(holds_amounts(pairs[c]) for c in pairs):
+            continue
+        pairs = pairs.astype(np.float64)
+        found = np.array([_rank_correlation(pairs[part]) for part in (is_gap, ~is_gap)])
+        fishers = np.arctanh(found.clip(-0.999, 0.999))
+        if np.ptp(found) > _NOTABLE and np.ptp(fishers) > _BY_CHANCE * np.sqrt(np.sum(1 / counts)):
+            _warn(
+                f"{name!r} has the rank correlation {found[1]:.2f} with {origin!r} where that was "
+                f"answered, and {found[0]:.2f} where it was imputed. The imputation lacks a "
+                f"relation to the other parts of {name!r}, which biases its distribution: "
+                f"impute {origin!r} by classes of those"
+            )
 
 
 def warn_of_unknown_relations(
@@ -119,6 +165,7 @@ def warn_of_unknown_relations(
 
 def warn_of_no_spread(chain: Chain, name: Any, figure: str) -> None:
     """For a ``figure`` that needs the distribution of the column."""
+    warn_of_lost_spread(chain, name)
     for link in chain.of_kind(Prediction):
         if link.imputed_column in chain.with_origins([name]):
             _warn(
