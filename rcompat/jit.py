@@ -61,6 +61,15 @@ def _fingerprint(module: str) -> int:
     return checksum
 
 
+def _users_cache() -> Path:
+    """Where Numba caches if the package's folder is not writable. Asking it would import it."""
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA", ""), "numba", "Cache")
+    if sys.platform == "darwin":
+        return Path(os.path.expanduser("~/Library/Caches/numba"))
+    return Path(os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")), "numba")
+
+
 @contextlib.contextmanager
 def _without_collection() -> Iterator[None]:
     """Numba makes millions of objects, and searching them for cycles takes a fifth of its time."""
@@ -154,10 +163,9 @@ class Kernel:
         if folder := os.environ.get("NUMBA_CACHE_DIR"):
             places = [Path(folder).glob(f"{source.parent.name}_*/{index}")]
         else:
-            home = Path(os.path.expanduser("~/.cache/numba"))
             places = [
                 source.with_name("__pycache__").glob(index),
-                home.glob(f"{source.parent.name}_*/{index}"),
+                _users_cache().glob(f"{source.parent.name}_*/{index}"),
             ]
         if any(next(found, None) for found in places):
             return _LOAD

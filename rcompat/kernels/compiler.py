@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import pickle
 import sys
 import threading
 import time
 import types
+import zlib
 from typing import Any
 
 import numba
@@ -35,12 +37,29 @@ class _Tolerant:
             super().save_overload(signature, result)  # type: ignore[misc]
 
 
+class _Checksummed:
+    """To be mixed into the files of Numba's cache. Damaged machine code still unpickles."""
+
+    def save(self, key: Any, data: Any) -> None:
+        content = self._dump(data)  # type: ignore[attr-defined]
+        super().save(key, (zlib.crc32(content), content))  # type: ignore[misc]
+
+    def load(self, key: Any) -> Any:
+        if (entry := super().load(key)) is None:  # type: ignore[misc]
+            return None
+        checksum, content = entry
+        return pickle.loads(content) if zlib.crc32(content) == checksum else None
+
+
 def _give_cache(compiled: Any, function: Any) -> None:
     """The cache's class is private to Numba. Without it, or without a folder, we compile anew."""
     with contextlib.suppress(Exception):
         from numba.core.caching import FunctionCache
 
-        compiled._cache = type("TolerantCache", (_Tolerant, FunctionCache), {})(function)
+        cache = type("TolerantCache", (_Tolerant, FunctionCache), {})(function)
+        files = cache._cache_file
+        files.__class__ = type("ChecksummedFiles", (_Checksummed, type(files)), {})
+        compiled._cache = cache
 
 
 def _identity(value: Any) -> Any:
@@ -60,7 +79,8 @@ def _option_names() -> list[str]:
     return dir(numba.njit(_identity).targetdescr.options)
 
 
-@numba.extending.register_jitable(**_known(forceinline=True))
+# Without any option, as under NUMBA_DISABLE_JIT, this would take itself for the bare decorator.
+@numba.extending.register_jitable(nogil=True, **_known(forceinline=True))
 def _choose(condition: bool, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
 

@@ -92,3 +92,29 @@ def test_a_cached_kernel_starts_without_the_compiler(tmp_path):
     assert run(DRAW + LOADED, **cache) == "0.914806\nTrue True"
     assert run(DRAW + LOADED, **cache) == "0.914806\nFalse True"
     assert run("import gc; gc.disable()\n" + DRAW + LOADED, **cache) == "0.914806\nFalse False"
+
+
+def test_a_zeroed_block_in_the_machine_code(tmp_path):
+    assert run(DRAW, NUMBA_CACHE_DIR=str(tmp_path)) == "0.914806"
+    damaged = {}
+    for file in tmp_path.rglob("*.nbc"):
+        content = bytearray(file.read_bytes())
+        start = content.index(b"\x7fELF") + 64 if b"\x7fELF" in content else len(content) // 8
+        content[start : start + 512] = bytes(512)
+        file.write_bytes(content)
+        damaged[file] = content
+    assert run(DRAW, NUMBA_CACHE_DIR=str(tmp_path)) == "0.914806"
+    assert damaged and all(file.read_bytes() != content for file, content in damaged.items())
+
+
+def test_without_numbas_compiler():
+    draw = DRAW.replace("10**6", "1000")
+    assert run(draw, NUMBA_DISABLE_JIT="1") == "0.914806"
+
+
+def test_the_users_cache_is_where_numba_has_it(tmp_path):
+    code = (
+        "from numba.misc.appdirs import AppDirs; from rcompat import jit; "
+        "print(str(jit._users_cache()) == AppDirs('numba', False).user_cache_dir)"
+    )
+    assert run(code) == run(code, XDG_CACHE_HOME=str(tmp_path)) == "True"
