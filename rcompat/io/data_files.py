@@ -95,6 +95,28 @@ class _Converter:
         pairs = zip(codes, self._vector(names), strict=True) if names else ()
         return {code: label for code, label in pairs if not pd.isna(code)}
 
+    def _missing_codes(self, attributes: dict[str, Any]) -> dict[str, list[Any]]:
+        """What SPSS calls user-missing, and haven's ``is.na`` takes as missing."""
+        keys = {"missing_values": "na_values", "missing_ranges": "na_range"}
+        found = {kind: key for kind, key in keys.items() if key in attributes}
+        return {kind: self._vector(attributes[key]).tolist() for kind, key in found.items()}
+
+    def _warn_of_missing_codes(self, node: Any, attributes: dict[str, Any], name: str) -> None:
+        if not (codes := self._missing_codes(attributes)):
+            return
+        values = pd.Series(self._vector(node))
+        is_code = values.isin(codes.get("missing_values", []))
+        if "missing_ranges" in codes:
+            is_code |= values.between(*codes["missing_ranges"])
+        if is_code.any():
+            warnings.warn(
+                f"{name} has {is_code.sum()} values that its file declares as missing, "
+                f"{sorted(set(values[is_code].tolist()))[:10]}. R passes over them, but here they "
+                "are values like any other: turn them into gaps, as by mask. A frame's attrs have "
+                "the codes",
+                stacklevel=2,
+            )
+
     def _column(self, node: Any, attributes: dict[str, Any]) -> Any:
         classes = self._classes(attributes)
         if "POSIXlt" in classes:
@@ -134,7 +156,7 @@ class _Converter:
                 else pd.Index(np.asarray(rows, np.int64) - 1)
             )
         parts = [pd.DataFrame(index=range(len(index)))]
-        notes: dict[str, dict[str, Any]] = {"value_labels": {}, "variable_labels": {}}
+        notes: dict[str, dict[str, Any]] = {}
         for name, item in zip(self._vector(attributes["names"]), node.value, strict=True):
             own = self.pairs(item.attributes)
             if "row.names" in own or (
@@ -146,11 +168,15 @@ class _Converter:
             else:
                 parts.append(pd.Series(self._cells(item, own, name, len(index)), name=name))
             if labels := self._value_labels(own):
-                notes["value_labels"][name] = labels
+                notes.setdefault("value_labels", {})[name] = labels
             if "label" in own and own["label"].info.type.name == "STR":
-                notes["variable_labels"][name] = " ".join(filter(None, self._vector(own["label"])))
+                label = " ".join(filter(None, self._vector(own["label"])))
+                notes.setdefault("variable_labels", {})[name] = label
+            for kind, codes in self._missing_codes(own).items():
+                notes.setdefault(kind, {})[name] = codes
+            self._warn_of_missing_codes(item, own, f"the column {name!r}")
         frame = pd.concat(parts, axis=1).set_axis(index)
-        frame.attrs = {kind: labels for kind, labels in notes.items() if labels}
+        frame.attrs = notes
         return frame
 
     def _cells(self, node: Any, attributes: dict[str, Any], name: str, rows: int) -> Any:
@@ -176,6 +202,7 @@ class _Converter:
             is_named = names and all(names) and len(set(names)) == len(names)
             return dict(zip(names, items, strict=True)) if names and is_named else items
         values = self._column(node, attributes)
+        self._warn_of_missing_codes(node, attributes, "the vector")
         if "dim" not in attributes:
             return values if names is None else labelled(values, [names])
         if not isinstance(values, np.ndarray):
@@ -223,6 +250,8 @@ def read_rds(
         or frame where there are names; a list or a dictionary. Factors become categoricals, dates
         and times datetimes, and whole numbers or logicals with gaps nullable arrays. A frame has
         haven's labels by column in ``attrs["value_labels"]`` and ``attrs["variable_labels"]``.
+        User-missing codes stay among the values, with a warning, and are listed in
+        ``attrs["missing_values"]`` and ``attrs["missing_ranges"]``.
 
     Examples
     --------

@@ -87,3 +87,10 @@ from_haven <- function() {
   )
   list(objects = list(frame = structure(columns, row.names = 1:4, class = c("tbl_df", "tbl", "data.frame"))))
 }
+
+save_with_missing_codes <- function(path) {
+  spss <- function(x, ...) structure(x, ..., class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", "double"))
+  columns <- list(pay = spss(c(5, 999, 7), na_values = 999), age = spss(c(30, 40, -8), na_range = c(-9, -1)))
+  saveRDS(structure(columns, row.names = 1:3, class = "data.frame"), path)
+  TRUE
+}

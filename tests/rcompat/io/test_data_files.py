@@ -149,3 +149,12 @@ def test_dates_give_no_warning():
             "1970-01-02T00:00:00",
             "NaT",
         ]
+
+
+@pytest.mark.live_r
+def test_user_missing_codes_are_kept_and_announced(tmp_path):
+    call_r("save_with_missing_codes", [str(tmp_path / "a.rds")], source=SOURCE)
+    with pytest.warns(UserWarning, match="declares as missing") as said:
+        frame = rcompat.read_rds(tmp_path / "a.rds")
+    assert ["[999.0]" in str(said[0].message), "[-8.0]" in str(said[1].message)] == [True, True]
+    assert frame.attrs == {"missing_values": {"pay": [999]}, "missing_ranges": {"age": [-9, -1]}}
