@@ -72,6 +72,35 @@ def points_of(column: Any, name: str) -> Floats:
     return points
 
 
+def is_counterclockwise(column: Any) -> Any:
+    """For each geometry, whether the outer ring of its first polygon runs that way."""
+    import shapely
+
+    polygons = shapely.get_geometry(np.array(_array(column), dtype=object), 0)
+    return shapely.is_ccw(shapely.get_exterior_ring(polygons))
+
+
+def turned(column: Any, counterclockwise: Any) -> Any:
+    """The column, with each polygon running as told."""
+    import shapely
+
+    shapes = column.copy()
+    is_wrong = is_counterclockwise(column) != counterclockwise
+    _array(shapes)[is_wrong] = shapely.reverse(np.array(_array(column), dtype=object)[is_wrong])
+    return shapes
+
+
+def have_same_shapes(one: Any, other: Any) -> bool:
+    """Of two columns, whichever way their rings run, and as single or as multiple geometries."""
+    import shapely
+
+    points = [
+        shapely.get_coordinates(shapely.normalize(np.array(_array(column), dtype=object)))
+        for column in (one, other)
+    ]
+    return points[0].shape == points[1].shape and np.allclose(points[0], points[1], 1e-12, 0)
+
+
 def coordinates_of(column: Any, name: str) -> Floats:
     """Projected points as they are. Longitude and latitude become points on the unit sphere, whose
     straight distances have the order of those along the ground."""

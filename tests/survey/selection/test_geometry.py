@@ -11,6 +11,7 @@ from pysampling.errors import InputError, InputWarning
 from pysampling.inputs import geometry
 
 gpd = pytest.importorskip("geopandas")
+shapely = pytest.importorskip("shapely")
 pyproj = pytest.importorskip("pyproj")
 testing = pytest.importorskip("geopandas.testing")
 
@@ -157,3 +158,19 @@ def test_text_does_not_pass_for_places():
         survey.draw(SWISS.to_wkt(), 20, spread="geometry", rng=1)
     with pytest.warns(InputWarning, match="labels hardly repeat"):
         survey.draw(PLAIN.assign(code="S" + PLAIN.site.astype(str)), 20, spread="code", rng=1)
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+@pytest.mark.parametrize("crs", [2056, 4326])
+def test_polygons_are_verified_after_a_file(suffix, crs, tmp_path):
+    places = np.random.default_rng(1).uniform(2.6e6, 2.7e6, (60, 2))
+    shapes = shapely.buffer(shapely.points(places), 50, quad_segs=2)
+    shapes[::2] = shapely.reverse(shapes[::2])
+    shapes[3] = shapely.MultiPolygon([shapes[3], shapely.transform(shapes[3], lambda xy: xy + 500)])
+    frame = gpd.GeoDataFrame({"id": range(60)}, geometry=shapes, crs=2056).to_crs(crs)
+    sample = survey.draw(frame, 10, id="id", spread="geometry", rng=1)
+    frame.to_file(tmp_path / f"frame.{suffix}")
+    copy = gpd.read_file(tmp_path / f"frame.{suffix}")
+    assert sample.verify(copy)
+    with pytest.raises(InputError, match="fingerprint"):
+        sample.verify(copy.set_geometry(copy.translate(1e-3)))

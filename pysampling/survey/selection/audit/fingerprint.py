@@ -44,7 +44,7 @@ def _steps(column: pd.Series) -> Floats:
 def described(column: pd.Series, with_levels: bool) -> dict[str, Any]:
     """What it takes to read a copy. The levels of a categorical matter where they give an order."""
     if inputs.is_geometry(column):
-        return {"kind": "geometry"}
+        return {"kind": "geometry", "counterclockwise": geometry.is_counterclockwise(column)}
     plain = _plain(column)
     entry: dict[str, Any] = {"kind": "text"}
     if plain.dtype.kind in "biuf" and not plain.hasnans:
@@ -77,7 +77,9 @@ def _labels(column: pd.Series, kind: str) -> pd.Series:
 def restored(column: pd.Series, entry: dict[str, Any]) -> pd.Series:
     """A copy's column, so that it draws as the original did. A ValueError if it cannot be one."""
     if entry["kind"] == "geometry":
-        return column
+        # A Shapefile turns all rings one way, which changes the last bits of their centroids.
+        is_told = "counterclockwise" in entry and inputs.is_geometry(column)
+        return geometry.turned(column, entry["counterclockwise"]) if is_told else column
     labels = _labels(column, entry["kind"])
     if "levels" in entry:
         codes = pd.Index(entry["levels"]).astype(labels.dtype).get_indexer(labels)

@@ -14,6 +14,7 @@ from .... import inputs
 from ...._lazy import pd
 from ....errors import InputError, InputWarning, warn
 from ....frames.arguments import as_population
+from ....inputs.geometry import have_same_shapes
 from ...chain import Chain, ids_of
 from ...stages.stage import Stage
 from .. import subsampling
@@ -102,6 +103,8 @@ def _is_same_stage(saved: Stage, again: Stage) -> bool:
 def _differs(saved: pd.Series, again: pd.Series) -> bool:
     """Whether a saved value is not the frame's. Gaps are answers that were withheld."""
     both = saved.notna().to_numpy() & again.notna().to_numpy()
+    if inputs.is_geometry(saved) and inputs.is_geometry(again):
+        return not have_same_shapes(saved[both], again[both])
     ours, theirs = (pd.Series(np.asarray(column[both])) for column in (saved, again))
     if ours.dtype.kind in "iu" and theirs.dtype.kind in "iu":
         return bool((ours != theirs).any())
