@@ -154,7 +154,7 @@ def draw_stage(
 
     codes = listed.codes
     rows = np.flatnonzero(counts[codes])
-    arguments = _plain_arguments(request, method, sizes.named_groups(listed))
+    arguments = _plain_arguments(request, method, listed)
     record = record_of_draw(arguments, rng, start)
     record |= record_of_frame(
         frame, request.columns, not request.id, request.sort + request.balance
@@ -175,14 +175,14 @@ def draw_stage(
     return Drawn(stage, rows, places, cells, pik[codes], record, description, reserve, numbers)
 
 
-def _plain_arguments(request: Request, method: Method, groups: inputs.Groups) -> dict[str, Any]:
+def _plain_arguments(request: Request, method: Method, listed: StageFrame) -> dict[str, Any]:
     """The arguments as a file can hold them."""
     arguments = {name: getattr(request, name) for name in asdict(Request(0))}
     for name in "n", "fraction", "reserve":
         if not inputs.is_one_number(arguments[name]):
             with warnings.catch_warnings():  # they were given when it was first read
                 warnings.simplefilter("ignore")
-                arguments[name] = sizes.as_recorded(arguments[name], groups, name)
+                arguments[name] = sizes.as_recorded(arguments[name], listed, name)
     arguments["method"] = method.name
     if request.prn is not None and not request.prn_is_column:
         arguments["prn"] = True  # the auditor brings the numbers

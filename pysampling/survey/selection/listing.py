@@ -15,6 +15,7 @@ from ...coordination.register import PermanentNumbers
 from ...errors import InputError, InputWarning, warn
 from ...frames.arguments import as_population
 from ...inputs.geometry import active_name, with_active
+from ...inputs.tables import free_name
 from ..chain import Chain, ids_of, require_ids, require_unique
 from ..joining import ids_in, positions
 from .drawing import require_free_names
@@ -120,6 +121,25 @@ def _require_whole_units(chain: Chain, first_of_unit: Ints, is_open: Mask) -> No
         )
 
 
+def _with_visible_hits(
+    chain: Chain, above: pd.DataFrame, firsts: Ints, listing: pd.DataFrame
+) -> pd.DataFrame:
+    """The design's column of hits gets another name, if the listing has one of its own."""
+    stage = chain.stages[-1]
+    if not stage.minimum_replacement or stage.hits is None:
+        return above
+    hits = stage.hits[chain.lineage[-1][firsts]]
+    for name in [name for name in above if str(name).startswith("hits") and name in listing]:
+        if np.array_equal(above[name], hits):
+            renamed = free_name(name, pd.DataFrame(columns=[*above, *listing]))
+            warn(
+                f"listing has a column {name!r}, so the design's hits are in {renamed!r}",
+                InputWarning,
+            )
+            return above.rename(columns={name: renamed})
+    return above
+
+
 def listed_within(
     chain: Chain, listing: Any, request: Request, audited: Mask | None = None
 ) -> Listed:
@@ -164,6 +184,8 @@ def listed_within(
     clash = [name for name in [*chain.imputed, *chain.derived] if name in frame.columns]
     if clash and listing is not None:
         raise InputError(f"listing has the columns {clash}, which hold imputed values: drop them")
+    if listing is not None:
+        above = _with_visible_hits(chain, above, firsts, frame)
     inherited = above[[name for name in above.columns if name not in frame.columns]]
     frame = frame.take(listed)
     frame = pd.concat([frame, inherited.take(parents[listed]).set_axis(frame.index)], axis=1)

@@ -16,6 +16,7 @@ from ...allocation.strata.shares import apportioned
 from ...errors import InputError, InputWarning, warn
 from ...frames import methods
 from ...inputs.arrays import is_pandas
+from ...inputs.tables import free_name
 from ...typing import ByLabel
 from .named_designs import Method
 from .request import Request
@@ -68,15 +69,39 @@ def _as_numbers(n: Any) -> Any:
     return pd.Series(numbers, n.index) if is_pandas(n) else numbers
 
 
-def as_recorded(value: Any, groups: inputs.Groups, name: str) -> list[Any]:
-    """That of each group, as a file can hold it."""
+def as_recorded(value: Any, listed: StageFrame, name: str) -> Any:
+    """That of each group, as a file can hold it: a list, or else a table with the groups."""
+    groups = _groups_of(value, listed)
     values = inputs.per_group(_as_numbers(value), groups, name, extra=True).tolist()
+    if groups is not _usual_groups(listed):
+        table = groups.labels.to_frame(index=False).set_axis(list(groups.names), axis=1)
+        return table.assign(**{free_name(name, table): values})
     return ["all" if size == _ALL else size for size in values]
 
 
-def named_groups(listed: StageFrame) -> inputs.Groups:
-    """Those that the user gives sizes for: the strata, or else the units of the last stage."""
+def _usual_groups(listed: StageFrame) -> inputs.Groups:
     return listed.strata or listed.parents or listed.units.strata
+
+
+def _groups_of(value: Any, listed: StageFrame) -> inputs.Groups:
+    """Those that the user gives sizes for: the strata, the units of the last stage, or both."""
+    strata, parents = listed.strata, listed.parents
+    if strata is None or parents is None or isinstance(value, (list, tuple, np.ndarray)):
+        return _usual_groups(listed)
+    cells = listed.units.strata
+    firsts = _first_units(cells)
+    parts = [g.labels[g.codes[firsts]].to_frame(index=False) for g in (parents, strata)]
+    labels = pd.MultiIndex.from_frame(pd.concat(parts, axis=1))
+    both = inputs.Groups(cells.codes, labels, (*parents.names, *strata.names))
+    columns = inputs.names_of_columns(value)
+    names = {*(columns or (value.index.names if is_pandas(value) else ()))}
+    if {*parents.names} <= names and not {*parents.names} <= {*strata.names}:
+        return both if {*strata.names} <= names else parents
+    if columns is None and inputs.is_keyed(value) and not {*strata.labels} <= {*value.keys()}:
+        for groups in parents, both:
+            if {*groups.labels} <= {*value.keys()}:
+                return groups
+    return strata
 
 
 def _first_units(cells: inputs.Groups) -> Ints:
@@ -89,11 +114,11 @@ def _warn_of_keys(value: Any, name: str, strata: inputs.Groups, parents: inputs.
         return
     keys = set(value.keys())
     is_meant = is_pandas(value) and tuple(value.index.names) == tuple(strata.names)
-    if len(keys) > len(strata) and keys >= set(parents.labels) and not is_meant:
+    if keys >= set(parents.labels) and not is_meant:
         warn(
-            f"{name} seems to be keyed by the units of the last stage, but with strata it was read "
-            f"by those, {strata.labels[:5].tolist()}. For sizes by unit, leave out strata and "
-            "pass its columns as sort",
+            f"{name} seems to be keyed by the units of the last stage, but was read by the strata, "
+            f"{strata.labels[:5].tolist()}. Say which is meant by a Series whose index has the "
+            f"name {strata.names[0]!r} or {parents.names[0]!r}",
             InputWarning,
         )
 
@@ -103,12 +128,12 @@ def by_cell(value: Any, name: str, listed: StageFrame) -> Floats:
     cells = listed.units.strata
     if inputs.is_one_number(value):
         return np.full(len(cells), _ALL if _is_all(value) else inputs.as_number(value, name))
-    groups = named_groups(listed)
+    groups = _groups_of(value, listed)
     is_later = listed.parents is not None
-    noun = "unit" if is_later and listed.strata is None else "stratum"
+    noun = "unit" if groups is listed.parents else "stratum"
     values = inputs.per_group(_as_numbers(value), groups, name, noun, extra=is_later)
-    if listed.parents is not None and listed.strata is not None:
-        _warn_of_keys(value, name, listed.strata, listed.parents)
+    if listed.parents is not None and groups is listed.strata:
+        _warn_of_keys(value, name, groups, listed.parents)
     return values[groups.codes[_first_units(cells)]]
 
 
@@ -136,7 +161,7 @@ def _by_fraction(fraction: Any, listed: StageFrame, counts: Floats, is_whole: bo
 def _by_given_sizes(n: Any, listed: StageFrame, room: _Room, hits: Ints) -> Floats:
     """At a later stage, a smaller cell is taken whole. A size by stratum is one for each hit."""
     given = inputs.require_whole(by_cell(n, "n", listed), "n").astype(np.float64)
-    sizes = given * (1 if listed.strata is None else hits) - room.certain
+    sizes = given * (hits if _groups_of(n, listed) is listed.strata else 1) - room.certain
     _require_room(sizes, listed, room)
     if listed.parents is not None:
         sizes = np.minimum(sizes, room.available)
@@ -215,6 +240,9 @@ def _open_sizes(
         if listed.parents is not None:
             return _in_each_parent(n * hits, listed, room), repeats
         return shared(n, room.totals, room.available, int(certain.sum())), repeats
+    if listed.strata is not None and _groups_of(request.n, listed) is listed.parents:
+        each = inputs.require_whole(by_cell(request.n, "n", listed), "n")
+        return _in_each_parent(each, listed, room), repeats & (each != _ALL)
     sizes = _by_given_sizes(request.n, listed, room, hits)
     is_short = ~repeats & (sizes > counts) & (counts > 0)
     if is_short.any() and _may_hit_unasked(request, method, listed):
