@@ -80,3 +80,11 @@ opened <- function(folder, lines) {
   mean <- svymean(~y, design)
   list(figures = c(pair(svytotal(~y, design)), pair(mean), confint(mean, df = degf(design))), text = design$variables$note)
 }
+
+types_of <- function(folder, lines) {
+  before <- setwd(folder)
+  on.exit(setwd(before))
+  eval(parse(text = lines))
+  rows <- design$variables
+  list(owner = class(rows$owner), levels = levels(rows$size), code = max(rows$code, na.rm = TRUE))
+}

@@ -2,31 +2,23 @@
 
 from __future__ import annotations
 
-import io
-import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from rcompat import Rng
-from rcompat.io.atomic import write_atomically
+from rcompat.io.atomic import write_with_note
 
 from ... import inputs
 from ..._lazy import pd
 from ..._results import Result
-from ...errors import InputError
+from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain, as_names
 from ..estimates.replicates import replicate_weights
 from ..rows import SCOPE, rows_of, scope_column
-
-#: Text that a spreadsheet, or a reader of CSV, would take for a formula, a number, a date, a truth
-#: value or a gap. It gets an apostrophe, and so does text that starts with one.
-_NOT_PLAIN = re.compile(
-    r"""[\s'=+\-@(.,$€£#＝＋－＠\d]|(true|false|t|f|na|nan|inf|null|none|n/a)?$"""
-    r"""|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*[\s\-/.]?\d""",
-    re.IGNORECASE,
-)
+from .export_lines import lines_of
+from .export_table import as_csv, as_parquet, published
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +37,8 @@ class Export(Result):
         ``sample`` in ``svy`` and here.
     imputed : list
         The columns whose imputation the replicates carry.
+    not_carried : list
+        The table's columns that hold imputed values whose variance they lack.
     """
 
     path: Path
@@ -54,98 +48,28 @@ class Export(Result):
     svy: str
     python: str
     imputed: list[Any]
+    not_carried: list[Any] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        carried = ""
+        carried = " They carry the design, and each adjustment, calibration and trimming."
         if self.imputed:
-            carried = f" They carry the imputation of {self.imputed}, and suit only its figures."
+            carried += f" They carry the imputation of {self.imputed}, and suit only its figures."
+        if self.not_carried:
+            carried += (
+                f" They do not carry the imputation of {self.not_carried}, so the standard errors "
+                "of those columns are too low."
+            )
         return (
             f"{self.path.name} has a weight and replicate weights for each row. The variance of an "
             f"estimate is {self.scale!r} times the sum of the squared differences of its "
             f"replicates from it, with {self.df:g} degrees of freedom.{carried}\n\n"
-            f"# R\n{self.r}\n\n# svy\n{self.svy}\n\n# pysampling\n{self.python}\n"
+            f"# R, with survey 4.1 or later\n{self.r}\n\n# svy 0.35 or later\n{self.svy}\n\n"
+            f"# pysampling\n{self.python}\n"
         )
 
 
-def _marked(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _NOT_PLAIN.match(cell) else cell
-
-
-def _as_csv(table: pd.DataFrame) -> bytes:
-    """Text is quoted, and marked where it would not stay text."""
-    cells = table.copy(deep=False)
-    for name, column in table.items():
-        if column.dtype.kind == "b":
-            cells[name] = column.map({True: "TRUE", False: "FALSE"})
-        elif column.dtype.kind in "OUT":
-            cells[name] = column.astype(object).map(_marked)
-    cells.columns = [*map(_marked, table.columns)]
-    # A spreadsheet that splits on other marks must not find a formula behind them.
-    text = cells.to_csv(index=False, lineterminator="\n", quoting=2 if _has_text(table) else 0)
-    return text.encode()
-
-
-def _has_text(table: pd.DataFrame) -> bool:
-    return any(kind.kind in "OUT" for kind in table.dtypes)
-
-
-def _as_parquet(table: pd.DataFrame) -> bytes:
-    table = table.copy(deep=False)
-    for name, column in table.items():
-        if column.dtype == "category" and column.cat.categories.dtype == "interval":  # from cut
-            table[name] = column.cat.rename_categories(str)
-    buffer = io.BytesIO()
-    try:
-        table.to_parquet(buffer, index=False)
-    except (TypeError, ValueError, NotImplementedError) as error:
-        raise InputError(f"Parquet cannot hold a column ({error}): convert it to text") from None
-    return buffer.getvalue()
-
-
-def _lines(path: Path, count: int, scale: float, df: float, has_scope: bool) -> list[str]:
-    name = json.dumps(path.name, ensure_ascii=False)
-    if path.suffix.lower() == ".csv":
-        r = [
-            f'rows <- read.csv({name}, na.strings = "", check.names = FALSE, encoding = "UTF-8")',
-            """names(rows) <- sub("^'", "", names(rows))""",
-            """rows[] <- lapply(rows, function(x) if (is.character(x)) sub("^'", "", x) else x)""",
-        ]
-        pandas = [
-            f'rows = pandas.read_csv({name}, keep_default_na=False, na_values="")',
-            """rows = rows.replace("^'", "", regex=True)""",
-            """rows.columns = rows.columns.str.removeprefix("'")""",
-        ]
-    else:
-        r = [f"rows <- as.data.frame(arrow::read_parquet({name}))"]
-        pandas = [f"rows = pandas.read_parquet({name})"]
-    r += [
-        "design <- survey::svrepdesign(",
-        '  data = rows, weights = ~weight, repweights = "^rep[0-9]+$",',
-        f'  type = "other", scale = {scale!r}, rscales = 1, mse = TRUE',
-        ")",
-        *([f"design <- subset(design, {SCOPE})"] if has_scope else []),
-        f"design$degf <- {df:g}",
-    ]
-    svy = [
-        "import pandas, polars, svy",
-        *pandas,
-        *([f"rows = rows[rows.{SCOPE}]"] if has_scope else []),
-        f'weights = svy.BootstrapWgts(prefix="rep", n_reps={count}, scale={scale!r}, df={int(df)})',
-        'sample = svy.Sample(polars.from_pandas(rows), svy.Design(wgt="weight", rep_wgts=weights))',
-        '# Estimate with method="replication", variance_center="estimate".',
-    ]
-    python = [
-        "import pandas",
-        "from pysampling.survey import Sample",
-        *pandas,
-        f'replicates = [f"rep{{r}}" for r in range(1, {count + 1})]',
-        f'sample = Sample.from_replicates(rows, "weight", replicates, {scale!r}, df={df:g})',
-    ]
-    return ["\n".join(lines) for lines in (r, svy, python)]
-
-
-def _table(chain: Chain, columns: Any) -> tuple[pd.DataFrame, bool]:
-    """The rows to publish, and whether they have a scope."""
+def _table(chain: Chain, columns: Any) -> pd.DataFrame:
+    """The rows to publish."""
     rows = rows_of(chain).drop(columns="pik")
     has_scope = chain.answers is not None and chain.answers.scope_known is not None
     scope = rows.pop(scope_column(chain)) if has_scope else None
@@ -159,27 +83,48 @@ def _table(chain: Chain, columns: Any) -> tuple[pd.DataFrame, bool]:
     rows = rows.reset_index(drop=True).rename(columns=str)
     if taken := [name for name in rows if name == SCOPE or re.fullmatch(r"rep\d+", name)]:
         raise InputError(f"the table needs the names {taken[:5]}: leave those out of columns")
+    if broken := [name for name in rows if re.search(r"[\x00-\x1f]", name)]:
+        raise InputError(
+            f"the column {broken[0]!r} has a line break or another control character in its name, "
+            "which readers change: give it another name with assign, and list that in columns"
+        )
+    if not rows.columns.is_unique:
+        raise InputError(
+            f"the table has the column {rows.columns[rows.columns.duplicated()][0]!r} twice"
+        )
     if scope is not None:
         rows[SCOPE] = scope.to_numpy(bool)
     rows["weight"] = weights.to_numpy()
-    return rows, has_scope
+    return published(rows)
 
 
 def export(
     chain: Chain, carried: list[Any], path: Path, count: int, columns: Any, rng: Rng
 ) -> Export:
     """See :meth:`Sample.export`."""
-    writers = {".csv": _as_csv, ".parquet": _as_parquet}
+    writers = {".csv": as_csv, ".parquet": as_parquet}
     if path.suffix.lower() not in writers:
         raise InputError(f"path is {str(path)!r}: it must end in .csv or .parquet")
     chain.require_ready("export")
-    table, has_scope = _table(chain, columns)
+    table = _table(chain, columns)
+    imputed = chain.for_columns(carried).imputed
+    not_carried = [
+        name
+        for name in filter(chain.hangs_on_imputation, chain.table)
+        if str(name) in table and not {*chain.derived.get(name, [name])} <= {*imputed}
+    ]
+    if not_carried:
+        warn(
+            f"the table has the columns {not_carried}, which hold imputed values that the "
+            "replicates do not carry, so their standard errors will be too low: name them in "
+            "imputed, or leave them out of columns",
+            ApproximationWarning,
+        )
     replicates = replicate_weights(chain, carried, count, rng)
+    lines = lines_of(path, table, replicates)
     names = [f"rep{number}" for number in range(1, count + 1)]
     table = pd.concat([table, pd.DataFrame(replicates.weights, columns=names)], axis=1)
-    scale = float(replicates.scale)
-    r, svy, python = _lines(path, count, scale, replicates.df, has_scope)
-    done = Export(path, scale, replicates.df, r, svy, python, chain.for_columns(carried).imputed)
-    write_atomically(path, [writers[path.suffix.lower()](table)])
-    write_atomically(path.with_name(f"{path.name}.txt"), [repr(done).encode()])
+    done = Export(path, float(replicates.scale), replicates.df, *lines, imputed, not_carried)
+    content, note = writers[path.suffix.lower()](table), path.with_name(f"{path.name}.txt")
+    write_with_note(path, content, note, repr(done))
     return done
