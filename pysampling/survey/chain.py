@@ -61,6 +61,14 @@ class Chain:
     lone_rule: str | None = None
     #: For each column that was computed from imputed ones, their names.
     derived: dict[Any, list[Any]] = field(default_factory=dict)
+    #: For each name of plausible values, their columns.
+    plausible: dict[Any, list[Any]] = field(default_factory=dict)
+
+    def with_table(self, table: pd.DataFrame, **changes: Any) -> Chain:
+        """With other columns, and the same estimator."""
+        changed = replace(self, table=table, **changes)
+        vars(changed).update(levels=self.levels, estimator=self.estimator, sources=self.sources)
+        return changed
 
     def then(self, link: Link, note: str | None = None, **changes: Any) -> Chain:
         """With one more link, and its line in the history."""

@@ -24,6 +24,7 @@ def as_record(chain: Chain) -> dict[str, Any]:
         "history": chain.history,
         "lone_strata": chain.lone_rule,
         "derived": chain.derived,
+        "plausible": chain.plausible,
         "answers": answers,
         "links": [{"kind": link.kind} | link.record() for link in chain.links],
     }
@@ -54,5 +55,6 @@ def from_record(record: dict[str, Any]) -> Chain:
         history=record["history"],
         answers=answers,
         derived=record["derived"],
+        plausible=record.get("plausible", {}),
         lone_rule=record["lone_strata"],
     )

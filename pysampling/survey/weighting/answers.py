@@ -13,12 +13,15 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
 from ..chain import Answers, Chain, ids_of, require_unique
+from ..gaps_in_functions import decided_by_gaps
 from ..joining import ids_in, positions
 from ..rows import SCOPE, scope_column, spread
 from ..selection.drawing import RESERVED
 from ..selection.second_phase import SecondPhase
 from ..selection.tried_sites import reserve_of, with_reported
+from ..user_functions import values_on_rows
 from .quota import with_quota
+from .result_codes import warn_of_result_codes
 
 
 def _with_gaps(given: Any, ids: list[Any]) -> pd.DataFrame:
@@ -60,19 +63,32 @@ def _rows_of(chain: Chain, ids: pd.Index) -> Ints:
     return rows
 
 
+def _flags(answers: pd.DataFrame, given: Any, name: str) -> tuple[Mask, Mask]:
+    """From a column, a function of the answers or values: which rows are true, and which known."""
+    if np.isscalar(given):
+        given = inputs.select_columns(answers, given, name)
+    elif callable(given):
+        function, given = given, values_on_rows(given, answers, name).set_axis(answers.index)
+        for gaps in decided_by_gaps(function, answers).values():
+            given = given.astype(object).mask(gaps)
+    inputs.require_aligned(**{"answers": answers, name: given})
+    column = inputs.without_blanks(inputs.columns_of(given, name)[0])
+    inputs.require_length(column, name, len(answers), "answers")
+    known = column.notna().to_numpy()
+    if not column[known].isin([0, 1]).all():
+        raise InputError(
+            f"{name} has {column[known & ~column.isin([0, 1])].tolist()[0]!r}, but it must be true "
+            "or false: pass a function such as lambda answers: answers.result == 'complete'"
+        )
+    return column.astype(object).where(known, False).to_numpy(bool), known
+
+
 def _scope(answers: pd.DataFrame, eligible: Any) -> tuple[Mask, Mask]:
     """Which rows are out of scope, and for which the scope is known."""
     if eligible is None:
         return np.zeros(len(answers), dtype=bool), np.zeros(len(answers), dtype=bool)
-    if np.isscalar(eligible):
-        eligible = inputs.select_columns(answers, eligible, "eligible")
-    inputs.require_aligned(answers=answers, eligible=eligible)
-    column = inputs.without_blanks(inputs.columns_of(eligible, "eligible")[0])
-    inputs.require_length(column, "eligible", len(answers), "answers")
-    known = column.notna().to_numpy()
-    flags = inputs.as_vector(column.astype(object).where(known, True), "eligible", empty=True)
-    inputs.require((flags == 0) | (flags == 1), flags, "eligible", "it must be true or false")
-    return flags == 0, known
+    is_eligible, known = _flags(answers, eligible, "eligible")
+    return known & ~is_eligible, known
 
 
 def _require_same(chain: Chain, name: Any, given: pd.Series, rows: Ints) -> None:
@@ -142,7 +158,7 @@ def _after_a_first_phase(received: Answers, earlier: Answers) -> Answers:
     )
 
 
-def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
+def with_answers(chain: Chain, given: Any, eligible: Any, responded: Any) -> Chain:
     """The chain with the answers' columns, with who has responded, and with who is in scope."""
     earlier = chain.answers
     if earlier is not None and not chain.of_kind(SecondPhase, earlier.first_link):
@@ -160,13 +176,24 @@ def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
     if (reserve := reserve_of(chain)) is not None:
         ours.add(reserve.order_column)
     names = [name for name in answers.columns if name not in ours]
-    questions = [name for name in names if not (np.isscalar(eligible) and name == eligible)]
+    flags = [given for given in (eligible, responded) if np.isscalar(given)]
+    questions = [name for name in names if name not in flags]
     questions = [name for name in questions if name not in chain.table] or questions
     answered = known if eligible is not None else np.ones(len(answers), dtype=bool)
     if questions:
         answered = answers[questions].notna().any(axis=1).to_numpy()
+    is_reported = answered | known
+    if responded is not None:
+        has_values = answered & ~outside & bool(questions)
+        answered, is_told = _flags(answers, responded, "responded")
+        if (has_values & ~is_told).any():
+            raise InputError(
+                f"responded is missing for the id {ids[has_values & ~is_told].tolist()[0]!r}, "
+                "which has answers"
+            )
+        is_reported = answered | known | has_values
     drawn_count = len(chain.table)
-    chain, is_untried = with_reported(chain, ids, answered | known)
+    chain, is_untried = with_reported(chain, ids, is_reported)
     kept = (~_blank_rows(chain, answers[names], ids) | known) & ~is_untried
     answers = answers[kept]
     answered = answered[kept]
@@ -182,6 +209,10 @@ def with_answers(chain: Chain, given: Any, eligible: Any) -> Chain:
         )
     if not (answered | outside).any():
         raise InputError("answers has no answer for any unit of the sample")
+
+    if responded is None and questions:
+        counted = answered & ~outside
+        warn_of_result_codes(answers.loc[counted, questions], ids[kept][counted])
 
     def on_sample(flags: Mask) -> Mask:
         return np.isin(np.arange(len(chain.table)), rows[flags])

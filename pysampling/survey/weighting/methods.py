@@ -16,7 +16,7 @@ from ..chain import Chain, as_names
 from ..conditions import Condition
 from ..selection.tried_sites import use_reserve
 from ..stages.lone_strata import LoneMerge, LoneMethod, as_rule
-from . import derivation, nonresponse, trimming
+from . import nonresponse, plausible, trimming
 from .answers import with_answers
 from .calibration.calibrate import Options, calibrate
 from .imputation.amounts import AmountMethod
@@ -37,7 +37,13 @@ class Weighting:
     def _with(self, chain: Chain) -> Sample:
         raise NotImplementedError
 
-    def with_answers(self, answers: Frame, eligible: Column | Values | None = None) -> Sample:
+    def with_answers(
+        self,
+        answers: Frame,
+        eligible: Condition | None = None,
+        *,
+        responded: Condition | None = None,
+    ) -> Sample:
         """Join the answers on the id. A unit without any is a nonrespondent.
 
         Parameters
@@ -46,10 +52,14 @@ class Weighting:
             A row for each respondent, in any order, with the id as a column or as the index.
             Blank text is a gap. A reserve joins the sample up to its last unit with an answer or
             a known scope.
-        eligible : str or array_like, optional
-            A column of ``answers``: true for a unit in scope, whether or not it answered; false
+        eligible : str, callable or array_like, optional
+            A column of ``answers``, or a function of them.
+            It is true for a unit in scope, whether or not it answered; false
             for one out of scope; missing, as for a unit without a row, where that is unknown. A
             unit out of scope has responded, counts as 0 in totals, and is left out of means.
+        responded : str, callable or array_like, optional
+            The same for whether a unit has responded. By default any value in its row says so, and
+            therefore a result code or a number of calls would too.
 
         Returns
         -------
@@ -63,7 +73,7 @@ class Weighting:
         >>> sample.with_answers({"code": ["c", "a"], "sales": [3, 5]}).responded.to_dict()
         {'a': True, 'b': False, 'c': True}
         """
-        return self._with(with_answers(self._chain, answers, eligible))
+        return self._with(with_answers(self._chain, answers, eligible, responded))
 
     def use_reserve(self, tried: ByLabel | Sample) -> Sample:
         """Add the first units of the reserve, as :meth:`with_answers` does by itself.
@@ -184,11 +194,12 @@ class Weighting:
         method: Method = "linear",
         bounds: Bounds | None = None,
         *,
-        population_size: float | None = None,
+        population_size: float | ByLabel | None = None,
         in_scope: bool | None = None,
         same_within: Columns | None = None,
         fixed: Condition | None = None,
         weight_bounds: Values | None = None,
+        by: Columns | None = None,
     ) -> Sample:
         """Make the weights reproduce known totals.
 
@@ -204,7 +215,8 @@ class Weighting:
         bounds : pair of float, optional
             The least and greatest factor, for any method but ``"linear"``.
         population_size : float, optional
-            The sum of the weights, where no counts imply it. With it, counts may be shares.
+            The sum of the weights, where no counts imply it. With it, counts may be shares or
+            percentages, and one level of a column may be left out. With ``by``, one for each group.
         in_scope : bool, optional
             True if the totals count eligible units alone, as a census does. False if they count
             all units of the frame, which is assumed, with a warning, where it matters.
@@ -214,6 +226,11 @@ class Weighting:
             A boolean column, or a function of the rows: the units that keep their weights.
         weight_bounds : pair of float, optional
             The least and greatest weight.
+        by : str or list of str, optional
+            The columns of groups, such as countries, each with totals of its own:
+            ``{"sex": {"CH": {"f": 51, "m": 49}, ...}}``, ``{"CH": {"sex": ...}, ...}``, Series with
+            the groups in their index, or the population's rows. Shares and percentages keep the
+            group's sum of weights, and may be given once for all groups.
 
         Returns
         -------
@@ -229,7 +246,14 @@ class Weighting:
         [9.0, 12.0, 12.0]
         """
         options = Options(
-            method, bounds, population_size, in_scope, as_names(same_within), fixed, weight_bounds
+            method,
+            bounds,
+            population_size,
+            in_scope,
+            as_names(same_within),
+            fixed,
+            weight_bounds,
+            as_names(by),
         )
         return self._with(calibrate(self._chain, totals, options))
 
@@ -279,7 +303,7 @@ class Weighting:
         """
         chain = self._chain
         for name, value in columns.items():
-            chain = derivation.assign(chain, name, value)
+            chain = plausible.assign(chain, name, value)
         return self._with(chain)
 
     def sum_within(self, unit: Columns, /, **columns: Column) -> Sample:
@@ -309,6 +333,41 @@ class Weighting:
         [50.0, 50.0, 45.0]
         """
         return self._with(sum_within(self._chain, as_names(unit), columns))
+
+    def plausible_values(self, **sets: Sequence[Column]) -> Sample:
+        """Give one name to the plausible values of a score, as in PISA or TIMSS.
+
+        Every figure from that name is computed with each of its columns, and pooled. A column that
+        :meth:`assign` computes from it is a set of plausible values too.
+
+        Parameters
+        ----------
+        **sets : list of str
+            For each name, its columns. All sets have as many, and their first columns go together.
+
+        Returns
+        -------
+        Sample
+            With the same rows and weights.
+
+        Notes
+        -----
+        With M values, the estimate is the mean of their estimates. Its variance is the mean of
+        their variances, plus 1 + 1 / M times the variance between the estimates.
+
+        References
+        ----------
+        Rubin (1987), *Multiple Imputation for Nonresponse in Surveys*. Barnard and Rubin (1999),
+        *Biometrika* 86, 948–955, for the degrees of freedom.
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> pupils = Sample.from_rows({"pv1": [480, 520, 560], "pv2": [500, 510, 580]}, 0.01)
+        >>> pupils.plausible_values(math=["pv1", "pv2"]).mean("math").estimate.item()
+        525.0
+        """
+        return self._with(plausible.with_plausible_values(self._chain, sets))
 
     def lone_strata(
         self, method: LoneMethod | None = None, *, merge: LoneMerge | None = None

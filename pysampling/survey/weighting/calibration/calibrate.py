@@ -23,6 +23,7 @@ from ...conditions import known_condition
 from ...selection.given.replicates import GivenWeights, given_replicates, then_redone
 from ..imputation.amounts_link import require_spread
 from ..lost_clusters import depth_of, units_of
+from .by_group import margins_by_group
 from .calibration_link import Calibrating
 from .margins import Margin, counted_rows, margins_of
 from .overfitting import warn_of_overfitting
@@ -42,6 +43,7 @@ class Options:
     same_within: list[Any]
     fixed: Any
     weight_bounds: Any
+    by: list[Any]
 
 
 def _warn_of_scope(chain: Chain, x: Any) -> None:
@@ -124,7 +126,9 @@ def _factors(
     counts: Floats | float,
 ) -> Floats:
     distance = _distance(options.method, options.bounds)
-    known = np.concatenate([margin.totals for margin in margins])
+    known = np.concatenate(
+        [m.totals if m.moving is None else chain.weights @ m.moving for m in margins]
+    )
     problem = Calibration(x, chain.weights, known, np.where(is_fixed, 0.0, 1.0))
     names = [name for margin in margins for name in margin.names]
     if options.weight_bounds is None:
@@ -183,9 +187,17 @@ def _warn_of_weights(weights: Floats, has_counts: bool) -> None:
         )
 
 
+def _moving(margins: list[Margin]) -> Any:
+    """The derivative of all totals by the weights; None if they are known."""
+    if all(margin.moving is None for margin in margins):
+        return None
+    parts = [sparse.csr_matrix(m.columns.shape) if m.moving is None else m.moving for m in margins]
+    return sparse.hstack(parts, format="csr")
+
+
 def _note(margins: list[Margin], options: Options, is_fixed: Mask, factors: Floats) -> str:
     count = sum(margin.totals.size for margin in margins)
-    titles = ", ".join(margin.title for margin in margins)
+    titles = ", ".join(dict.fromkeys(margin.title for margin in margins))
     note = f"calibration: {options.method}, to {count:,} totals of {titles}"
     if options.in_scope:
         note += ", for the units in scope"
@@ -206,7 +218,10 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
             "an earlier calibration left negative weights: give all totals in one call"
         )
     in_scope = None if options.in_scope is None else inputs.as_flag(options.in_scope, "in_scope")
-    margins = margins_of(chain, totals, options.population_size, in_scope)
+    if options.by:
+        margins = margins_by_group(chain, totals, options.population_size, in_scope, options.by)
+    else:
+        margins = margins_of(chain, totals, options.population_size, in_scope)
     used_columns = [name for margin in margins for name in margin.used]
     require_spread(chain, used_columns, "calibrate on it")
     x = sparse.hstack([margin.columns for margin in margins], format="csr")
@@ -217,7 +232,7 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
     if options.fixed is not None:
         is_fixed[chain.active] = known_condition(chain, options.fixed, "fixed", chain.active)
     g, means = _solved(x, margins, options, is_fixed, chain)
-    counts = [margin.columns for margin in margins if margin.are_counts]
+    counts = [margin.columns for margin in margins if margin.are_counts and margin.moving is None]
     _warn_of_weights((chain.weights * g)[counted], has_counts=bool(counts))
     note = _note(margins, options, is_fixed, g[counted])
 
@@ -228,10 +243,19 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
 
     phase = phase_of(chain, counts, g, counted)
     change = separation(x if means is None else means, chain.weights * ~is_fixed, ROUNDING)
+    moving = _moving(margins)
     if change is not None:
+        moving = None if moving is None else (moving @ change).tocsr()
         x, means = (x @ change).tocsr(), None if means is None else (means @ change).tocsr()
     link = Calibrating(
-        x, chain.weights, g, used_columns, phase, is_fixed if is_fixed.any() else None, means
+        x,
+        chain.weights,
+        g,
+        used_columns,
+        phase,
+        is_fixed if is_fixed.any() else None,
+        means,
+        moving,
     )
     if given_replicates(chain) is None:  # replicates show that by themselves
         warn_of_overfitting(chain, link)

@@ -38,6 +38,8 @@ class Calibrating(Link):
     #: The rows that keep their weights, and so take no part in W.
     is_fixed: Mask | None = None
     means: Any = None
+    #: Where totals are shares of the weights' own sum, their derivative T by those. It adds T β.
+    moving: Any = None
 
     @property
     def used_columns(self) -> list[Any]:
@@ -63,7 +65,9 @@ class Calibrating(Link):
     def jacobian(self, stage: int) -> Jacobian:
         residuals = Map(self.factors, scale_rows(self.x, self.factors))
         return Jacobian(
-            earlier=residuals,
+            earlier=residuals
+            if self.moving is None
+            else Map(self.factors, residuals.fitted - self.moving),
             residuals=residuals,
             reader=scale_rows(self.regressors, self._free_weights),
             whitener=self.whitener,
@@ -96,6 +100,7 @@ class Calibrating(Link):
             "phase": self.phase and self.phase.record(),
             "fixed": self.is_fixed,
             "means": self.means,
+            "moving": self.moving,
         }
 
     @classmethod
@@ -109,4 +114,5 @@ class Calibrating(Link):
             phase,
             record["fixed"],
             record["means"],
+            record.get("moving"),
         )

@@ -35,6 +35,10 @@ class Margin:
     are_counts: bool = False
     #: Whether the counts add up to the whole population.
     is_partition: bool = False
+    #: Whether one level is left out, whose count follows from the population's size.
+    lacks_a_level: bool = False
+    #: Where the totals are shares of the sample's own sum of weights: their derivative by those.
+    moving: Any = None
 
 
 def _names_in(chain: Chain, key: Any) -> list[Any]:
@@ -95,6 +99,16 @@ def _of_labels(chain: Chain, key: Any, counts: Any, in_scope: bool | None) -> Ma
     groups = inputs.as_groups(columns, f"sample[{key!r}]", sort=True)
     inputs.warn_of_lookalikes(groups.labels, repr(key))
     keyed = as_keyed(counts, name, groups)
+    labels = plain_labels(groups.labels.tolist())
+    lacks_a_level = (
+        keyed is not None
+        and groups.labels.nlevels == 1
+        and len(labels) - 1 == len(keyed.keys) == len({*labels} & {*keyed.keys}) > 0
+    )
+    if keyed is not None and lacks_a_level:
+        is_given = np.array([label in keyed.keys for label in labels])[groups.codes]
+        rows = rows[is_given]
+        groups = inputs.as_groups(columns[is_given], f"sample[{key!r}]", sort=True)
     totals = inputs.per_group(counts, groups, name, "level", extra=True)
     if (
         keyed is not None
@@ -123,6 +137,7 @@ def _of_labels(chain: Chain, key: Any, counts: Any, in_scope: bool | None) -> Ma
         _names_in(chain, key),
         are_counts=True,
         is_partition=rows.size == counted_rows(chain, in_scope).size,
+        lacks_a_level=lacks_a_level,
     )
 
 
@@ -161,20 +176,56 @@ def _of_entry(chain: Chain, key: Any, total: Any, in_scope: bool | None) -> list
     return [_of_labels(chain, key, total, in_scope)]
 
 
-def _from_shares(margin: Margin, size: float) -> Margin:
-    """Counts, if the margin's are shares, each rounded to a hundredth or less."""
-    total = margin.totals.sum()
+def whole_of(values: Floats) -> float | None:
+    """1 or 100, if the values are shares or percentages, each rounded to a hundredth or less."""
+    slack = min(0.005 * values.size, 0.03) + 1e-9
+    wholes = [whole for whole in (1, 100) if abs(values.sum() / whole - 1) <= slack]
+    return wholes[0] if wholes and values.max() <= wholes[0] else None
+
+
+def _shares_in(margins: list[Margin], size: float | None) -> list[Floats | None]:
+    """For each margin its shares, if it has those and not counts."""
+    wholes = [whole_of(m.totals) if m.are_counts and not m.lacks_a_level else None for m in margins]
+    found: list[Floats | None] = []
+    for margin, whole in zip(margins, wholes, strict=True):
+        total = margin.totals.sum()
+        if margin.lacks_a_level and (total < 1 or (total < 100 and 100 in wholes)):
+            found.append(margin.totals / (1 if total < 1 else 100))
+        # A hundred units of a larger population are no percentages unless all rows count.
+        elif whole == 1 or (
+            whole and margin.is_partition and not np.isclose(total, size or 0, _ROUNDED * 10)
+        ):
+            found.append(margin.totals / total)
+        else:
+            found.append(None)
+    return found
+
+
+def _require_a_rest(chain: Chain, margin: Margin, size: float | None, rows: Ints) -> None:
+    """The level that a margin leaves out has what is left of the ``size``."""
+    given = margin.totals.sum()
+    if size is None:
+        raise InputError(
+            f"totals lacks a level of {margin.used[0]!r}: give its count, or population_size"
+        )
+    if given >= size:
+        raise InfeasibleError(
+            f"totals counts {given:.8g} of {size:.8g} units in some levels of {margin.used[0]!r}, "
+            "which leaves none for the level that it lacks"
+        )
+    share = (chain.weights @ margin.columns).sum() / chain.weights[rows].sum()
     if (
-        not margin.are_counts
-        or margin.totals.max() > 1
-        or abs(total - 1) > min(0.005 * margin.totals.size, 0.03) + 1e-9
+        given < 100 < size
+        and abs(np.log(given / 100 / share)) < abs(np.log(given / size / share)) / 3
     ):
-        return margin
-    return replace(margin, totals=margin.totals * size / total)
+        raise InputError(
+            f"totals counts {given:.8g} of {size:.8g} units in some levels of {margin.used[0]!r}, "
+            f"where the sample has {share:.0%}. If those are percentages, divide them by 100"
+        )
 
 
 def _reconciled(margins: list[Margin], has_size: bool) -> list[Margin]:
-    """With one population: that of the size, which is the last margin, or else of the first."""
+    """Scale rounded counts to one population: the given size, or else the first margin's sum."""
     whole = [margin for margin in margins if margin.is_partition]
     sums = {margin.title: float(margin.totals.sum()) for margin in whole}
     if not sums or max(sums.values()) <= min(sums.values()) * (1 + 1e-9):
@@ -214,8 +265,11 @@ def _totals_of_frame(chain: Chain, population: pd.DataFrame) -> dict[Any, Any]:
     return totals
 
 
-def margins_of(chain: Chain, totals: Any, size: Any, in_scope: bool | None) -> list[Margin]:
-    """One for each entry of ``totals``, and one for the population's ``size``."""
+def margins_of(
+    chain: Chain, totals: Any, size: Any, in_scope: bool | None, takes_shares: bool = False
+) -> list[Margin]:
+    """One for each entry of ``totals``, and one for the population's ``size``. Without that, shares
+    count only if it ``takes_shares``: of what other counts add up to, or else of the weights."""
     rows = counted_rows(chain, in_scope)
     if inputs.names_of_columns(totals) is not None:
         population = inputs.as_frame(totals, "totals")
@@ -236,19 +290,25 @@ def margins_of(chain: Chain, totals: Any, size: Any, in_scope: bool | None) -> l
     margins = [
         margin for key, total in totals.items() for margin in _of_entry(chain, key, total, in_scope)
     ]
-    if size is not None:
-        everyone = _columns(chain, rows, np.zeros_like(rows), np.ones(rows.size), 1)
-        count = np.array([inputs.as_number(size, "population_size", 1)])
-        margins = [_from_shares(margin, count[0]) for margin in margins]
+    size = None if size is None else inputs.as_number(size, "population_size", 1)
+    shares: list[Floats | None] = [None] * len(margins)
+    if size or takes_shares:
+        shares = _shares_in(margins, size)
+    counted = [
+        m.totals.sum() for m, s in zip(margins, shares, strict=True) if m.is_partition and s is None
+    ]
+    everyone = _columns(chain, rows, np.zeros_like(rows), np.ones(rows.size), 1)
+    is_estimated = not (size or counted) and any(part is not None for part in shares)
+    whole = float(chain.weights[rows].sum()) if is_estimated else size or next(iter(counted), None)
+    if size or is_estimated:
         margins.append(
-            Margin(
-                everyone,
-                count,
-                ["population_size"],
-                "the population size",
-                [],
-                are_counts=True,
-                is_partition=True,
-            )
+            Margin(everyone, np.ones(1), ["population_size"], "the population size", [], True, True)
         )
-    return _reconciled(margins, has_size=size is not None)
+        shares.append(np.ones(1))
+    for k, part in enumerate(shares):
+        if part is not None and whole is not None:
+            moving = everyone @ sparse.csr_matrix(part) if is_estimated else None
+            margins[k] = replace(margins[k], totals=part * whole, moving=moving)
+        if margins[k].lacks_a_level:
+            _require_a_rest(chain, margins[k], whole, rows)
+    return _reconciled(margins, has_size=bool(size or is_estimated))
