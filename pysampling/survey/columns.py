@@ -55,6 +55,17 @@ def cells_of(chain: Chain, names: list[Any], argument: str, rows: Ints) -> input
 
 def as_numbers(chain: Chain, column: pd.Series, rows: Ints, argument: str, advice: str) -> Floats:
     """A column on ``rows`` as numbers. The ``advice`` is for one that holds labels."""
+    if column.dtype == "category":
+        levels = column.cat.categories.tolist()
+        words = [level for level in levels if not isinstance(level, (int, float))]
+        if len(words) < len(levels) / 2:
+            beside = f" and the labels {words[:5]}" if words else ""
+            raise InputError(
+                f"{argument} names {column.name!r}, a categorical of numbers{beside}, as "
+                "pandas.read_spss and read_stata make of an amount with a labelled code. For an "
+                "amount, convert it by pandas.to_numeric(column.astype(object), errors='coerce'), "
+                f"which turns labels into gaps. If it holds labels, {advice}"
+            )
     if column.dtype.kind in "OUT":
         cells = column.tolist()
         texts = np.array([isinstance(cell, str) for cell in cells], dtype=bool)

@@ -23,8 +23,9 @@ from .chain import Chain, as_names, ids_of
 from .rows import rows_of
 from .selection import subsampling
 from .selection.audit.verify import verify
-from .selection.given import from_rows, from_weights
+from .selection.given import from_replicates, from_rows, from_weights
 from .selection.given.from_design import from_design
+from .selection.given.from_replicates import ReplicateType
 from .selection.listing import listed_within
 from .selection.named_designs import DesignChoice
 from .selection.request import Request
@@ -177,6 +178,8 @@ class Sample(Weighting, Estimating, HandingOver):
         strata: Column | Sequence[Columns | None] | None = None,
         cluster: Column | Sequence[Columns | None] | None = None,
         fixed_size: bool | Sequence[bool] = True,
+        *,
+        hits: Column | None = None,
     ) -> Sample:
         """A sample that was drawn elsewhere.
 
@@ -197,6 +200,10 @@ class Sample(Weighting, Estimating, HandingOver):
             left out if it selected the rows. Labels may repeat across strata.
         fixed_size : bool or list of bool
             False for Poisson sampling.
+        hits : str, optional
+            The column that says how often each unit of the first stage was hit. Its ``pik`` is then
+            the expected number. If some is above 1 and every unit has it rounded down or up, the
+            hits count as systematic; otherwise as draws with replacement.
 
         Returns
         -------
@@ -211,7 +218,7 @@ class Sample(Weighting, Estimating, HandingOver):
         >>> len(Sample.from_rows(rows, "Prob", strata="Stratum"))
         40
         """
-        return cls(from_rows.from_rows(rows, pik, as_names(id), strata, cluster, fixed_size))
+        return cls(from_rows.from_rows(rows, pik, as_names(id), strata, cluster, fixed_size, hits))
 
     @classmethod
     def from_weights(
@@ -221,8 +228,10 @@ class Sample(Weighting, Estimating, HandingOver):
         id: Columns | None = None,
         strata: Columns | None = None,
         cluster: Columns | None = None,
+        *,
+        fpc: Column | Number | Values | None = None,
     ) -> Sample:
-        """A sample with final weights, as in a public file. Its variance is that with replacement.
+        """A sample with final weights, as in a public file.
 
         Parameters
         ----------
@@ -233,6 +242,10 @@ class Sample(Weighting, Estimating, HandingOver):
             The weights or their column, on any scale. A row with 0 counts only in the design.
         id, strata, cluster : str or list of str, optional
             The columns that identify a row, and those of the first stage's strata and clusters.
+        fpc : str, float or array_like, optional
+            The finite population correction (FPC), as in R: the number of clusters in each row's
+            stratum of the population, or their sampling fraction. Without it, the variance is
+            that with replacement.
 
         Returns
         -------
@@ -245,7 +258,7 @@ class Sample(Weighting, Estimating, HandingOver):
         2.5
         """
         names = as_names(id), as_names(strata), as_names(cluster)
-        return cls(from_weights.from_weights(rows, weight, *names))
+        return cls(from_weights.from_weights(rows, weight, *names, fpc))
 
     @classmethod
     def from_replicates(
@@ -253,10 +266,12 @@ class Sample(Weighting, Estimating, HandingOver):
         rows: Frame,
         weight: Column | Values,
         replicates: Sequence[Column] | Matrix,
-        scale: Number,
+        scale: Number | None = None,
         rscales: Values | None = None,
         df: Number | None = None,
         *,
+        type: ReplicateType | None = None,
+        rho: Number | None = None,
         id: Columns | None = None,
     ) -> Sample:
         """A sample with final weights and replicates of them.
@@ -271,13 +286,20 @@ class Sample(Weighting, Estimating, HandingOver):
             As for :meth:`from_weights`.
         replicates : list of str, or array_like
             The columns of the replicate weights, or their matrix. They are weights, not factors.
-        scale : float
-            For R replicates: 1 / R for a bootstrap or balanced halves, (R - 1) / R for a jackknife,
-            and 4 / R for successive differences. The file's documentation gives it.
+        scale : float, optional
+            In place of ``type``, the scale that the file's documentation gives.
         rscales : array_like, optional
-            A further scale for each replicate.
+            A further scale for each replicate. For ``"JKn"`` it is (m - 1) / m, where the
+            replicate's stratum has m clusters.
         df : float, optional
-            The degrees of freedom; by default the rank of the replicates less 1.
+            The degrees of freedom; by default the rank of the replicates less 1. A domain has no
+            more than the rank of its own rows less 1.
+        type : {"BRR", "Fay", "JK1", "JK2", "JKn", "bootstrap", "SDR"}, optional
+            Balanced repeated replication, Fay's variant of it, a jackknife, a bootstrap, or
+            successive differences. For R replicates the scales are 1 / R, 1 / (R (1 - ρ)²),
+            (R - 1) / R, 1, 1, 1 / (R - 1) and 4 / R.
+        rho : float, optional
+            Fay's ρ: the factor of the half sample that a replicate weights down.
 
         Returns
         -------
@@ -287,11 +309,12 @@ class Sample(Weighting, Estimating, HandingOver):
         Examples
         --------
         >>> rows = {"y": [1, 4], "w": [5, 5], "a": [10, 0], "b": [0, 10]}
-        >>> Sample.from_replicates(rows, "w", ["a", "b"], scale=0.5).total("y").se.round(9).item()
+        >>> Sample.from_replicates(rows, "w", ["a", "b"], type="JK1").total("y").se.round(9).item()
         15.0
         """
+        scaling = type, rho, scale, rscales
         return cls(
-            from_weights.from_replicates(rows, weight, replicates, scale, rscales, df, as_names(id))
+            from_replicates.from_replicates(rows, weight, replicates, scaling, df, as_names(id))
         )
 
     def subsample(
@@ -324,7 +347,8 @@ class Sample(Weighting, Estimating, HandingOver):
             units that were not selected are passed over. None means the rows of selected clusters.
             A selected unit without rows is a nonrespondent, unless its answers say otherwise.
         n : int, "all" or mapping
-            The sample size in each unit, or one by unit or, with ``strata``, by stratum. Where
+            The sample size in each unit, or one by unit, by stratum or by both. A unit's size is
+            shared among its ``strata``. The name of a Series' index tells which is meant. Where
             fewer are listed, all are taken. After ``multiple_hits`` it is the size for each hit,
             unless it is given by unit.
         fraction, certain, multiple_hits, reserve
@@ -397,6 +421,9 @@ class Sample(Weighting, Estimating, HandingOver):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the sample to one file, for :func:`load`. If that fails, an older file stays whole.
+
+        The file is confidential. It keeps nonrespondents, any reserve, all categories of the
+        frame's columns, and after ``prn`` the whole frame's ids. Publish by :meth:`export`.
 
         Parameters
         ----------

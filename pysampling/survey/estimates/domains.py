@@ -122,7 +122,12 @@ class Domains:
 
     @cached_property
     def _freedom(self) -> Freedom:
-        return Freedom(self.chain.sources, self.rows, self.codes, len(self.groups))
+        most = None
+        given = given_replicates(self.chain)
+        if given and (len(self.groups) > 1 or self.rows.size < self.chain.in_scope.size):
+            rows = self.chain.estimator.ancestors(given)[self.rows]
+            most = np.array([given.degrees_of(rows[members]) for members in self.groups.members()])
+        return Freedom(self.chain.sources, self.rows, self.codes, len(self.groups), most)
 
     @cached_property
     def is_census(self) -> Mask:

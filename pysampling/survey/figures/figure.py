@@ -76,6 +76,7 @@ def with_limits(
             "lower": estimates - margins,
             "upper": estimates + margins,
             "n": counts,
+            "df": df,
             "cv": np.where(estimates != 0, se / np.abs(estimates), np.nan),
         }
 

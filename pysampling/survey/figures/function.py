@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,9 @@ from .probing import (
     joins_rows,
     slopes_of,
 )
+
+#: Scales that add up to more than Fay's and those of successive differences, which is 4.
+_SHORT_STEPS = 4.5
 
 
 def _at_full_length(weights: Floats, moves: Floats) -> tuple[Floats, float]:
@@ -109,16 +112,39 @@ def _by_given_replicates(
     given: GivenReplicates,
     replicated: Replicated,
     names: list[Any],
+    if_rough: Callable[[], Callable[..., Floats]],
     changes: Callable[..., Floats],
     estimates: Floats,
     places: Ints,
 ) -> Floats:
-    """The same from the replicates themselves, each with its own predictions."""
+    """The same from the replicates themselves, each with its own predictions.
+
+    One without the domain is left out, as in R. A jackknife's short steps cannot show the variance
+    of a function that jumps, so that gets full-length replicates made from them.
+    """
     rows = chain.active[places]
+    present = np.flatnonzero(replicated.replicates[rows].any(axis=0))
+    cells = np.ix_(rows, present)
     shifts = {
-        name: replicated.refitted[name][rows] for name in names if name in replicated.refitted
+        name: replicated.refitted[name][cells] for name in names if name in replicated.refitted
     }
-    return np.sqrt(given.scales @ changes(replicated.replicates[rows], shifts) ** 2)
+    found = changes(replicated.replicates[cells], shifts)
+    errors = np.sqrt(given.scales[present] @ found**2)
+    if given.scales.sum() < _SHORT_STEPS:
+        return errors
+    weights = chain.weights[rows, None]
+    moves = (
+        replicated.replicates[np.ix_(rows, present[:: max(present.size // PROBES, 1)])] - weights
+    )
+    slopes, chords = (changes(weights + step * moves) / step for step in (1e-4, 0.2))
+    squares = (chords**2).sum(axis=0)
+    is_rough = ((slopes - chords) ** 2).sum(axis=0) >= 0.25 * squares
+    is_rough &= ((squares == 0) | (np.sqrt(squares) > 1e-8 * np.abs(estimates))) & moves.any()
+    return (
+        np.where(is_rough, if_rough()(changes, estimates, places), errors)
+        if is_rough.any()
+        else errors
+    )
 
 
 def _visible_rows(domains: Domains) -> list[tuple[Ints, pd.DataFrame]]:
@@ -239,12 +265,18 @@ class Function(Figure):
         if not has_values:
             routes = routes_for_weights(chain, names, domains.classes)
         domains.warn_of_doubts(routes)
+
+        @cache
+        def by_perturbations() -> Callable[..., Floats]:
+            count = inputs.as_count(self.replicates, "replicates")
+            moves = perturbations(chain, routes, names, count, self.rng, has_values)
+            return partial(_by_perturbations, chain, moves)
+
         given = given_replicates(chain)
         if given and has_values and _has_no_other_variance(chain, given):
-            return partial(_by_given_replicates, chain, given, Replicated.of(chain, routes), names)
-        count = inputs.as_count(self.replicates, "replicates")
-        moves = perturbations(chain, routes, names, count, self.rng, has_values)
-        return partial(_by_perturbations, chain, moves)
+            replicated = Replicated.of(chain, routes)
+            return partial(_by_given_replicates, chain, given, replicated, names, by_perturbations)
+        return by_perturbations()
 
     def table_parts(
         self, domains: Domains, level: float

@@ -15,7 +15,8 @@ from ..._lazy import pd, special
 from ...errors import InputWarning, warn
 from ...variance.intervals import t_quantile
 from ..estimates.common_labels import common_labels
-from ..estimates.domains import Domains
+from ..estimates.domains import Domains, Errors
+from ..estimates.linearised import Linearised
 from .figure import Estimate, Figure, Key, TableColumns
 from .sums import of_indicator
 
@@ -46,7 +47,7 @@ class _OfLevels(Figure):
         inside = (levels.codes == code) * 1.0
         linearised = of_indicator(domains, self.y, has_level, inside, self.is_total)
         if self.is_total:
-            return Estimate(domains, linearised, level)
+            return _Count(domains, linearised, level, inside)
         return _Share(domains, linearised, level, inside)
 
     def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
@@ -101,8 +102,13 @@ class _Share(Estimate):
     inside: Floats
 
     def table_columns(self) -> TableColumns:
+        lower, upper = self.limits(self.errors)
+        return super().table_columns() | {"lower": lower, "upper": upper}
+
+    def limits(self, errors: Errors) -> tuple[Floats, Floats]:
+        """The lower and the upper one of each domain."""
         domains, level = self.domains, self.level
-        se, df, _ = self.errors
+        se, df, _ = errors
         shares = self.values.clip(0, 1)
         counts = domains.groups.sizes
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -116,10 +122,29 @@ class _Share(Estimate):
             lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
             upper = np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
         exact = np.where(pure, domains.is_census, effective > 1e13)
-        return super().table_columns() | {
-            name: np.where(np.isnan(se), np.nan, np.where(exact, shares, limit))
-            for name, limit in (("lower", lower), ("upper", upper))
-        }
+        lower, upper = np.where(np.isnan(se), np.nan, np.where(exact, shares, [lower, upper]))
+        return lower, upper
+
+
+@dataclass(frozen=True, eq=False)
+class _Count(Estimate):
+    """A total of the indicators ``inside``. With no case in the sample, its upper limit is that of
+    the share times the domain's size."""
+
+    inside: Floats
+
+    def table_columns(self) -> TableColumns:
+        columns, domains = super().table_columns(), self.domains
+        if (is_absent := domains.groups.totals(self.inside) == 0).any():
+            share = _Share(
+                domains,
+                Linearised(np.zeros(is_absent.size), 0 * self.inside),
+                self.level,
+                self.inside,
+            )
+            upper = share.limits(self.errors)[1] * domains.totals(1.0)
+            columns["upper"] = np.where(is_absent, upper, columns["upper"])
+        return columns
 
 
 @dataclass(frozen=True)

@@ -101,8 +101,12 @@ def sources_of(estimator: Estimator) -> Sources:
 class Freedom:
     """The sources that each domain has. A *pair* is a source within a domain."""
 
-    def __init__(self, sources: Sources, rows: Ints, domains: Ints, count: int) -> None:
-        """``domains`` has the domain, of ``count``, for each of ``rows``."""
+    def __init__(
+        self, sources: Sources, rows: Ints, domains: Ints, count: int, most: Floats | None = None
+    ) -> None:
+        """``domains`` has the domain, of ``count``, for each of ``rows``, and ``most`` the greatest
+        degrees of freedom that each can have."""
+        self._most = sources.most_degrees if most is None else most
         self._sources = sources
         self._count = count
         #: The positions in ``rows`` that have a source, and the pair of each.
@@ -150,7 +154,7 @@ class Freedom:
         first = self._sources.components.index(_FIRST_STAGE)
         for place in np.flatnonzero(self._kinds == first):  # from all domains alike
             degrees[place] -= self._sources.lost * self.units[place] / self.units[place].sum()
-        return np.where(self.units > 0, degrees.clip(1, self._sources.most_degrees), 0)
+        return np.where(self.units > 0, degrees.clip(1, self._most), 0)
 
     @cached_property
     def is_joined(self) -> Mask:
@@ -177,7 +181,7 @@ class Freedom:
             self.degrees.sum(axis=0),
             self._sources.stratum_degrees.clip(min=0).sum(),
         )
-        degrees = degrees.clip(1, self._sources.most_degrees).astype(np.float64)
+        degrees = degrees.clip(1, self._most).astype(np.float64)
         if not self.is_joined.any():
             return degrees
         joined = joined_degrees(np.where(self.degrees > 0, variances, 0), self.degrees, level)

@@ -37,7 +37,11 @@ def with_t_test(
         p = 2 * special.stdtr(df, -np.abs(estimates / se))
     is_rounding = np.maximum(np.abs(estimates), se) <= _ROUNDING * sizes
     limits = {"lower": estimates - margins, "upper": estimates + margins}
-    return {"estimate": estimates, "se": se} | limits | {"p": np.where(is_rounding, np.nan, p)}
+    return (
+        {"estimate": estimates, "se": se, "df": df}
+        | limits
+        | {"p": np.where(is_rounding, np.nan, p)}
+    )
 
 
 def _difference(

@@ -19,6 +19,7 @@ from ..conditions import Condition
 from ..estimates.subpopulation import Missing, Subpopulation
 from ..figures import Count, Figure, Function, Mean, Proportion, Quantile, Ratio, Total
 from .difference import differences
+from .pooling import published
 from .table import Figures, by_domain
 
 
@@ -31,7 +32,11 @@ class Estimating:
     def _table(
         self, wanted: Figures, by: Any, where: Any, missing: Any, level: Any
     ) -> pd.DataFrame:
-        return by_domain(Subpopulation(self._chain, by, where, missing), wanted, as_level(level))
+        def table_of(chain: Chain) -> pd.DataFrame:
+            return by_domain(Subpopulation(chain, by, where, missing), wanted, level)
+
+        level = as_level(level)
+        return published(table_of, [self._chain], wanted.figures, [by, where], level)
 
     def estimate(
         self,
@@ -334,8 +339,12 @@ class Estimating:
         {'m': 5.0}
         """
         wanted = Figures.of_argument(y, statistic, {"mean": Mean, "total": Total})
-        scope = Subpopulation(self._chain, by, where, missing)
-        return differences(scope, wanted, between, as_level(level))
+        level = as_level(level)
+
+        def table_of(chain: Chain) -> pd.DataFrame:
+            return differences(Subpopulation(chain, by, where, missing), wanted, between, level)
+
+        return published(table_of, [self._chain], wanted.figures, [by, where, between], level)
 
     def statistic(
         self,

@@ -12,12 +12,13 @@ from ..._lazy import pd
 from ...errors import InputError
 from ...typing import Column, Columns
 from ...variance.intervals import as_level
-from ..chain import as_names
+from ..chain import Chain, as_names
 from ..conditions import Condition
 from ..estimates.subpopulation import Missing, Subpopulation
 from ..figures import Count, Figure, Mean, Proportion, Ratio, Total
 from ..figures.figure import TableColumns
 from ..sample import Sample
+from ..tables.pooling import published
 from ..tables.table import Figures, Table
 from .difference import BothDomains, WaveFigure, change_of, placed_figure
 from .linkage import LinkName, linkage_of
@@ -119,20 +120,23 @@ def change(
         raise InputError("id names the units for link='overlap': give link too, or leave out id")
     relative = inputs.as_flag(relative, "relative")
     level = as_level(level)
-    chains = with_first_quota((before._chain, after._chain))
-    scopes = _in_each(lambda chain: Subpopulation(chain, by, where, missing), chains)
-    linkage = linkage_of(chains, link, as_names(id))
+    waves = with_first_quota((before._chain, after._chain))
 
-    table = Table(scopes[0].by)
-    for figure in wanted.figures:
-        domains = BothDomains(_in_each(partial(figure.domains, labels={}), scopes))
-        for key, estimates in figure.side_by_side(domains.waves, level):
-            waves = [
-                placed_figure(estimate, places, figure.is_total)
-                for estimate, places in zip(estimates, domains.columns, strict=True)
-            ]
-            columns = change_of(linkage, domains, waves, relative, level)
-            if all(estimate.linearised.is_of_indicator for estimate in estimates):
-                columns = _without_empty_limits(columns, waves)
-            table.add(figure.y, domains.labels, key, columns)
-    return table.frame(wanted.are_listed)
+    def table_of(*chains: Chain) -> pd.DataFrame:
+        scopes = _in_each(lambda chain: Subpopulation(chain, by, where, missing), chains)
+        linkage = linkage_of((chains[0], chains[1]), link, as_names(id))
+        table = Table(scopes[0].by)
+        for figure in wanted.figures:
+            domains = BothDomains(_in_each(partial(figure.domains, labels={}), scopes))
+            for key, estimates in figure.side_by_side(domains.waves, level):
+                placed = [
+                    placed_figure(estimate, places, figure.is_total)
+                    for estimate, places in zip(estimates, domains.columns, strict=True)
+                ]
+                columns = change_of(linkage, domains, placed, relative, level)
+                if all(estimate.linearised.is_of_indicator for estimate in estimates):
+                    columns = _without_empty_limits(columns, placed)
+                table.add(figure.y, domains.labels, key, columns)
+        return table.frame(wanted.are_listed)
+
+    return published(table_of, [*waves], wanted.figures, [by, where], level)

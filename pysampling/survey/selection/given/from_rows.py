@@ -29,6 +29,8 @@ class _Level:
     strata: list[Any]
     cluster: list[Any]
     fixed_size: bool
+    #: How often each row's unit was hit, if that may be more than once.
+    hits: Ints | None = None
 
 
 def numbered_within(outer: Ints, table: pd.DataFrame, names: list[Any], argument: str) -> Ints:
@@ -47,6 +49,12 @@ def labels_of_units(columns: pd.DataFrame, firsts: Ints, units: Ints) -> pd.Inde
     return ids_of(columns.take(firsts[units]), list(columns))
 
 
+def _with_hits(stage: Stage, hits: Ints, units: Ints, firsts: Ints) -> Stage:
+    inputs.require(hits == hits[firsts][units], hits, "hits", "it differs within a cluster")
+    is_systematic = stage.pik.max() > 1 and np.abs(hits[firsts] - stage.pik).max() < 1
+    return replace(stage, hits=hits[firsts], minimum_replacement=bool(is_systematic))
+
+
 def _selections(table: pd.DataFrame, levels: list[_Level], id: list[Any]) -> list[Selection]:
     """The rows of a stage before the last are its units."""
     links: list[Selection] = []
@@ -63,11 +71,13 @@ def _selections(table: pd.DataFrame, levels: list[_Level], id: list[Any]) -> lis
         naming = list(dict.fromkeys(naming + level.cluster))
         if np.allclose(level.pik, pik[units], 1e-9, 0):
             stage = Stage(pik, strata[firsts], level.fixed_size, strata_columns=level.strata)
+            if level.hits is not None:
+                stage = _with_hits(stage, level.hits, units, firsts)
             stage = stage.named(level.cluster or id, labels_of)
             kept = rows if number == len(levels) else firsts
             parent_count = links[-1].units.size if links else 1
             links.append(Selection(stage, units[kept], above[kept], parent_count))
-        elif len(levels) == 1:
+        elif len(levels) == 1 and level.hits is None:
             treatment = "drawn with replacement" if level.fixed_size else "drawn independently"
             warn(
                 "pik differs within clusters, so there were later stages: the variance takes the "
@@ -92,18 +102,22 @@ def _selections(table: pd.DataFrame, levels: list[_Level], id: list[Any]) -> lis
     return links
 
 
-def _probabilities(table: pd.DataFrame, pik: Any) -> Floats:
+def _probabilities(table: pd.DataFrame, pik: Any, has_hits: bool = False) -> Floats:
     name = "pik"
     if isinstance(pik, str) or (np.isscalar(pik) and pik in table.columns):
         name = f"rows[{pik!r}]"
         pik = inputs.select_columns(table, pik, "pik")
     inputs.require_aligned(rows=table, pik=pik)
+    if has_hits:
+        values = inputs.for_each(pik, name, len(table), "rows")
+        inputs.require(values > 0, values, name, "an expected number of hits must be positive")
+        return values
     if (largest := inputs.as_vector(pik, name).max()) > 1 + 1e-6:
         raise InputError(
             f"{name} goes up to {largest:.6g}, but a probability is at most 1. For weights of any "
-            "scale, use Sample.from_weights"
+            "scale, use Sample.from_weights. For expected numbers of hits, name the column of hits"
         )
-    values = inputs.as_sample_probabilities(pik, name)
+    values = inputs.as_sample_probabilities(pik, name).copy()
     if np.isscalar(pik):
         return np.full(len(table), values[0])
     inputs.require_length(values, "pik", len(table), "rows")
@@ -122,7 +136,7 @@ def _by_stage(value: Any, count: int, name: str) -> list[list[Any]]:
 
 
 def _levels(
-    table: pd.DataFrame, pik: Any, strata: Any, cluster: Any, fixed_size: Any
+    table: pd.DataFrame, pik: Any, strata: Any, cluster: Any, fixed_size: Any, hits: Any
 ) -> list[_Level]:
     if pik is None:
         raise InputError("pik is required: name the column of inclusion probabilities")
@@ -136,10 +150,20 @@ def _levels(
     flags = list(fixed_size) if np.ndim(fixed_size) else [fixed_size] * len(columns)
     inputs.require_length(flags, "fixed_size", len(columns), "the list of stages in pik")
     parts = zip(columns, _by_stage(strata, len(columns), "strata"), clusters, flags, strict=True)
-    return [
-        _Level(_probabilities(table, p), s, c, inputs.as_flag(f, "fixed_size"))
-        for p, s, c, f in parts
+    levels = [
+        _Level(
+            _probabilities(table, p, hits is not None and k == 0),
+            s,
+            c,
+            inputs.as_flag(f, "fixed_size"),
+        )
+        for k, (p, s, c, f) in enumerate(parts)
     ]
+    if hits is not None:
+        counts = inputs.as_vector(inputs.select_columns(table, hits, "hits"), "hits")
+        inputs.require(counts >= 1, counts, "hits", "a sampled unit was hit at least once")
+        levels[0] = replace(levels[0], hits=inputs.require_whole(counts, "hits"))
+    return levels
 
 
 def _with_all_stages(stages: Stages) -> pd.DataFrame:
@@ -185,17 +209,17 @@ def _require_distinct(table: pd.DataFrame) -> None:
 
 
 def from_rows(
-    rows: Any, pik: Any, id: list[Any], strata: Any, cluster: Any, fixed_size: Any
+    rows: Any, pik: Any, id: list[Any], strata: Any, cluster: Any, fixed_size: Any, hits: Any
 ) -> Chain:
     """See :meth:`Sample.from_rows`."""
     table = _with_all_stages(rows) if isinstance(rows, Stages) else inputs.as_frame(rows, "rows")
     if len(table) == 0:
         raise InputError("rows is empty")
     _require_distinct(table)
-    if isinstance(rows, Stages) and strata is None and cluster is None and pik in (None, "Prob"):
+    if isinstance(rows, Stages) and strata is cluster is hits is None and pik in (None, "Prob"):
         levels = _levels_of_mstage(rows, table)
     else:
-        levels = _levels(table, pik, strata, cluster, fixed_size)
+        levels = _levels(table, pik, strata, cluster, fixed_size, hits)
         if "Stratum" in table.columns and strata is None and table["Stratum"].nunique() > 1:
             warn("rows has a column 'Stratum', but strata does not name it", InputWarning)
     require_ids(table, id, "rows")
@@ -210,7 +234,9 @@ def from_rows(
     overall = np.prod([level.pik for level in levels], axis=0)
     if "pik" in table.columns and len(levels) > 1 and not np.allclose(table["pik"], overall):
         table = table.rename(columns={"pik": "pik_of_stage"})
-    table = without_own_columns(table, overall, 1 / overall, "rows")
+    table = without_own_columns(
+        table, overall, (1 if levels[0].hits is None else levels[0].hits) / overall, "rows"
+    )
     counts = ", then ".join(
         f"{stage.pik.size:,} units in {np.unique(stage.strata).size:,} strata"
         + ("" if stage.fixed_size else ", of random size")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
-from ...._lazy import sparse
+from ...._lazy import linalg, sparse
 from ....errors import ApproximationWarning, ConvergenceError, InfeasibleError, warn
 from ....variance.quadratic import QuadraticForm, Variables
 from ...chain import Chain
@@ -20,6 +20,14 @@ from ..stage_link import Selection
 
 #: From a replicate's weights, and how often it counts each row, to its weights after a step.
 Step = Callable[[Floats, Floats], Floats]
+
+
+def rank_of(replicates: Floats) -> int:
+    """With R's tolerance of 1e-5 on the columns."""
+    is_tall = replicates.shape[0] > replicates.shape[1]
+    gram = replicates.T @ replicates if is_tall else replicates @ replicates.T
+    lengths = np.sqrt(gram.diagonal()).clip(min=1e-300)
+    return int(linalg.lapack.dpstrf(gram / np.outer(lengths, lengths), tol=1e-10)[2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,7 @@ class GivenWeights(FixedLink):
         return replace(
             level.scaled(self.factors),
             pik=np.full(self.factors.size, np.nan),
-            design_weights=self.factors,
+            design_weights=level.weights * self.factors,
             is_active=self.factors != 0,
         )
 
@@ -66,6 +74,14 @@ class GivenReplicates(GivenWeights):
         """How often some ``replicates`` count each of some ``rows``."""
         weights = np.where(self.factors[rows] != 0, self.factors[rows], np.inf)
         return np.asarray((self.replicates[rows, replicates].T / weights).T)
+
+    def degrees_of(self, rows: Ints) -> float:
+        """Those of a domain: at most the rank of its ``rows`` less 1, as in R."""
+        # Mostly a few of the rows have the full rank already.
+        for step in dict.fromkeys([max(rows.size // (4 * self.scales.size), 1), 1]):
+            if (found := rank_of(self.replicates[rows[::step]]) - 1) >= self.degrees:
+                break
+        return min(max(found, 1), self.degrees)
 
     def changes(self, derivative: Variables) -> Floats:
         """Figures by replicates: what each does to the total of a ``derivative``."""

@@ -1,0 +1,231 @@
+"""Public files: replicates by type, an fpc, plausible values, and what is wrong with many."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from pysampling import survey
+from pysampling.errors import InputError, InputWarning
+from pysampling.survey import Sample
+from rcompat.regression import call_r
+
+pytestmark = pytest.mark.filterwarnings("error::pysampling.errors.SamplingWarning")
+RANDOM = np.random.default_rng(0)
+ROWS = pd.DataFrame({"school": np.arange(200) // 5, "w": RANDOM.uniform(5, 15, 200)})
+ROWS["y"] = RANDOM.normal(500, 30, 40)[ROWS.school] + RANDOM.normal(0, 50, 200)
+FACTORS = (ROWS.school.to_numpy()[:, None] != np.arange(40)) * 40 / 39
+JACKKNIFE = ROWS[["w"]].to_numpy() * FACTORS
+
+
+def in_r(function, *arguments):
+    return call_r(function, arguments, source=Path(__file__).with_name("public_files.R"))
+
+
+@pytest.mark.live_r
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        *[("apiclus1", kind) for kind in ("JK1", "bootstrap")],
+        *[("apistrat", kind) for kind in ("JKn", "bootstrap", "SDR")],
+        *[(name, kind) for name in ("scd", "nhanes") for kind in ("BRR", "Fay", "JK2", "JKn")],
+        *[("yrbs", kind) for kind in ("JKn", "bootstrap")],
+    ],
+)
+def test_each_type_gives_the_figures_of_r_without_a_warning(name, kind):
+    theirs = in_r("replicated", name, kind)
+    options = {"type": kind, "rho": 0.3 if kind == "Fay" else None, "rscales": theirs["rscales"]}
+    sample = Sample.from_replicates(theirs["rows"], "w", theirs["replicates"], **options)
+    total, mean, part = (
+        table.iloc[0]
+        for table in (sample.total("y"), sample.mean("y"), sample.total("y", where="g"))
+    )
+    assert [total.estimate, total.se, mean.lower, mean.upper] == pytest.approx(
+        theirs["whole"], 1e-8
+    )
+    assert [part.estimate, part.se, part.lower, part.upper] == pytest.approx(theirs["part"], 1e-8)
+
+
+@pytest.mark.live_r
+def test_a_finite_population_correction():
+    theirs = in_r("with_fpc")
+    for name, design in ("apistrat", {"strata": "stype"}), ("apiclus1", {"cluster": "dnum"}):
+        rows = theirs[name]["rows"]
+        counts = rows.groupby("stype").pw.transform("size") if name == "apistrat" else 15
+        for fpc in "fpc", counts / rows.fpc:
+            table = Sample.from_weights(rows, "pw", fpc=fpc, **design).mean("api00")
+            assert [*table.estimate, *table.se] == pytest.approx(theirs[name]["mean"], 1e-8)
+
+
+def test_a_whole_stratum_has_no_variance_and_a_wrong_fpc_is_refused():
+    rows = ROWS.assign(h=ROWS.school < 4, N=np.where(ROWS.school < 4, 4, 900))
+    sample = Sample.from_weights(rows, "w", strata="h", cluster="school", fpc="N")
+    assert sample.total("y", by="h").se[True] == 0
+    assert sample.rows.weight.tolist() == pytest.approx(rows.w)
+    for fpc, message in (
+        ("y", "differs within a stratum"),
+        (30, "more sampled units"),
+        (0, "fraction"),
+    ):
+        with pytest.raises(InputError, match=message):
+            Sample.from_weights(rows, "w", cluster="school", fpc=fpc)
+
+
+PUPILS = ROWS.assign(**{f"pv{k}": ROWS.y + RANDOM.normal(0, 40, 200) for k in range(1, 5)})
+COLUMNS = ["pv1", "pv2", "pv3", "pv4"]
+PLAIN = Sample.from_weights(PUPILS, "w", cluster="school")
+SCORES = PLAIN.plausible_values(math=COLUMNS)
+
+
+@pytest.mark.live_r
+def test_plausible_values_against_mitools(tmp_path):
+    theirs = in_r("pooled", PUPILS)
+    SCORES.assign(high=lambda rows: rows.math > 520).save(tmp_path / "a")
+    done = survey.load(tmp_path / "a")
+    for name, table in ("mean", done.mean("math")), ("high", done.total("high")):
+        assert [*table.estimate, *table.se, *table.lower] == pytest.approx(theirs[name], 1e-8)
+
+
+def rubin(tables):
+    estimates, errors = (np.array([table[name] for table in tables]) for name in ("estimate", "se"))
+    return np.sqrt((errors**2).mean(axis=0) + 1.25 * estimates.var(axis=0, ddof=1))
+
+
+@pytest.mark.parametrize(
+    "table_of",
+    [
+        lambda s, y: s.quantile(y, [0.25, 0.5]),
+        lambda s, y: s.mean("w", where=lambda rows: rows[y] > 500),
+        lambda s, y: s.assign(odd=ROWS.index % 2).difference(y, "odd"),
+        lambda s, y: s.statistic(lambda rows, weights: weights @ rows[y], rng=1),
+        lambda s, y: survey.change(s, s.trim(upper=12), y, "mean"),
+    ],
+)
+def test_every_table_is_pooled(table_of):
+    expected = rubin([table_of(PLAIN, name) for name in COLUMNS])
+    assert table_of(SCORES, "math").se.to_numpy() == pytest.approx(expected)
+    assert table_of(SCORES, "y").equals(table_of(PLAIN, "y"))
+
+
+def test_a_class_that_one_plausible_value_leaves_empty_counts_as_none():
+    limit = PUPILS[COLUMNS].max().min()
+    counts = SCORES.assign(top=lambda rows: rows.math > limit).count("top").estimate
+    assert counts[True] == pytest.approx(np.mean(ROWS.w @ (PUPILS[COLUMNS] > limit)))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: PLAIN.plausible_values(math="pv1"), "two different columns"),
+        (lambda: PLAIN.plausible_values(y=COLUMNS), "has a column 'y'"),
+        (lambda: SCORES.plausible_values(read=COLUMNS[:2]), "as many"),
+        (lambda: SCORES.calibrate({"math": 9e5}), "math"),
+        (lambda: Sample.from_replicates(ROWS, "w", JACKKNIFE), "either type"),
+        (lambda: Sample.from_replicates(ROWS, "w", JACKKNIFE, type="Fay"), "rho"),
+        (lambda: Sample.from_replicates(ROWS, "w", JACKKNIFE, type="JKn"), "rscales"),
+        (lambda: Sample.from_replicates(ROWS, ROWS.w / 10, FACTORS, type="JK1"), "are factors"),
+        (lambda: Sample.from_replicates(ROWS, ROWS.w.mask(ROWS.index == 3, -1), JACKKNIFE, 1), "negative"),
+        *[
+            (lambda extra=extra: Sample.from_replicates(ROWS, "w", np.c_[JACKKNIFE, extra], 1), "column 40")
+            for extra in (np.ones(200), np.arange(200) % 2, np.full(200, 10))
+        ],
+    ],
+)  # fmt: skip
+def test_messages(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
+
+
+def test_fays_replicates_under_another_scale_are_noticed():
+    replicates = ROWS[["w"]].to_numpy() * RANDOM.choice([0.5, 1.5], (200, 40))
+    for options in {"type": "BRR"}, {"scale": 1 / 40}:
+        with pytest.warns(InputWarning, match=r"0\.5 times.*rho=0\.5"):
+            Sample.from_replicates(ROWS, "w", replicates, **options)
+    Sample.from_replicates(ROWS, "w", replicates, type="Fay", rho=0.5)
+
+
+def median_of_y(rows, weights):
+    order = np.argsort(rows.y.to_numpy())
+    return rows.y.to_numpy()[order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)]
+
+
+def test_a_median_on_a_jackknife_covers():
+    covers = []
+    for seed in range(150):
+        rows = pd.DataFrame({"y": np.random.default_rng(seed).normal(size=101), "w": 9})
+        sample = Sample.from_replicates(rows, "w", 9.09 * (1 - np.eye(101)), type="JK1")
+        table = sample.statistic(median_of_y, replicates=40, rng=seed)
+        covers.append(table.lower.item() < 0 < table.upper.item())
+    assert np.mean(covers) > 0.89  # the jackknife's own covers 75%
+
+
+def test_a_function_leaves_out_the_replicates_without_its_domain():
+    factors = RANDOM.poisson(1, (40, 200))[ROWS.school]
+    sample = Sample.from_replicates(ROWS, "w", ROWS[["w"]].to_numpy() * factors, type="bootstrap")
+    few = {"where": lambda rows: rows.school < 4}
+    assert (factors[:20].sum(axis=0) == 0).any()
+    table = sample.statistic(lambda rows, weights: np.average(rows.y, weights=weights), **few)
+    assert table.se.item() == pytest.approx(sample.mean("y", **few).se.item())
+
+
+def test_a_count_without_a_case_has_the_limit_of_clopper_and_pearson():
+    rows = {"g": ["a"] * 20 + ["b"] * 20, "ill": [True] * 5 + [False] * 35, "w": [100] * 40}
+    found = Sample.from_weights(rows, "w").count("ill", by="g").loc["b", True]
+    assert [found.lower, found.upper] == pytest.approx([0, 2000 * stats.beta.ppf(0.975, 1, 20)])
+    assert Sample.from_rows(rows, 1).count("ill", by="g").upper["b", True] == 0
+
+
+def test_what_readers_of_sas_and_spss_files_make(tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    rows = ROWS.assign(
+        w=ROWS.w.where(ROWS.school < 30, 0), pay=ROWS.y.round().mask(ROWS.index < 3, 999)
+    )
+    pyreadstat.write_xport(rows, tmp_path / "a.xpt", file_format_version=5)
+    assert len(Sample.from_weights(pd.read_sas(tmp_path / "a.xpt"), "w")) == 150
+    assert len(Sample.from_weights(rows, rows.w.where(rows.w > 0, 5.397605346934028e-79))) == 150
+    pyreadstat.write_sav(rows, tmp_path / "a.sav", variable_value_labels={"pay": {999: "Refused"}})
+    sample = Sample.from_weights(pd.read_spss(tmp_path / "a.sav").astype({"pay": "category"}), "w")
+    with pytest.raises(InputError, match=r"categorical of numbers and the labels \['Refused'\]"):
+        sample.mean("pay")
+    sample = sample.assign(pay=lambda rows: pd.to_numeric(rows.pay.astype(object), errors="coerce"))
+    expected = np.average(rows.pay[3:], weights=rows.w[3:])
+    assert sample.mean("pay", missing="drop").estimate.item() == pytest.approx(expected)
+
+
+def test_rows_with_several_hits():
+    frame = pd.DataFrame({"size": np.arange(1.0, 21) ** 2, "y": RANDOM.gamma(3, size=20)})
+    drawn = survey.draw(frame, 30, size="size", multiple_hits=True, method="Systematic", rng=1)
+    again = Sample.from_rows(drawn.rows, "pik", hits="hits")
+    assert again.rows.equals(drawn.rows)
+    assert again.total("y").se.item() == pytest.approx(drawn.total("y").se.item())
+    # With replacement, the variance is that of the mean of the draws.
+    rows = frame[-5:].assign(hits=[3, 1, 2, 1, 1], expected=8 * frame["size"] / frame["size"].sum())
+    draws = (8 * rows.y / rows.expected).repeat(rows.hits)
+    table = Sample.from_rows(rows, "expected", hits="hits").total("y")
+    assert [*table.estimate, *table.se] == pytest.approx([draws.mean(), stats.sem(draws)])
+
+
+def test_a_sample_keeps_none_of_the_callers_arrays():
+    arrays = [
+        ROWS.w.to_numpy().copy(),
+        JACKKNIFE.copy(),
+        np.ones(40),
+        np.full(200, 0.1),
+        np.ones(200),
+    ]
+    weights, replicates, rscales, pik, values = arrays
+    samples = [
+        Sample.from_weights(ROWS, weights, fpc=pik),
+        Sample.from_replicates(ROWS, weights, replicates, rscales=rscales, type="JK1"),
+        Sample.from_rows(ROWS, pik).assign(y=values),
+        Sample.from_rows(ROWS[["w"]], pik).with_answers(pd.DataFrame({"y": values}, copy=False)),
+    ]
+    expected = [pickle.loads(pickle.dumps(sample)).total("y") for sample in samples]
+    for array in arrays:
+        array *= 0.5
+    assert all(
+        sample.total("y").equals(table) for sample, table in zip(samples, expected, strict=True)
+    )
