@@ -2,11 +2,13 @@
 
 Other software changes only the weights. So they are calibrated, replicate by replicate, until the
 totals of each imputed column move as its values would move them: in each group of its imputation,
-for each term of its model and, after random draws, for each class of its values.
+for each term of its model, in each of some domains and, after random draws, for each class of its
+values.
 """
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -20,12 +22,16 @@ from ..._linear import indicator_matrix, scale_rows
 from ...errors import ApproximationWarning, warn
 from ..chain import Chain
 from ..linearisation.imputed_values import ChangedValues
-from ..linearisation.routes import Route, Routes
+from ..linearisation.routes import Route, Routes, routes_of
 from ..values.alternatives import as_floats, holds_amounts
 from ..values.roles import Imputation, Prediction
 
 #: A group's amounts are cut into at most so many classes, of at least so many rows.
 _MOST_CLASSES, _LEAST_ROWS = 10, 15
+#: A column with more labels than this is seldom a table's domains.
+_MOST_LABELS = 30
+#: The least share of a column's variance that must lie within domains.
+_LEAST_WITHIN = 0.05
 #: It lets collinear totals pass.
 _RIDGE = 1e-10
 
@@ -100,7 +106,38 @@ def _of_classes(chain: Chain, name: Any, groups: Ints) -> _Totals:
     return _Totals(actual, changes)
 
 
-def _totals_of(chain: Chain, link: Imputation, route: Route, names: list[Any]) -> Iterator[_Totals]:
+def likely_domains(chain: Chain, names: list[Any]) -> list[Ints]:
+    """The codes of those columns among ``names`` that have few labels, each with many rows."""
+    found = []
+    flags = [f"{name}_imputed" for name in chain.imputed]
+    for name in names:
+        if name not in flags and not chain.hangs_on_imputation(name):
+            with contextlib.suppress(TypeError):  # nested values
+                codes, labels = pd.factorize(chain.table[name], use_na_sentinel=False)
+                found += [codes] * (1 < len(labels) <= _MOST_LABELS)
+    found.sort(key=np.max)
+    counts = np.cumsum([codes.max() + 1 for codes in found])
+    return found[: np.count_nonzero(counts * _LEAST_ROWS <= chain.in_scope.size)]
+
+
+def _in_domains(chain: Chain, codes: Ints, names: list[Any]) -> list[_Totals]:
+    """None where the domains all but tell the answers: weights that keep their sizes could then
+    move no total."""
+    members = indicator_matrix(codes, np.ones(codes.size), int(codes.max()) + 1)
+    totals = [_held_fixed(members)]
+    for name in (name for name in names if holds_amounts(chain.table[name])):
+        rows = chain.in_scope[~chain.imputed_rows(name)[chain.in_scope]]
+        answers = pd.Series(as_floats(chain.table[name])[rows])
+        within = answers.groupby(codes[rows]).var().reindex(range(members.shape[1]))
+        if not within.mean() > _LEAST_WITHIN * answers.var():
+            return []
+        totals.append(_of_amounts(chain, name, members, members[:, np.flatnonzero(within > 0)]))
+    return totals
+
+
+def _totals_of(
+    chain: Chain, link: Imputation, route: Route, names: list[Any], has_classes: bool
+) -> Iterator[_Totals]:
     """For those of the columns ``names`` that come from one imputation."""
     ancestors = chain.estimator.ancestors(link)
     origin = link.imputed_column
@@ -117,7 +154,7 @@ def _totals_of(chain: Chain, link: Imputation, route: Route, names: list[Any]) -
         if origin in chain.with_origins([name]):
             if holds_amounts(chain.table[name]):
                 yield _of_amounts(chain, name, groups, slopes)
-            if not isinstance(link, Prediction):
+            if has_classes and not isinstance(link, Prediction):
                 yield _of_classes(chain, name, cells)
 
 
@@ -133,16 +170,23 @@ class Carrier:
     solver: Any
 
     @classmethod
-    def of(cls, chain: Chain, routes: Routes, names: list[Any]) -> Carrier | None:
+    def of(
+        cls, chain: Chain, routes: Routes, names: list[Any], domains: list[Ints], has_classes: bool
+    ) -> Carrier | None:
         """For figures from the columns ``names``; None if the weights carry all by themselves."""
-        totals = [
-            part
-            for position, route in sorted(routes.by_link.items())
-            if route is not Route.WEIGHTS
-            for part in _totals_of(
-                chain, chain.estimator.imputed_values.imputation(position), route, names
+        totals: list[_Totals] = []
+        for position in routes.positions(Route.SLOPES, Route.ESTIMATED_SLOPES, Route.DRAWS):
+            link = chain.estimator.imputed_values.imputation(position)
+            totals += _totals_of(chain, link, routes.by_link[position], names, has_classes)
+        followed = [
+            name
+            for name in names
+            if not routes_of(chain.for_columns([name]).links, [name]).positions(
+                Route.ESTIMATED_SLOPES
             )
         ]
+        for codes in domains if totals else ():
+            totals += _in_domains(chain, codes, followed)
         if not totals:
             return None
         weights = np.zeros(len(chain.table))
@@ -154,13 +198,14 @@ class Carrier:
         gram = columns.T @ scale_rows(columns, weights) + _RIDGE * sparse.eye(lengths.size)
         return cls(totals, columns, lengths, weights, sparse.linalg.splu(gram.tocsc()))
 
-    def weight_changes(self, changed: ChangedValues, count: int) -> Floats:
-        """For each of the ``count`` replicates."""
+    def weight_changes(self, changed: ChangedValues, start: Floats) -> Floats:
+        """For each replicate, as near as possible to its column of ``start``."""
+        count = start.shape[1]
         parts = [
             np.broadcast_to(t.changes(changed), (t.columns.shape[1], count)) for t in self.totals
         ]
         targets = np.vstack(parts) / self.lengths[:, None]
-        changes = np.zeros((self.weights.size, count))
+        changes = start * (self.weights != 0)[:, None]
         for _ in range(3):  # each pass takes out what the ridge has left
             misses = targets - self.columns.T @ changes
             changes += self.weights[:, None] * (self.columns @ self.solver.solve(misses))

@@ -24,17 +24,18 @@ from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
 from ..linearisation.degrees_of_freedom import Freedom
 from ..linearisation.imputed_values import ChangedValues
-from ..linearisation.routes import Routes, routes_of
+from ..linearisation.routes import Route, Routes, routes_of
 from ..selection.given.replicates import given_replicates
 from ..values.alternatives import holds_amounts
 from ..values.derived import Derived
-from ..values.roles import Imputation, Prediction
-from .carrying import Carrier
+from ..values.roles import Imputation, Prediction, RandomImputation
+from .carrying import Carrier, likely_domains
 from .given_replicates import Replicated
 from .lone_units import check_lone_units
 
 _CELLS_AT_ONCE = 2_000_000
 _MOST_ORTHOGONAL = 2000
+_SMALL_FRACTION = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,11 +87,13 @@ def _degrees_of_freedom(chain: Chain, replicates: int) -> float:
     return float(min(degrees, replicates))
 
 
-def _forms(chain: Chain, routes: Routes, is_for_totals: bool) -> list[QuadraticForm | None]:
-    """Weights can carry only a prediction's totals. Where those are one for each group, so are the
-    roots that they need, and fewer roots leave less simulation error."""
+def _forms(chain: Chain, carried: Carried) -> list[QuadraticForm | None]:
+    """Where weights carry one total for each group of a prediction, they need one root for each,
+    and fewer roots leave less simulation error. Other domains matter in large samples."""
+    routes = carried.routes
     forms = chain.estimator.forms(routes)
-    if is_for_totals and len(routes.by_link) == 1:
+    has_domains = carried.domains and chain.estimator.remaining.shares[-1].max() > _SMALL_FRACTION
+    if not (carried.has_values or has_domains) and len(routes.by_link) == 1:
         ((position, link),) = ((k, chain.links[k]) for k in routes.by_link)
         if isinstance(link, Prediction) and link.terms[1].shape[1] == link.cells.max() + 1:
             groups = indicator_matrix(link.cells, np.ones(link.cells.size), link.cells.max() + 1)
@@ -138,10 +141,49 @@ class Perturbations(NamedTuple):
         return Perturbations(self.weights[rows], values, self.scale)
 
 
-def perturbations(
-    chain: Chain, routes: Routes, names: list[Any], count: int, rng: Rng, has_values: bool
-) -> Perturbations:
-    """For figures from the columns ``names``. Unless it ``has_values``, the weights carry those."""
+class Carried(NamedTuple):
+    """What replicates follow, and how."""
+
+    routes: Routes
+    #: The columns that hang on imputations.
+    names: list[Any]
+    #: Whether each replicate has its own values. Otherwise its weights carry their effect, also in
+    #: the ``domains``, which are given by each row's code.
+    has_values: bool
+    domains: list[Ints]
+    #: Whether the weight of a gap goes with that of its donor, before those are calibrated.
+    moves_with_donors: bool = False
+
+    @classmethod
+    def by_weights(
+        cls, chain: Chain, names: list[Any], classes: list[Any], domains: list[Ints]
+    ) -> Carried:
+        """For any figure from the columns ``names``, whose domains hang on the ``classes``."""
+        amounts = [name for name in names if holds_amounts(chain.table[name])]
+        labels = [name for name in names if name not in amounts]
+        links = [link for link in chain.of_kind(Imputation) if not link.tells_columns_apart]
+        if len(links) > 1 or any(link.joins_rows for link in chain.of_kind(Derived)):
+            return cls(routes_of(chain.links, amounts, labels, classes), names, False, domains)
+        # One column's own route serves any function of it, and its totals are then made exact.
+        classes = [
+            *classes,
+            *(
+                {*chain.with_origins(names)}
+                & {*chain.imputed} - {link.imputed_column for link in links}
+            ),
+        ]
+        names = [link.imputed_column for link in links if link.imputed_column in chain.table]
+        amounts = [name for name in names if holds_amounts(chain.table[name])]
+        routes = routes_of(chain.links, amounts, (), classes)
+        moves = any(
+            isinstance(chain.links[k], RandomImputation) for k in routes.positions(Route.SLOPES)
+        )
+        return cls(routes, amounts, False, domains, moves)
+
+
+def perturbations(chain: Chain, carried: Carried, count: int, rng: Rng) -> Perturbations:
+    """``count`` of them."""
+    routes, names, has_values, domains, moves_with_donors = carried
     chain.require_ready("make replicates")
     check_lone_units(chain)
     estimator = chain.estimator
@@ -150,8 +192,10 @@ def perturbations(
         raise InputError("every stratum is lone, so 'average' has nothing to go by: merge them")
     cells = size * count * (1 + len(names) * has_values)
     inputs.require_memory(10.0 * cells, f"{count:,} replicate weights", "ask for fewer")
-    carrier = None if has_values else Carrier.of(chain, routes, names)
-    forms = _forms(chain, routes, is_for_totals=not has_values)
+    carrier = (
+        None if has_values else Carrier.of(chain, routes, names, domains, not moves_with_donors)
+    )
+    forms = _forms(chain, carried)
     ends = np.cumsum([0 if form is None else form.roots.shape[0] for form in forms])
     noise = _noise(int(ends[-1]), count, rng)
     weights = chain.weights[chain.active, None]
@@ -164,7 +208,11 @@ def perturbations(
         noises = np.split(noise[:, part].astype(np.float64), ends[:-1])
         moved, changed = _changes(chain, routes, forms, noises)
         if carrier is not None:
-            moved += carrier.weight_changes(changed, moved.shape[1])
+            start_at = np.zeros(moved.shape)
+            if moves_with_donors:
+                plain = routes_of(chain.links)
+                start_at = _changes(chain, plain, estimator.forms(plain), noises)[0] - moved
+            moved += carrier.weight_changes(changed, start_at)
         for name in {*names} & {*changed.values} if has_values else ():
             values.setdefault(name, np.empty(changes.shape))[:, part] = changed.values[name][
                 chain.active
@@ -178,28 +226,22 @@ def perturbations(
     return Perturbations(changes, values, shrinkage**2 / count)
 
 
-def routes_for_weights(chain: Chain, names: list[Any], classes: list[Any]) -> Routes:
-    """For replicate weights that are to serve any figure from the columns ``names``."""
-    links = [link for link in chain.of_kind(Imputation) if not link.tells_columns_apart]
-    if len(links) <= 1 and not any(link.joins_rows for link in chain.of_kind(Derived)):
-        return routes_of(chain.links)  # a donor's weight then goes with its value in any figure
-    amounts = [name for name in names if holds_amounts(chain.table[name])]
-    return routes_of(chain.links, amounts, [name for name in names if name not in amounts], classes)
-
-
-def replicate_weights(chain: Chain, names: list[Any], count: int, rng: Rng) -> Replicates:
+def replicate_weights(
+    chain: Chain, names: list[Any], columns: list[Any], count: int, rng: Rng
+) -> Replicates:
     """See :meth:`Sample.replicate_weights`. They suit every column that hangs on no other
-    imputations than the columns ``names`` do."""
+    imputations than the columns ``names`` do, also by the labels of the ``columns``."""
     origins = {*chain.with_origins(names)}
     names = [
         name
         for name in chain.table
         if chain.hangs_on_imputation(name) and {*chain.derived.get(name, [name])} <= origins
     ]
+    domains = likely_domains(chain, columns) if names else []
     chain = chain.for_columns(names)
-    routes = routes_for_weights(chain, names, [])
-    for doubt in chain.estimator.imputed_values.doubts(routes) if chain.imputed else ():
+    carried = Carried.by_weights(chain, names, [], domains)
+    for doubt in chain.estimator.imputed_values.doubts(carried.routes) if chain.imputed else ():
         warn(doubt, ApproximationWarning)
-    weights, _, scale = perturbations(chain, routes, names, count, rng, has_values=False)
+    weights, _, scale = perturbations(chain, carried, count, rng)
     weights += chain.weights[chain.active, None]
     return Replicates(weights, scale, _degrees_of_freedom(chain, count))

@@ -21,6 +21,7 @@ from .domains import Domains
 from .lone_units import check_lone_units
 
 Missing = Literal["error", "drop", "keep"]
+_A_CONDITION = object()
 
 
 class Subpopulation:
@@ -116,4 +117,6 @@ class Subpopulation:
         chain = self.chain.for_columns([*numbers, *crossed, *self.conditions])
         for related in [[name] for name in numbers] if is_of_totals and numbers else [numbers]:
             warn_of_unknown_relations(self.chain, crossed, related, self.conditions, subset)
-        return domains.of(chain, [*numbers, *labels], [*between, *self.by, *self.conditions])
+        # A condition cuts across an imputation's groups as a further column would.
+        classes = [*between, *self.by, *self.conditions, *[_A_CONDITION] * self._has_condition]
+        return domains.of(chain, [*numbers, *labels], classes)

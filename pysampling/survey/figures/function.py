@@ -26,7 +26,7 @@ from ...errors import ApproximationWarning, InputError, warn
 from ..chain import Chain
 from ..estimates.domains import Domains
 from ..estimates.given_replicates import Replicated
-from ..estimates.replicates import Perturbations, perturbations, routes_for_weights
+from ..estimates.replicates import Carried, Perturbations, perturbations
 from ..estimates.subpopulation import Subpopulation
 from ..linearisation.routes import Route, routes_of
 from ..rows import rows_of
@@ -262,14 +262,17 @@ class Function(Figure):
         names, linear = self._imputed_columns(domains)
         routes = routes_of(chain.links, names, (), domains.classes)
         has_values = linear == names and not routes.positions(Route.ESTIMATED_SLOPES)
+        carried = Carried(routes, names, True, [])
         if not has_values:
-            routes = routes_for_weights(chain, names, domains.classes)
-        domains.warn_of_doubts(routes)
+            codes = np.zeros(len(chain.table), dtype=np.int64)
+            codes[domains.rows] = domains.codes + 1
+            carried = Carried.by_weights(chain, names, domains.classes, [codes])
+        domains.warn_of_doubts(carried.routes)
 
         @cache
         def by_perturbations() -> Callable[..., Floats]:
             count = inputs.as_count(self.replicates, "replicates")
-            moves = perturbations(chain, routes, names, count, self.rng, has_values)
+            moves = perturbations(chain, carried, count, self.rng)
             return partial(_by_perturbations, chain, moves)
 
         given = given_replicates(chain)

@@ -247,6 +247,8 @@ class ImputedValues:
             sums = None if jacobian.reader is None else slope.products_with(jacobian.reader)
             for source, onward in jacobian.by_sources.items():
                 _add(slopes, source, onward.of(slope, sums))
+            for source, onward in jacobian.by_draws.items():
+                _add(effects, source, onward.of(slope, sums))
             if jacobian.by_weights is not None and jacobian.by_errors is not None:
                 by_weights[k] = jacobian.by_weights.of(slope, sums)
                 by_errors[k] = jacobian.by_errors.of(slope, sums)
@@ -289,6 +291,7 @@ class ImputedValues:
             else:
                 pairs: list[tuple[Map | None, Floats | None]]
                 pairs = [(m, values.get(source)) for source, m in jacobian.by_sources.items()]
+                pairs += [(m, draws.get(source)) for source, m in jacobian.by_draws.items()]
                 pairs += [
                     (jacobian.by_weights, weights.get(k)),
                     (jacobian.by_errors, errors.get(k)),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
@@ -38,12 +39,15 @@ class _Path(NamedTuple):
     #: The other columns that it is taken together with.
     beside: frozenset[Any] = frozenset()
     joins_rows: bool = False
+    #: Whether a later imputation tells the effect of its draws.
+    is_told: bool = False
 
     def worst(self, other: _Path) -> _Path:
         return _Path(
             max(self.knowledge, other.knowledge),
             self.beside | other.beside,
             self.joins_rows or other.joins_rows,
+            self.is_told or other.is_told,
         )
 
 
@@ -71,7 +75,7 @@ def _route(link: Imputation, path: _Path) -> Route:
         return Route.SLOPES
     # The columns of a donor's group are the same for the gap.
     joins_columns = not (path.beside <= {*link.columns} or link.tells_columns_apart)
-    is_joined = path.joins_rows or joins_columns
+    is_joined = path.joins_rows or joins_columns or path.is_told
     is_known = path.knowledge is not _Knowledge.NOTHING and link.has_draws
     return Route.DRAWS if is_joined and is_known else Route.WEIGHTS
 
@@ -86,17 +90,21 @@ def _paths_from(link: Link, path: _Path) -> dict[Any, _Path]:
             name: path.worst(_Path(knowledge, frozenset(link.columns) - {name}, link.joins_rows))
             for name in link.sources
         }
-    paths = {name: _UNKNOWN for name in link.used_columns if name != link.made_column}
+    unknown = _Path(_Knowledge.NOTHING, joins_rows=path.joins_rows)
+    paths = {name: unknown for name in link.used_columns if name != link.made_column}
     if isinstance(link, Imputation) and link.values_jacobian is not None:
-        onward = _Path(_Knowledge.SLOPES, frozenset(link.columns))
+        onward = _Path(_Knowledge.SLOPES, frozenset(link.columns), path.joins_rows)
         paths |= dict.fromkeys(link.values_jacobian.by_sources, onward)
+        told = _Path(_Knowledge.OTHER_VALUES, joins_rows=path.joins_rows, is_told=True)
+        if _route(link, path) is Route.SLOPES:
+            paths |= dict.fromkeys(link.values_jacobian.by_draws, told)
     return paths
 
 
 def _doubts(links: dict[int, Imputation], paths: dict[int, _Path], inexact: list[int]) -> list[str]:
     doubts = [
         f"the figure takes sums of the imputed {links[k].made_column!r} over several rows as its "
-        "domains or conditions, or in a way that it has no derivative for. Its standard error "
+        "domains or conditions, or sums of a column that was imputed by it. Its standard error "
         "leaves out a part of the imputation's variance: impute the sum at its own level"
         for k in inexact
         if paths[k].joins_rows
@@ -129,7 +137,7 @@ def routes_of(
 
     for knowledge, names in zip(_Knowledge, named, strict=True):
         for name in names:
-            reach(name, _Path(knowledge, frozenset([*named[0], *named[1]]) - {name}))
+            reach(name, _Path(knowledge, frozenset(itertools.chain(*named)) - {name}))
     imputations, paths = {}, {}
     for k, link in reversed([*enumerate(links)]):
         path = by_column.pop(link.made_column, _UNKNOWN)

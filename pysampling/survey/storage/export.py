@@ -120,7 +120,9 @@ def export(
             "imputed, or leave them out of columns",
             ApproximationWarning,
         )
-    replicates = replicate_weights(chain, carried, count, rng)
+    replicates = replicate_weights(
+        chain, carried, [c for c in chain.table if str(c) in table], count, rng
+    )
     lines = lines_of(path, table, replicates)
     names = [f"rep{number}" for number in range(1, count + 1)]
     table = pd.concat([table, pd.DataFrame(replicates.weights, columns=names)], axis=1)

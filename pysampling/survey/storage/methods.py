@@ -69,7 +69,9 @@ class HandingOver:
         6.11
         """
         count = inputs.as_count(count, "count", 2)
-        return replicate_weights(self._chain, _carried(self._chain, imputed), count, rng)
+        return replicate_weights(
+            self._chain, _carried(self._chain, imputed), [*self._chain.table], count, rng
+        )
 
     def export(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ class ValuesJacobian:
     by_weights: Map | None = None
     by_errors: Map | None = None
     reader: Any = None
+    #: By randomly imputed column that forms its groups, to the effect of each gap's draw.
+    by_draws: dict[Any, Map] = field(default_factory=dict)
 
 
 class ModelErrors(NamedTuple):

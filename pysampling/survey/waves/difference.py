@@ -95,7 +95,13 @@ def _covariances(linkage: Linkage, domains: BothDomains, waves: list[WaveFigure]
     """What the samples show of it, and the bound on what they cannot."""
     columns = [places[domains.in_both] for places in domains.columns]
     seen, unseen = np.zeros((2, domains.in_both.size))
-    for tie in linkage.ties if domains.in_both.any() else ():
+    tied = [tie.links for tie in linkage.ties if _terms(waves, tie.links)]
+    crossed = [
+        tie
+        for tie in linkage.crossed
+        if not all(any(tie.links[k] is links[k] for links in tied) for k in (0, 1))
+    ]
+    for tie in [*linkage.ties, *crossed] if domains.in_both.any() else ():
         if (terms := _terms(waves, tie.links)) is not None:
             covariance = tie.covariance(terms, columns)
             seen[domains.in_both] += covariance.seen

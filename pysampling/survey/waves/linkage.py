@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -16,6 +17,7 @@ from ..link import Link
 from ..selection.given.replicates import GivenReplicates
 from ..selection.stage_link import Selection
 from ..stages.stage import Stage
+from ..values.roles import Imputation
 from . import joint_chances, ties
 from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
 from .ties import Tie, TieOfErrors
@@ -43,6 +45,10 @@ class Linkage:
     ties: list[Tie | TieOfErrors] = field(default_factory=list)
     unknown: list[UnknownCorrelation] = field(default_factory=list)
     pairs: list[Pairs] = field(default_factory=list)
+    #: How many links the two chains have from the same sample.
+    shared: int = 0
+    #: For imputations that a figure takes in one wave alone, as under another column's name.
+    crossed: list[TieOfErrors] = field(default_factory=list)
 
     @property
     def plain(self) -> Waves:
@@ -229,7 +235,14 @@ def _lineages(linkage: Linkage, links: list[Any], depth: int) -> list[Ints]:
 def _rows(linkage: Linkage, links: list[Any], depth: int) -> Pairs | None:
     if len(linkage.pairs) < depth:
         return None
-    return pairs_of_rows(linkage.waves, _lineages(linkage, links, depth), linkage.pairs[depth - 1])
+    lineages = _lineages(linkage, links, depth)
+    starts = [
+        max(k for k in range(chain.links.index(link)) if chain.links[k].parent_rows is not None)
+        for chain, link in zip(linkage.waves, links, strict=True)
+    ]
+    if starts[0] == starts[1] < linkage.shared:  # the very same rows
+        return Pairs.of(np.arange(lineages[0].size))
+    return pairs_of_rows(linkage.waves, lineages, linkage.pairs[depth - 1])
 
 
 @dataclass(frozen=True)
@@ -290,6 +303,24 @@ class _AfterStages:
         self.linkage.unknown.append(UnknownCorrelation((links[0], links[1]), 1, doubt + _UNRELATED))
 
 
+def _crossed_imputations(linkage: Linkage, depth: int) -> list[TieOfErrors]:
+    """Every two after ``depth`` stages that have not been tied."""
+    tied = {tie.links for tie in linkage.ties}
+    sides = [
+        [
+            link
+            for link in chain.of_kind(Imputation)
+            if len(chain.levels[chain.links.index(link)].stages) == depth
+        ]
+        for chain in linkage.waves
+    ]
+    found = []
+    for links in itertools.product(*sides):
+        if links not in tied and (rows := _rows(linkage, [*links], depth)) is not None:
+            found.append(TieOfErrors((links[0], links[1]), rows))
+    return found
+
+
 def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:
     """Independent samples share about Σ π₂ of the earlier one's units."""
     stages = [chain.stages[0] for chain in waves]
@@ -343,7 +374,7 @@ def linkage_of(waves: Waves, link: str | None, id: list[Any]) -> Linkage:
     if link == "independent":
         _warn_of_overlap(waves, id)
         return linkage
-    start = shared_start(waves)
+    linkage.shared = start = shared_start(waves)
     if link == "replicates" or any(chain.of_kind(GivenReplicates, start) for chain in waves):
         return replace(linkage, ties=[_of_replicates(waves, link)])
     if start and waves[0].lone_rule != waves[1].lone_rule:
@@ -356,4 +387,5 @@ def linkage_of(waves: Waves, link: str | None, id: list[Any]) -> Linkage:
             _tie_stage(linkage, number, link, id)
         for earlier, later in linkage.twins(number + 1):
             earlier.tie_to(later, _AfterStages(linkage, number + 1))
+        linkage.crossed += _crossed_imputations(linkage, number + 1)
     return linkage

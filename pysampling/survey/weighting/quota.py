@@ -16,7 +16,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ..._linear import indicator_matrix
-from ...errors import ApproximationWarning, InputError, warn
+from ...errors import ApproximationWarning, InputError, InputWarning, warn
 from ...variance.quadratic import QuadraticForm
 from ..chain import Answers, Chain, ids_of
 from ..jacobian import Jacobian, Map
@@ -114,7 +114,17 @@ def with_quota(chain: Chain, answers: Answers) -> Chain:
     reserve = reserve_of(chain)
     if reserve is None or not reserve.tried.any() or chain.answers is not None:
         return chain
-    if isinstance(chain.links[-1], Quota):  # that of a first visit
+    if isinstance(first := chain.links[-1], Quota):  # that of a first visit
+        is_reported = answers.responded | (
+            False if answers.scope_known is None else answers.scope_known
+        )
+        if not first.is_good.all() and not is_reported[~first.is_good].any():
+            warn(
+                f"answers tells nothing of the {np.count_nonzero(~first.is_good)} rows that failed "
+                "in the first visit, so they count as nonrespondents of unknown scope. Report "
+                "those that are out of scope as such, or totals will be too high",
+                InputWarning,
+            )
         return chain
     sites = chain.lineage[-1]
     # The field may replace every failure, or only sites out of scope, or only refusals.
@@ -159,10 +169,13 @@ def as_in_first_visit(chain: Chain, first: Chain) -> Chain:
         raise InputError("tried is a sample of another draw: pass the first visit to these sites")
     chain = use_reserve(chain, dict(zip(tried.labels, tried.tried, strict=True)))
     later = first.links[first.links.index(visits[0]) + 1 :]
-    nobody = np.zeros(len(chain.table), dtype=bool)
-    quota = (
-        later[0]
-        if later and isinstance(later[0], Quota)
-        else Quota(chain.levels[-1], nobody, nobody)
-    )
+    quota = next(iter(later), None)
+    if not isinstance(quota, Quota):
+        nobody = np.zeros(len(chain.table), dtype=bool)
+        is_known = first.answers is not None and len(first.table) == nobody.size
+        quota = Quota(
+            chain.levels[-1],
+            first.answers.eligible if first.answers and is_known else ~nobody,
+            nobody,
+        )
     return chain.then(quota, "quota: as in the first visit")

@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from pysampling import survey
-from pysampling.errors import ApproximationWarning, InputError
+from pysampling.errors import ApproximationWarning, InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::pysampling.errors.SamplingWarning")
 SITES = survey.draw({"site": range(700)}, 4, id="site", reserve=10, rng=1)
@@ -47,3 +47,9 @@ def test_a_first_visit_without_a_quota_lets_the_second_have_none():
 def test_another_draw_is_refused():
     with pytest.raises(InputError, match="another draw"):
         survey.draw({"site": range(700)}, 4, id="site", reserve=10, rng=2).use_reserve(FIRST)
+
+
+def test_a_visit_to_the_good_sites_alone_is_told_of_the_others():
+    answers = FIRST.rows.query("in_scope")[["site", "km"]]
+    with pytest.warns(InputWarning, match="4 rows that failed in the first visit"):
+        SITES.use_reserve(FIRST).with_answers(answers)

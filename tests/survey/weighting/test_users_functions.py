@@ -50,6 +50,7 @@ def by_helper(rows, value):
         lambda rows: rows.fillna({"job": 0}).job > 4,
         lambda rows: pd.notna(rows.job) & rows.job.isin([3]),
         lambda rows: ~np.isnan(rows.job) & rows.job.isin([3]),
+        lambda rows: rows.job.add(rows.pay, fill_value=0).where(rows.asked, 0),
         lambda rows: np.nan_to_num(rows.job) > 4,
         lambda rows: [not math.isnan(code) and code > 4 for code in rows.job],
         lambda rows: rows.asked & rows.job.isin([3, 5]),

@@ -21,6 +21,7 @@ from ...columns import as_numbers, cells_of, complete_column
 from ...linearisation.routes import Route, routes_of
 from ...values.alternatives import as_floats, holds_amounts
 from .amounts_link import Fit, HotDeck, Predicting
+from .drawn_groups import shifts_by_labels
 from .relations import model_of
 
 AmountMethod = Literal["mean", "ratio", "regression", "donor"]
@@ -330,6 +331,8 @@ def impute_amount(
         )
     table = chain.table.copy(deep=False)
     table[name] = filled
+    if link.is_imputed.any() and holds_amounts(table[name]):
+        link = replace(link, shifts=shifts_by_labels(chain, link, table[name], using, by))
     table[f"{name}_imputed"] = link.is_imputed
     note = f"imputation: {link.is_imputed.sum():,} of {rows.size:,} values of {name}, by {method}"
     if using:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,8 @@ class _InGroups(Imputation):
     groups: Ints
     is_observed: Mask
     is_imputed: Mask
+    #: By randomly imputed column of labels in the model: what each gap's draw adds to its mean.
+    shifts: dict[Any, Floats] = field(default_factory=dict, kw_only=True)
 
     @property
     def took_part(self) -> Mask:
@@ -57,6 +59,7 @@ class _InGroups(Imputation):
             "groups": self.groups,
             "observed": self.is_observed,
             "imputed": self.is_imputed,
+            "shifts": self.shifts,
         }
 
     @staticmethod
@@ -145,6 +148,7 @@ class Predicting(_InGroups, Prediction):
                 scale_rows(fit.terms, -fit.corrections * self.residuals),
             ),
             by_errors=against_complete_data(fit.deviations),
+            by_draws={name: against_complete_data(-shifts) for name, shifts in self.shifts.items()},
             reader=scale_rows(fit.basis, self.is_imputed.astype(np.float64)),
         )
 
@@ -221,7 +225,7 @@ class Predicting(_InGroups, Prediction):
     def from_record(cls, record: dict[str, Any], level: Level) -> Predicting:
         fitted = [record[key] for key in ("model", "values", "residuals", "influence", "squares")]
         fitted.append(Fit(**record["fit"]) if record.get("fit") else None)
-        return cls(*[*cls._common(record, level), *fitted])
+        return cls(*[*cls._common(record, level), *fitted], shifts=record.get("shifts", {}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,7 +305,8 @@ class HotDeck(_InGroups, RandomImputation):
 
         drawn, errors = residuals[gaps], factors * deviations[gaps]
         by_weights = moving(factors * drawn / self.before[self.donors], drawn / self.before[gaps])
-        return ValuesJacobian({}, by_weights, moving(errors, errors))
+        by_draws = {name: moving(-s[self.donors], -s[gaps]) for name, s in self.shifts.items()}
+        return ValuesJacobian({}, by_weights, moving(errors, errors), by_draws=by_draws)
 
     @cached_property
     def _leverage_factors(self) -> Floats:
@@ -346,7 +351,7 @@ class HotDeck(_InGroups, RandomImputation):
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> HotDeck:
         drawn: list[Any] = [record["donors"], as_column(record.get("answers"))]
-        return cls(*[*cls._common(record, level), *drawn])
+        return cls(*[*cls._common(record, level), *drawn], shifts=record.get("shifts", {}))
 
 
 def require_spread(chain: Chain, names: list[Any], action: str) -> None:

@@ -23,7 +23,7 @@ from ....imputation.categorical import Fit, fit
 from ...chain import Chain
 from ...columns import complete_column
 from .imputation_link import Imputing
-from .relations import model_of
+from .relations import columns_in, model_of
 
 _MOST_CATEGORIES = 50
 
@@ -34,6 +34,22 @@ def _category_effects(fitted: Fit, weights: Floats) -> Floats:
     residuals = fitted.chosen - fitted.result.raked.to_numpy()
     instruments = np.column_stack([residuals, np.ones(weights.size)]) * weights[:, None]
     return instruments @ np.linalg.pinv(instruments.T @ fitted.chosen, 1e-9).T
+
+
+def _damped(left: Floats, right: Floats, weights: Floats, ratio: float) -> tuple[Floats, Floats]:
+    """The logit's part, ``left`` ``right``', without its directions of a nearly perfect fit.
+
+    Its singular values are about the root of the ``ratio`` of gaps to respondents. A predictor that
+    separates the categories leaves a coefficient without bound, but also without effect, since the
+    raking then decides. Its singular value is the noise of a few draws, times that coefficient.
+    """
+    roots, most = np.sqrt(weights)[:, None], 3 * max(ratio, 1) ** 0.5
+    (first, of_first), (second, of_second) = np.linalg.qr(left * roots), np.linalg.qr(right / roots)
+    outer, values, inner = np.linalg.svd(of_first @ of_second.T)
+    if values.max(initial=0) <= most:
+        return left, right
+    values = np.minimum(values, most**2 / values.clip(min=most))
+    return first @ outer * values / roots, second @ inner.T * roots
 
 
 def _linearised(fitted: Fit, shares: Floats) -> tuple[Floats, Floats, Any, Any]:
@@ -52,8 +68,12 @@ def _linearised(fitted: Fit, shares: Floats) -> tuple[Floats, Floats, Any, Any]:
     effects[missing] = _category_effects(fitted, weights[missing])
     # The raking undoes what the logit does to whole categories, so it acts on v - c.
     scores = logit.scores(residuals) * weights[:, None]
-    right = np.hstack([effects, scores - effects @ (completed.T @ scores)])
-    left = np.hstack([fitted.totals.influence() - completed, logit.influence()])
+    ratio = weights[missing].sum() / weights[~missing].sum()
+    influence, scores = _damped(
+        logit.influence(), scores - effects @ (completed.T @ scores), weights, ratio
+    )
+    right = np.hstack([effects, scores])
+    left = np.hstack([fitted.totals.influence() - completed, influence])
 
     # The design's estimator misses a share of each row's own variance: that of responding, and
     # for a gap those of the unknown answer and of its draw. It also misses the last rounding.
@@ -103,7 +123,7 @@ def impute_categories(
 ) -> Chain:
     """The chain with the gaps of ``columns[0]`` filled on ``rows``, and with a link if it had any.
     ``options`` are the edit rules, the distance and its bounds."""
-    y, *used = columns
+    y, used = columns[0], [name for term in using for name in columns_in(term)]
     allowed, distance, bounds = options
     flag = f"{y}_imputed"
     column = whole.take(rows)

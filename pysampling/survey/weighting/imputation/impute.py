@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -9,14 +10,45 @@ import numpy as np
 from rcompat import Rng
 
 from .... import inputs
+from ...._lazy import pd
 from ....errors import InputError
 from ...chain import Chain, as_names
 from ...columns import column_of
 from ...conditions import known_condition
+from ...rows import rows_of
+from ...user_functions import columns_used
 from . import amounts
 from .amounts_link import require_spread
 from .categories import impute_categories
 from .relations import columns_in
+
+
+def _as_table(rule: Any, rows: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(rule(rows))
+
+
+def _deciding(chain: Chain, rules: list[Any]) -> list[Any]:
+    """The columns with imputed values that decide who was asked, or what a gap may be."""
+    candidates = [*filter(chain.hangs_on_imputation, chain.table)]
+    found: list[Any] = []
+    for rule in (rule for rule in rules if rule is not None and candidates):
+        rows = rows_of(chain)
+        if np.isscalar(rule):
+            found += [rule] * (rule in candidates)
+        elif callable(rule):
+            found += columns_used(partial(_as_table, rule), rows, candidates)
+        else:  # values tell their source only by following it
+            flags = pd.DataFrame(rule).reset_index(drop=True)
+            found += [name for name in candidates if _follows(flags, rows[name])]
+    return list(dict.fromkeys(found))
+
+
+def _follows(flags: pd.DataFrame, column: pd.Series) -> bool:
+    """Whether some column of ``flags`` varies, but not among the rows with one label."""
+    codes, labels = pd.factorize(column)
+    if len(flags) != len(column) or len(labels) > len(column) / 2:
+        return False
+    return bool(((flags.groupby(codes).nunique().max() == 1) & (flags.nunique() > 1)).any())
 
 
 def impute(
@@ -48,6 +80,7 @@ def impute(
     if chain.weights[rows].min() <= 0:
         raise InputError("the calibration left weights of 0 or less: impute first, or give bounds")
     column = inputs.without_blanks(column_of(chain, y, "y", np.arange(len(chain.table))))
+    used += [name for name in _deciding(chain, [where, options[0]]) if name not in (y, *used)]
     if method is None:
         terms = [*using, tuple(groups)] if groups else using
         return impute_categories(chain, column, rows, terms, [y, *used], options, rng)
