@@ -82,8 +82,8 @@ def lines_of(path: Path, table: pd.DataFrame, replicates: Replicates) -> Lines:
         f'  type = "other", scale = {scale!r}, rscales = 1, mse = TRUE, degf = {df:g}',
         ")",
         *([f"design <- subset(design, {SCOPE})"] if has_scope else []),
-        f"# Before survey 4.4, subset() forgets degf: pass df = {df:g} to confint() there.",
-        f'if (packageVersion("survey") < "4.4") design$degf <- {df:g}',
+        f"# Before survey 4.5, subset() forgets degf: pass df = {df:g} to confint() there.",
+        f'if (packageVersion("survey") < "4.5") design$degf <- {df:g}',
     ]
     svy = [
         "import pandas, polars, svy",

@@ -70,7 +70,7 @@ def test_percentages_and_a_level_that_follows_from_the_size(given):
 @pytest.mark.parametrize(
     ("totals", "options", "error", "message"),
     [
-        ({"sex": {"f": 1040}}, {}, InputError, "lacks a level of 'sex'"),
+        ({"sex": {"f": 1040}}, {}, InputError, "no value for level 'm'"),
         ({"sex": {"f": 52}}, {"population_size": 2000}, InputError, "divide them by 100"),
         ({"sex": {"f": 2100}}, {"population_size": 2000}, InfeasibleError, "leaves none"),
         ({"sex": {"f": 900, "m": 800}}, {"by": "land"}, InputError, "for each group"),

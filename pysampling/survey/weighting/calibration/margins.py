@@ -35,8 +35,8 @@ class Margin:
     are_counts: bool = False
     #: Whether the counts add up to the whole population.
     is_partition: bool = False
-    #: Whether one level is left out, whose count follows from the population's size.
-    lacks_a_level: bool = False
+    #: The one level that is left out, if any. Its count follows from the population's size.
+    lacking_levels: tuple[Any, ...] = ()
     #: Where the totals are shares of the sample's own sum of weights: their derivative by those.
     moving: Any = None
 
@@ -137,7 +137,7 @@ def _of_labels(chain: Chain, key: Any, counts: Any, in_scope: bool | None) -> Ma
         _names_in(chain, key),
         are_counts=True,
         is_partition=rows.size == counted_rows(chain, in_scope).size,
-        lacks_a_level=lacks_a_level,
+        lacking_levels=tuple({*labels} - {*keyed.keys}) if keyed and lacks_a_level else (),
     )
 
 
@@ -185,11 +185,13 @@ def whole_of(values: Floats) -> float | None:
 
 def _shares_in(margins: list[Margin], size: float | None) -> list[Floats | None]:
     """For each margin its shares, if it has those and not counts."""
-    wholes = [whole_of(m.totals) if m.are_counts and not m.lacks_a_level else None for m in margins]
+    wholes = [
+        whole_of(m.totals) if m.are_counts and not m.lacking_levels else None for m in margins
+    ]
     found: list[Floats | None] = []
     for margin, whole in zip(margins, wholes, strict=True):
         total = margin.totals.sum()
-        if margin.lacks_a_level and (total < 1 or (total < 100 and 100 in wholes)):
+        if margin.lacking_levels and (total < 1 or (total < 100 and 100 in wholes)):
             found.append(margin.totals / (1 if total < 1 else 100))
         # A hundred units of a larger population are no percentages unless all rows count.
         elif whole == 1 or (
@@ -206,7 +208,8 @@ def _require_a_rest(chain: Chain, margin: Margin, size: float | None, rows: Ints
     given = margin.totals.sum()
     if size is None:
         raise InputError(
-            f"totals lacks a level of {margin.used[0]!r}: give its count, or population_size"
+            f"totals[{margin.used[0]!r}] has no value for level {margin.lacking_levels[0]!r}: give "
+            "its count, or population_size"
         )
     if given >= size:
         raise InfeasibleError(
@@ -309,6 +312,6 @@ def margins_of(
         if part is not None and whole is not None:
             moving = everyone @ sparse.csr_matrix(part) if is_estimated else None
             margins[k] = replace(margins[k], totals=part * whole, moving=moving)
-        if margins[k].lacks_a_level:
+        if margins[k].lacking_levels:
             _require_a_rest(chain, margins[k], whole, rows)
     return _reconciled(margins, has_size=bool(size or is_estimated))
