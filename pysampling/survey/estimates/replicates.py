@@ -63,19 +63,24 @@ class Replicates(Result):
         )
 
 
-def _noise(rows: int, count: int, rng: Rng) -> np.ndarray:
-    """Random signs, one byte each. Where there is room their rows are made orthogonal, which
-    leaves no simulation error in the variance of a total."""
+def _noise(sizes: list[int], leading: int, count: int, rng: Rng) -> list[np.ndarray]:
+    """Random signs, one byte each, in blocks of these ``sizes``. Where there is room the rows are
+    made orthogonal, which leaves no simulation error in the variance of a total: those of all
+    blocks, or else of the ``leading`` ones."""
+    rows = sum(sizes)
     signs = np.empty((rows, count), dtype=np.int8)
     with borrow(rng) as state:
         for start in range(0, rows, height := max(_CELLS_AT_ONCE // count, 1)):
             block = signs[start : start + height]
             block[:] = np.where(uniforms(state, block.size) < 0.5, -1, 1).reshape(block.shape)
-    if not 0 < rows < count or rows > _MOST_ORTHOGONAL:
-        return signs
-    # With a constant row first, the others have the mean 0.
-    axes, triangle = np.linalg.qr(np.vstack([np.ones(count), signs]).T)
-    return (axes * np.where(triangle.diagonal() < 0, -1, 1)).T[1:] * count**0.5
+    blocks = np.split(signs, np.cumsum(sizes)[:-1])
+    for taken in len(sizes), leading:
+        if 0 < (rows := sum(sizes[:taken])) < count and rows <= _MOST_ORTHOGONAL:
+            # With a constant row first, the others have the mean 0.
+            axes, triangle = np.linalg.qr(np.vstack([np.ones(count), signs[:rows]]).T)
+            orthogonal = (axes * np.where(triangle.diagonal() < 0, -1, 1)).T[1:] * count**0.5
+            return np.split(orthogonal, np.cumsum(sizes[:taken])[:-1]) + blocks[taken:]
+    return blocks
 
 
 def _degrees_of_freedom(chain: Chain, replicates: int) -> float:
@@ -196,8 +201,12 @@ def perturbations(chain: Chain, carried: Carried, count: int, rng: Rng) -> Pertu
         None if has_values else Carrier.of(chain, routes, names, domains, not moves_with_donors)
     )
     forms = _forms(chain, carried)
-    ends = np.cumsum([0 if form is None else form.roots.shape[0] for form in forms])
-    noise = _noise(int(ends[-1]), count, rng)
+    sizes = [0 if form is None else form.roots.shape[0] for form in forms]
+    # A prediction has a root for each row, and in small sampling fractions adds little.
+    leading = min(
+        (k for k, link in enumerate(chain.links) if isinstance(link, Prediction)), default=0
+    )
+    noise = _noise(sizes, leading, count, rng)
     weights = chain.weights[chain.active, None]
     changes = np.empty((weights.size, count))
     values: dict[Any, Floats] = {}
@@ -205,7 +214,7 @@ def perturbations(chain: Chain, carried: Carried, count: int, rng: Rng) -> Pertu
     width = max(_CELLS_AT_ONCE // size, 1)
     for start in range(0, count, width):
         part = slice(start, start + width)
-        noises = np.split(noise[:, part].astype(np.float64), ends[:-1])
+        noises = [block[:, part].astype(np.float64) for block in noise]
         moved, changed = _changes(chain, routes, forms, noises)
         if carrier is not None:
             start_at = np.zeros(moved.shape)

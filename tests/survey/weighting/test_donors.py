@@ -125,3 +125,9 @@ def test_the_advice_for_two_related_amounts_can_be_followed():
         first.impute("b", method="mean").statistic(product, rng=1)
     assert [str(warning.message)[:27] for warning in said] == ["'b' was imputed without 'a'"]
     first.impute("b", "a", method="regression").statistic(product, rng=1)
+
+
+def test_few_clusters_leave_next_to_no_simulation_error_after_a_prediction():
+    done = Sample.from_rows(ROWS, 1e-6, cluster="area").impute("a", method="mean")
+    table = done.statistic(lambda rows, weights: weights @ rows.a, replicates=30, rng=1)
+    assert table.se.item() == pytest.approx(done.total("a").se.item(), rel=1e-3)
