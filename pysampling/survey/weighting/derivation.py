@@ -60,10 +60,11 @@ def _link_of(
                 ApproximationWarning,
             )
             return link
-    slopes = {source: slope_by(trial, rows, source) for source in sources}
-    curved = [source for source, slope in slopes.items() if slope is None]
+    found = {source: slope_by(trial, rows, source) for source in sources}
+    slopes = {source: slope for source, slope in found.items() if slope is not None}
+    curved = [source for source in sources if source not in slopes]
     # A sum of columns needs no relation between them.
-    if curved or any(np.ptp(slope) > 1e-6 * np.abs(slope).max() for slope in slopes.values()):  # type: ignore[arg-type]
+    if curved or any(np.ptp(slope) > 1e-6 * np.abs(slope).max() for slope in slopes.values()):
         warn_of_unknown_relations(chain, [], [c for c in used if c not in RESERVED], [], None)
     for source in curved:
         warn_of_lost_spread(chain, source)

@@ -14,7 +14,8 @@ from ....inputs.arrays import is_pandas
 from ...chain import Chain
 from ...columns import cells_of
 from ...selection.given.replicates import GivenWeights
-from .margins import Margin, margins_of, whole_of
+from .margins import margins_of
+from .population import Margin, whole_of
 
 
 def _picked(entries: Mapping[Any, Any], label: Any, labels: list[Any], name: str) -> Any:

@@ -25,8 +25,9 @@ from ..imputation.amounts_link import require_spread
 from ..lost_clusters import depth_of, units_of
 from .by_group import margins_by_group
 from .calibration_link import Calibrating
-from .margins import Margin, counted_rows, margins_of
+from .margins import counted_rows, margins_of
 from .overfitting import warn_of_overfitting
+from .population import Margin
 from .undercoverage import phase_of
 
 _MOST_STEPS = 500

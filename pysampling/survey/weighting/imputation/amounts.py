@@ -20,8 +20,9 @@ from ...chain import Chain
 from ...columns import as_numbers, cells_of, complete_column
 from ...linearisation.routes import Route, routes_of
 from ...values.alternatives import as_floats, holds_amounts
-from .amounts_link import Fit, HotDeck, Predicting
+from .amounts_link import Fit, Predicting
 from .drawn_groups import shifts_by_labels
+from .hot_deck import HotDeck
 from .relations import model_of
 
 AmountMethod = Literal["mean", "ratio", "regression", "donor"]

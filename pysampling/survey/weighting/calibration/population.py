@@ -1,0 +1,141 @@
+"""Margins as counts of one population, from shares, percentages and rounded counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints
+
+from .... import inputs
+from ...._lazy import sparse
+from ....errors import InfeasibleError, InputError, InputWarning, warn
+from ...chain import Chain
+
+#: Counts whose sums differ by less than this share have only been rounded.
+_ROUNDED = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """Sparse columns on the sample's rows, with their totals and names."""
+
+    columns: Any
+    totals: Floats
+    names: list[Any]
+    title: str
+    #: The columns of the sample that it uses.
+    used: list[Any]
+    are_counts: bool = False
+    #: Whether the counts add up to the whole population.
+    is_partition: bool = False
+    #: The one level that is left out, if any. Its count follows from the population's size.
+    lacking_levels: tuple[Any, ...] = ()
+    #: Where the totals are shares of the sample's own sum of weights: their derivative by those.
+    moving: Any = None
+
+
+def whole_of(values: Floats) -> float | None:
+    """1 or 100, if the values are shares or percentages, each rounded to a hundredth or less."""
+    slack = min(0.005 * values.size, 0.03) + 1e-9
+    wholes = [whole for whole in (1, 100) if abs(values.sum() / whole - 1) <= slack]
+    return wholes[0] if wholes and values.max() <= wholes[0] else None
+
+
+def _shares_in(margins: list[Margin], size: float | None) -> list[Floats | None]:
+    """For each margin its shares, if it has those and not counts."""
+    wholes = [
+        whole_of(m.totals) if m.are_counts and not m.lacking_levels else None for m in margins
+    ]
+    found: list[Floats | None] = []
+    for margin, whole in zip(margins, wholes, strict=True):
+        total = margin.totals.sum()
+        if margin.lacking_levels and (total < 1 or (total < 100 and 100 in wholes)):
+            found.append(margin.totals / (1 if total < 1 else 100))
+        # A hundred units of a larger population are no percentages unless all rows count.
+        elif whole == 1 or (
+            whole and margin.is_partition and not np.isclose(total, size or 0, _ROUNDED * 10)
+        ):
+            found.append(margin.totals / total)
+        else:
+            found.append(None)
+    return found
+
+
+def _require_a_rest(chain: Chain, margin: Margin, size: float | None, rows: Ints) -> None:
+    """The level that a margin leaves out has what is left of the ``size``."""
+    given = margin.totals.sum()
+    if size is None:
+        raise InputError(
+            f"totals[{margin.used[0]!r}] has no value for level {margin.lacking_levels[0]!r}: give "
+            "its count, or population_size"
+        )
+    if given >= size:
+        raise InfeasibleError(
+            f"totals counts {given:.8g} of {size:.8g} units in some levels of {margin.used[0]!r}, "
+            "which leaves none for the level that it lacks"
+        )
+    share = (chain.weights @ margin.columns).sum() / chain.weights[rows].sum()
+    if (
+        given < 100 < size
+        and abs(np.log(given / 100 / share)) < abs(np.log(given / size / share)) / 3
+    ):
+        raise InputError(
+            f"totals counts {given:.8g} of {size:.8g} units in some levels of {margin.used[0]!r}, "
+            f"where the sample has {share:.0%}. If those are percentages, divide them by 100"
+        )
+
+
+def _reconciled(margins: list[Margin], has_size: bool) -> list[Margin]:
+    """Scale rounded counts to one population: the given size, or else the first margin's sum."""
+    whole = [margin for margin in margins if margin.is_partition]
+    sums = {margin.title: float(margin.totals.sum()) for margin in whole}
+    if not sums or max(sums.values()) <= min(sums.values()) * (1 + 1e-9):
+        return margins
+    size = whole[-1 if has_size else 0].totals.sum()
+    half_units = sum(margin.totals.size for margin in whole) / 2
+    allowed = max(_ROUNDED * size, min(half_units, 10 * _ROUNDED * size))
+    if max(sums.values()) - min(sums.values()) > allowed:
+        raise InfeasibleError(f"the counts of totals add up to different populations: {sums}")
+    warn(
+        f"the counts of totals add up to {sums}, as after rounding: all were scaled to {size:.10g}",
+        InputWarning,
+    )
+    return [
+        replace(margin, totals=margin.totals * size / margin.totals.sum())
+        if margin.is_partition
+        else margin
+        for margin in margins
+    ]
+
+
+def of_one_population(
+    chain: Chain, margins: list[Margin], size: Any, rows: Ints, takes_shares: bool
+) -> list[Margin]:
+    """With counts in the place of shares, and a margin for any ``size`` on the ``rows``."""
+    size = None if size is None else inputs.as_number(size, "population_size", 1)
+    shares: list[Floats | None] = [None] * len(margins)
+    if size or takes_shares:
+        shares = _shares_in(margins, size)
+    counted = [
+        m.totals.sum() for m, s in zip(margins, shares, strict=True) if m.is_partition and s is None
+    ]
+    everyone = sparse.csr_matrix(
+        (np.ones(rows.size), (rows, np.zeros_like(rows))), (len(chain.table), 1)
+    )
+    is_estimated = not (size or counted) and any(part is not None for part in shares)
+    whole = float(chain.weights[rows].sum()) if is_estimated else size or next(iter(counted), None)
+    if size or is_estimated:
+        margins.append(
+            Margin(everyone, np.ones(1), ["population_size"], "the population size", [], True, True)
+        )
+        shares.append(np.ones(1))
+    for k, part in enumerate(shares):
+        if part is not None and whole is not None:
+            moving = everyone @ sparse.csr_matrix(part) if is_estimated else None
+            margins[k] = replace(margins[k], totals=part * whole, moving=moving)
+        if margins[k].lacking_levels:
+            _require_a_rest(chain, margins[k], whole, rows)
+    return _reconciled(margins, has_size=bool(size or is_estimated))
