@@ -16,6 +16,7 @@ from .._lazy import pd
 from ..errors import InputError
 from .linearisation.degrees_of_freedom import Sources, sources_of
 from .linearisation.estimator import Estimator
+from .linearisation.routes import Route, routes_of
 from .link import Level, Link
 from .stages.stage import Stage
 from .values.roles import Imputation
@@ -130,6 +131,20 @@ class Chain:
     def hangs_on_imputation(self, name: Any) -> bool:
         """Whether a column is imputed, or was computed from one that is."""
         return name in self.imputed or name in self.derived
+
+    def columns_from(self, imputed: Iterable[Any]) -> list[Any]:
+        """Those that hang on some of these ``imputed`` columns, and on no other imputation."""
+        origins = {*imputed}
+        return [
+            name
+            for name in self.table
+            if self.hangs_on_imputation(name) and {*self.derived.get(name, [name])} <= origins
+        ]
+
+    def has_slopes(self, name: Any) -> bool:
+        """Whether the chain rule leads from a column to every prediction that it hangs on."""
+        routes = routes_of(self.for_columns([name]).links, [name])
+        return not routes.positions(Route.ESTIMATED_SLOPES)
 
     def imputed_rows(self, name: Any) -> Mask:
         """Which rows had a gap in a column, or in one that it comes from."""

@@ -9,6 +9,7 @@ import numpy as np
 from rcompat.arrays import Ints, Mask
 
 from .. import inputs
+from .._lazy import pd
 from ..errors import InputError
 from ..typing import Column, Values
 from .chain import Chain
@@ -19,6 +20,21 @@ from .user_functions import Function, values_on_rows
 
 #: A boolean column, a function of the rows, or its values.
 Condition: TypeAlias = Column | Function | Values
+
+
+def as_flags(column: pd.Series, argument: str, example: str) -> tuple[Mask, Mask]:
+    """Which values are true, and which are gaps. The ``example`` is a function to advise."""
+    column = inputs.without_blanks(column)
+    gaps = column.isna().to_numpy()
+    known = column[~gaps] if gaps.any() else column
+    if column.dtype.kind != "b" and not known.isin([0, 1]).all():
+        raise InputError(
+            f"{argument} has {known[~known.isin([0, 1])].tolist()[0]!r}, but it must be "
+            f"true or false: pass a function such as {example}"
+        )
+    is_true = np.zeros(gaps.size, dtype=bool)
+    is_true[~gaps] = known.to_numpy().astype(bool)
+    return is_true, gaps
 
 
 def as_condition(chain: Chain, where: Any, argument: str, rows: Ints) -> tuple[Mask, Mask]:
@@ -33,16 +49,7 @@ def as_condition(chain: Chain, where: Any, argument: str, rows: Ints) -> tuple[M
         column = values_on_rows(where, table, argument).iloc[places]
         for gaps in decided_by_gaps(where, table).values() if callable(where) else ():
             unknown |= gaps[places]
-    column = inputs.without_blanks(column)
-    gaps = column.isna().to_numpy()
-    known = column[~gaps] if gaps.any() else column
-    if column.dtype.kind != "b" and not known.isin([0, 1]).all():
-        raise InputError(
-            f"{argument} has {known[~known.isin([0, 1])].tolist()[0]!r}, but it must be "
-            "true or false: pass a function such as lambda rows: rows.status == 'employed'"
-        )
-    is_met = np.zeros(rows.size, dtype=bool)
-    is_met[~gaps] = known.to_numpy().astype(bool)
+    is_met, gaps = as_flags(column, argument, "lambda rows: rows.status == 'employed'")
     return is_met, unknown | gaps
 
 

@@ -46,10 +46,9 @@ def _asked_about(function: Function, rows: pd.DataFrame) -> list[Any]:
             name = frame.f_code.co_name
             if name == "__array_ufunc__":
                 name = getattr(frame.f_locals.get("ufunc"), "__name__", "")
-            if "fill_value" in frame.f_code.co_varnames and _is_users(frame.f_back):
-                subjects.extend(
-                    [None] * (frame.f_locals.get("fill_value") is not None and name != "shift")
-                )
+            fills = "fill_value" in frame.f_code.co_varnames and name != "shift"
+            if fills and frame.f_locals.get("fill_value") is not None and _is_users(frame.f_back):
+                subjects.append(None)
             if name in _QUESTIONS and _is_users(frame.f_back):
                 subjects.append(frame.f_locals.get(frame.f_code.co_varnames[0]))
 

@@ -22,7 +22,7 @@ from ..._linear import indicator_matrix, scale_rows
 from ...errors import ApproximationWarning, warn
 from ..chain import Chain
 from ..linearisation.imputed_values import ChangedValues
-from ..linearisation.routes import Route, Routes, routes_of
+from ..linearisation.routes import Route, Routes
 from ..values.alternatives import as_floats, holds_amounts
 from ..values.roles import Imputation, Prediction
 
@@ -114,7 +114,8 @@ def likely_domains(chain: Chain, names: list[Any]) -> list[Ints]:
         if name not in flags and not chain.hangs_on_imputation(name):
             with contextlib.suppress(TypeError):  # nested values
                 codes, labels = pd.factorize(chain.table[name], use_na_sentinel=False)
-                found += [codes] * (1 < len(labels) <= _MOST_LABELS)
+                if 1 < len(labels) <= _MOST_LABELS:
+                    found.append(codes)
     found.sort(key=np.max)
     counts = np.cumsum([codes.max() + 1 for codes in found])
     return found[: np.count_nonzero(counts * _LEAST_ROWS <= chain.in_scope.size)]
@@ -178,17 +179,11 @@ class Carrier:
         for position in routes.positions(Route.SLOPES, Route.ESTIMATED_SLOPES, Route.DRAWS):
             link = chain.estimator.imputed_values.imputation(position)
             totals += _totals_of(chain, link, routes.by_link[position], names, has_classes)
-        followed = [
-            name
-            for name in names
-            if not routes_of(chain.for_columns([name]).links, [name]).positions(
-                Route.ESTIMATED_SLOPES
-            )
-        ]
-        for codes in domains if totals else ():
-            totals += _in_domains(chain, codes, followed)
         if not totals:
             return None
+        followed = [*filter(chain.has_slopes, names)]
+        for codes in domains:
+            totals += _in_domains(chain, codes, followed)
         weights = np.zeros(len(chain.table))
         weights[chain.in_scope] = np.abs(chain.weights[chain.in_scope])
         columns = sparse.hstack([part.columns for part in totals], format="csr")

@@ -201,6 +201,8 @@ def perturbations(chain: Chain, carried: Carried, count: int, rng: Rng) -> Pertu
         None if has_values else Carrier.of(chain, routes, names, domains, not moves_with_donors)
     )
     forms = _forms(chain, carried)
+    plain = routes_of(chain.links)
+    plain_forms = estimator.forms(plain) if moves_with_donors else []
     sizes = [0 if form is None else form.roots.shape[0] for form in forms]
     # A prediction has a root for each row, and in small sampling fractions adds little.
     leading = min(
@@ -219,8 +221,7 @@ def perturbations(chain: Chain, carried: Carried, count: int, rng: Rng) -> Pertu
         if carrier is not None:
             start_at = np.zeros(moved.shape)
             if moves_with_donors:
-                plain = routes_of(chain.links)
-                start_at = _changes(chain, plain, estimator.forms(plain), noises)[0] - moved
+                start_at = _changes(chain, plain, plain_forms, noises)[0] - moved
             moved += carrier.weight_changes(changed, start_at)
         for name in {*names} & {*changed.values} if has_values else ():
             values.setdefault(name, np.empty(changes.shape))[:, part] = changed.values[name][
@@ -240,12 +241,7 @@ def replicate_weights(
 ) -> Replicates:
     """See :meth:`Sample.replicate_weights`. They suit every column that hangs on no other
     imputations than the columns ``names`` do, also by the labels of the ``columns``."""
-    origins = {*chain.with_origins(names)}
-    names = [
-        name
-        for name in chain.table
-        if chain.hangs_on_imputation(name) and {*chain.derived.get(name, [name])} <= origins
-    ]
+    names = chain.columns_from(chain.with_origins(names))
     domains = likely_domains(chain, columns) if names else []
     chain = chain.for_columns(names)
     carried = Carried.by_weights(chain, names, [], domains)

@@ -117,6 +117,7 @@ class Subpopulation:
         chain = self.chain.for_columns([*numbers, *crossed, *self.conditions])
         for related in [[name] for name in numbers] if is_of_totals and numbers else [numbers]:
             warn_of_unknown_relations(self.chain, crossed, related, self.conditions, subset)
-        # A condition cuts across an imputation's groups as a further column would.
-        classes = [*between, *self.by, *self.conditions, *[_A_CONDITION] * self._has_condition]
+        classes = [*between, *self.by, *self.conditions]
+        if self._has_condition:  # it cuts across an imputation's groups as a further column would
+            classes.append(_A_CONDITION)
         return domains.of(chain, [*numbers, *labels], classes)

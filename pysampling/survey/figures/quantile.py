@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from ...variance.intervals import t_quantile
 from ..estimates.domains import Domains, Errors
 from ..estimates.linearised import Part, combined
 from .figure import Estimate, Figure, Key, TableColumns, with_limits
-from .sums import mean_of
+from .sums import of_indicator
 
 #: Fewer equal values than this may be a donor and its copies.
 _LEAST_HEAP = 5
@@ -83,15 +83,12 @@ def _share_below(
 ) -> Estimate:
     """Of the values that ``compare`` as less than their domain's limit, or as no more."""
     by_row = limits[domains.codes]
+
+    def is_below(places: Ints, values: pd.Series) -> Any:
+        return compare(values.to_numpy(), by_row[places])
+
     inside = compare(y, by_row).astype(np.float64)
-    share = mean_of(domains, inside)
-    sizes = domains.totals(1.0)[domains.codes]
-
-    def at_values(places: Ints, values: pd.Series) -> Floats:
-        changes = compare(values.to_numpy(), by_row[places]) - inside[places]
-        return share.derivative[places] + changes / sizes[places]
-
-    return Estimate(domains, replace(share, at_values={name: at_values}), level)
+    return Estimate(domains, of_indicator(domains, name, is_below, inside, is_total=False), level)
 
 
 def _quantile(domains: Domains, name: Any, y: Floats, q: float, level: float) -> Estimate:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from ... import inputs
 from ..._lazy import pd, special
@@ -38,7 +38,7 @@ class _OfLevels(Figure):
     ) -> Estimate:
         """``code`` is -1 for a level that these rows lack."""
 
-        def has_level(values: pd.Series) -> Any:
+        def has_level(places: Ints, values: pd.Series) -> Any:
             label = levels.labels[code]
             if code >= 0 and values.dtype.kind == "f":  # amounts come back with rounding errors
                 return np.isclose(values, float(label), rtol=1e-12, atol=1e-12)

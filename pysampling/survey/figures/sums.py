@@ -56,14 +56,21 @@ def mean_of(domains: Domains, y: Floats) -> Linearised:
 
 
 def of_indicator(
-    domains: Domains, name: Any, test: Callable[[pd.Series], Any], inside: Floats, is_total: bool
+    domains: Domains,
+    name: Any,
+    test: Callable[[Ints, pd.Series], Any],
+    inside: Floats,
+    is_total: bool,
 ) -> Linearised:
-    """The count or the share of the rows ``inside``, whose values of a column pass the ``test``."""
+    """The count or the share of the rows ``inside``, whose values of a column pass the ``test``.
+    That gets some rows' positions, and values for them."""
     figure = total_of(domains, inside) if is_total else mean_of(domains, inside)
 
     def at_values(places: Ints, values: pd.Series) -> Floats:
         slopes = 1.0 if is_total else _over_totals(domains, figure)[places]
-        return figure.derivative[places] + slopes * (np.asarray(test(values)) - inside[places])
+        return figure.derivative[places] + slopes * (
+            np.asarray(test(places, values)) - inside[places]
+        )
 
     return replace(figure, at_values={name: at_values})
 

@@ -33,7 +33,7 @@ class Term:
     link: Link
     #: For an imputation's model, the errors that the form's roots hold.
     errors: ModelErrors | None = None
-    #: Where the figures are not linear in given replicates: by column, each one's scaled change.
+    #: For given replicates: by column, each one's scaled change in the figure.
     changes: Floats | None = None
 
     def values(self, rows: Mask | None = None) -> Floats:

@@ -169,9 +169,11 @@ class ImputedValues:
         link = self.links[position]
 
         def compute() -> dict[Any, Any]:
+            found = self._alternatives_at(position).items()
+            if any(others.labels is not None for _, others in found):
+                return {}  # labels do not add up
             if isinstance(link, RandomImputation):
                 return {link.made_column: link.effects}
-            found = self._alternatives_at(position).items()
             return {name: self.draws_of(name).effects(others.matrix) for name, others in found}
 
         return dict(self._remembered(("effects", position), compute))
@@ -239,7 +241,7 @@ class ImputedValues:
             if slope is None:
                 continue
             if jacobian is None or route is Route.DRAWS:
-                for origin, matrix in self._effects(k).items() if self._adds_up(k) else ():
+                for origin, matrix in self._effects(k).items():
                     _add(effects, origin, slope.summed(matrix))
                 if route is Route.DRAWS:
                     found[k] = self._by_draws(k, effects.get(name, slope))
@@ -256,10 +258,6 @@ class ImputedValues:
             parts = [by_errors[j].scaled(loading) for j, loading in loadings.items()]
             found[k] = Refitted(by_weights[k], form, reduce(Variables.plus, parts), errors)
         return found
-
-    def _adds_up(self, position: int) -> bool:
-        """Whether the link's column has alternatives that are amounts."""
-        return all(others.labels is None for others in self._alternatives_at(position).values())
 
     def forward(
         self,
@@ -286,7 +284,7 @@ class ImputedValues:
             if route is not None and isinstance(self.links[k], RandomImputation):
                 draws[name] = self._changed_draws(k, weights[k], noises[k][1] if noises else None)
             if jacobian is None or route is Route.DRAWS:
-                effects = self._effects(k) if self._adds_up(k) else {}
+                effects = self._effects(k)
                 parts = [effects[origin] @ draws[origin] for origin in effects if origin in draws]
             else:
                 pairs: list[tuple[Map | None, Floats | None]]

@@ -108,10 +108,11 @@ def export(
     chain.require_ready("export")
     table = _table(chain, columns)
     imputed = chain.for_columns(carried).imputed
+    followed = chain.columns_from(imputed)
     not_carried = [
         name
-        for name in filter(chain.hangs_on_imputation, chain.table)
-        if str(name) in table and not {*chain.derived.get(name, [name])} <= {*imputed}
+        for name in chain.columns_from(chain.imputed)
+        if str(name) in table and name not in followed
     ]
     if not_carried:
         warn(

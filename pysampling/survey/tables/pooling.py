@@ -46,8 +46,8 @@ def _pooled(tables: list[pd.DataFrame], figures: list[Figure], level: float) -> 
     }
     if all(figure.is_total for figure in figures):  # a class that some value leaves empty
         is_absent = np.array([~index.isin(table.index) for table in tables])
-        for name in "estimate", "se", "n":
-            stacked.get(name, np.empty(is_absent.shape))[is_absent] = 0
+        for name in {"estimate", "se", "n"} & {*stacked}:
+            stacked[name][is_absent] = 0
     count, estimates = len(tables), stacked["estimate"].mean(axis=0)
     within, between = np.mean(stacked["se"] ** 2, axis=0), stacked["estimate"].var(axis=0, ddof=1)
     variances = within + (1 + 1 / count) * between

@@ -13,6 +13,7 @@ from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError, InputWarning, warn
 from ..chain import Answers, Chain, ids_of, require_unique
+from ..conditions import as_flags
 from ..gaps_in_functions import decided_by_gaps
 from ..joining import ids_in, positions
 from ..rows import SCOPE, scope_column, spread
@@ -72,15 +73,10 @@ def _flags(answers: pd.DataFrame, given: Any, name: str) -> tuple[Mask, Mask]:
         for gaps in decided_by_gaps(function, answers).values():
             given = given.astype(object).mask(gaps)
     inputs.require_aligned(**{"answers": answers, name: given})
-    column = inputs.without_blanks(inputs.columns_of(given, name)[0])
+    column = inputs.columns_of(given, name)[0]
     inputs.require_length(column, name, len(answers), "answers")
-    known = column.notna().to_numpy()
-    if not column[known].isin([0, 1]).all():
-        raise InputError(
-            f"{name} has {column[known & ~column.isin([0, 1])].tolist()[0]!r}, but it must be true "
-            "or false: pass a function such as lambda answers: answers.result == 'complete'"
-        )
-    return column.astype(object).where(known, False).to_numpy(bool), known
+    is_true, gaps = as_flags(column, name, "lambda answers: answers.result == 'complete'")
+    return is_true, ~gaps
 
 
 def _scope(answers: pd.DataFrame, eligible: Any) -> tuple[Mask, Mask]:

@@ -18,7 +18,6 @@ from ...._linear import whitener
 from ....errors import ApproximationWarning, InfeasibleError, InputError, warn
 from ...chain import Chain
 from ...columns import as_numbers, cells_of, complete_column
-from ...linearisation.routes import Route, routes_of
 from ...values.alternatives import as_floats, holds_amounts
 from .amounts_link import Fit, Predicting
 from .drawn_groups import shifts_by_labels
@@ -169,13 +168,12 @@ def _imputed_predictors(gaps: Gaps, names: list[Any], x: Floats) -> tuple[dict[A
 def followed_predictors(chain: Chain, method: Any, using: list[Any], by: list[Any]) -> list[Any]:
     """Those that hang on an imputation, and whose variance a prediction follows by its slope."""
     crossed = [*by, *(name for term in using if not np.isscalar(term) for name in term)]
-    followed = []
-    for name in using if method in ("ratio", "regression") else ():
-        if np.isscalar(name) and name not in crossed and chain.hangs_on_imputation(name):
-            routes = routes_of(chain.for_columns([name]).links, [name])
-            if holds_amounts(chain.table[name]) and not routes.positions(Route.ESTIMATED_SLOPES):
-                followed.append(name)
-    return followed
+    return [
+        name
+        for name in (using if method in ("ratio", "regression") else ())
+        if np.isscalar(name) and name not in crossed and chain.hangs_on_imputation(name)
+        if holds_amounts(chain.table[name]) and chain.has_slopes(name)
+    ]
 
 
 def _in_group_columns(gaps: Gaps, matrix: Floats) -> Any:

@@ -34,7 +34,7 @@ def _deciding(chain: Chain, rules: list[Any]) -> list[Any]:
     for rule in (rule for rule in rules if rule is not None and candidates):
         rows = rows_of(chain)
         if np.isscalar(rule):
-            found += [rule] * (rule in candidates)
+            found += [name for name in candidates if name == rule]
         elif callable(rule):
             found += columns_used(partial(_as_table, rule), rows, candidates)
         else:  # values tell their source only by following it
