@@ -32,7 +32,11 @@ def as_level(level: Any) -> float:
 
 def t_quantile(degrees_of_freedom: Any, level: float) -> Any:
     """How many standard errors an interval reaches to each side."""
-    return special.stdtrit(degrees_of_freedom, (1 + level) / 2)
+    if np.size(degrees_of_freedom) < 100:
+        return special.stdtrit(degrees_of_freedom, (1 + level) / 2)
+    # Each is costly, and the cells of a table have few different ones.
+    distinct, places = np.unique(degrees_of_freedom, return_inverse=True)
+    return special.stdtrit(distinct, (1 + level) / 2)[places].reshape(np.shape(degrees_of_freedom))
 
 
 def joined_degrees(variances: Floats, degrees: Floats, level: float) -> Floats:

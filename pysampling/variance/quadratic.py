@@ -7,6 +7,7 @@ the sizes of strata and the balanced totals.
 
 from __future__ import annotations
 
+import itertools
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints
 
-from .._lazy import sparse
+from .._lazy import pd, sparse
 from .._linear import dense, scale_rows
 
 _CELLS_AT_ONCE = 4_000_000
@@ -36,6 +37,26 @@ def _squares_by_column(matrix: Any) -> Floats:
         return np.einsum("ij,ij->j", matrix, matrix)
     rows = matrix.tocsr()
     return np.bincount(rows.indices, rows.data**2, rows.shape[1]).astype(np.float64)
+
+
+def _products_of_pairs(matrix: Any, first: Ints, second: Ints) -> Floats:
+    """The inner product of each column ``first`` with its ``second``. Only the latter may repeat,
+    and the time does not grow with their length."""
+    if not sparse.issparse(matrix):
+        return np.asarray((matrix.T @ matrix)[first, second])
+    assert np.bincount(first).max(initial=0) <= 1
+    partners = np.full(matrix.shape[1], -1)
+    partners[first] = second
+    matrix = matrix.tocsr()
+    matrix.sum_duplicates()  # sorted, for a binary search
+    entries = matrix.tocoo(copy=False)
+    if (used := np.flatnonzero(partners[entries.col] >= 0)).size == 0:
+        return np.zeros(first.size)
+    columns = entries.col[used]
+    others = np.asarray(matrix[entries.row[used], partners[columns]]).ravel()
+    return np.bincount(columns, entries.data[used] * others, partners.size)[first].astype(
+        np.float64
+    )
 
 
 def _gram_times(matrix: Any) -> Product:
@@ -79,6 +100,45 @@ class Shared:
     def transposed(self, matrix: Any) -> Any:
         """``matrix.T`` by rows, which multiplies without a conversion."""
         return self.remembered("transposed", matrix, lambda: matrix.T.tocsr())
+
+
+@dataclass(frozen=True, eq=False)
+class Combinations:
+    """Sums of a few variables each: the j-th is Σₖ ``factors[k, j]`` × variable ``columns[k, j]``.
+
+    A share is a cell's count less a multiple of its domain's, and a difference is one group's
+    figure less another's. Written out, each of them would repeat all rows of the common part.
+    """
+
+    columns: Ints
+    factors: Floats
+
+    @classmethod
+    def identity(cls, count: int) -> Combinations:
+        """Each variable by itself."""
+        return cls(np.arange(count)[None], np.ones((1, count)))
+
+    def take(self, which: Any) -> Combinations:
+        """Some of the sums."""
+        return Combinations(self.columns[:, which], self.factors[:, which])
+
+    def then(self, outer: Combinations) -> Combinations:
+        """The ``outer`` sums of these sums."""
+        count = outer.columns.shape[1]
+        factors = self.factors[:, outer.columns] * outer.factors
+        return Combinations(
+            self.columns[:, outer.columns].reshape(-1, count), factors.reshape(-1, count)
+        )
+
+    def matrix(self, width: int) -> Any:
+        """Sparse, with a row for each of ``width`` variables and a column for each sum."""
+        places = np.broadcast_to(np.arange(self.columns.shape[1]), self.columns.shape)
+        entries = self.factors.ravel(), (self.columns.ravel(), places.ravel())
+        return sparse.csr_matrix(entries, (width, self.columns.shape[1]))
+
+    def of(self, rows: Floats) -> Floats:
+        """The sums, from a matrix with a row for each variable."""
+        return np.asarray(self.matrix(len(rows)).T @ rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +207,17 @@ class Variables:
             return self
         return Variables(self.direct[:, which], self.shared, self.coefficients[:, which])
 
+    def combined(self, sums: Combinations, common: int = 0) -> Variables:
+        """The ``sums`` of these columns, written out. The last few may be ``common`` to many."""
+        matrix = sums.matrix(self.direct.shape[1])
+        own = matrix.shape[0] - common
+        found = Variables(
+            self.direct[:, :own] @ matrix[:own], self.shared, self.coefficients @ matrix
+        )
+        if not common:
+            return found
+        return found.less(sparse.csr_matrix(self.direct[:, own:]), -matrix[own:].toarray())
+
     def inner(self, other: Variables) -> Floats:
         """The inner product of each column with the same column of ``other``."""
         products = sparse.csr_matrix(self.direct).multiply(other.direct)
@@ -180,6 +251,11 @@ class QuadraticForm:
         roots = sparse.vstack([form.roots for form in forms], format="csr")
         return cls(roots, sparse.block_diag([form.fixed for form in forms], format="csr"))
 
+    @property
+    def size(self) -> int:
+        """The number of roots."""
+        return int(self.roots.shape[0])
+
     def after(self, matrix: Any) -> QuadraticForm:
         """The form of z whose value is this one's at ``matrix @ z``."""
         return QuadraticForm((self.roots @ matrix).tocsr(), self.fixed)
@@ -204,12 +280,9 @@ class QuadraticForm:
             return roots
         return roots.less(self.fixed, roots.products_with(self.fixed))
 
-    def _directly(self, columns: Variables, which: Any) -> Floats:
-        """|(I - B B') R z|² for some columns z, each formed in full."""
-        values = (
-            dense(columns.direct[:, which]) + columns.shared.matrix @ columns.coefficients[:, which]
-        )
-        return np.square(self._residuals(self.roots @ values)).sum(axis=0)
+    def _directly(self, columns: Variables) -> Floats:
+        """|(I - B B') R z|², with each column z formed in full."""
+        return np.square(self._residuals(self.roots @ columns.whole())).sum(axis=0)
 
     def _of_shared(self, matrix: Any) -> tuple[Any, Any, Product, Product]:
         """(R S)' and (B' R S)', and the products with the two terms of Q(S, S)."""
@@ -217,37 +290,61 @@ class QuadraticForm:
         held = self._held @ matrix
         return shared.T.tocsr(), held.T.tocsr(), _gram_times(shared), _gram_times(held)
 
-    def values(self, columns: Variables) -> Floats:
-        """The form of each column, in time that does not grow as rows times columns.
+    def _parts(self, columns: Variables) -> tuple[Any, Any, Floats, Floats]:
+        """R u, B' R u, Q(S, u) and Q(S, S) c, in the terms of :meth:`values`."""
+        direct, held = self.roots @ columns.direct, self._held @ columns.direct
+        if (coefficients := columns.coefficients).size == 0:
+            return direct, held, coefficients, coefficients
+        shared, held_shared, plus, minus = columns.shared.remembered(
+            "form", self, lambda: self._of_shared(columns.shared.matrix)
+        )
+        cross = dense(shared @ direct) - dense(held_shared @ held)
+        return direct, held, cross, plus(coefficients) - minus(coefficients)
+
+    def values(self, columns: Variables, sums: Combinations | None = None) -> Floats:
+        """The form of each column, or of their ``sums``. Its time does not grow as rows times
+        columns.
 
         B is orthonormal, so the form is Q(z, z), where Q(u, v) = (R u)' (R v) - (B' R u)' (B' R v).
         A column is z = u + S c, with u of ``direct``, S = ``shared`` and c of ``coefficients``, so
 
-            Q(z, z) = Q(u, u) + c' (2 Q(S, u) + Q(S, S) c).
+            Q(z₁, z₂) = Q(u₁, u₂) + c₁' Q(S, u₂) + c₂' Q(S, u₁) + c₁' Q(S, S) c₂.
         """
-        direct = self.roots @ columns.direct
-        held = self._held @ columns.direct
+        direct, held, cross, inner = self._parts(columns)
+        c = columns.coefficients
         gross = _squares_by_column(direct)
-        values = gross - _squares_by_column(held)  # Q(u, u)
-        coefficients = columns.coefficients
-        if coefficients.size:
-            shared, held_shared, plus, minus = columns.shared.remembered(
-                "form", self, lambda: self._of_shared(columns.shared.matrix)
-            )
-            cross = dense(shared @ direct) - dense(held_shared @ held)  # Q(S, u)
-            inner = plus(coefficients) - minus(coefficients)  # Q(S, S) c
-            values += np.einsum("qd,qd->d", coefficients, 2 * cross + inner)
-        return self._without_cancellation(values, gross, columns)
+        values = gross - _squares_by_column(held) + np.einsum("qd,qd->d", c, 2 * cross + inner)
+        if sums is None:
+            return self._without_cancellation(values, gross, columns.take)
+        gross, values = (np.sum(sums.factors**2 * v[sums.columns], axis=0) for v in (gross, values))
+        for k, m in itertools.combinations(range(len(sums.columns)), 2):
+            factors = 2 * sums.factors[k] * sums.factors[m]
+            used = np.flatnonzero(factors)
+            places, pairs = pd.factorize(sums.columns[k, used] * c.shape[1] + sums.columns[m, used])
+            i, j = np.divmod(pairs, c.shape[1])
+            products = _products_of_pairs(direct, i, j) - _products_of_pairs(held, i, j)
+            products += (c[:, i] * (cross + inner)[:, j] + c[:, j] * cross[:, i]).sum(axis=0)
+            values[used] += factors[used] * products[places]
+        return self._without_cancellation(values, gross, lambda j: columns.combined(sums.take(j)))
 
-    def _without_cancellation(self, values: Floats, gross: Floats, columns: Variables) -> Floats:
-        """``values``, computed again directly where they are a tiny part of their terms."""
+    def covariances(self, columns: Variables) -> Floats:
+        """Q(z₁, z₂) of :meth:`values`, for all pairs of columns."""
+        direct, held, cross, inner = self._parts(columns)
+        mixed = columns.coefficients.T @ (cross + inner / 2)
+        return np.asarray(dense(direct.T @ direct) - dense(held.T @ held) + mixed + mixed.T)
+
+    def _without_cancellation(
+        self, values: Floats, gross: Floats, taken: Callable[[Ints], Variables]
+    ) -> Floats:
+        """``values``, computed again from the ``taken`` columns where they are a tiny part of their
+        terms."""
         doubtful = np.flatnonzero(values < _CANCELLED * gross)
         width = max(_CELLS_AT_ONCE // max(self.roots.shape), 1)
         # Very many such columns are calibrated totals, whose variance is 0.
         values[doubtful] = np.where(values[doubtful] < 1e-13 * gross[doubtful], 0, values[doubtful])
         for start in range(0, min(doubtful.size, 20 * width), width):
             which = doubtful[start : start + width]
-            exact = self._directly(columns, which)
+            exact = self._directly(taken(which))
             values[which] = np.where(exact < 1e-26 * gross[which], 0, exact)
         return values
 
