@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from .linearisation.estimator import Estimator
 from .linearisation.routes import Route, routes_of
 from .link import Level, Link
 from .stages.stage import Stage
+from .values.derived import Derived
 from .values.roles import Imputation
 
 Kind = TypeVar("Kind", bound=Link)
@@ -64,11 +65,14 @@ class Chain:
     derived: dict[Any, list[Any]] = field(default_factory=dict)
     #: For each name of plausible values, their columns.
     plausible: dict[Any, list[Any]] = field(default_factory=dict)
+    #: The same, while each name stands for one of them. Its tables have the levels of all.
+    versions: dict[Any, list[Any]] = field(default_factory=dict)
 
     def with_table(self, table: pd.DataFrame, **changes: Any) -> Chain:
-        """With other columns, and the same estimator."""
+        """With other columns, and the estimator as far as it is known."""
         changed = replace(self, table=table, **changes)
-        vars(changed).update(levels=self.levels, estimator=self.estimator, sources=self.sources)
+        known = {"levels", "estimator", "sources"} & {*vars(self)}
+        vars(changed).update({name: vars(self)[name] for name in known})
         return changed
 
     def then(self, link: Link, note: str | None = None, **changes: Any) -> Chain:
@@ -153,6 +157,23 @@ class Chain:
             if link.imputed_column in self.with_origins([name]):
                 found |= link.gaps[self.estimator.ancestors(link)]
         return found
+
+    def rows_with_imputed_parts(self, names: Iterable[Any]) -> Mask:
+        """Which rows hold an imputed value in some columns, or in a sum over their household."""
+        found: dict[Any, Mask] = {}
+        for link, level in zip(self.links, self.levels, strict=True):
+            if link.parent_rows is not None:
+                found = {name: rows[link.parent_rows] for name, rows in found.items()}
+            if isinstance(link, Imputation):
+                found[link.made_column] = link.gaps
+            elif isinstance(link, Derived):
+                rows = np.zeros(level.weights.size, dtype=bool)
+                for source in link.sources:
+                    slope = (link.slopes or {}).get(source)
+                    rows |= found[source] if slope is None else abs(slope) @ found[source] > 0
+                found[link.column] = rows
+        nobody = np.zeros(len(self.table), dtype=bool)
+        return reduce(np.logical_or, [found.get(name, nobody) for name in names], nobody)
 
     def with_origins(self, names: Iterable[Any]) -> list[Any]:
         """The ``names``, and the imputed columns that they were computed from."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,21 +15,22 @@ from ... import inputs
 from ..._lazy import pd, sparse
 from ...errors import ApproximationWarning, InputError, warn
 from ...variance.intervals import t_quantile
-from ..chain import Chain, as_names
+from ...variance.quadratic import Combinations
+from ..chain import Chain
 from ..columns import as_numbers, cells_of, column_of
-from ..linearisation.degrees_of_freedom import Freedom
+from ..linearisation.degrees_of_freedom import Degrees, Freedom
 from ..linearisation.estimator import Term
-from ..linearisation.imputed_values import ByValues
-from ..linearisation.routes import Route, Routes, routes_of
-from ..selection.given.replicates import GivenReplicates, given_replicates
+from ..linearisation.routes import Routes
+from ..selection.given.replicates import degrees_of, given_replicates
 from ..stages.lone_strata import METHODS
-from .given_replicates import Replicated
+from .derivatives import derivatives_of, side_by_side, terms_of
 from .linearised import Linearised
 
 #: What is left of a number after a few operations, by rounding alone.
 _ROUNDING = 8 * np.finfo(float).eps
 #: A leverage that does no harm.
 _SLIGHT = 0.05
+_ONE_SOURCE = "on one sampled unit or cluster, which gives no standard error"
 
 
 class Errors(NamedTuple):
@@ -43,41 +44,63 @@ class Errors(NamedTuple):
 class Domains:
     """Some ``rows``, in the groups that the columns ``names`` form."""
 
-    def __init__(self, chain: Chain, names: list[Any], rows: Ints) -> None:
+    def __init__(
+        self, chain: Chain, names: list[Any], rows: Ints, groups: inputs.Groups | None = None
+    ) -> None:
         self.chain = chain
         self.names = names
         self.rows = rows
         self.weights = chain.weights[rows]
-        self.groups = cells_of(chain, names, "by", rows)
-        if names:
+        self.groups = cells_of(chain, names, "by", rows) if groups is None else groups
+        if names and groups is None:
             inputs.warn_of_lookalikes(self.groups.labels, "by")
         self.codes = self.groups.codes
         #: The figure's own columns, and those that decide which rows it counts and where.
         self.columns: list[Any] = []
         self.classes: list[Any] = []
+        #: For a figure that needs it, the whole sample as one domain.
+        self.whole: Domains | None = None
         self._warnings: set[str] = set()
 
     def of(self, chain: Chain, columns: list[Any], classes: list[Any]) -> Domains:
         """The same domains for one figure, with the variance of another chain on the same rows."""
         domains = copy.copy(self)
         domains.chain, domains.columns, domains.classes = chain, columns, classes
-        for name in "_freedom", "is_census", "_has_one_source":
+        for name in "freedom", "is_census", "_has_one_source", "is_imputed":
             vars(domains).pop(name, None)
         return domains
 
-    def among(self, is_kept: Mask) -> Domains:
+    def _like(self, names: list[Any], rows: Ints, groups: inputs.Groups | None) -> Domains:
+        domains = Domains(self.chain, names, rows, groups)
+        domains.columns, domains.classes, domains.whole = self.columns, self.classes, self.whole
+        return domains
+
+    def among(self, is_kept: Mask | Ints) -> Domains:
         """The domains that some of the rows form."""
-        return Domains(self.chain, self.names, self.rows[is_kept]).of(
-            self.chain, self.columns, self.classes
-        )
+        return self._like(self.names, self.rows[is_kept], None)
+
+    def split(self, name: Any, parts: inputs.Groups) -> tuple[Domains, Ints]:
+        """Each domain, split by the ``parts`` of a column; and domains by parts, the position of
+        each among the former, or -1 if it has no rows."""
+        keys = self.codes * len(parts) + parts.codes
+        is_present = np.bincount(keys, minlength=len(self.groups) * len(parts)) > 0
+        places = np.where(is_present, np.cumsum(is_present) - 1, -1)
+        domains, codes = np.divmod(np.flatnonzero(is_present), len(parts))
+        labels = parts.labels[codes]
+        if self.names:
+            outer = self.groups.labels[domains].to_frame(index=False)
+            labels = pd.MultiIndex.from_arrays([*(part for _, part in outer.items()), labels])
+        split = self._like([*self.names, name], self.rows, inputs.Groups(places[keys], labels))
+        return split, places.reshape(-1, len(parts))
 
     def numbers(self, name: Any, argument: str) -> Floats:
         """A column of numbers on the rows."""
         column = column_of(self.chain, name, argument, self.rows)
         return as_numbers(self.chain, column, self.rows, argument, "use proportion or count for it")
 
-    def levels(self, name: Any, argument: str) -> inputs.Groups:
-        """A column of labels on the rows."""
+    def levels(self, name: Any, argument: str, unused: bool = False) -> inputs.Groups:
+        """A column of labels on the rows; with the ``unused`` categories of a categorical.
+        Plausible values have the levels of any of them."""
         column = inputs.without_blanks(column_of(self.chain, name, argument, self.rows))
         levels = inputs.as_groups(column, argument, sort=True)
         if len(levels) > max(levels.codes.size / 2, 1000):
@@ -85,6 +108,14 @@ class Domains:
                 f"{argument} names {name!r}, which has {len(levels):,} levels: group them first"
             )
         inputs.warn_of_lookalikes(levels.labels, repr(name))
+        if unused and column.dtype == "category":
+            labels = pd.CategoricalIndex(column.cat.categories, dtype=column.dtype)
+            return inputs.Groups(column.cat.codes.to_numpy(np.int64), labels)
+        if others := self.chain.versions.get(name):
+            parts = [column_of(self.chain, other, argument, self.rows) for other in others]
+            joined = inputs.without_blanks(pd.concat([column, *parts], ignore_index=True)).dropna()
+            levels = inputs.as_groups(joined, argument, sort=True)
+            return inputs.Groups(levels.codes[: self.rows.size], levels.labels)
         return levels
 
     @property
@@ -92,13 +123,39 @@ class Domains:
         """The label of each domain."""
         return self.groups.labels.set_names(self.names) if self.names else pd.RangeIndex(1)
 
-    def totals(self, values: Floats | float) -> Floats:
+    def totals(self, values: Floats | Mask | float) -> Floats:
         """The estimated total in each domain."""
+        if np.ndim(values) == 0:
+            return self.sizes * values
         return self.groups.totals(self.weights * values)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The estimated number of units in each domain."""
+        return self.groups.totals(self.weights)
+
+    def denominators(self, x: Floats | float) -> Floats:
+        """The totals of ``x``; infinite, with a warning, where they are 0."""
+        totals, sizes = self.totals(x), np.abs(self.totals(np.abs(x)))
+        if (undefined := np.abs(totals) <= 1e-14 * sizes).all():
+            raise InputError(
+                "the estimated total of the denominator is 0, so the ratio is undefined"
+            )
+        if undefined.any():
+            warn(
+                f"the denominator is 0 in the domains {self.index[undefined][:10].tolist()}",
+                ApproximationWarning,
+            )
+        return np.where(undefined, np.inf, totals)
 
     def kish_sizes(self) -> Floats:
         """Kish's effective sample size of each domain: (Σ w)² / Σ w²."""
-        return self.totals(1.0) ** 2 / self.totals(self.weights)
+        return self.sizes**2 / self.totals(self.weights)
+
+    @cached_property
+    def is_imputed(self) -> Mask:
+        """Which rows hold an imputed value in a column of the figure or of the domains."""
+        return self.chain.rows_with_imputed_parts([*self.columns, *self.classes])[self.rows]
 
     def counts(self, rows: Mask) -> Ints:
         """How many of these rows each domain has."""
@@ -120,105 +177,142 @@ class Domains:
                 subject = f"the domains {self.index[which][:10].tolist()} rest"
             warn(f"{subject} {problem}", ApproximationWarning)
 
-    @cached_property
-    def _freedom(self) -> Freedom:
-        most = None
+    def any_of(self, places: Ints, flags: Mask) -> Mask:
+        """Which domains have a flag, among figures that lie in the domains at ``places``."""
+        return np.bincount(places, flags, len(self.groups)) > 0
+
+    def _degrees_on_replicates(self, rows: Ints) -> float:
+        """The rank of some ``rows`` of the given replicates, less 1."""
         given = given_replicates(self.chain)
-        if given and (len(self.groups) > 1 or self.rows.size < self.chain.in_scope.size):
-            rows = self.chain.estimator.ancestors(given)[self.rows]
-            most = np.array([given.degrees_of(rows[members]) for members in self.groups.members()])
-        return Freedom(self.chain.sources, self.rows, self.codes, len(self.groups), most)
+        assert given is not None
+        if rows.size == self.chain.in_scope.size:
+            return given.degrees
+        return degrees_of(given.replicates, rows, given.degrees)
+
+    @cached_property
+    def _given_rows(self) -> list[Ints]:
+        """Each domain's rows in the matrix of given replicates; an empty list without those."""
+        if (given := given_replicates(self.chain)) is None:
+            return []
+        rows = self.chain.estimator.ancestors(given)[self.rows]
+        if len(self.groups) == 1:
+            return [rows]
+        return np.split(rows[self.groups.order], self.groups.bounds[1:-1])
+
+    @cached_property
+    def _most_degrees(self) -> Floats | None:
+        degrees = [*map(self._degrees_on_replicates, self._given_rows)]
+        return np.array(degrees, dtype=float) if degrees else None
+
+    @cached_property
+    def freedom(self) -> Freedom:
+        """The sources of each domain."""
+        count = len(self.groups)
+        return Freedom(self.chain.sources, self.rows, self.codes, count, self._most_degrees)
+
+    def degrees_of_unions(self, own: Ints, common: Ints, tables: Ints) -> Degrees:
+        """See :meth:`Freedom.of_unions`."""
+        most = np.full(own.size, self.chain.sources.most_degrees, dtype=float)
+        if self._most_degrees is not None:
+            of_parts = np.append(self._most_degrees, 0)
+            members = [*self._given_rows, np.zeros(0, dtype=np.int64)]
+            for k in np.flatnonzero(np.maximum(of_parts[own], of_parts[common]) < most):
+                both = np.append(members[own[k]], members[common[k]])
+                most[k] = self._degrees_on_replicates(both)
+        return self.freedom.of_unions(own, common, most, tables)
 
     @cached_property
     def is_census(self) -> Mask:
         """Whether all sampled units of a domain were certain to be selected and to respond."""
-        return self._freedom.units.sum(axis=0) == 0
+        return self.freedom.units.sum(axis=0) == 0
 
     @cached_property
     def _has_one_source(self) -> Mask:
-        lone = self._freedom.units.sum(axis=0) == 1
-        self.warn(lone, "on one sampled unit or cluster, which gives no standard error")
+        lone = self.freedom.units.sum(axis=0) == 1
+        self.warn(lone, _ONE_SOURCE)
         return lone
+
+    @cached_property
+    def moves_as_one(self) -> Mask:
+        """Whether given replicates change all weights of a domain alike, as those of one cluster.
+        They then show the variance of its total, but not that of its mean."""
+        given = given_replicates(self.chain)
+        if given is None or self._most_degrees is None:
+            return np.zeros(len(self.groups), dtype=bool)
+        is_one = self._most_degrees < 1
+        if is_one.any():
+            counts = given.counts([self._given_rows[k][0] for k in np.flatnonzero(is_one)])
+            is_one[is_one] = np.abs(counts - 1).max(axis=1) > 1e-6  # others were certain
+        return is_one
+
+    def warn_of_one_source(self, which: Mask) -> None:
+        """Of domains whose standard error is NaN for that reason."""
+        self.warn(which, _ONE_SOURCE)
 
     def _leverages(self, x: Floats | float) -> Floats:
         """Each source's share of its domain's total of ``x``."""
-        freedom = self._freedom
         sizes = np.abs(self.weights * x)
         totals = self.groups.totals(sizes).clip(min=1e-300)
-        return np.bincount(freedom.pairs, sizes[freedom.by_chance]) / totals[freedom.domain_of_pair]
+        return self.freedom.by_pair(sizes) / totals[self.freedom.domain_of_pair]
 
     def _warn_of_few_sources(
-        self, leverages: Floats, df: Floats, level: float, is_ratio: bool
+        self, x: Floats | float | None, places: Ints, quantiles: Floats, level: float
     ) -> None:
         """A few sources can hide among many rows. They make an interval wide, or that of a ratio
         too short, if Kish's effective number of them is far below their count."""
-        quantiles = t_quantile(df, level)
-        squares = np.bincount(self._freedom.domain_of_pair, leverages**2, df.size)
-        needed = t_quantile((1 / squares.clip(min=1e-6) - 1).clip(min=0.1), level)
+        is_joined = self.freedom.of_domains.is_joined[places]
+        if x is None and not is_joined.any():
+            return
+        leverages = self._leverages(1.0 if x is None else x)
+        squares = np.bincount(self.freedom.domain_of_pair, leverages**2, len(self.groups))
+        needed = t_quantile((1 / squares.clip(min=1e-6) - 1).clip(min=0.1), level)[places]
         is_wide = np.maximum(needed, quantiles) > 1.5 * t_quantile(1e6, level)
-        is_short = is_ratio & (needed > 2 * quantiles)
+        is_short = (x is not None) & (needed > 2 * quantiles)
         self.warn(
-            ((is_wide & self._freedom.is_joined) | is_short) & ~self._has_one_source,
+            self.any_of(places, (is_wide & is_joined) | is_short) & ~self._has_one_source,
             "mostly on very few sampled units or clusters, so the standard error is unreliable",
         )
 
-    def _warn_of_thin_strata(self, values: Floats, df: Floats, level: float) -> None:
+    def warn_of_thin_strata(
+        self,
+        by_weights: Callable[[], Floats],
+        by_values: Callable[[], Floats],
+        places: Ints,
+        quantiles: Floats,
+        level: float,
+    ) -> None:
         """All strata give their degrees of freedom, but one with three units may hold the variance.
-        The weights can show that, and so can the values, which chance moves more."""
-        freedom = self._freedom
-        is_thin = np.zeros(df.size, dtype=bool)
-        quantiles = t_quantile(df, level)
-        for sizes, factor in (self.weights, 1.3), (self.weights * values, 1.5):
-            of_pairs = np.bincount(freedom.pairs, sizes[freedom.by_chance]).astype(np.float64)
-            is_thin |= t_quantile(freedom.effective_degrees(of_pairs), level) > factor * quantiles
+        The effective degrees by the weights can show that, and so can those by the values, which
+        chance moves more."""
+        if t_quantile(self.freedom.least_stratum_degrees, level) <= 1.3 * quantiles.min():
+            return
+        is_thin = t_quantile(by_weights(), level) > 1.3 * quantiles
+        is_thin |= t_quantile(by_values(), level) > 1.5 * quantiles
         self.warn(
-            is_thin & ~self._has_one_source,
+            self.any_of(places, is_thin) & ~self._has_one_source,
             "mostly on strata or response groups with very few units, so the interval may be too "
             "short",
         )
 
-    def _by_domain(self, values: Floats) -> Any:
-        """The sparse matrix of all rows by domains."""
-        shape = len(self.chain.table), len(self.groups)
-        starts = np.append(0, np.cumsum(np.bincount(self.rows, minlength=shape[0])))
-        return sparse.csr_matrix((values, self.codes, starts), shape)
+    def matrix(self, values: Floats, columns: Ints | None = None, width: int = 0) -> Any:
+        """Sparse, with all rows of the sample. Each of ours has its value in the column of its
+        domain, or in its entry of ``columns``."""
+        shape = len(self.chain.table), width or len(self.groups)
+        entries = values, self.codes if columns is None else columns, self._starts
+        return sparse.csr_matrix(entries, shape)
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.append(0, np.cumsum(np.bincount(self.rows, minlength=len(self.chain.table))))
 
     def df_of_any(self, level: float) -> Floats:
         """The degrees of freedom for an unknown variable; NaN where there is no variance."""
-        df = self._freedom.df_by_weight(np.abs(self.weights), level)
-        self._warn_of_few_sources(self._leverages(1.0), df, level, is_ratio=True)
-        self._warn_of_thin_strata(np.ones(self.rows.size), df, level)
+        df = self.freedom.df_by_weight(np.abs(self.weights), level)
+        places, quantiles = np.arange(df.size), t_quantile(df, level)
+        self._warn_of_few_sources(1.0, places, quantiles, level)
+        by_weights = partial(self.freedom.effective_degrees, self.weights)
+        self.warn_of_thin_strata(by_weights, by_weights, places, quantiles, level)
         return np.where(self._has_one_source, np.nan, df)
-
-    def _on_replicates(
-        self,
-        given: GivenReplicates,
-        term: Term,
-        figure: Linearised,
-        values: Any,
-        by_values: ByValues,
-    ) -> Term:
-        """The ``term`` of given replicates, with each one's own figure and no linearisation."""
-        is_linearised = bool(by_values.routes.positions(Route.ESTIMATED_SLOPES))
-        chain = self.chain.without_imputations if is_linearised else self.chain
-        replicated = Replicated.of(chain, routes_of(()) if is_linearised else by_values.routes)
-        sums = (
-            given.changes(term.columns) if is_linearised else replicated.changes(values, by_values)
-        )
-        if (x := figure.denominators) is not None:
-            totals = self.totals(x)
-            inverses = 1 / np.where(totals, totals, np.inf)[self.codes]
-            slopes = {
-                name: self._by_domain(self.weights * inverses)
-                for name in as_names(figure.denominator_column)
-            }
-            shares = 1 + replicated.changes(
-                self._by_domain(x * inverses), ByValues(by_values.routes, slopes, {})
-            )
-            # θ_r - θ of a ratio is the change in the total of its derivative, over the replicate's
-            # share of the denominator. A replicate without the domain is left out, as in R.
-            sums = np.divide(sums, shares, out=np.zeros(sums.shape), where=np.abs(shares) > 1e-9)
-        return replace(term, changes=sums * np.sqrt(given.scales))
 
     def warn_of_doubts(self, routes: Routes) -> None:
         """Say once why the variance on these ``routes`` may be off."""
@@ -227,70 +321,104 @@ class Domains:
                 self._warnings.add(doubt)
                 warn(doubt, ApproximationWarning)
 
-    def _by_values(self, figure: Linearised) -> ByValues:
-        if not self.chain.imputed:
-            return ByValues(routes_of(()), {}, {})
-        slopes, at_values = figure.slopes or {}, figure.at_values or {}
-        untold = [name for name in self.columns if name not in slopes and name not in at_values]
-        routes = routes_of(self.chain.links, slopes, at_values, [*untold, *self.classes])
-        self.warn_of_doubts(routes)
-        imputed_values = self.chain.estimator.imputed_values
-        by_draws = [self.chain.links[k].made_column for k in routes.positions(Route.DRAWS)]
-        effects: dict[Any, Any] = {}
-        for name, derivative_at in at_values.items() if by_draws else ():
-            column = self.chain.table[name].iloc[self.rows]
-            for origin, others in imputed_values.alternatives(name).items():
-                if origin in by_draws:
-                    places, draws, values = others.take(self.rows).entries(column)
-                    changes = derivative_at(places, values) - figure.derivative[places]
-                    by_domain = sparse.csr_matrix(
-                        (self.weights[places] * changes, (self.codes[places], draws)),
-                        (len(self.groups), others.matrix.shape[1]),
-                    )
-                    of_gaps = imputed_values.draws_of(origin).effects(by_domain).T
-                    effects[origin] = of_gaps + effects.get(origin, 0)
-        by_row = {name: self._by_domain(self.weights * slope) for name, slope in slopes.items()}
-        return ByValues(routes, by_row, effects)
+    def for_lone_sources(self, values: Floats, x: Floats | float | None) -> Floats:
+        """A source pulls a ratio to ``x`` towards itself. One that has no other beside it to show
+        that gets its residual from the ratio of the remaining rows."""
+        freedom = self.freedom
+        if x is None or self.chain.lone_rule in METHODS or not freedom.is_alone.any():
+            return values
+        leverages = self._leverages(x)
+        pulls = freedom.is_alone & (leverages > _SLIGHT) & (leverages < 1 - 1e-9)
+        values = values.copy()
+        values[freedom.by_chance] /= np.where(pulls, 1 - leverages, 1.0)[freedom.pairs]
+        return values
+
+    def terms(
+        self, figure: Linearised, values: Floats, sums: Combinations | None = None
+    ) -> list[Term]:
+        """The parts of the variance of a ``figure`` with the derivative ``values``: in each domain,
+        or for some ``sums`` of the domains' figures."""
+        derivatives = derivatives_of(self, figure, values)
+        if figure.beyond is not None:
+            whole, common, slopes = figure.beyond
+            derivatives = side_by_side(
+                derivatives, derivatives_of(whole, common, common.derivative)
+            )
+            columns = np.array([np.arange(slopes.size), np.full(slopes.size, slopes.size)])
+            with_common = Combinations(columns, np.array([np.ones(slopes.size), slopes]))
+            sums = with_common if sums is None else with_common.then(sums)
+        return terms_of(self.chain, derivatives, sums)
 
     def errors(self, figure: Linearised, level: float) -> Errors:
         """Those of a ``figure`` in each domain."""
-        values, x = figure.derivative, figure.denominators
-        freedom = self._freedom
-        leverages = self._leverages(1.0 if x is None else x)
-        if x is not None and self.chain.lone_rule not in METHODS and freedom.is_alone.any():
-            # A source pulls the ratio towards itself. One that has no other beside it to show
-            # that gets its residual from the ratio of the remaining rows.
-            pulls = freedom.is_alone & (leverages > _SLIGHT) & (leverages < 1 - 1e-9)
-            free = np.where(pulls, 1 - leverages, 1.0)
-            values = values.copy()
-            values[freedom.by_chance] /= free[freedom.pairs]
-        by_domain, by_values = self._by_domain(values), self._by_values(figure)
-        terms = list(self.chain.estimator.terms(by_domain, by_values))
-        if given := given_replicates(self.chain):
-            terms = [
-                self._on_replicates(given, term, figure, by_domain, by_values)
-                if term.link is given
-                else term
-                for term in terms
-            ]
+        x = figure.denominators
+        values = self.for_lone_sources(figure.derivative, x)
+        sizes = self.weights * values
+        is_of_shape = self.moves_as_one.copy()
+        if is_of_shape.any():  # such a figure stays the same if all weights grow alike
+            is_of_shape &= np.abs(self.groups.totals(sizes)) <= 1e-5 * self.groups.totals(
+                abs(sizes)
+            )
+        return self.errors_from(
+            self.terms(figure, values),
+            np.arange(len(self.groups)),
+            x,
+            is_of_shape,
+            self.groups.totals(sizes**2),
+            lambda: self.freedom.effective_degrees(sizes),
+            level,
+        )
+
+    def errors_from(
+        self,
+        terms: list[Term],
+        places: Ints,
+        x: Floats | float | None,
+        is_of_shape: Mask,
+        squares: Floats,
+        effective_degrees: Callable[[], Floats],
+        level: float,
+    ) -> Errors:
+        """Those of figures that lie in the domains at ``places``, with all warnings.
+
+        They are ratios to ``x``, unless that is None. ``squares`` are the sums of the squares of
+        their weighted derivatives.
+        """
         errors = np.sqrt(sum(term.variances for term in terms))
-        if given and x is not None:
-            is_flat = errors < 1e-9 * np.sqrt(self.groups.totals((self.weights * values) ** 2))
-            self.warn(is_flat, "on one cluster or on known totals, since no replicate differs")
-        self.warn(np.isnan(errors), "on lone strata alone, which 'average' has nothing for")
-        df = freedom.df(terms, level)
-        self._warn_of_few_sources(leverages, df, level, is_ratio=x is not None)
-        self._warn_of_thin_strata(values, df, level)
-        return Errors(np.where(self._has_one_source, np.nan, errors), df, terms)
+        is_unknown = is_of_shape & self.moves_as_one[places]
+        self.warn_of_one_source(self.any_of(places, is_unknown) | self._has_one_source)
+        if given_replicates(self.chain) and x is not None:
+            self.warn(
+                self.any_of(places, (errors < 1e-9 * np.sqrt(squares)) & ~is_unknown),
+                "on one cluster or on known totals, since no replicate differs",
+            )
+        self.warn(
+            self.any_of(places, np.isnan(errors)),
+            "on lone strata alone, which 'average' has nothing for",
+        )
+        df = self.freedom.of_domains.take(places).df(terms, level)
+        quantiles = t_quantile(df, level)
+        self._warn_of_few_sources(x, places, quantiles, level)
+        self.warn_of_thin_strata(
+            lambda: self.freedom.effective_degrees(self.weights)[places],
+            effective_degrees,
+            places,
+            quantiles,
+            level,
+        )
+        is_unknown |= self._has_one_source[places]
+        return Errors(np.where(is_unknown, np.nan, errors), df, terms)
 
     def simple_variances(self, values: Floats) -> Floats:
         """What simple random sampling of as many units would give each domain's total."""
-        counts = self.groups.sizes
-        sizes = self.totals(1.0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            squares = self.totals(self.residuals(values, 1.0, sizes) ** 2)
+            return self.totals(self.residuals(values, 1.0, self.sizes) ** 2) * self.simple_factors
+
+    @property
+    def simple_factors(self) -> Floats:
+        """They turn a domain's weighted sum of squared residuals into that variance."""
+        counts, sizes = self.groups.sizes, self.sizes
+        with np.errstate(divide="ignore", invalid="ignore"):
             if np.isnan(self.chain.pik[self.rows[0]]):  # weights of unknown scale
-                return squares * sizes / (counts - 1)
-            return np.where(
-                sizes > counts + 1e-9, squares * (sizes - counts) / (counts - 1), np.nan
-            )
+                return np.asarray(sizes / (counts - 1))
+            return np.where(sizes > counts + 1e-9, (sizes - counts) / (counts - 1), np.nan)

@@ -63,17 +63,21 @@ class Replicated:
         )
         return weights, ChangedValues(values, draws)
 
+    def _moved(self, values: Any, by_values: ByValues, changed: ChangedValues) -> Floats | float:
+        changes = 0.0 if self.moved_weights is None else values.T @ self.moved_weights
+        for matrices, moves in zip((by_values.slopes, by_values.effects), changed, strict=True):
+            for name in matrices:
+                changes += matrices[name].T @ moves[name] if name in moves else 0
+        return changes
+
     def changes(self, values: Any, by_values: ByValues) -> Floats:
         """Figures by replicates: the changes in the totals of the sparse ``values``."""
         changes = values.T @ self.replicates - (values.T @ self.weights)[:, None]
-        if self.moved_weights is not None:
-            changes += values.T @ self.moved_weights
-        for matrices, moves in zip(
-            (by_values.slopes, by_values.effects), self.changed_values, strict=True
-        ):
-            for name in matrices:
-                changes += matrices[name].T @ moves[name] if name in moves else 0
-        return np.asarray(changes)
+        return np.asarray(changes + self._moved(values, by_values, self.changed_values))
+
+    def of_draws(self, values: Any, by_values: ByValues) -> Floats | float:
+        """The part of those that comes from random imputations."""
+        return self._moved(values, by_values, self.drawn)
 
 
 def _replicated(chain: Chain, routes: Routes) -> Replicated:

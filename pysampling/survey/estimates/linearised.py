@@ -38,6 +38,13 @@ class Linearised:
         Whether the figure counts the units that have some property.
     denominator_column : str, optional
         The column of the ``denominators``, whose imputed values given replicates then fit anew.
+    recomputed : callable, optional
+        For a smooth figure that is no total or ratio: its ``estimates`` from other weights and, by
+        column, changes in the values. Given replicates then need no linearisation.
+    beyond : tuple, optional
+        For a figure that also hangs on one estimate from outside its domain, as a poverty rate does
+        on the national median: the single domain of that estimate, its own ``Linearised``, and the
+        derivative of each domain's figure by it.
     """
 
     estimates: Floats
@@ -47,6 +54,8 @@ class Linearised:
     at_values: Mapping[Any, Callable[[Ints, pd.Series], Floats]] | None = None
     is_of_indicator: bool = False
     denominator_column: Any = None
+    recomputed: Callable[[Floats, Mapping[Any, Floats]], Floats] | None = None
+    beyond: tuple[Any, Linearised, Floats] | None = None
 
 
 class Part(NamedTuple):

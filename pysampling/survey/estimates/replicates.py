@@ -86,8 +86,8 @@ def _noise(sizes: list[int], leading: int, count: int, rng: Rng) -> list[np.ndar
 def _degrees_of_freedom(chain: Chain, replicates: int) -> float:
     """Those of a table without domains, and no more than ``replicates`` that simulate it."""
     freedom = Freedom(chain.sources, chain.in_scope, np.zeros_like(chain.in_scope), 1)
-    degrees = max(freedom.degrees.sum(), 1)
-    if freedom.is_joined[0]:
+    degrees = max(freedom.of_domains.degrees.sum(), 1)
+    if freedom.of_domains.is_joined[0]:
         degrees = round(freedom.df_by_weight(np.abs(chain.weights[chain.in_scope]), 0.95)[0], 2)
     return float(min(degrees, replicates))
 
@@ -203,7 +203,7 @@ def perturbations(chain: Chain, carried: Carried, count: int, rng: Rng) -> Pertu
     forms = _forms(chain, carried)
     plain = routes_of(chain.links)
     plain_forms = estimator.forms(plain) if moves_with_donors else []
-    sizes = [0 if form is None else form.roots.shape[0] for form in forms]
+    sizes = [0 if form is None else form.size for form in forms]
     # A prediction has a root for each row, and in small sampling fractions adds little.
     leading = min(
         (k for k, link in enumerate(chain.links) if isinstance(link, Prediction)), default=0

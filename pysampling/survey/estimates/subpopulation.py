@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
@@ -61,6 +62,27 @@ class Subpopulation:
         elif callable(where) and self.chain.imputed:
             candidates = [*filter(self.chain.hangs_on_imputation, self.chain.table)]
             self.conditions = columns_used(where, rows_of(self.chain), candidates)
+
+    def with_domains(self, by: list[Any], rows: Ints | None = None) -> Subpopulation:
+        """The same rows or some of them, in the domains of some of the columns ``by``."""
+        if by == self.by and rows is None:
+            return self
+        other = copy.copy(self)
+        other.by, other.rows, other._complete = by, self.rows if rows is None else rows, None
+        return other
+
+    def whole(self, name: Any, domains: Domains) -> Domains:
+        """All rows in scope that have a column, as one domain beside the ``domains``."""
+        rows = self.chain.in_scope
+        gaps = inputs.without_blanks(column_of(self.chain, name, "y", rows)).isna().to_numpy()
+        if gaps.any() and not self._drops:
+            raise InputError(
+                f"the line comes from the whole sample, and {name!r} is missing for {gaps.sum()} "
+                f"units outside where, such as the id {self.chain.name_of(rows[gaps][0])!r}: "
+                "impute it, give line, or pass missing='drop' to take it from those with a value"
+            )
+        whole = Domains(self.chain, [], rows[~gaps])
+        return whole.of(domains.chain, domains.columns, domains.classes)
 
     def without(self, rows: Ints, gaps: Mask, what: str) -> Ints:
         """``rows`` less their ``gaps``, if the user has allowed that."""

@@ -14,9 +14,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
-from ..._lazy import pd
 from ...errors import InputError
 from ...variance.intervals import t_quantile
 from ..estimates.domains import Domains, Errors
@@ -26,7 +25,8 @@ from ..weighting.imputation.relations import warn_of_no_spread
 
 #: The columns of a table, with a value for each domain.
 TableColumns = dict[str, Any]
-#: What tells apart a figure's several values in one domain: pairs of a name and a label.
+#: What tells apart a figure's several values in one domain: pairs of a name and a label, or of a
+#: name and an Index with a label for each row of the table.
 Key = tuple[tuple[Any, Any], ...]
 
 
@@ -58,10 +58,14 @@ class Estimate:
         """With the design effect."""
         se, df, _ = self.errors
         simple = self.domains.simple_variances(self.linearised.derivative)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            deff = np.where(simple > 0, se**2 / simple, np.nan)
-        counts = self.domains.groups.sizes
-        return with_limits(self.values, se, df, counts, self.level) | {"deff": deff}
+        columns = with_limits(self.values, se, df, self.domains.groups.sizes, self.level)
+        return columns | {"deff": design_effects(se, simple)}
+
+
+def design_effects(se: Floats, simple: Floats) -> Floats:
+    """The variances over those of ``simple`` random sampling."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(simple > 0, se**2 / simple, np.nan)
 
 
 def with_limits(
@@ -95,6 +99,8 @@ class Figure:
     kinds: ClassVar[list[type[Figure]]] = []
     #: Whether it is 0, and not unknown, in a domain without units.
     is_total: ClassVar[bool] = False
+    #: Whether it lies from 0 to 1, and has the rules of reliability for shares.
+    is_share: ClassVar[bool] = False
     #: Whether it is a function of its columns' totals, and so needs no relation between them.
     is_of_totals: ClassVar[bool] = False
     #: What to call it, if it hangs on the spread of the values, which imputed means lack.
@@ -156,7 +162,7 @@ class Figure:
 
     def table_parts(
         self, domains: Domains, level: float
-    ) -> Iterator[tuple[Key, pd.Index, TableColumns]]:
-        """For a table by domain: each key, the labels of the domains that have it, its columns."""
+    ) -> Iterator[tuple[Key, Ints, TableColumns]]:
+        """For a table by domain: each key, the domain of each of its rows, and its columns."""
         for key, estimate in self.estimates(domains, level):
-            yield key, domains.index, estimate.table_columns()
+            yield key, np.arange(len(domains.groups)), estimate.table_columns()

@@ -283,18 +283,24 @@ class Function(Figure):
 
     def table_parts(
         self, domains: Domains, level: float
-    ) -> Iterator[tuple[Key, pd.Index, TableColumns]]:
+    ) -> Iterator[tuple[Key, Ints, TableColumns]]:
         errors_of = self._errors_of(domains)
         df = domains.df_of_any(level)
         for number, (places, rows) in enumerate(_visible_rows(domains)):
-            results = called(self.y, rows, domains.chain.weights[domains.chain.active[places]])
-            estimates = results.to_numpy()
-            se = errors_of(partial(changes_of, self.y, rows, results), estimates, places)
-            _warn_of_no_change(se, domains.is_census[number])
+            weights = domains.chain.weights[domains.chain.active[places]]
+            results = called(self.y, rows, weights)
+            estimates, changes = results.to_numpy(), partial(changes_of, self.y, rows, results)
+            se = errors_of(changes, estimates, places)
+            if domains.moves_as_one[number]:
+                is_of_shape = np.abs(changes(2 * weights[:, None])[0]) <= 1e-9 * np.abs(estimates)
+                domains.warn_of_one_source(domains.moves_as_one & is_of_shape.any())
+                se = np.where(is_of_shape, np.nan, se)
+            else:
+                _warn_of_no_change(se, domains.is_census[number])
             se = np.where(np.isnan(df[number]), np.nan, se)
             for k, key in enumerate(_keys(results.index)):
                 columns = with_limits(estimates[[k]], se[[k]], df[[number]], [len(rows)], level)
-                yield key, domains.index[[number]], columns
+                yield key, np.array([number]), columns
 
     def _linearised_by_key(self, domains: Domains) -> dict[Key, Linearised]:
         found: dict[Key, Linearised] = {}

@@ -13,37 +13,15 @@ from rcompat.arrays import Floats, Ints
 
 from ... import inputs
 from ..._lazy import pd
-from ...errors import InputError
 from ...variance.intervals import t_quantile
 from ..estimates.domains import Domains, Errors
 from ..estimates.linearised import Part, combined
+from .distribution import Distributions
 from .figure import Estimate, Figure, Key, TableColumns, with_limits
 from .sums import of_indicator
 
 #: Fewer equal values than this may be a donor and its copies.
 _LEAST_HEAP = 5
-
-
-class _Distributions:
-    """The weighted distribution function of each domain."""
-
-    def __init__(self, domains: Domains, y: Floats) -> None:
-        if domains.weights.min() < 0:
-            raise InputError(
-                "a quantile needs weights of 0 or more: calibrate by 'raking' or with bounds"
-            )
-        order = np.lexsort([y, domains.codes])
-        self._bounds = domains.groups.bounds
-        self._values = y[order]
-        self._running = np.cumsum((domains.weights / domains.totals(1.0)[domains.codes])[order])
-
-    def quantiles(self, shares: Floats) -> Floats:
-        """The least value at which each domain's function reaches its share."""
-        starts = self._bounds[:-1]
-        ends = self._bounds[1:]
-        before = np.append(0, self._running)[starts]
-        places = np.searchsorted(self._running, before + shares - 1e-11)
-        return np.where(np.isnan(shares), np.nan, self._values[places.clip(starts, ends - 1)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +56,7 @@ class _Woodruff(Estimate):
         return columns | {"lower": self.lower, "upper": self.upper, "deff": of_share["deff"]}
 
 
-def _share_below(
+def share_below(
     domains: Domains, name: Any, y: Floats, limits: Floats, compare: Any, level: float
 ) -> Estimate:
     """Of the values that ``compare`` as less than their domain's limit, or as no more."""
@@ -91,23 +69,23 @@ def _share_below(
     return Estimate(domains, of_indicator(domains, name, is_below, inside, is_total=False), level)
 
 
-def _quantile(domains: Domains, name: Any, y: Floats, q: float, level: float) -> Estimate:
+def _quantile(distributions: Distributions, name: Any, q: float, level: float) -> Estimate:
     """The interval of the distribution function F, read backwards.
 
     R centres it on F(estimate), which is all but q. On a heap of tied values F jumps far beyond q.
     There it is centred on q, and as wide as that of F just below or at the heap.
     """
-    distributions = _Distributions(domains, y)
+    domains, y = distributions.domains, distributions.y
     estimates = distributions.quantiles(np.full(len(domains.groups), q))
     excess = y - estimates[domains.codes]
-    share = _share_below(domains, name, y, estimates, np.less_equal, level)
+    share = share_below(domains, name, y, estimates, np.less_equal, level)
     centres, se = share.values, share.errors.se
     below, is_wider = share, np.zeros(estimates.size, dtype=bool)
     quantiles = t_quantile(share.errors.df, level)
     margins = quantiles * se
     is_tied = domains.counts(excess == 0) > 1
     if (on_heap := is_tied & (centres - q > margins / 5 + 1e-12)).any():
-        below = _share_below(domains, name, y, estimates, np.less, level)
+        below = share_below(domains, name, y, estimates, np.less, level)
         wide = _margins_below_a_heap(below, domains.counts(excess != 0) == 0, q)
         is_wider = on_heap & (wide > margins)
         centres = np.where(on_heap, q, centres)
@@ -177,9 +155,9 @@ class Quantile(Figure):
         inputs.require((shares >= 0) & (shares <= 1), shares, "q", "it must be from 0 to 1")
 
     def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
-        y = domains.numbers(self.y, "y")
+        distributions = Distributions(domains, domains.numbers(self.y, "y"))
         for q in inputs.as_vector(self.q, "q").tolist():
             yield (
                 () if np.isscalar(self.q) else (("q", q),),
-                _quantile(domains, self.y, y, q, level),
+                _quantile(distributions, self.y, q, level),
             )

@@ -14,11 +14,58 @@ from ... import inputs
 from ..._lazy import pd, special
 from ...errors import InputWarning, warn
 from ...variance.intervals import t_quantile
+from ..estimates.cells import Cells, Levels, require_few_cells
 from ..estimates.common_labels import common_labels
 from ..estimates.domains import Domains, Errors
-from ..estimates.linearised import Linearised
-from .figure import Estimate, Figure, Key, TableColumns
+from .figure import Estimate, Figure, Key, TableColumns, design_effects, with_limits
 from .sums import of_indicator
+
+
+def korn_graubard(
+    domains: Domains, places: Ints, shares: Floats, cases: Ints, errors: Errors, level: float
+) -> TableColumns:
+    """The limits of Korn and Graubard (1998), for ``shares`` of the domains at ``places``."""
+    se, df, _ = errors
+    shares, counts = shares.clip(0, 1), domains.groups.sizes[places]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # A level that all or none of a domain has shows no variance, but may be only rare.
+        pure = cases % counts == 0
+        effective = np.where(pure, domains.kish_sizes()[places], shares * (1 - shares) / se**2)
+        effective *= (t_quantile((counts - 1).clip(min=1), level) / t_quantile(df, level)) ** 2
+        hits = effective * shares
+        misses = effective * (1 - shares)
+        tail = (1 - level) / 2
+        lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
+        upper = np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
+    exact = np.where(pure, domains.is_census[places], effective > 1e13)
+    lower, upper = np.where(np.isnan(se), np.nan, np.where(exact, shares, [lower, upper]))
+    return {"lower": lower, "upper": upper}
+
+
+def columns_of_cells(cells: Cells, level: float) -> TableColumns:
+    """With the ``cases`` of each, and the share of their weight that is ``imputed``."""
+    domains, places, shares = cells.domains, cells.domain_of_cell, cells.shares
+    se, df, _ = errors = cells.errors(level)
+    estimates = shares if cells.are_shares else cells.counts
+    columns = with_limits(estimates, se, df, domains.groups.sizes[places], level)
+    if cells.are_shares:
+        columns |= korn_graubard(domains, places, shares, cells.cases, errors, level)
+    elif (absent := np.flatnonzero(cells.cases == 0)).size:
+        # A count without a case has the upper limit of its share, times the domain's size.
+        of_absent = Errors(se[absent], df[absent], [])
+        limits = korn_graubard(
+            domains, places[absent], shares[absent], 0 * absent, of_absent, level
+        )
+        columns["upper"][absent] = limits["upper"] * cells.sizes[absent]
+    squares = shares * (1 - shares) * cells.sizes ** (-1 if cells.are_shares else 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return columns | {
+            "deff": design_effects(se, squares * domains.simple_factors[places]),
+            "cases": cells.cases,
+            "imputed": np.nan_to_num(
+                cells.sums(domains.weights * domains.is_imputed) / cells.counts
+            ),
+        }
 
 
 @dataclass(frozen=True)
@@ -33,33 +80,34 @@ class _OfLevels(Figure):
     def label_columns(self) -> dict[str, Any]:
         return {"y": self.y}
 
+    def table_parts(
+        self, domains: Domains, level: float
+    ) -> Iterator[tuple[Key, Ints, TableColumns]]:
+        groups = domains.levels(self.y, "y")
+        levels = Levels([self.y], [groups.labels], [groups.codes])
+        for cells in Cells.in_batches(domains, levels, self.is_share):
+            columns = columns_of_cells(cells, level)
+            yield levels.key(cells.level_of_cell), cells.domain_of_cell, columns
+
     def _of_level(
-        self, domains: Domains, levels: inputs.Groups, code: int, level: float
+        self, domains: Domains, groups: inputs.Groups, code: int, level: float
     ) -> Estimate:
         """``code`` is -1 for a level that these rows lack."""
+        levels = Levels([self.y], [groups.labels], [groups.codes])
 
         def has_level(places: Ints, values: pd.Series) -> Any:
-            label = levels.labels[code]
-            if code >= 0 and values.dtype.kind == "f":  # amounts come back with rounding errors
-                return np.isclose(values, float(label), rtol=1e-12, atol=1e-12)
-            return values.isin([label]) & (code >= 0)
+            return (levels.codes_at(self.y, places, values) == code) & (code >= 0)
 
-        inside = (levels.codes == code) * 1.0
+        inside = (groups.codes == code) * 1.0
         linearised = of_indicator(domains, self.y, has_level, inside, self.is_total)
-        if self.is_total:
-            return _Count(domains, linearised, level, inside)
-        return _Share(domains, linearised, level, inside)
-
-    def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
-        levels = domains.levels(self.y, "y")
-        for code, label in enumerate(levels.labels.tolist()):
-            yield ((self.y, label),), self._of_level(domains, levels, code, level)
+        return Estimate(domains, linearised, level)
 
     def side_by_side(
         self, sides: Sequence[Domains], level: float
     ) -> Iterator[tuple[Key, list[Estimate]]]:
         levels = [side.levels(self.y, "y") for side in sides]
         labels, places = common_labels([groups.labels for groups in levels], repr(self.y))
+        require_few_cells(max(len(side.groups) for side in sides), len(labels))
         is_one_table = all(side.chain.table is sides[0].chain.table for side in sides)
         if len(labels) == sum(map(len, levels)) > len(sides) and not is_one_table:
             warn(
@@ -95,58 +143,6 @@ class Count(_OfLevels):
     is_total = True
 
 
-@dataclass(frozen=True, eq=False)
-class _Share(Estimate):
-    """A mean of the indicators ``inside``, with the interval of Korn and Graubard (1998)."""
-
-    inside: Floats
-
-    def table_columns(self) -> TableColumns:
-        lower, upper = self.limits(self.errors)
-        return super().table_columns() | {"lower": lower, "upper": upper}
-
-    def limits(self, errors: Errors) -> tuple[Floats, Floats]:
-        """The lower and the upper one of each domain."""
-        domains, level = self.domains, self.level
-        se, df, _ = errors
-        shares = self.values.clip(0, 1)
-        counts = domains.groups.sizes
-        with np.errstate(divide="ignore", invalid="ignore"):
-            # A level that all or none of a domain has shows no variance, but may be only rare.
-            pure = domains.groups.totals(self.inside) % counts == 0
-            effective = np.where(pure, domains.kish_sizes(), shares * (1 - shares) / se**2)
-            effective *= (t_quantile((counts - 1).clip(min=1), level) / t_quantile(df, level)) ** 2
-            hits = effective * shares
-            misses = effective * (1 - shares)
-            tail = (1 - level) / 2
-            lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
-            upper = np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
-        exact = np.where(pure, domains.is_census, effective > 1e13)
-        lower, upper = np.where(np.isnan(se), np.nan, np.where(exact, shares, [lower, upper]))
-        return lower, upper
-
-
-@dataclass(frozen=True, eq=False)
-class _Count(Estimate):
-    """A total of the indicators ``inside``. With no case in the sample, its upper limit is that of
-    the share times the domain's size."""
-
-    inside: Floats
-
-    def table_columns(self) -> TableColumns:
-        columns, domains = super().table_columns(), self.domains
-        if (is_absent := domains.groups.totals(self.inside) == 0).any():
-            share = _Share(
-                domains,
-                Linearised(np.zeros(is_absent.size), 0 * self.inside),
-                self.level,
-                self.inside,
-            )
-            upper = share.limits(self.errors)[1] * domains.totals(1.0)
-            columns["upper"] = np.where(is_absent, upper, columns["upper"])
-        return columns
-
-
 @dataclass(frozen=True)
 class Proportion(_OfLevels):
     """The share of each level of a column, with the interval of Korn and Graubard (1998).
@@ -163,3 +159,5 @@ class Proportion(_OfLevels):
     >>> sample.estimate(Proportion("owner")).estimate.to_dict()
     {'no': 0.75, 'yes': 0.25}
     """
+
+    is_share = True

@@ -11,7 +11,6 @@ import numpy as np
 from rcompat.arrays import Floats, Ints
 
 from ..._lazy import pd
-from ...errors import ApproximationWarning, InputError, warn
 from ..estimates.domains import Domains
 from ..estimates.linearised import Linearised
 from .figure import Figure
@@ -28,17 +27,8 @@ def total_of(domains: Domains, y: Floats) -> Linearised:
 
 def ratio_of(domains: Domains, y: Floats, x: Floats | float) -> Linearised:
     """R = Σ w y / Σ w x, or NaN. Its derivative is (y - R x) / Σ w x."""
-    denominators = domains.totals(x)
-    undefined = np.abs(denominators) <= 1e-14 * np.abs(domains.totals(np.abs(x)))
-    if undefined.all():
-        raise InputError("the estimated total of the denominator is 0, so the ratio is undefined")
-    if undefined.any():
-        warn(
-            f"the denominator is 0 in the domains {domains.index[undefined][:10].tolist()}",
-            ApproximationWarning,
-        )
-    denominators[undefined] = np.inf
-    ratios = np.where(undefined, np.nan, domains.totals(y) / denominators)
+    denominators = domains.denominators(x)
+    ratios = np.where(np.isinf(denominators), np.nan, domains.totals(y) / denominators)
     derivative = domains.residuals(y, x, denominators) / denominators[domains.codes]
     return Linearised(ratios, derivative, x)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ..._linear import indicator_matrix
-from ...variance.quadratic import QuadraticForm, Shared, Variables
+from ...variance.quadratic import Combinations, QuadraticForm, Shared, Variables
 from ..jacobian import Changes, Derivative, Jacobian
 from ..link import Level, Link, RemainingVariance, Variance
 from ..stages.stage_variance import StageVariance
@@ -35,11 +35,30 @@ class Term:
     errors: ModelErrors | None = None
     #: For given replicates: by column, each one's scaled change in the figure.
     changes: Floats | None = None
+    #: If the figures are not the columns themselves, the sums of columns that they are.
+    sums: Combinations | None = None
+
+    @cached_property
+    def figures(self) -> Variables:
+        """A column for each figure. Any columns beyond their number are common to them."""
+        if self.sums is None:
+            return self.columns
+        common = self.columns.direct.shape[1] - self.sums.columns.shape[1]
+        return self.columns.combined(self.sums, common)
+
+    def covariances(self) -> Floats:
+        """Between all figures, which lie in one domain."""
+        if self.changes is not None:
+            return np.asarray(self.changes @ self.changes.T)
+        matrix = self.form.covariances(self.columns)
+        return self.factors * (
+            matrix if self.sums is None else self.sums.of(self.sums.of(matrix).T)
+        )
 
     def values(self, rows: Mask | None = None) -> Floats:
-        """For each column; with ``rows``, what those rows contribute."""
+        """For each figure; with ``rows``, what those rows contribute."""
         columns = self.columns if rows is None else self.columns.scaled(rows.astype(np.float64))
-        return self.factors * self.form.values(columns)
+        return self.factors * self.form.values(columns, self.sums)
 
     @cached_property
     def variances(self) -> Floats:
@@ -118,7 +137,15 @@ class Estimator:
             run.start: [link.jacobian(run.start) for link in self.links] for run in self.passes()
         }
 
-    def averaging(self, number: int, values: Any = None) -> Floats | float:
+    @cached_property
+    def fitted_count(self) -> int:
+        """The number of coefficients that the links fit to a figure's derivative."""
+        readers = [jacobian.reader for jacobian in self._jacobians[-1]]
+        return sum(reader.shape[1] for reader in readers if reader is not None)
+
+    def averaging(
+        self, number: int, values: Any = None, sums: Combinations | None = None
+    ) -> Floats | float:
         """Under R's rule "average", a stage's strata over those of them that are not lone. As in R,
         only the strata that a column of ``values`` touches count, unless there is a calibration."""
         if self.lone_rule != "average" or number < 0 or self.of_stages[number].lone.size == 0:
@@ -131,7 +158,11 @@ class Estimator:
             strata = stage.strata[level.lineage[number]]
             pattern = values.copy()
             pattern.data[:] = 1
-            touched = indicator_matrix(strata, np.ones(strata.size), count).T @ pattern > 0
+            touched = indicator_matrix(strata, np.ones(strata.size), count).T @ pattern
+            if sums is not None:
+                parts = replace(sums, factors=np.ones(sums.factors.shape))
+                touched = touched @ parts.matrix(values.shape[1])
+            touched = touched > 0
         is_lone = np.isin(np.arange(count), stage.strata[self.of_stages[number].lone])
         lone_count = touched.T @ (is_lone * 1.0)
         other_count = touched.T @ (~is_lone * 1.0)
@@ -140,8 +171,11 @@ class Estimator:
         has_average = (touched.T @ (varies * 1.0) > 0) | (lone_count == 0)
         return np.where(has_average, 1 + lone_count / other_count.clip(min=1), np.nan)
 
-    def terms(self, values: Any, by_values: ByValues | None = None) -> Iterator[Term]:
-        """Of the variance of Σ weight × value, for each column of a sparse matrix."""
+    def terms(
+        self, values: Any, by_values: ByValues | None = None, sums: Combinations | None = None
+    ) -> Iterator[Term]:
+        """Of the variance of Σ weight × value, for each column of a sparse matrix, or for some
+        ``sums`` of those."""
         by_values = by_values or ByValues(routes_of(self.links), {}, {})
         refitted = self.imputed_values.backward(values, by_values, self._start)
         for stages in self.passes():
@@ -157,9 +191,10 @@ class Estimator:
                 elif position > 0:  # nothing stands before the first link
                     derivative, residuals = jacobian.backward(derivative)
                 if form is not None and number in stages:
-                    factors = self.averaging(number, values)
+                    factors = self.averaging(number, values, sums)
                     on_rows = position if variance.by_row else None
-                    yield Term(form, residuals, factors, on_rows, self.links[position], errors)
+                    link = self.links[position]
+                    yield Term(form, residuals, factors, on_rows, link, errors, sums=sums)
 
     def forms(self, routes: Routes) -> list[QuadraticForm | None]:
         """That of each link, for a figure that takes these routes."""

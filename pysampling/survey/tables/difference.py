@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+import itertools
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rcompat.arrays import Floats, Mask
+from rcompat.arrays import Floats, Ints
 
+from ... import inputs
 from ..._lazy import pd, special
 from ...errors import InputError
 from ...variance.intervals import t_quantile
+from ...variance.quadratic import Combinations
+from ..estimates.cells import require_few_cells
 from ..estimates.domains import Domains
-from ..estimates.linearised import Part, combined
 from ..estimates.subpopulation import Subpopulation
 from ..figures.figure import Estimate, TableColumns
-from ..link import Link
+from ..linearisation.degrees_of_freedom import Degrees
+from .layout import Layout
+from .quality import of_contrast
 from .table import Figures, Table
 
 #: A group whose own interval has this many times the t quantile of a difference is too small.
@@ -44,63 +49,92 @@ def with_t_test(
     )
 
 
-def _difference(
-    pair: Domains, is_later: Mask, sides: list[Estimate], is_total: bool, level: float
-) -> TableColumns:
-    """In each domain, the figure of the rows that are ``is_later`` less that of the others.
+class _Pairs(NamedTuple):
+    """Each group but the first, in each domain that has it or the first. ``later`` and ``first``
+    are their positions among the ``cells``, or -1."""
 
-    Its derivative is theirs with those signs. As in R's ``svyttest``, it has one degree of freedom
-    less than the two groups together.
-    """
-    parts = []
-    changes: dict[Link, Floats] = {}
-    steps = np.zeros(len(pair.groups))
-    estimates, errors, degrees = np.full((3, 2, len(pair.groups)), np.nan)
+    domains: Domains
+    cells: Domains
+    domain: Ints
+    group: Ints
+    later: Ints
+    first: Ints
+
+    @classmethod
+    def of(cls, domains: Domains, between: Any, groups: inputs.Groups) -> _Pairs:
+        require_few_cells(len(domains.groups), len(groups) - 1)
+        cells, places = domains.split(between, groups)
+        domain, group = np.nonzero((places[:, 1:] >= 0) | (places[:, :1] >= 0))
+        return cls(domains, cells, domain, group + 1, places[domain, group + 1], places[domain, 0])
+
+    def of_sides(self, values: Any, absent: float) -> Floats:
+        """From a value for each cell: that of the later group, and that of the first."""
+        return np.append(values, absent)[[self.later, self.first]]
+
+    @property
+    def sums(self) -> Combinations:
+        """The differences of the cells' figures."""
+        sides = np.array([self.later, self.first])
+        factors = (sides >= 0) * np.array([[1.0], [-1.0]])
+        return Combinations(np.where(sides >= 0, sides, sides[::-1]), factors)
+
+
+def _difference(
+    pairs: _Pairs, degrees: Degrees, estimate: Estimate, is_total: bool, level: float
+) -> TableColumns:
+    """As in R's ``svyttest``, it has one degree of freedom less than the two groups together."""
     # A domain that lacks a group has no mean for it, and a total of 0 that shows no variance.
-    estimates[:] = 0 if is_total else np.nan
-    for k, (sign, rows) in enumerate([(1, is_later), (-1, ~is_later)]):
-        present = np.unique(pair.codes[rows])
-        signs = np.full(np.count_nonzero(rows), float(sign))
-        parts.append(Part(sides[k].linearised, np.flatnonzero(rows), signs))
-        estimates[k, present] = sides[k].values
-        errors[k, present], degrees[k, present], _ = sides[k].errors
-        steps[present] += sides[k].step_variances
-        for term in sides[k].errors.terms:
-            if term.changes is not None:
-                empty = np.zeros((len(pair.groups), term.changes.shape[1]))
-                changes.setdefault(term.link, empty)[present] += sign * term.changes
-    se, df, terms = pair.errors(combined(estimates[0] - estimates[1], parts, is_later.size), level)
-    variances = (
-        sum(replace(term, changes=changes.get(term.link)).variances for term in terms)
-        if changes
-        else se**2
-    )
-    se = np.where(np.isnan(se + errors.sum(axis=0)), np.nan, np.sqrt(variances + steps))
-    df = (df - 1).clip(min=1)
-    is_too_small = t_quantile(degrees, level) > _TOO_SMALL * t_quantile(df, level)
-    pair.warn(
-        (is_too_small & (errors > se / 2)).any(axis=0),
+    estimates = pairs.of_sides(estimate.values, 0 if is_total else np.nan)
+    errors, own_df = (pairs.of_sides(values, np.nan) for values in estimate.errors[:2])
+    terms = pairs.cells.terms(estimate.linearised, estimate.linearised.derivative, pairs.sums)
+    variances = sum(term.variances for term in terms)
+    steps = pairs.of_sides(estimate.step_variances, 0).sum(axis=0)
+    se = np.where(np.isnan(errors).any(axis=0), np.nan, np.sqrt(variances + steps))
+    df = (degrees.df(terms, level) - 1).clip(min=1)
+    cells, unions = pairs.cells, (pairs.later, pairs.first)
+    sizes = cells.weights * estimate.linearised.derivative
+    effective = [
+        partial(cells.freedom.effective_degrees, v, unions) for v in (cells.weights, sizes)
+    ]
+    places = np.maximum(*unions)
+    cells.warn_of_thin_strata(effective[0], effective[1], places, t_quantile(df, level), level)
+    is_too_small = t_quantile(own_df, level) > _TOO_SMALL * t_quantile(df, level)
+    pairs.domains.warn(
+        pairs.domains.any_of(pairs.domain, (is_too_small & (errors > se / 2)).any(axis=0)),
         "on a group with very few units or clusters, so the interval and p are too small",
     )
+    counts = pairs.of_sides(pairs.cells.groups.sizes, 0).sum(axis=0)
     sizes = np.abs(estimates).sum(axis=0)
-    return with_t_test(estimates[0] - estimates[1], se, df, sizes, level) | {"n": pair.groups.sizes}
+    return with_t_test(estimates[0] - estimates[1], se, df, sizes, level) | {"n": counts}
 
 
-def differences(scope: Subpopulation, wanted: Figures, between: Any, level: float) -> pd.DataFrame:
+def differences(
+    scope: Subpopulation, wanted: Figures, between: Any, layout: Layout
+) -> pd.DataFrame:
     """Each group of the column ``between`` against the first."""
     if not np.isscalar(between) or between in scope.by:
         raise InputError(f"between must name one column that is not in by, not {between!r:.60}")
-    table = Table(scope.by)
-    for figure in wanted.figures:
-        domains = figure.domains(scope, {"between": between})
+    table = Table(scope.by, layout.margin)
+    for part, figure in itertools.product(layout.scopes(scope), wanted.figures):
+        domains = figure.domains(part, {"between": between})
         groups = domains.levels(between, "between")
         if len(groups) < 2:
             raise InputError(f"between names {between!r}, which has one level among these units")
-        first = domains.among(groups.codes == 0)
-        for code, label in enumerate(groups.labels.tolist()[1:], start=1):
-            is_in_pair = (groups.codes == 0) | (groups.codes == code)
-            pair, is_later = domains.among(is_in_pair), groups.codes[is_in_pair] == code
-            for key, sides in figure.side_by_side([pair.among(is_later), first], level):
-                columns = _difference(pair, is_later, sides, figure.is_total, level)
-                table.add(figure.y, pair.index, ((between, label), *key), columns)
+        pairs = _Pairs.of(domains, between, groups)
+        degrees = pairs.cells.degrees_of_unions(pairs.later, pairs.first, pairs.group)
+        keys, found = [], []
+        for key, (estimate,) in figure.side_by_side([pairs.cells], layout.level):
+            keys.append(key)
+            found.append(_difference(pairs, degrees, estimate, figure.is_total, layout.level))
+            if layout.quality:
+                found[-1] |= of_contrast([(estimate, pairs.later), (estimate, pairs.first)])
+        # The figure's own keys vary fastest.
+        columns = {name: np.column_stack([c[name] for c in found]).ravel() for name in found[0]}
+        rows, of_key = np.divmod(np.arange(pairs.group.size * len(keys)), len(keys))
+        own_keys = [
+            (name, pd.Index([key[k][1] for key in keys], tupleize_cols=False)[of_key])
+            for k, (name, _) in enumerate(keys[0])
+        ]
+        key = (between, groups.labels[pairs.group[rows]]), *own_keys
+        table.add(figure.y, domains.index[pairs.domain[rows]], key, columns)
     return table.frame(wanted.are_listed)

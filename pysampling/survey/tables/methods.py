@@ -13,12 +13,12 @@ from ... import _underflow
 from ..._lazy import pd
 from ...errors import InputError
 from ...typing import Column, Columns, Number, Values
-from ...variance.intervals import as_level
 from ..chain import Chain
 from ..conditions import Condition
 from ..estimates.subpopulation import Missing, Subpopulation
 from ..figures import Count, Figure, Function, Mean, Proportion, Quantile, Ratio, Total
 from .difference import differences
+from .layout import Layout, Quality
 from .pooling import published
 from .table import Figures, by_domain
 
@@ -30,13 +30,13 @@ class Estimating:
     _chain: Chain
 
     def _table(
-        self, wanted: Figures, by: Any, where: Any, missing: Any, level: Any
+        self, wanted: Figures, by: Any, where: Any, missing: Any, *layout: Any
     ) -> pd.DataFrame:
         def table_of(chain: Chain) -> pd.DataFrame:
-            return by_domain(Subpopulation(chain, by, where, missing), wanted, level)
+            return by_domain(Subpopulation(chain, by, where, missing), wanted, checked)
 
-        level = as_level(level)
-        return published(table_of, [self._chain], wanted.figures, [by, where], level)
+        checked = Layout.of(*layout)
+        return published(table_of, [self._chain], wanted.figures, [by, where], checked)
 
     def estimate(
         self,
@@ -46,6 +46,8 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate any figure. The methods :meth:`total`, :meth:`mean` and so on are shortcuts.
 
@@ -53,7 +55,7 @@ class Estimating:
         ----------
         figure : Figure
             One of :mod:`pysampling.survey.figures`, or a subclass of your own.
-        by, where, missing, level
+        by, where, missing, level, margins, quality
             As for :meth:`total`.
 
         Returns
@@ -72,7 +74,7 @@ class Estimating:
             raise InputError(
                 f"figure must be one of survey.figures, such as Mean('y'), not {figure!r:.60}"
             )
-        return self._table(Figures([figure], False), by, where, missing, level)
+        return self._table(Figures([figure], False), by, where, missing, level, margins, quality)
 
     def total(
         self,
@@ -82,6 +84,8 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate totals.
 
@@ -98,6 +102,15 @@ class Estimating:
             With ``"drop"``, a unit with a gap in ``y``, ``by`` or ``where`` is left out.
         level : float
             The confidence level.
+        margins : bool or str
+            Add rows labelled ``"All"``, or with this text, for each column of ``by`` and each
+            combination of them. They count the same units as the other rows.
+        quality : bool or callable
+            Add the degrees of freedom ``df``, the number of primary sampling units ``clusters``,
+            the effective sample size ``effective_n``, the weighted share of the units with an
+            ``imputed`` value, and a ``flag``: ``"ok"``, ``"review"`` or ``"suppress"``, by the
+            rules of Parker and others (2017). A function takes the table, and returns your own
+            flag for each row.
 
         Returns
         -------
@@ -114,7 +127,7 @@ class Estimating:
            estimate    se  lower  upper  n    cv  deff
         y      24.0  6.11   4.55  43.45  4  0.25   1.0
         """
-        return self._table(Figures.of(y, Total), by, where, missing, level)
+        return self._table(Figures.of(y, Total), by, where, missing, level, margins, quality)
 
     def mean(
         self,
@@ -124,12 +137,14 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate means over the units in scope, by Hájek's estimator.
 
         Parameters
         ----------
-        y, by, where, missing, level
+        y, by, where, missing, level, margins, quality
             As for :meth:`total`.
 
         Returns
@@ -143,7 +158,7 @@ class Estimating:
         >>> Sample.from_rows({"y": [1, 3, 2, 6]}, 0.5).mean("y").estimate.item()
         3.0
         """
-        return self._table(Figures.of(y, Mean), by, where, missing, level)
+        return self._table(Figures.of(y, Mean), by, where, missing, level, margins, quality)
 
     def ratio(
         self,
@@ -154,12 +169,14 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate ratios of two totals.
 
         Parameters
         ----------
-        y, by, where, missing, level
+        y, by, where, missing, level, margins, quality
             As for :meth:`total`; ``y`` names the numerators.
         x : str
             The denominator.
@@ -176,7 +193,9 @@ class Estimating:
         >>> sample.ratio("y", "x").estimate.item()
         0.75
         """
-        return self._table(Figures.of(y, partial(Ratio, x=x)), by, where, missing, level)
+        return self._table(
+            Figures.of(y, partial(Ratio, x=x)), by, where, missing, level, margins, quality
+        )
 
     def proportion(
         self,
@@ -186,18 +205,21 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate the share of each level of a column, with intervals within [0, 1].
 
         Parameters
         ----------
-        y, by, where, missing, level
+        y, by, where, missing, level, margins, quality
             As for :meth:`total`; ``y`` names columns of labels.
 
         Returns
         -------
         DataFrame
-            As from :meth:`total`, with a row for each level. ``n`` counts the whole domain.
+            As from :meth:`total`, with a row for each level. ``n`` counts the whole domain,
+            and with ``quality``, ``cases`` counts the level's own units.
 
         Examples
         --------
@@ -206,7 +228,7 @@ class Estimating:
         >>> sample.proportion("owner").estimate.to_dict()
         {'no': 0.75, 'yes': 0.25}
         """
-        return self._table(Figures.of(y, Proportion), by, where, missing, level)
+        return self._table(Figures.of(y, Proportion), by, where, missing, level, margins, quality)
 
     def quantile(
         self,
@@ -217,12 +239,14 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate quantiles: the least values with a share ``q`` of the weight at or below them.
 
         Parameters
         ----------
-        y, by, where, missing, level
+        y, by, where, missing, level, margins, quality
             As for :meth:`total`.
         q : float or list of float
             From 0 to 1.
@@ -239,7 +263,9 @@ class Estimating:
         >>> Sample.from_rows({"y": range(1, 100)}, 0.1).quantile("y", 0.5).estimate.item()
         50.0
         """
-        return self._table(Figures.of(y, partial(Quantile, q=q)), by, where, missing, level)
+        return self._table(
+            Figures.of(y, partial(Quantile, q=q)), by, where, missing, level, margins, quality
+        )
 
     def median(
         self,
@@ -249,12 +275,14 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate medians, which are the :meth:`quantile` for 0.5.
 
         Parameters
         ----------
-        y, by, where, missing, level
+        y, by, where, missing, level, margins, quality
             As for :meth:`total`.
 
         Returns
@@ -268,7 +296,7 @@ class Estimating:
         >>> Sample.from_rows({"y": range(1, 100)}, 0.1).median("y").estimate.item()
         50.0
         """
-        return self._table(Figures.of(y, Quantile), by, where, missing, level)
+        return self._table(Figures.of(y, Quantile), by, where, missing, level, margins, quality)
 
     def count(
         self,
@@ -278,18 +306,21 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate the number of units with each level of a column.
 
         Parameters
         ----------
-        y, by, where, missing, level
+        y, by, where, missing, level, margins, quality
             As for :meth:`proportion`.
 
         Returns
         -------
         DataFrame
-            As from :meth:`total`, with a row for each level. ``n`` counts the whole domain.
+            As from :meth:`total`, with a row for each level. ``n`` counts the whole domain,
+            and with ``quality``, ``cases`` counts the level's own units.
 
         Examples
         --------
@@ -298,7 +329,7 @@ class Estimating:
         >>> sample.count("owner").estimate.to_dict()
         {'no': 30.0, 'yes': 10.0}
         """
-        return self._table(Figures.of(y, Count), by, where, missing, level)
+        return self._table(Figures.of(y, Count), by, where, missing, level, margins, quality)
 
     def difference(
         self,
@@ -310,6 +341,8 @@ class Estimating:
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
+        margins: bool | str = False,
+        quality: Quality = False,
     ) -> pd.DataFrame:
         """Estimate how much each group differs from the first, with their covariance.
 
@@ -317,7 +350,7 @@ class Estimating:
         ----------
         y : str, list of str or Figure
             The columns, or any of :mod:`~pysampling.survey.figures`.
-        by, where, missing, level
+        by, where, missing, level, margins, quality
             As for :meth:`total`.
         between : str
             The column of the groups. The first is the first in sorted order, or among the levels of
@@ -329,7 +362,8 @@ class Estimating:
         -------
         DataFrame
             ``estimate``, ``se``, ``lower``, ``upper``, the two-sided ``p`` of a t test, and the
-            number of units ``n`` in the two groups.
+            number of units ``n`` in the two groups. The quality columns are those of the weaker
+            group.
 
         Examples
         --------
@@ -339,12 +373,12 @@ class Estimating:
         {'m': 5.0}
         """
         wanted = Figures.of_argument(y, statistic, {"mean": Mean, "total": Total})
-        level = as_level(level)
+        layout = Layout.of(level, margins, quality)
 
         def table_of(chain: Chain) -> pd.DataFrame:
-            return differences(Subpopulation(chain, by, where, missing), wanted, between, level)
+            return differences(Subpopulation(chain, by, where, missing), wanted, between, layout)
 
-        return published(table_of, [self._chain], wanted.figures, [by, where, between], level)
+        return published(table_of, [self._chain], wanted.figures, [by, where, between], layout)
 
     def statistic(
         self,
@@ -355,6 +389,8 @@ class Estimating:
         missing: Missing = "error",
         level: float = 0.95,
         replicates: int = 200,
+        margins: bool | str = False,
+        quality: Quality = False,
         rng: Rng = None,
     ) -> pd.DataFrame:
         """Estimate anything, with a standard error from replicate weights.
@@ -364,7 +400,7 @@ class Estimating:
         function : callable
             It takes a domain's rows in scope and an array of their weights, and returns a number or
             a Series of numbers.
-        by, where, missing, level
+        by, where, missing, level, margins, quality
             As for :meth:`total`. ``missing`` applies to the columns that the function uses, and
             with ``"keep"`` the function sees their gaps.
         replicates : int
@@ -388,4 +424,4 @@ class Estimating:
         {'geometric_mean': 4.0}
         """
         figure = Function(function, replicates, rng=rng)
-        return self.estimate(figure, by, where=where, missing=missing, level=level)
+        return self._table(Figures([figure], False), by, where, missing, level, margins, quality)

@@ -7,19 +7,26 @@ Barnard and Rubin (1999), as R's mitools has them.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rcompat.arrays import Floats
+
 from ..._lazy import pd
 from ...errors import InputError
 from ..chain import Chain, as_names
-from ..figures import Figure, Proportion
+from ..figures import Figure
 from ..figures.figure import with_limits
 from ..weighting.plausible import count_of, takes_plausible_values, version_of
 from .difference import with_t_test
+from .layout import Layout
+from .quality import LEAST_N, finished
+
+_COUNTS = "n", "n_before", "n_after", "cases", LEAST_N
+_LIMITS = "lower", "upper"
 
 
 def _is_pooled(chain: Chain, figures: list[Figure], others: list[Any]) -> bool:
@@ -37,38 +44,72 @@ def _is_pooled(chain: Chain, figures: list[Figure], others: list[Any]) -> bool:
     return takes_plausible_values(chain, [*filter(np.isscalar, named)], functions)
 
 
-def _pooled(tables: list[pd.DataFrame], figures: list[Figure], level: float) -> pd.DataFrame:
+def pooled_degrees(within: Any, between: Any, complete: Any, count: int) -> Any:
+    """Those of Barnard and Rubin, for ``count`` values and ``complete`` ones with known values."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        of_values = (count - 1) * (1 + within / ((1 + 1 / count) * between)) ** 2
+        observed = (complete + 1) / (complete + 3) * complete * within / (within + between)
+        df = np.where(within > 0, 1 / (1 / of_values + 1 / observed), count - 1)
+    return np.where(between > 0, df, complete)
+
+
+def _pooled(
+    tables: list[pd.DataFrame], figure: Figure, level: float, between_of: Callable[..., Floats]
+) -> pd.DataFrame:
     index = tables[0].index
     for table in tables[1:]:
         index = index.append(table.index[~table.index.isin(index)])
     stacked = {
         name: np.array([t[name].reindex(index) for t in tables], dtype=float) for name in tables[0]
     }
-    if all(figure.is_total for figure in figures):  # a class that some value leaves empty
-        is_absent = np.array([~index.isin(table.index) for table in tables])
-        for name in {"estimate", "se", "n"} & {*stacked}:
-            stacked[name][is_absent] = 0
+    is_absent = np.array([~index.isin(table.index) for table in tables])
+    # A domain that some value leaves empty.
+    for name in {*_COUNTS, *(("estimate", "se") if figure.is_total else ())} & {*stacked}:
+        stacked[name][is_absent] = 0
     count, estimates = len(tables), stacked["estimate"].mean(axis=0)
-    within, between = np.mean(stacked["se"] ** 2, axis=0), stacked["estimate"].var(axis=0, ddof=1)
+    within, between = np.mean(stacked["se"] ** 2, axis=0), between_of(stacked)
     variances = within + (1 + 1 / count) * between
-    complete = np.fmin.reduce(stacked["df"])
+    df = pooled_degrees(within, between, np.fmin.reduce(stacked["df"]), count)
     with np.errstate(divide="ignore", invalid="ignore"):
-        of_values = (count - 1) * (variances / (variances - within)) ** 2
-        observed = (complete + 1) / (complete + 3) * complete * within / (within + between)
-        df = np.where(within > 0, 1 / (1 / of_values + 1 / observed), count - 1)
-        df = np.where(between > 0, df, complete)
-        pooled = {name: values.mean(axis=0) for name, values in stacked.items()}
+        means = {name: values.mean(axis=0) for name, values in stacked.items()}
+        pooled = dict(means)
         if "deff" in pooled:
-            pooled["deff"] = variances / np.mean(stacked["se"] ** 2 / stacked["deff"], axis=0)
-    for name in {"n", "n_before", "n_after"} & {*pooled}:
-        pooled[name] = np.nan_to_num(pooled[name]).round().astype(np.int64)
+            simple = np.nan_to_num(stacked["se"] ** 2 / stacked["deff"]).mean(axis=0)
+            pooled["deff"] = np.where(simple > 0, variances / simple, np.nan)
+        if "effective_n" in pooled:  # at the variance within, over the whole variance
+            own = 1 / np.nan_to_num(1 / stacked["effective_n"]).mean(axis=0)
+            pooled["effective_n"] = np.where(between > 0, own * within / variances, own)
+            if "deff" in pooled:
+                by_deff = means["n"] / pooled["deff"]
+                pooled["effective_n"] = np.where(by_deff > 0, by_deff, pooled["effective_n"])
+    for name in {*_COUNTS} & {*pooled}:
+        pooled[name] = pooled[name].round().astype(np.int64)
     if "p" in pooled:
         pooled |= with_t_test(estimates, np.sqrt(variances), df, np.abs(estimates), level)
     else:
         pooled |= with_limits(estimates, np.sqrt(variances), df, pooled["n"], level)
-        if all(isinstance(figure, Proportion) for figure in figures):
+        if figure.is_share:
             pooled |= {name: pooled[name].clip(0, 1) for name in ("lower", "upper")}
+    # Where all values agree, as for a level without a case, their own limits hold.
+    pooled |= {name: np.where(between == 0, means[name], pooled[name]) for name in _LIMITS}
     return pd.DataFrame(pooled, index)
+
+
+def _between_estimates(stacked: dict[str, Floats]) -> Floats:
+    return np.asarray(stacked["estimate"].var(axis=0, ddof=1))
+
+
+def versions_of(chains: list[Chain], figures: list[Figure], others: list[Any]) -> list[list[Chain]]:
+    """The ``chains`` with each plausible value, if the ``figures`` or the ``others`` among a
+    table's arguments take any; otherwise once, as they are."""
+    is_pooled = [_is_pooled(chain, figures, others) for chain in chains]
+    counts = {count_of(chain) for chain, flag in zip(chains, is_pooled, strict=True) if flag}
+    if len(counts) > 1:
+        raise InputError(f"the waves have {sorted(counts)} plausible values: give both as many")
+    return [
+        [version_of(c, k) if flag else c for c, flag in zip(chains, is_pooled, strict=True)]
+        for k in range(max(counts, default=1))
+    ]
 
 
 def published(
@@ -76,20 +117,16 @@ def published(
     chains: list[Chain],
     figures: list[Figure],
     others: list[Any],
-    level: float,
+    layout: Layout,
+    between_of: Callable[..., Floats] = _between_estimates,
+    shown: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """The table of some ``chains``, pooled if the ``figures`` or the ``others`` among its arguments
-    take plausible values."""
-    is_pooled = [_is_pooled(chain, figures, others) for chain in chains]
-    counts = {count_of(chain) for chain, flag in zip(chains, is_pooled, strict=True) if flag}
-    if not counts:
-        return table_of(*chains).drop(columns="df")
-    if len(counts) > 1:
-        raise InputError(f"the waves have {sorted(counts)} plausible values: give both as many")
-    tables = [
-        table_of(
-            *(version_of(c, k) if flag else c for c, flag in zip(chains, is_pooled, strict=True))
-        )
-        for k in range(counts.pop())
-    ]
-    return _pooled(tables, figures, level).drop(columns="df")
+    """The table of some ``chains`` as the user gets it, pooled over any plausible values.
+
+    ``between_of`` gives the variance between those from the tables' stacked columns. The quality
+    columns that are ``shown`` stay in any case.
+    """
+    tables = [table_of(*versions) for versions in versions_of(chains, figures, others)]
+    if len(tables) > 1:
+        tables = [_pooled(tables, figures[0], layout.level, between_of)]
+    return finished(tables[0], figures[0], layout.quality, shown)

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
 from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
 
+from rcompat.arrays import Floats
+
 from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError
 from ...typing import Column, Columns
-from ...variance.intervals import as_level
 from ..chain import Chain, as_names
 from ..conditions import Condition
 from ..estimates.subpopulation import Missing, Subpopulation
 from ..figures import Count, Figure, Mean, Proportion, Ratio, Total
 from ..figures.figure import TableColumns
 from ..sample import Sample
+from ..tables.layout import Layout, Quality
 from ..tables.pooling import published
+from ..tables.quality import of_contrast
 from ..tables.table import Figures, Table
 from .difference import BothDomains, WaveFigure, change_of, placed_figure
 from .linkage import LinkName, linkage_of
@@ -54,6 +58,19 @@ def _without_empty_limits(columns: TableColumns, waves: list[WaveFigure]) -> Tab
     return columns | {key: np.where(is_unseen, np.nan, columns[key]) for key in ("lower", "upper")}
 
 
+def _between_values(stacked: dict[str, Floats], relative: bool, are_paired: bool) -> Floats:
+    """The variance between plausible values. Independent waves have theirs in no common order."""
+    if are_paired:
+        return np.asarray(stacked["estimate"].var(axis=0, ddof=1))
+    before, after = stacked["before"], stacked["after"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        base = before.mean(axis=0) if relative else 1.0
+        slope = after.mean(axis=0) / base if relative else 1.0
+        return np.asarray(
+            (slope**2 * before.var(axis=0, ddof=1) + after.var(axis=0, ddof=1)) / base**2
+        )
+
+
 def change(
     before: Sample,
     after: Sample,
@@ -68,6 +85,8 @@ def change(
     level: float = 0.95,
     link: LinkName | None = None,
     id: Columns | None = None,
+    margins: bool | str = False,
+    quality: Quality = False,
 ) -> pd.DataFrame:
     """Estimate how a figure has changed from one wave to another, with their covariance.
 
@@ -77,9 +96,9 @@ def change(
         The two waves, each with its own answers and weighting.
     y : str, list of str or Figure
         The columns, or any of :mod:`~pysampling.survey.figures`.
-    by, where, missing, level
+    by, where, missing, level, margins, quality
         As for :meth:`Sample.total`. Each wave is read by its own columns, so a unit may change its
-        domain.
+        domain. The quality columns are those of the weaker wave.
     statistic : {"total", "mean", "ratio", "proportion", "count"}, optional
         The figure of those columns, as from the method of that name; by default their totals.
     relative : bool
@@ -119,15 +138,17 @@ def change(
     if id is not None and link not in ("overlap", "independent"):
         raise InputError("id names the units for link='overlap': give link too, or leave out id")
     relative = inputs.as_flag(relative, "relative")
-    level = as_level(level)
+    layout = Layout.of(level, margins, quality)
+    level = layout.level
     waves = with_first_quota((before._chain, after._chain))
 
     def table_of(*chains: Chain) -> pd.DataFrame:
         scopes = _in_each(lambda chain: Subpopulation(chain, by, where, missing), chains)
         linkage = linkage_of((chains[0], chains[1]), link, as_names(id))
-        table = Table(scopes[0].by)
-        for figure in wanted.figures:
-            domains = BothDomains(_in_each(partial(figure.domains, labels={}), scopes))
+        table = Table(scopes[0].by, layout.margin)
+        parts = zip(*map(layout.scopes, scopes), strict=True)
+        for part, figure in itertools.product(parts, wanted.figures):
+            domains = BothDomains(_in_each(partial(figure.domains, labels={}), part))
             for key, estimates in figure.side_by_side(domains.waves, level):
                 placed = [
                     placed_figure(estimate, places, figure.is_total)
@@ -136,7 +157,10 @@ def change(
                 columns = change_of(linkage, domains, placed, relative, level)
                 if all(estimate.linearised.is_of_indicator for estimate in estimates):
                     columns = _without_empty_limits(columns, placed)
+                if quality:
+                    columns |= of_contrast([*zip(estimates, domains.columns, strict=True)])
                 table.add(figure.y, domains.labels, key, columns)
         return table.frame(wanted.are_listed)
 
-    return published(table_of, [*waves], wanted.figures, [by, where], level)
+    between_of = partial(_between_values, relative=relative, are_paired=link != "independent")
+    return published(table_of, [*waves], wanted.figures, [by, where], layout, between_of)

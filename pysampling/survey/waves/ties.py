@@ -60,7 +60,7 @@ class Tie:
             products = terms[0].changes[domains[0]] * terms[1].changes[domains[1]]
             return Covariance(products.sum(axis=1), np.zeros(len(products)))
         forms = self.forms or (terms[0].form, terms[1].form)
-        columns = [term.columns.take(places) for term, places in zip(terms, domains, strict=True)]
+        columns = [term.figures.take(places) for term, places in zip(terms, domains, strict=True)]
         first, second = (form.rooted(part) for form, part in zip(forms, columns, strict=True))
         bound = np.sqrt(terms[0].variances[domains[0]] * terms[1].variances[domains[1]])
         squares = np.sqrt(forms[0].values(columns[0]) * forms[1].values(columns[1]))

@@ -123,7 +123,7 @@ def with_values(chain: Chain, values: pd.Series, link: Derived) -> Chain:
     # A column that comes from no imputation needs a link only to end that of its predecessor.
     if link.sources or name in chain.derived:
         return chain.then(link, table=table, derived=derived)
-    return replace(chain, table=table)
+    return chain.with_table(table)
 
 
 def assign(chain: Chain, name: Any, value: Any) -> Chain:

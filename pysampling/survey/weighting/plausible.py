@@ -43,7 +43,9 @@ def count_of(chain: Chain) -> int:
 
 def version_of(chain: Chain, number: int) -> Chain:
     """With the column of that ``number`` under the name of each set."""
-    sets, version = chain.plausible, chain.with_table(chain.table.copy(deep=False), plausible={})
+    _ = chain.sources  # once for all versions
+    sets = chain.plausible
+    version = chain.with_table(chain.table.copy(deep=False), plausible={}, versions=sets)
     for name, columns in sets.items():
         if chain.hangs_on_imputation(columns[number]):
             version = derivation.assign(version, name, itemgetter(columns[number]))

@@ -16,7 +16,7 @@ from ...chain import Chain
 from ...stages.stage import Stage
 from ..stage_link import Selection
 from .from_weights import chain_of, rows_and_weights, without_tiny_weights
-from .replicates import GivenReplicates, rank_of
+from .replicates import GivenReplicates, degrees_of
 
 ReplicateType = Literal["BRR", "Fay", "JK1", "JK2", "JKn", "bootstrap", "SDR"]
 #: From the number of replicates and Fay's ρ, as in R's survey.
@@ -31,24 +31,50 @@ _SCALES: dict[str, Callable[[int, float], float]] = {
 }
 #: The checks look at so many rows, spread over the file.
 _ROWS_SEEN = 2000
+_CELLS_AT_ONCE = 500_000
 
 
-def _replicates_of(table: pd.DataFrame, replicates: Any) -> tuple[pd.DataFrame, Floats]:
-    """The table without their columns, and their matrix."""
+def _apart(rows: Any, replicates: Any, kept: list[Any]) -> tuple[pd.DataFrame, Any]:
+    """The table without their columns but for the ``kept`` ones, and the replicates."""
+    table = inputs.as_frame(rows, "rows")
     if isinstance(replicates, str):
         raise InputError(
             r"replicates must list its columns, as from rows.filter(regex=r'^rep\d+$').columns"
         )
-    if np.ndim(replicates) == 1:
-        names = list(replicates)
-        replicates = inputs.select_columns(table, names, "replicates")
-        table = table.drop(columns=names)
-    inputs.require_aligned(rows=table, replicates=replicates)
-    matrix = inputs.as_matrix(replicates, "replicates")
-    inputs.require_length(matrix, "replicates", len(table), "rows")
-    if matrix.shape[1] < 2:
+    if np.ndim(replicates) != 1:
+        return table, replicates
+    names = list(replicates)
+    inputs.select_columns(table.iloc[:0], names, "replicates")
+    others = [k for k, name in enumerate(table.columns) if name not in names or name in kept]
+    columns = {k: table[name] for k, name in enumerate(names)}
+    return table.iloc[:, others], pd.DataFrame(columns, copy=False)
+
+
+def _copy_of(replicates: Any, largest: float) -> Floats:
+    """The only one that we make. It goes by a few rows at a time, which stay in the cache."""
+    if type(replicates) not in (np.ndarray, pd.DataFrame) or replicates.ndim != 2:
+        replicates = inputs.as_matrix(replicates, "replicates")
+    count, width = replicates.shape
+    if width < 2:
         raise InputError("replicates must have two columns or more")
-    return table, without_tiny_weights(matrix)
+    inputs.require_memory(
+        8.0 * count * width,
+        f"a copy of {width:,} replicates for {count:,} rows",
+        "take the file's countries or other independent parts one at a time",
+    )
+    matrix = np.empty((count, width))
+    is_frame = isinstance(replicates, pd.DataFrame)
+    rows = replicates.iloc if is_frame else replicates
+    are_floats = {*(replicates.dtypes if is_frame else [replicates.dtype])} == {matrix.dtype}
+    for start in range(0, count, height := _CELLS_AT_ONCE // width + 1):
+        part, block = slice(start, start + height), matrix[start : start + height]
+        try:
+            block[:] = rows[part] if are_floats else inputs.as_matrix(rows[part], "replicates")
+            block[:] = without_tiny_weights(inputs.as_matrix(block, "replicates"), largest)
+        except InputError:
+            inputs.as_matrix(rows[: part.stop], "replicates")  # names the row among all
+            raise
+    return matrix
 
 
 def _scales(count: int, kind: Any, rho: Any, scale: Any, rscales: Any) -> Floats:
@@ -76,7 +102,8 @@ def _scales(count: int, kind: Any, rho: Any, scale: Any, rscales: Any) -> Floats
 
 def _require_weights(weights: Floats, matrix: Floats, names: list[str]) -> None:
     """Replicates lie around the weights, row by row and in sum."""
-    means, sums, total = matrix.mean(axis=1), matrix.sum(axis=0), weights.sum()
+    count, width = matrix.shape
+    means, sums, total = matrix @ np.full(width, 1 / width), np.ones(count) @ matrix, weights.sum()
     counts = weights != 0
     are_factors = 4 * np.square(means - 1)[counts].sum() < np.square(means - weights)[counts].sum()
     if are_factors or not 0.5 < sums.mean() / total < 2:
@@ -86,7 +113,9 @@ def _require_weights(weights: Floats, matrix: Floats, names: list[str]) -> None:
             f"average, for {total:.6g}. If they are factors, multiply each by the weight"
         )
     misses = np.abs(sums / total - 1)
-    is_constant = (np.ptp(matrix, axis=0) == 0) & (np.ptp(weights) > 0) & (len(weights) > 9)
+    is_constant = np.ptp(matrix[:: count // _ROWS_SEEN + 1], axis=0) == 0
+    is_constant[is_constant] = [np.ptp(matrix[:, k]) == 0 for k in np.flatnonzero(is_constant)]
+    is_constant &= (np.ptp(weights) > 0) & (count > 9)
     for number in np.flatnonzero(is_constant | (misses > 0.5 + 6 * np.median(misses))):
         # A jackknife may leave out a huge cluster, but the other rows then keep their weights.
         factors = matrix[counts, number] / weights[counts]
@@ -131,19 +160,24 @@ def from_replicates(
     id: list[Any],
 ) -> Chain:
     """See :meth:`Sample.from_replicates`. ``scaling`` is its type, rho, scale and rscales."""
-    table, weights = rows_and_weights(rows, weight, id, signed=True)
-    table, matrix = _replicates_of(table, replicates)
+    table, given_weights = _apart(rows, replicates, [weight, *id] if np.isscalar(weight) else id)
+    table, weights = rows_and_weights(table, weight, id, signed=True)
+    inputs.require_aligned(rows=table, replicates=given_weights)
+    matrix = _copy_of(given_weights, weights.max())
+    inputs.require_length(matrix, "replicates", len(table), "rows")
     given = replicates if np.ndim(replicates) == 1 else inputs.names_of_columns(replicates) or []
     names, count = list(map(str, given)), matrix.shape[1]
     scales = _scales(count, *scaling)
     _require_weights(weights, matrix, names)
-    if (is_stray := (weights == 0) & matrix.any(axis=1)).any():
+    if (is_stray := matrix[weights == 0].any(axis=1)).any():
         warn(
             f"{is_stray.sum()} rows have the weight 0 and replicates that are not: they count in "
             "neither",
             InputWarning,
         )
-    degrees = inputs.as_number(max(rank_of(matrix) - 1, 1) if df is None else df, "df", 1)
+    if df is None:
+        df = max(degrees_of(matrix, np.arange(len(table)), count - 1), 1)
+    degrees = inputs.as_number(df, "df", 1)
     link = GivenReplicates(weights, matrix, scales, degrees, names)
     _warn_of_scale(link, scaling[0])
     everyone = Stage(np.ones(len(table)), np.zeros(len(table), dtype=np.int64))

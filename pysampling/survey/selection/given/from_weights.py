@@ -23,19 +23,18 @@ from .from_rows import labels_of_units, numbered_within
 from .replicates import GivenWeights
 
 
-def without_tiny_weights(weights: Floats) -> Floats:
-    """A copy, with 0 for the 5.4e-79 that ``pandas.read_sas`` makes of it."""
-    return (
-        np.where(np.abs(weights) < 1e-70, 0.0, weights)
-        if np.abs(weights).max() > 1e-30
-        else weights.copy()
-    )
+def without_tiny_weights(weights: Floats, largest: float) -> Floats:
+    """With 0 for the 5.4e-79 that ``pandas.read_sas`` makes of it, unless even the ``largest``
+    weight is tiny."""
+    if largest < 1e-30 or weights.min() > 1e-70:
+        return weights
+    return np.where(np.abs(weights) < 1e-70, 0.0, weights)
 
 
 def rows_and_weights(
     rows: Any, weight: Any, id: list[Any], signed: bool
 ) -> tuple[pd.DataFrame, Floats]:
-    """The table, and a copy of the weights. ``signed`` ones may come from a linear calibration."""
+    """Copies of the table and the weights. ``signed`` ones may come from a linear calibration."""
     table = plain(inputs.as_frame(rows, "rows"))
     if len(table) == 0:
         raise InputError("rows is empty")
@@ -47,10 +46,11 @@ def rows_and_weights(
         table = table.drop(columns="weight") if weight == "weight" else table
         weight = column
     inputs.require_aligned(rows=table, weight=weight)
-    weights = without_tiny_weights(inputs.as_vector(weight, name))
+    weights = inputs.as_vector(weight, name).copy()
+    weights = without_tiny_weights(weights, weights.max())
     inputs.require_length(weights, name, len(table), "rows")
     # A negative whole number is a code for a missing weight.
-    is_valid = (weights >= 0) | (signed & (weights % 1 != 0))
+    is_valid = (weights >= 0) | (signed & (weights != weights.round()))
     inputs.require(is_valid, weights, name, "a weight cannot be negative")
     if not weights.any():
         raise InputError(f"{name} is 0 for every row")

@@ -10,9 +10,9 @@ import numpy as np
 
 from rcompat.arrays import Floats, Ints
 
-from ...._lazy import linalg, sparse
+from ...._lazy import linalg
 from ....errors import ApproximationWarning, ConvergenceError, InfeasibleError, warn
-from ....variance.quadratic import QuadraticForm, Variables
+from ....variance.quadratic import Combinations, QuadraticForm, Variables
 from ...chain import Chain
 from ...jacobian import Changes, Jacobian, Map
 from ...link import FixedLink, Level, Link, Phase, RemainingVariance, Variance
@@ -20,14 +20,57 @@ from ..stage_link import Selection
 
 #: From a replicate's weights, and how often it counts each row, to its weights after a step.
 Step = Callable[[Floats, Floats], Floats]
+_ROWS_AT_ONCE = 50_000
 
 
-def rank_of(replicates: Floats) -> int:
-    """With R's tolerance of 1e-5 on the columns."""
-    is_tall = replicates.shape[0] > replicates.shape[1]
-    gram = replicates.T @ replicates if is_tall else replicates @ replicates.T
-    lengths = np.sqrt(gram.diagonal()).clip(min=1e-300)
-    return int(linalg.lapack.dpstrf(gram / np.outer(lengths, lengths), tol=1e-10)[2])
+def _rank_of(replicates: Floats, rows: Ints) -> int:
+    """That of some ``rows``, with R's tolerance of 1e-5 on the columns."""
+    block = replicates.take(rows[:_ROWS_AT_ONCE], axis=0)
+    gram = block.T @ block if rows.size > replicates.shape[1] else block @ block.T
+    for start in range(_ROWS_AT_ONCE, rows.size, _ROWS_AT_ONCE):
+        block = replicates.take(rows[start : start + _ROWS_AT_ONCE], axis=0)
+        gram += block.T @ block
+    scales = 1 / np.sqrt(gram.diagonal()).clip(min=1e-150)
+    gram *= scales
+    gram *= scales[:, None]
+    return int(linalg.lapack.dpstrf(gram.T, tol=1e-10, overwrite_a=True)[2])
+
+
+def degrees_of(replicates: Floats, rows: Ints, most: float) -> float:
+    """The rank of some ``rows`` less 1, as in R, but no more than the ``most``."""
+    # Mostly a few of the rows have the full rank already.
+    steps = [max(rows.size // (k * replicates.shape[1] + 8), 1) for k in (1, 50)]
+    for step in dict.fromkeys([*steps, 1]):
+        if (found := _rank_of(replicates, rows[::step]) - 1) >= most:
+            break
+    return min(found, most)
+
+
+@dataclass(frozen=True, eq=False)
+class _OfReplicates(QuadraticForm):
+    """The form whose roots are the scaled changes of the ``link``'s replicates. Those would be a
+    second copy of its matrix, and are never formed."""
+
+    link: GivenReplicates
+
+    @property
+    def size(self) -> int:
+        return self.link.scales.size
+
+    def _rooted(self, columns: Variables) -> Floats:
+        return self.link.changes(columns) * np.sqrt(self.link.scales)
+
+    def values(self, columns: Variables, sums: Combinations | None = None) -> Floats:
+        roots = self._rooted(columns)
+        return np.square(roots if sums is None else sums.of(roots)).sum(axis=1)
+
+    def covariances(self, columns: Variables) -> Floats:
+        roots = self._rooted(columns)
+        return np.asarray(roots @ roots.T)
+
+    def perturbations(self, noise: Floats) -> Floats:
+        noise = np.sqrt(self.link.scales)[:, None] * noise
+        return self.link.replicates @ noise - np.outer(self.link.factors, noise.sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +118,6 @@ class GivenReplicates(GivenWeights):
         weights = np.where(self.factors[rows] != 0, self.factors[rows], np.inf)
         return np.asarray((self.replicates[rows, replicates].T / weights).T)
 
-    def degrees_of(self, rows: Ints) -> float:
-        """Those of a domain: at most the rank of its ``rows`` less 1, as in R."""
-        # Mostly a few of the rows have the full rank already.
-        for step in dict.fromkeys([max(rows.size // (4 * self.scales.size), 1), 1]):
-            if (found := rank_of(self.replicates[rows[::step]]) - 1) >= self.degrees:
-                break
-        return min(max(found, 1), self.degrees)
-
     def changes(self, derivative: Variables) -> Floats:
         """Figures by replicates: what each does to the total of a ``derivative``."""
 
@@ -93,11 +128,10 @@ class GivenReplicates(GivenWeights):
         return moved(derivative.direct) + shared
 
     def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
-        roots = ((self.replicates - self.factors[:, None]) * np.sqrt(self.scales)).T
         rows = np.arange(self.factors.size)
         phase = Phase(np.zeros(rows.size), rows, np.zeros_like(rows), len(level.stages))
         after = replace(phase.entered(remaining, level), most_degrees=self.degrees)
-        return Variance(QuadraticForm.of(sparse.csr_matrix(roots)), after)
+        return Variance(_OfReplicates(None, None, self), after)
 
     def record(self) -> dict[str, Any]:
         given = {"replicates": self.replicates, "scales": self.scales, "df": self.degrees}
