@@ -5,9 +5,11 @@ take-all stratum of large units that answer everything. The sampling fractions a
 variance is that with replacement, which counting a cluster twice can judge.
 """
 
+import copy
 import functools
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -152,12 +154,41 @@ def _counts(c, w):
     return [w @ (c["kind"] == level) for level in ("high", "low")]
 
 
+def _gini(c, w):
+    order = np.argsort(c["y"])
+    y, shares = c["y"][order], w[order] / w.sum()
+    return [(shares * y) @ (2 * np.cumsum(shares) - shares) / (shares @ y) - 1]
+
+
+class BeyondItsDomain(figures.Mean):
+    """A domain's mean less half that of all. It reaches beyond its domain as a poverty rate does,
+    and is smooth."""
+
+    def domains(self, scope, labels):
+        domains = copy.copy(super().domains(scope, labels))
+        domains.whole = scope.whole(self.y, domains)
+        return domains
+
+    def linearised(self, domains):
+        own, common = super().linearised(domains), super().linearised(domains.whole)
+        beyond = domains.whole, common, np.full(own.estimates.size, -0.5)
+        return replace(own, estimates=own.estimates - common.estimates / 2, beyond=beyond)
+
+
+def _beyond(c, w):
+    return [w @ c["z"] / w.sum() - np.average(c["z"], weights=c["weight"]) / 2]
+
+
 FIGURES = {
     "total": Case(figures.Total("y"), lambda c, w: [w @ c["y"]]),
     "mean": Case(figures.Mean("z"), lambda c, w: [w @ c["z"] / w.sum()]),
     "ratio": Case(figures.Ratio("z", "y"), lambda c, w: [w @ c["z"] / (w @ c["y"])]),
     "count": Case(figures.Count("kind"), _counts),
     "proportion": Case(figures.Proportion("kind"), lambda c, w: _counts(c, w) / w.sum()),
+    "gini": Case(figures.Gini("y"), _gini),
+    "beyond its domain": Case(BeyondItsDomain("z"), _beyond),
+    "quintile ratio": Case(figures.QuintileRatio("y"), None),
+    "poverty rate": Case(figures.PovertyRate("z"), None),
     "quantile": Case(figures.Quantile("y", [0.25, 0.5]), None),
     # Replicates give it a noise of their own, so the identities hold it to the mean.
     "function": Case(figures.Function(mean_of_y, 300, rng=1), None),

@@ -40,7 +40,7 @@ def samples(steps, wave):
 def plain_figures(sample):
     """By figure: its values for all, for women and for men."""
     rows = sample.rows
-    columns = {name: rows[name].to_numpy() for name in ("y", "z", "kind")}
+    columns = {name: rows[name].to_numpy() for name in ("y", "z", "kind", "weight")}
     weights, sex = rows.weight.to_numpy(), rows.sex.to_numpy()
     domains = weights, weights * (sex == "f"), weights * (sex == "m")
     return {

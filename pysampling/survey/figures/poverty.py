@@ -1,0 +1,160 @@
+"""The at-risk-of-poverty rate, with the variance of its line."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints
+
+from ... import inputs
+from ...errors import InputError
+from ..estimates.domains import Domains
+from ..estimates.linearised import Linearised
+from ..estimates.subpopulation import Subpopulation
+from .distribution import Distributions
+from .figure import Estimate, Figure, Key, TableColumns
+from .quantile import share_below
+from .shares import korn_graubard
+from .sums import of_indicator
+
+_USUAL_SHARE = 0.6
+
+
+def _bandwidth(distribution: Distributions) -> float:
+    """Silverman's (1986) rule of thumb, with Kish's effective sample size."""
+    whole, y = distribution.domains, distribution.y
+    deviation = float(np.sqrt(np.cov(y, aweights=whole.weights, ddof=0)))
+    low, high = (distribution.quantiles(np.array([q])).item() for q in (0.25, 0.75))
+    spread = min(deviation, (high - low) / 1.34) or deviation
+    return float(0.9 * spread * whole.kish_sizes().item() ** -0.2)
+
+
+def _densities(domains: Domains, y: Floats, point: float, bandwidth: float) -> Floats:
+    """That of each domain at a ``point``, by a normal kernel, less its constant factor."""
+    return domains.totals(np.exp(-(((y - point) / bandwidth) ** 2) / 2)) / domains.sizes
+
+
+@dataclass(frozen=True, eq=False)
+class _Rate(Estimate):
+    """The share of the rows that are ``poor``, which lie below the ``line``."""
+
+    poor: Any
+    line: float
+
+    def table_columns(self) -> TableColumns:
+        domains, cases = self.domains, self.domains.counts(self.poor)
+        places = np.arange(cases.size)
+        limits = korn_graubard(domains, places, self.values, cases, self.errors, self.level)
+        line = {} if np.isnan(self.line) else {"line": np.full(cases.size, self.line)}
+        return super().table_columns() | limits | line | {"cases": cases}
+
+
+@dataclass(frozen=True)
+class PovertyRate(Figure):
+    """The at-risk-of-poverty rate: the share of the units whose value is below the poverty line.
+
+    Parameters
+    ----------
+    y : str
+        The column, such as the equivalised income.
+    share : float
+        The line is this share of the median of the whole sample, whatever ``by`` and ``where``
+        say. Each wave has its own.
+    line : float or str, optional
+        A fixed line in place of that, or the column of each unit's line. It has no variance.
+
+    Notes
+    -----
+    With the median M and the line t = ``share`` × M, a domain's rate R has the derivative::
+
+        (1[y < t] - R) 1[in the domain] / N_d  -  share f_d(t) / f(M) × (1[y ≤ M] - 1 / 2) / N.
+
+    The second term is that of the line, and reaches every unit of the sample. The densities f_d of
+    the domain and f of the whole come from a normal kernel with Silverman's bandwidth. The interval
+    is that of Korn and Graubard, and ``deff`` compares with a fixed line.
+
+    References
+    ----------
+    Deville (1999); Osier (2009).
+
+    Examples
+    --------
+    >>> from pysampling.survey import Sample
+    >>> sample = Sample.from_rows({"y": range(1, 21)}, 0.1)
+    >>> sample.estimate(PovertyRate("y"))[["estimate", "line"]]
+       estimate  line
+    y      0.25   6.0
+    """
+
+    is_share = True
+    needs_spread = "its poverty rate"
+
+    share: float = _USUAL_SHARE
+    line: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < inputs.as_number(self.share, "share") <= 5:
+            raise InputError(f"share is {self.share:g}: give a share of the median, such as 0.6")
+        if self.line is not None and self.share != _USUAL_SHARE:
+            raise InputError("share makes the line from the median: give either share or line")
+        if self.line is not None and not isinstance(self.line, str):
+            inputs.as_number(self.line, "line")
+
+    @property
+    def number_columns(self) -> dict[str, Any]:
+        return {"y": self.y} | ({"line": self.line} if isinstance(self.line, str) else {})
+
+    def domains(self, scope: Subpopulation, labels: Mapping[str, Any]) -> Domains:
+        domains = copy.copy(super().domains(scope, labels))
+        if self.line is None:
+            domains.whole = scope.whole(self.y, domains)
+        return domains
+
+    def _line(
+        self, domains: Domains, y: Floats, level: float
+    ) -> tuple[float, tuple[Domains, Linearised, Floats]]:
+        """The line, and how each domain's rate hangs on the share at or below the median."""
+        whole = domains.whole
+        assert whole is not None
+        distribution = Distributions(whole, whole.numbers(self.y, "y"))
+        medians = distribution.quantiles(np.array([0.5]))
+        if (median := medians.item()) <= 0:
+            raise InputError(
+                f"the median of {self.y!r} is {median:g}, which makes no poverty line: give line"
+            )
+        line, margin = self.share * median, whole.kish_sizes() ** -0.5
+        lower, upper = (distribution.quantiles(0.5 + side * margin) for side in (-1, 1))
+        whole.warn(
+            distribution.has_heap(lower, upper)
+            | distribution.has_heap(self.share * lower, self.share * upper),
+            "on a heap of equal values at the median or at the poverty line. The rate then moves "
+            "in jumps, and its standard error is unreliable: give a fixed line between two values",
+        )
+        slopes = np.zeros(len(domains.groups))
+        if (bandwidth := _bandwidth(distribution)) > 0:
+            at_median = _densities(whole, distribution.y, median, bandwidth)
+            slopes = -self.share * _densities(domains, y, line, bandwidth) / at_median
+        below = share_below(whole, self.y, distribution.y, medians, np.less_equal, level)
+        return line, (whole, below.linearised, slopes)
+
+    def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
+        y, line, beyond = domains.numbers(self.y, "y"), self.line, None
+        if line is None:
+            line, beyond = self._line(domains, y, level)
+        is_column = isinstance(line, str)
+        lines = domains.numbers(line, "line") if is_column else np.full(y.size, float(line))
+
+        def is_poor(places: Ints | slice, values: Any) -> Any:
+            # 0.6 × 15 is 9, though rounding may make it a little more.
+            return np.asarray(values) < lines[places] - 1e-14 * np.abs(lines[places])
+
+        poor = is_poor(slice(None), y)
+        linearised = of_indicator(domains, self.y, is_poor, poor * 1.0, is_total=False)
+        shown = np.nan if is_column else float(line)
+        yield (), _Rate(domains, replace(linearised, beyond=beyond), level, poor, shown)
