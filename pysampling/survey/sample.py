@@ -35,13 +35,13 @@ from .selection.stage_link import Selection
 from .selection.tried_sites import reserve_of
 from .storage import file, schema, version_1
 from .storage.methods import HandingOver
-from .tables.methods import Estimating
+from .tables.publication_methods import Publishing
 from .weighting.methods import Weighting
 from .weighting.nonresponse import for_unlisted_units
 
 
 @_underflow.in_methods
-class Sample(Weighting, Estimating, HandingOver):
+class Sample(Weighting, Publishing, HandingOver):
     """A sample with all that its standard errors need. Each step returns a new one.
 
     It comes from :func:`draw`, :func:`load`, or one of the methods that start with ``from_``.

@@ -49,7 +49,8 @@ def assert_same(found, expected):
 def quick_figures(sample):
     """A quantile refuses negative weights, which regression weights after a trimming have."""
     is_positive = sample.rows.weight.min() > 0
-    return [figure for figure in QUICK if is_positive or not isinstance(figure, figures.Quantile)]
+    of_quantiles = figures.Quantile, figures.QuintileRatio, figures.PovertyRate
+    return [figure for figure in QUICK if is_positive or not isinstance(figure, of_quantiles)]
 
 
 def tables(sample):
@@ -77,6 +78,27 @@ def test_identities(start, steps):
         derived.total("high", by="sex"), sample.count("kind", by="sex").xs("high", level="kind")
     )
     assert_same(derived.mean("twice", by="sex") / 2, sample.mean("y", by="sex"))
+
+
+@pytest.mark.parametrize("start", [catalogue.from_rows, catalogue.from_replicates])
+@pytest.mark.parametrize("step", STEPS)
+def test_cross_tables_margins_and_quality(start, step):
+    sample = built(start, (step,))
+    table = sample.crosstab("sex", "kind", normalize="index", margins=True, quality=True)
+    assert_same(table[:4], sample.proportion("kind", "sex"))
+    assert_same(table.loc["All"], sample.proportion("kind"))
+    assert table.cases[:4].sum() == sample.rows.kind.count() and table.flag.notna().all()
+    # With two rows and columns, the test's variance is that of one contrast of the cells.
+    p = sample.crosstab("sex", "kind", normalize="all").estimate
+    contrast = pd.Series([1, -1, -1, 1], p.index) / p
+    scored = sample.assign(
+        score=lambda rows: contrast.reindex(zip(rows.sex, rows.kind, strict=True)).to_numpy()
+    )
+    expected = np.outer(p.unstack().sum(axis=1), p.unstack().sum(axis=0)).ravel()
+    statistic = (
+        ((p - expected) ** 2 / expected).sum() * (1 / p).sum() / scored.mean("score").se ** 2
+    )
+    assert sample.chi_square("sex", "kind").statistic.item() == pytest.approx(statistic.item())
 
 
 @pytest.mark.parametrize("step", STEPS)
@@ -115,4 +137,4 @@ def test_the_checks_reach_every_link_and_figure():
     reached = {type(link) for chain in CHAINS for link in built(*chain)._chain.links}
     assert ours(Link.kinds.values()) == reached
     public = {kind for kind in ours(figures.Figure.kinds) if not kind.__name__.startswith("_")}
-    assert public == {type(case.figure) for case in FIGURES.values()}
+    assert public == ours(type(case.figure) for case in FIGURES.values())

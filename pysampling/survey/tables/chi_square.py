@@ -1,0 +1,117 @@
+"""The test of independence in a cross table, with the correction of Rao and Scott (1984)."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rcompat.arrays import Floats
+
+from ..._lazy import pd, special
+from ...errors import ApproximationWarning, InputError, TooLargeError, warn
+from ..chain import Chain
+from ..estimates.cells import Cells
+from ..estimates.domains import Domains
+from ..estimates.subpopulation import Subpopulation
+from .crosstab import crossed_columns, levels_of
+from .pooling import pooled_degrees
+
+#: The covariance matrix has the square of this many entries.
+MOST_CELLS = 2500
+
+
+class _Shares(NamedTuple):
+    """Those of a table's cells, their covariance, its degrees of freedom, and the units."""
+
+    shares: Floats
+    covariance: Floats
+    df: float
+    n: float
+
+
+def _shares_of(domain: Domains, names: dict[str, Any]) -> _Shares:
+    levels = levels_of(domain, names, unused=False)
+    if (count := levels.shape[0] * levels.shape[1]) > MOST_CELLS:
+        raise TooLargeError(
+            f"the table has {levels.shape[0]:,} × {levels.shape[1]:,} cells, and the limit of the "
+            f"test is {MOST_CELLS:,}: merge levels with assign"
+        )
+    cells = Cells(domain, levels, True, 0, count)
+    if cells.counts.min() < 0:
+        raise InputError("a cell has a negative count: calibrate by 'raking' or with bounds")
+    se, df, terms = cells.errors(0.95)
+    covariance = np.sum([term.covariances() for term in terms], axis=0)
+    covariance = np.where(np.isnan(se).any(), np.nan, covariance * np.outer(se > 0, se > 0))
+    return _Shares(cells.shares.reshape(levels.shape), covariance, df.min(), domain.rows.size)
+
+
+def _pooled(versions: list[_Shares]) -> _Shares:
+    """Over plausible values, by Rubin's rules."""
+    if len(versions) == 1:
+        return versions[0]
+    if len({version.shares.shape for version in versions}) > 1:
+        raise InputError("the plausible values leave different levels in a domain: merge levels")
+    shares, covariances, df, n = (np.array(part) for part in zip(*versions, strict=True))
+    count, within = len(versions), covariances.mean(axis=0)
+    between = np.atleast_2d(np.cov(shares.reshape(count, -1), rowvar=False))
+    df = pooled_degrees(np.trace(within), np.trace(between), df.min(), count)
+    return _Shares(shares.mean(axis=0), within + (1 + 1 / count) * between, float(df), n.mean())
+
+
+def _tested(table: _Shares) -> tuple[float, float, float, float]:
+    """F, its two degrees of freedom, and p. The sample size cancels from F = X² / trace Δ."""
+    shares, covariance, df, _ = table
+    if min(shares.shape) < 2 or not np.trace(covariance) > 0:
+        return np.nan, np.nan, np.nan, np.nan
+    expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
+    pearson = np.sum((shares - expected) ** 2 / expected)
+    # The columns of C span the interactions of the log-linear model, and D holds the shares.
+    C = np.kron(*(np.diff(np.eye(size)) for size in shares.shape))
+    shares = shares.ravel()
+    over_D = C * np.divide(1, shares, out=np.zeros(shares.size), where=shares > 0)[:, None]
+    delta = np.linalg.pinv(C.T @ over_D, 1e-12, hermitian=True) @ (over_D.T @ covariance @ over_D)
+    if not np.trace(delta) > 1e-12 * np.trace(covariance):
+        return np.nan, np.nan, np.nan, np.nan
+    statistic, df1 = pearson / np.trace(delta), np.trace(delta) ** 2 / np.sum(delta * delta.T)
+    return statistic, df1, df1 * df, special.fdtrc(df1, df1 * df, statistic)
+
+
+def _is_sparse(table: _Shares) -> bool:
+    """Cochran's (1954) rule: over a fifth of the cells expect fewer than five units."""
+    expected = table.n * np.outer(table.shares.sum(axis=1), table.shares.sum(axis=0))
+    return bool(np.mean(expected < 5) > 0.2)
+
+
+def chi_square(
+    chains: list[Chain], index: Any, columns: Any, by: Any, where: Any, missing: Any
+) -> pd.DataFrame:
+    """See :meth:`Sample.chi_square`. There is a chain for each plausible value."""
+    versions: dict[Any, list[_Shares]] = {}
+    indexes = []
+    for chain in chains:
+        scope = Subpopulation(chain, by, where, missing)
+        names = crossed_columns(scope, index, columns)
+        domains = scope.domains({}, names, {}, is_of_totals=False)
+        for argument, name in names.items():
+            if len(domains.levels(name, argument)) < 2:
+                raise InputError(
+                    f"{argument} names {name!r}, which has one level among these units"
+                )
+        indexes.append(domains.index if scope.by else pd.Index([index]))
+        for label, members in zip(indexes[-1], domains.groups.members(), strict=True):
+            versions.setdefault(label, []).append(_shares_of(domains.among(members), names))
+    tables = [*map(_pooled, versions.values())]
+    labels = indexes[0].append(indexes[1:]).unique()
+    result = pd.DataFrame(map(_tested, tables), labels, ["statistic", "df1", "df2", "p"])
+    is_unknown = result.p.isna().to_numpy()
+    problems = {
+        "has one row or column, or shows no sampling variance, so there is no test": is_unknown,
+        "expects fewer than five units in over a fifth of its cells, so p is unreliable: merge "
+        "levels": np.array([*map(_is_sparse, tables)]) & ~is_unknown,
+    }
+    for problem, which in problems.items():
+        if which.any():
+            where = f"in the domains {labels[which][:10].tolist()}, " if scope.by else ""
+            warn(f"{where}the table {problem}", ApproximationWarning)
+    return result.assign(n=[round(table.n) for table in tables])
