@@ -26,17 +26,23 @@ _USUAL_SHARE = 0.6
 
 
 def _bandwidth(distribution: Distributions) -> float:
-    """Silverman's (1986) rule of thumb, with Kish's effective sample size."""
-    whole, y = distribution.domains, distribution.y
-    deviation = float(np.sqrt(np.cov(y, aweights=whole.weights, ddof=0)))
-    low, high = (distribution.quantiles(np.array([q])).item() for q in (0.25, 0.75))
-    spread = min(deviation, (high - low) / 1.34) or deviation
+    """Silverman's (1986) rule of thumb for the logarithms of the positive values, with Kish's
+    effective sample size."""
+    whole, is_positive = distribution.domains, distribution.y > 0
+    logs, weights = np.log(distribution.y[is_positive]), whole.weights[is_positive]
+    deviation = float(np.sqrt(np.cov(logs, aweights=weights, ddof=0)))
+    share = weights.sum() / whole.sizes
+    low, high = (distribution.quantiles(1 - share * above).item() for above in (0.75, 0.25))
+    spread = min(deviation, float(np.log(high / low)) / 1.34) or deviation
     return float(0.9 * spread * whole.kish_sizes().item() ** -0.2)
 
 
 def _densities(domains: Domains, y: Floats, point: float, bandwidth: float) -> Floats:
-    """That of each domain at a ``point``, by a normal kernel, less its constant factor."""
-    return domains.totals(np.exp(-(((y - point) / bandwidth) ** 2) / 2)) / domains.sizes
+    """That of log y in each domain at the logarithm of a ``point``, by a normal kernel less its
+    constant factor. On the scale of skewed incomes, the kernel would flatten the peak."""
+    with np.errstate(divide="ignore"):
+        distances = np.log(y.clip(min=0) / point) / bandwidth
+    return domains.totals(np.exp(-(distances**2) / 2)) / domains.sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +78,11 @@ class PovertyRate(Figure):
     -----
     With the median M and the line t = ``share`` × M, a domain's rate R has the derivative::
 
-        (1[y < t] - R) 1[in the domain] / N_d  -  share f_d(t) / f(M) × (1[y ≤ M] - 1 / 2) / N.
+        (1[y < t] - R) 1[in the domain] / N_d  -  g_d(log t) / g(log M) × (1[y ≤ M] - 1 / 2) / N.
 
-    The second term is that of the line, and reaches every unit of the sample. The densities f_d of
-    the domain and f of the whole come from a normal kernel with Silverman's bandwidth. The interval
-    is that of Korn and Graubard, and ``deff`` compares with a fixed line.
+    The second term is that of the line, and reaches every unit of the sample. The densities of
+    log y, g_d in the domain and g in the whole, come from a normal kernel with Silverman's
+    bandwidth. The interval is that of Korn and Graubard, and ``deff`` compares with a fixed line.
 
     References
     ----------
@@ -139,7 +145,7 @@ class PovertyRate(Figure):
         slopes = np.zeros(len(domains.groups))
         if (bandwidth := _bandwidth(distribution)) > 0:
             at_median = _densities(whole, distribution.y, median, bandwidth)
-            slopes = -self.share * _densities(domains, y, line, bandwidth) / at_median
+            slopes = -_densities(domains, y, line, bandwidth) / at_median
         below = share_below(whole, self.y, distribution.y, medians, np.less_equal, level)
         return line, (whole, below.linearised, slopes)
 

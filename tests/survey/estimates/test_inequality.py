@@ -47,7 +47,7 @@ def test_gini_with_ties_and_negative_values(values):
 
 def test_errors_against_those_of_a_lognormal_population():
     """The derivatives at the true quantiles and densities give the true variances."""
-    law, count = stats.lognorm(0.7), 200_000
+    law, count = stats.lognorm(0.7), 40_000
     y = law.ppf((np.arange(count) + 0.5) / count)
     sample = Sample.from_weights({"y": y, "half": np.arange(count) % 2, "w": 1}, "w")
     line, is_first = 0.6, np.arange(count) % 2 == 0
