@@ -82,3 +82,31 @@ def test_percentages_and_a_level_that_follows_from_the_size(given):
 def test_messages(totals, options, error, message):
     with pytest.raises(error, match=message):
         SAMPLE.calibrate(totals, **options)
+
+
+def test_all_groups_have_counts_or_all_have_shares():
+    small = Sample.from_weights(ROWS.assign(w=1.2), "w")
+    counts = {"CH": {"f": 40, "m": 60}, "DE": {"f": 45, "m": 50}}
+    assert sums(small.calibrate({"sex": counts}, by="land")) == pytest.approx([40, 60, 45, 50])
+    with pytest.raises(InputError, match=r"shares of 100, but some groups.*'DE': 95"):
+        SAMPLE.calibrate({"sex": counts}, by="land")
+
+
+def test_a_cross_table_of_counts():
+    counts = pd.crosstab(ROWS.land, ROWS.sex, ROWS.w * ROWS.y / 9, aggfunc="sum")
+    for table in counts, counts.T:
+        done = SAMPLE.calibrate({"sex": table}, by="land")
+        assert sums(done) == pytest.approx(counts.to_numpy().ravel())
+
+
+def test_one_number_that_is_a_share_or_a_mean():
+    sample = SAMPLE.assign(woman=ROWS.sex == "f")
+    done = sample.calibrate({"woman": 0.55}, population_size=2000)
+    assert done.total("woman").estimate.item() == pytest.approx(1100)
+    for totals, size, message in (
+        ({"woman": 55}, 2000, "a percentage, give 0.55 times"),
+        ({"woman": 0.55}, None, "a mean, give 0.55 times"),
+        ({"y": 9}, 2000, "a mean, give 9 times"),
+    ):
+        with pytest.raises(InputError, match=message):
+            sample.calibrate(totals, population_size=size)

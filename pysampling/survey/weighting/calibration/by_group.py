@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+
+from rcompat.arrays import Floats
 
 from .... import inputs
 from ....errors import InputError
@@ -14,8 +17,8 @@ from ....inputs.arrays import is_pandas
 from ...chain import Chain
 from ...columns import cells_of
 from ...selection.given.replicates import GivenWeights
-from .margins import margins_of
-from .population import Margin, whole_of
+from .margins import as_given, counted_rows
+from .population import Margin, of_one_population, whole_of
 
 
 def _picked(entries: Mapping[Any, Any], label: Any, labels: list[Any], name: str) -> Any:
@@ -29,6 +32,10 @@ def _picked(entries: Mapping[Any, Any], label: Any, labels: list[Any], name: str
 def _entry_of_group(key: Any, entry: Any, by: list[Any], label: Any, labels: list[Any]) -> Any:
     """One column's totals are by group, or are shares that hold in each."""
     name = f"totals[{key!r}]"
+    if is_pandas(entry) and entry.ndim == 2:  # a cross table
+        entry = entry.T if {*by} <= {*entry.columns.names} else entry
+        if {*by} <= {*entry.index.names}:
+            entry = entry.rename_axis(columns=key).stack(future_stack=True).dropna()
     if is_pandas(entry) and entry.ndim == 1 and {*by} <= {*entry.index.names}:
         if entry.index.nlevels == len(by):
             entry = entry.reorder_levels(by) if len(by) > 1 else entry
@@ -62,6 +69,38 @@ def _totals_of_group(totals: Any, by: list[Any], label: Any, labels: list[Any]) 
     return {key: _entry_of_group(key, entry, by, label, labels) for key, entry in totals.items()}
 
 
+def _in_group(label: Any, action: Callable[[], Any]) -> Any:
+    try:
+        return action()
+    except InputError as error:
+        raise type(error)(f"in the group {label!r}, {error}") from None
+
+
+def _titles_of_counts(given: list[list[Margin]], labels: list[Any], weights: Floats) -> set[str]:
+    """A column has shares in all groups or in none, whatever one group adds up to."""
+    by_title: dict[str, dict[int, Margin]] = {}
+    for number, margins in enumerate(given):
+        for margin in margins:
+            if margin.are_counts and not margin.lacking_levels:
+                by_title.setdefault(margin.title, {})[number] = margin
+    counted = set()
+    for title, of_groups in by_title.items():
+        if not (others := [k for k, m in of_groups.items() if whole_of(m.totals) is None]):
+            continue
+        counted.add(title)
+        sums = np.array([margin.totals.sum() for margin in of_groups.values()])
+        is_far = np.abs(np.log(weights[[*of_groups]] / sums)) > np.log(2)
+        for whole in 1, 100:
+            if np.mean((np.abs(sums / whole - 1) <= 0.1) & is_far) >= 0.5:
+                found = {labels[k]: float(f"{of_groups[k].totals.sum():.6g}") for k in others[:10]}
+                raise InputError(
+                    f"totals[{of_groups[others[0]].used[0]!r}] seems to hold shares of {whole}, "
+                    f"but some groups add up otherwise: {found}. Correct those, or if they are "
+                    "counts, give population_size"
+                )
+    return counted
+
+
 def margins_by_group(
     chain: Chain, totals: Any, size: Any, in_scope: bool | None, by: list[Any]
 ) -> list[Margin]:
@@ -75,16 +114,26 @@ def margins_by_group(
     sizes = (
         [None] * len(groups) if size is None else inputs.per_group(size, groups, "population_size")
     )
-    labels, margins = groups.labels.tolist(), []
-    for label, members, known in zip(labels, groups.members(), sizes, strict=True):
-        inside = np.zeros(len(chain.table))
-        inside[chain.active[members]] = 1
-        group = chain.then(GivenWeights(inside))
+    labels = groups.labels.tolist()
+
+    def each_group() -> Iterator[tuple[Any, Chain]]:
+        for label, members in zip(labels, groups.members(), strict=True):
+            inside = np.zeros(len(chain.table))
+            inside[chain.active[members]] = 1
+            yield label, chain.then(GivenWeights(inside))
+
+    given = []
+    for (label, group), known in zip(each_group(), sizes, strict=True):
         of_group = _totals_of_group(totals, by, label, labels)
-        try:
-            found = margins_of(group, of_group, known, in_scope, takes_shares=True)
-        except InputError as error:
-            raise type(error)(f"in the group {label!r}, {error}") from None
+        given.append(_in_group(label, partial(as_given, group, of_group, known, in_scope)))
+    counted = set()
+    if size is None:
+        weights = groups.totals(chain.weights[chain.active])
+        counted = _titles_of_counts([found for found, _ in given], labels, weights)
+    margins = []
+    for (label, group), (found, known) in zip(each_group(), given, strict=True):
+        found = [replace(m, may_be_shares=m.title not in counted) for m in found]
+        rows = counted_rows(group, in_scope)
         margins += [
             replace(
                 margin,
@@ -92,6 +141,8 @@ def margins_by_group(
                 title=f"{margin.title} by {', '.join(map(str, by))}",
                 used=[*margin.used, *by],
             )
-            for margin in found
+            for margin in _in_group(
+                label, partial(of_one_population, group, found, known, rows, True)
+            )
         ]
     return margins

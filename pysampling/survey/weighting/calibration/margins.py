@@ -172,11 +172,10 @@ def _totals_of_frame(chain: Chain, population: pd.DataFrame) -> dict[Any, Any]:
     return totals
 
 
-def margins_of(
-    chain: Chain, totals: Any, size: Any, in_scope: bool | None, takes_shares: bool = False
-) -> list[Margin]:
-    """One for each entry of ``totals``, and one for the population's ``size``. Without that, shares
-    count only if it ``takes_shares``: of what other counts add up to, or else of the weights."""
+def as_given(
+    chain: Chain, totals: Any, size: Any, in_scope: bool | None
+) -> tuple[list[Margin], Any]:
+    """One for each entry of ``totals``, in counts or in shares; and the population's size."""
     rows = counted_rows(chain, in_scope)
     if inputs.names_of_columns(totals) is not None:
         population = inputs.as_frame(totals, "totals")
@@ -197,4 +196,12 @@ def margins_of(
     margins = [
         margin for key, total in totals.items() for margin in _of_entry(chain, key, total, in_scope)
     ]
-    return of_one_population(chain, margins, size, rows, takes_shares)
+    return margins, size
+
+
+def margins_of(chain: Chain, totals: Any, size: Any, in_scope: bool | None) -> list[Margin]:
+    """Those as counts, and one for the population's ``size``."""
+    margins, size = as_given(chain, totals, size, in_scope)
+    return of_one_population(
+        chain, margins, size, counted_rows(chain, in_scope), takes_shares=False
+    )

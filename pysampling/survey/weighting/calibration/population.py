@@ -35,6 +35,8 @@ class Margin:
     lacking_levels: tuple[Any, ...] = ()
     #: Where the totals are shares of the sample's own sum of weights: their derivative by those.
     moving: Any = None
+    #: False for counts that add up to 1 or 100 by chance, as those of other groups show.
+    may_be_shares: bool = True
 
 
 def whole_of(values: Floats) -> float | None:
@@ -47,7 +49,8 @@ def whole_of(values: Floats) -> float | None:
 def _shares_in(margins: list[Margin], size: float | None) -> list[Floats | None]:
     """For each margin its shares, if it has those and not counts."""
     wholes = [
-        whole_of(m.totals) if m.are_counts and not m.lacking_levels else None for m in margins
+        whole_of(m.totals) if m.are_counts and m.may_be_shares and not m.lacking_levels else None
+        for m in margins
     ]
     found: list[Floats | None] = []
     for margin, whole in zip(margins, wholes, strict=True):
@@ -88,6 +91,29 @@ def _require_a_rest(chain: Chain, margin: Margin, size: float | None, rows: Ints
         )
 
 
+def _as_a_sum(chain: Chain, margin: Margin, size: float | None, rows: Ints) -> Margin:
+    """One number is a sum. For a column of 0 and 1 it may be a share of the ``size``, and the
+    sample shows where it is a mean or a percentage."""
+    if margin.are_counts or margin.totals.size > 1 or margin.columns.data.min(initial=0) < 0:
+        return margin
+    given, weight = margin.totals.item(), chain.weights[rows].sum()
+    mean = (chain.weights @ margin.columns).item() / weight
+    is_indicator = bool(np.isin(margin.columns.data, (0, 1)).all())
+    if is_indicator and size and 0 < given < 1 < size:
+        return replace(margin, totals=margin.totals * size)
+    if not 0 < 10 * given < mean * (size or weight):
+        return margin
+    readings = {"a mean": given} | ({"a percentage": given / 100} if is_indicator else {})
+    for reading, value in readings.items():
+        if abs(np.log(value / mean)) < np.log(mean * (size or weight) / given) / 3:
+            raise InputError(
+                f"totals[{margin.used[0]!r}] is {given:.8g}, where the sample gives the sum "
+                f"{mean * (size or weight):.6g}. If it is {reading}, give {value:.8g} times the "
+                "population's size"
+            )
+    return margin
+
+
 def _reconciled(margins: list[Margin], has_size: bool) -> list[Margin]:
     """Scale rounded counts to one population: the given size, or else the first margin's sum."""
     whole = [margin for margin in margins if margin.is_partition]
@@ -114,7 +140,11 @@ def _reconciled(margins: list[Margin], has_size: bool) -> list[Margin]:
 def of_one_population(
     chain: Chain, margins: list[Margin], size: Any, rows: Ints, takes_shares: bool
 ) -> list[Margin]:
-    """With counts in the place of shares, and a margin for any ``size`` on the ``rows``."""
+    """With counts in the place of shares, and a margin for any ``size`` on the ``rows``.
+
+    Without a size, shares count only if it ``takes_shares``: of what other counts add up to, or
+    else of the weights.
+    """
     size = None if size is None else inputs.as_number(size, "population_size", 1)
     shares: list[Floats | None] = [None] * len(margins)
     if size or takes_shares:
@@ -127,6 +157,7 @@ def of_one_population(
     )
     is_estimated = not (size or counted) and any(part is not None for part in shares)
     whole = float(chain.weights[rows].sum()) if is_estimated else size or next(iter(counted), None)
+    margins = [_as_a_sum(chain, m, None if is_estimated else whole, rows) for m in margins]
     if size or is_estimated:
         margins.append(
             Margin(everyone, np.ones(1), ["population_size"], "the population size", [], True, True)
