@@ -12,12 +12,33 @@ from rcompat.arrays import Mask
 from ..._lazy import pd
 from ...errors import InputWarning, warn
 
-_FIELD_COLUMN = re.compile(
-    r"(^|[\W_])(result|outcome|disp|dispo|disposition|n?calls?|attempts?|contacts?|interviewer)"
-    r"(code)?($|[\W_\d])",
-    re.IGNORECASE,
+_RESULT = "result|outcome|disp|dispo|disposition"
+_RESULT_COLUMN, _FIELD_COLUMN = (
+    re.compile(rf"(^|[\W_])({names})(code)?($|[\W_\d])", re.IGNORECASE)
+    for names in (_RESULT, f"{_RESULT}|n?calls?|attempts?|contacts?|interviewer")
 )
 _FAILURE = re.compile(r"refus|non.?contact|no.?contact|non.?respon|not.at.home", re.IGNORECASE)
+_MOST_CODES = 100
+
+
+def _with_empty_codes(answers: pd.DataFrame, name: Any, is_given: pd.DataFrame) -> Mask:
+    """The rows whose code in a column goes with no answer to most questions that others answer.
+
+    Such rows may still hold a reason for refusing, or tick boxes that are 0 unless ticked.
+    """
+    is_result = _RESULT_COLUMN.search(str(name)) is not None
+    if not (is_result or answers[name].dtype.kind in "OT"):
+        return np.zeros(len(answers), dtype=bool)
+    codes, labels = pd.factorize(answers[name].map(str))
+    is_empty = np.zeros(len(labels), dtype=bool)
+    is_failure = np.array([_FAILURE.search(label) is not None for label in labels[:_MOST_CODES]])
+    if 1 < len(labels) <= _MOST_CODES:
+        given, sizes = is_given.groupby(codes).sum().to_numpy(), np.bincount(codes)
+        is_asked = given.sum(axis=0) - given > (codes.size - sizes)[:, None] / 2
+        is_empty = (is_asked & (given == 0)).sum(axis=1) > is_asked.sum(axis=1) / 2
+        is_empty &= is_result | is_failure
+        is_empty[np.argmax(given.sum(axis=1) * ~is_failure)] = False  # the interviews themselves
+    return np.asarray(is_empty[codes])
 
 
 def _rows_and_columns(answers: pd.DataFrame) -> tuple[Mask, list[Any]]:
@@ -31,7 +52,10 @@ def _rows_and_columns(answers: pd.DataFrame) -> tuple[Mask, list[Any]]:
     complete = [name for name in answers if is_given[name].all()]
     is_bare = ~is_given.drop(columns=complete).any(axis=1).to_numpy()
     others = answers.shape[1] - len(complete)
+    with_gaps = is_given.drop(columns=complete)
     for name in complete if others else ():
+        if (is_empty := _with_empty_codes(answers, name, with_gaps)).any():
+            return is_empty | (is_bare & (answers[name].dtype.kind in "OT")), [name]
         if answers[name].dtype.kind in "OT":
             labels = pd.unique(answers[name][is_bare].map(str))
             if any(map(_FAILURE.search, labels)):

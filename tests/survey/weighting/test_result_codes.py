@@ -48,3 +48,20 @@ def test_messages():
         SAMPLE.with_answers(ANSWERS.assign(result="a"), responded="result")
     with pytest.raises(InputError, match="responded is missing for the id 0"):
         SAMPLE.with_answers(ANSWERS, responded=[None] + [True] * 5)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"result": [1, 1, 1, 2, 2, 2]},
+        {"state": ["complete"] * 3 + ["refusal"] * 3, "reason": [None] * 3 + ["no time"] * 3},
+    ],
+)
+def test_rows_with_a_tick_box_or_a_reason_are_noticed(columns):
+    with pytest.warns(InputWarning, match="3 rows of answers, such as the id 3"):
+        SAMPLE.with_answers(ANSWERS.assign(tick=[1, 0, 1, 0, 0, 0], **columns))
+
+
+def test_a_refused_item_is_no_result_code():
+    answers = ANSWERS.assign(band=["low"] * 3 + ["refused"] * 3, age=[1, None, 3, 4, 5, 6])
+    assert SAMPLE.with_answers(answers).responded.all()
