@@ -124,10 +124,10 @@ def export(
     replicates = replicate_weights(
         chain, carried, [c for c in chain.table if str(c) in table], count, rng
     )
-    lines = lines_of(path, table, replicates)
+    lines = lines_of(path, table, replicates, chain.plausible)
     names = [f"rep{number}" for number in range(1, count + 1)]
-    table = pd.concat([table, pd.DataFrame(replicates.weights, columns=names)], axis=1)
+    weights = pd.DataFrame(replicates.weights, columns=names, copy=False)
     done = Export(path, float(replicates.scale), replicates.df, *lines, imputed, not_carried)
-    content, note = writers[path.suffix.lower()](table), path.with_name(f"{path.name}.txt")
+    content, note = writers[path.suffix.lower()](table, weights), path.with_name(f"{path.name}.txt")
     write_with_note(path, content, note, repr(done))
     return done

@@ -71,7 +71,9 @@ def _reading(path: Path, table: pd.DataFrame) -> tuple[list[str], list[str]]:
     return r, pandas
 
 
-def lines_of(path: Path, table: pd.DataFrame, replicates: Replicates) -> Lines:
+def lines_of(
+    path: Path, table: pd.DataFrame, replicates: Replicates, plausible: dict[Any, list[Any]]
+) -> Lines:
     """``table`` has the rows without their replicates."""
     r, pandas = _reading(path, table)
     count, scale, df = replicates.weights.shape[1], float(replicates.scale), replicates.df
@@ -100,4 +102,9 @@ def lines_of(path: Path, table: pd.DataFrame, replicates: Replicates) -> Lines:
         f'replicates = [f"rep{{r}}" for r in range(1, {count + 1})]',
         f'sample = Sample.from_replicates(rows, "weight", replicates, {scale!r}, df={df:g})',
     ]
+    sets = {name: [*map(str, columns)] for name, columns in plausible.items()}
+    if sets := {name: columns for name, columns in sets.items() if {*columns} <= {*table}}:
+        python.append(f"sample = sample.plausible_values(**{_text(sets)})")
+        for lines in r, svy:
+            lines.append(f"# Pool the plausible values by Rubin's rules: {_text(sets)}")
     return Lines("\n".join(r), "\n".join(svy), "\n".join(python))

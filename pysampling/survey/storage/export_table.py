@@ -5,7 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from ..._lazy import pd
 from ...errors import InputError
@@ -17,6 +20,8 @@ _NOT_PLAIN = re.compile(
     r"""|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*[\s\-/.]?\d""",
     re.IGNORECASE,
 )
+#: A row of a CSV file, which ends at a line break outside quotes.
+_ROW = re.compile(rb'([^"\n]*(?:"[^"]*"[^"\n]*)*)\n')
 
 
 def _published(column: pd.Series) -> pd.Series:
@@ -56,7 +61,7 @@ def _marked(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _NOT_PLAIN.match(cell) else cell
 
 
-def as_csv(table: pd.DataFrame) -> bytes:
+def as_csv(table: pd.DataFrame, replicates: pd.DataFrame) -> bytes:
     """Text is quoted, and marked where it would not stay text. Long numbers become such text."""
     cells = table.copy(deep=False)
     for name, column in table.items():
@@ -66,18 +71,32 @@ def as_csv(table: pd.DataFrame) -> bytes:
             cells[name] = column.astype(object).map(_marked)
     # A spreadsheet that splits on other marks must not find a formula behind them.
     has_text = any(kind.kind in "OUT" for kind in table.dtypes)
-    text = io.StringIO(newline="")
-    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow(map(_marked, table))
+    header, text = io.StringIO(newline=""), io.StringIO(newline="")
+    names = map(_marked, [*table, *replicates])
+    csv.writer(header, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow(names)
     quoting = csv.QUOTE_NONNUMERIC if has_text else csv.QUOTE_MINIMAL
     cells.to_csv(text, header=False, index=False, lineterminator="\n", quoting=quoting)
-    return text.getvalue().encode()
+    rows = zip(_ROW.findall(text.getvalue().encode()), _numbers(replicates), strict=True)
+    content = io.BytesIO()
+    content.write(header.getvalue().encode())
+    content.writelines(b"%s,%s\n" % row for row in rows)
+    return content.getvalue()
 
 
-def as_parquet(table: pd.DataFrame) -> bytes:
+def _numbers(table: pd.DataFrame) -> Iterator[bytes]:
+    """Each row, in the shortest digits that read back exactly. orjson is ten times as quick at
+    that as pandas."""
+    import orjson
+
+    for row in np.ascontiguousarray(table):
+        yield orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+
+
+def as_parquet(table: pd.DataFrame, replicates: pd.DataFrame) -> bytes:
     """Without an index."""
     buffer = io.BytesIO()
     try:
-        table.to_parquet(buffer, index=False)
+        pd.concat([table, replicates], axis=1).to_parquet(buffer, index=False)
     except (TypeError, ValueError, NotImplementedError, OverflowError) as error:
         raise InputError(f"Parquet cannot hold a column ({error}): convert it to text") from None
     return buffer.getvalue()

@@ -195,3 +195,12 @@ def test_any_sample_is_reopened_with_its_standard_errors(tmp_path_factory, start
         exec(done.python, names)
     expected = sample.total("y").iloc[0, :2].tolist()
     assert names["sample"].total("y").iloc[0, :2].tolist() == pytest.approx(expected, rel=1e-6)
+
+
+def test_plausible_values_and_line_breaks_in_text(tmp_path, monkeypatch):
+    rows = ANSWERS.assign(z=ANSWERS.y + ROWS.area, text=['a\n"b', "c\r\n,"] * 60)
+    sample = Sample.from_rows(rows, 0.1).plausible_values(score=["y", "z"])
+    done = sample.export(tmp_path / "public.csv", rng=1)
+    again = opened(done.python, tmp_path, monkeypatch)
+    assert again.total("score").se.item() == pytest.approx(sample.total("score").se.item())
+    assert again.rows.text.tolist() == rows.text.tolist() and "Rubin" in done.r
