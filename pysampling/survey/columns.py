@@ -17,6 +17,11 @@ from .chain import Chain
 
 def column_of(chain: Chain, name: Any, argument: str, rows: Ints) -> pd.Series:
     """A column on some rows."""
+    if np.isscalar(name) and name in chain.plausible:
+        raise InputError(
+            f"{argument} names the plausible values {name!r}, which only tables and assign can "
+            f"take: name one of their columns, {chain.plausible[name]}"
+        )
     is_plain = np.isscalar(name) and chain.table.columns.is_unique and name in chain.table
     selected = (
         chain.table[name] if is_plain else inputs.select_columns(chain.table, [name], argument)

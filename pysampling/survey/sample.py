@@ -180,6 +180,7 @@ class Sample(Weighting, Publishing, HandingOver):
         fixed_size: bool | Sequence[bool] = True,
         *,
         hits: Column | None = None,
+        replacement: bool | None = None,
     ) -> Sample:
         """A sample that was drawn elsewhere.
 
@@ -202,8 +203,11 @@ class Sample(Weighting, Publishing, HandingOver):
             False for Poisson sampling.
         hits : str, optional
             The column that says how often each unit of the first stage was hit. Its ``pik`` is then
-            the expected number. If some is above 1 and every unit has it rounded down or up, the
-            hits count as systematic; otherwise as draws with replacement.
+            the expected number.
+        replacement : bool, optional
+            Whether the hits are draws with replacement, and not systematic. By default they count
+            as systematic if some ``pik`` is above 1 and every unit has it rounded down or up, with
+            a warning where that leaves doubt.
 
         Returns
         -------
@@ -218,7 +222,8 @@ class Sample(Weighting, Publishing, HandingOver):
         >>> len(Sample.from_rows(rows, "Prob", strata="Stratum"))
         40
         """
-        return cls(from_rows.from_rows(rows, pik, as_names(id), strata, cluster, fixed_size, hits))
+        design = strata, cluster, fixed_size, hits, replacement
+        return cls(from_rows.from_rows(rows, pik, as_names(id), *design))
 
     @classmethod
     def from_weights(
@@ -236,8 +241,8 @@ class Sample(Weighting, Publishing, HandingOver):
         Parameters
         ----------
         rows : DataFrame
-            All rows of the file: ``where`` keeps a figure to some. A boolean column ``in_scope``
-            tells the scope.
+            All rows of the file: ``where`` keeps a figure to some. A column ``in_scope`` of
+            booleans, or of 0 and 1, tells the scope.
         weight : str or array_like
             The weights or their column, on any scale. A row with 0 counts only in the design.
         id, strata, cluster : str or list of str, optional

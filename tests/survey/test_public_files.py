@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from pysampling import survey
-from pysampling.errors import InputError, InputWarning
+from pysampling.errors import ApproximationWarning, InputError, InputWarning
 from pysampling.survey import Sample
 from rcompat.regression import call_r
 
@@ -198,7 +198,7 @@ def test_what_readers_of_sas_and_spss_files_make(tmp_path):
 def test_rows_with_several_hits():
     frame = pd.DataFrame({"size": np.arange(1.0, 21) ** 2, "y": RANDOM.gamma(3, size=20)})
     drawn = survey.draw(frame, 30, size="size", multiple_hits=True, method="Systematic", rng=1)
-    again = Sample.from_rows(drawn.rows, "pik", hits="hits")
+    again = Sample.from_rows(drawn.rows, "pik", hits="hits", replacement=False)
     assert again.rows.equals(drawn.rows)
     assert again.total("y").se.item() == pytest.approx(drawn.total("y").se.item())
     # With replacement, the variance is that of the mean of the draws.
@@ -229,3 +229,99 @@ def test_a_sample_keeps_none_of_the_callers_arrays():
     assert all(
         sample.total("y").equals(table) for sample, table in zip(samples, expected, strict=True)
     )
+
+
+def test_a_level_that_some_plausible_values_lack():
+    limit = PUPILS[COLUMNS].max().sort_values().iloc[:2].mean()
+    done = SCORES.assign(top=lambda rows: rows.math > limit, half=ROWS.school < 20)
+    shares, mean = done.proportion("top"), done.mean("top")
+    np.testing.assert_allclose(shares[["estimate", "se", "n"]][1:], mean[["estimate", "se", "n"]])
+    assert done.count("top").n.tolist() == [200, 200]
+    nobody = SCORES.assign(
+        top=lambda rows: (rows.math > 520) & (rows.school < 20), half=ROWS.school < 20
+    )
+    plain = PLAIN.assign(
+        top=lambda rows: (rows.y > 520) & (rows.school < 20), half=ROWS.school < 20
+    )
+    upper = [sample.count("top", "half").upper[False, True] for sample in (nobody, plain)]
+    assert upper[0] == pytest.approx(upper[1]) and upper[0] > 0
+    with pytest.raises(InputError, match="only tables and assign"):
+        SCORES.sum_within("school", total="math")
+
+
+def test_the_test_of_a_cross_table_with_plausible_values():
+    same = PLAIN.assign(a=PUPILS.pv1, b=PUPILS.pv1).plausible_values(math=["a", "b"])
+    tests = [
+        sample.assign(high=lambda rows: rows.math > 500, good=ROWS.y > 500).chi_square(
+            "high", "good"
+        )
+        for sample in (same, PLAIN.assign(math=PUPILS.pv1), SCORES)
+    ]
+    pd.testing.assert_frame_equal(tests[0], tests[1])
+    assert tests[2].df2.item() < tests[1].df2.item() and tests[2].p.item() < 0.01
+
+
+def test_independent_waves_have_plausible_values_in_no_common_order():
+    other = PLAIN.plausible_values(math=COLUMNS[::-1])
+    for later in SCORES, other:
+        change = survey.change(SCORES, later, "math", "mean", link="independent")
+        assert change.se.item() == pytest.approx(2**0.5 * SCORES.mean("math").se.item())
+
+
+@pytest.mark.parametrize("is_calibrated", [False, True])
+def test_one_cluster_on_replicates_gives_no_error_for_a_mean(is_calibrated):
+    sample = Sample.from_replicates(ROWS, "w", JACKKNIFE, type="JK1")
+    if is_calibrated:
+        sample = sample.calibrate({"y": 1e6})
+    sample = sample.assign(part=ROWS.school.clip(upper=1), high=ROWS.y > 500)
+    for table_of in (
+        lambda: sample.mean("y", "part"),
+        lambda: sample.gini("y", "part"),
+        lambda: sample.proportion("high", "part"),
+        lambda: sample.difference("y", "part"),
+        lambda: sample.statistic(lambda rows, w: np.average(rows.y, weights=w), "part"),
+    ):
+        with pytest.warns(ApproximationWarning, match=r"domains \[0\] rest on one sampled unit"):
+            assert np.isnan(table_of().se.iloc[0])
+    assert sample.total("y", "part").se[0] > 0
+
+
+def test_columns_as_other_software_leaves_them():
+    rows = pd.DataFrame({"w": 10.0, "y": [2.0**-260, 4, 2.0**-260, 8], "in_scope": [1, 1, 1, 0]})
+    sample = Sample.from_weights(rows, "w")
+    assert sample.mean("y", where=lambda rows: rows.y >= 0).estimate.item() == pytest.approx(4 / 3)
+    assert (sample.rows.y == 0).sum() == 2 and (rows.y > 0).all()
+    answered = Sample.from_rows({"id": range(4)}, 0.1).with_answers(rows[["y"]])
+    assert (answered.rows.y == 0).sum() == 2
+    with pytest.warns(InputWarning, match="'in_scope' has gaps, or other values"):
+        Sample.from_weights(rows.assign(in_scope=["yes", "no"] * 2), "w")
+
+
+def test_an_arrow_column_is_copied():
+    pytest.importorskip("pyarrow")
+    y = np.arange(10.0)
+    rows = pd.DataFrame({"y": pd.array(y, "float64[pyarrow]")})
+    samples = Sample.from_rows(rows, 0.1), Sample.from_weights(rows.assign(w=10), "w")
+    y *= 2
+    assert [sample.total("y").estimate.item() for sample in samples] == pytest.approx([450] * 2)
+
+
+@pytest.mark.parametrize("fpc", [0.9, 1])
+def test_an_fpc_that_the_weights_contradict(fpc):
+    with pytest.warns(InputWarning, match="not 1 - n / N"):
+        Sample.from_weights(ROWS, "w", fpc=fpc)
+
+
+def test_hits_that_either_method_could_give():
+    rows = pd.DataFrame({"y": [9, 2, 3, 1], "pik": [1.5, 0.4, 0.6, 0.2], "hits": [2, 1, 1, 1]})
+    with pytest.warns(InputWarning, match="pass replacement="):
+        guessed = Sample.from_rows(rows, "pik", hits="hits")
+    systematic, drawn = (
+        Sample.from_rows(rows, "pik", hits="hits", replacement=flag) for flag in (False, True)
+    )
+    assert guessed.total("y").equals(systematic.total("y"))
+    assert drawn.total("y").se.item() == pytest.approx(
+        stats.sem((5 * rows.y / rows.pik).repeat(rows.hits))
+    )
+    with pytest.raises(InputError, match="without replacement it is pik, rounded"):
+        Sample.from_rows(rows.assign(hits=3), "pik", hits="hits", replacement=False)

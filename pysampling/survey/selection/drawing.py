@@ -51,7 +51,19 @@ def plain(table: pd.DataFrame) -> pd.DataFrame:
     """A copy without ``attrs``."""
     table = table.copy()
     table.attrs = {}
-    return table
+    for number, kind in enumerate(table.dtypes):
+        if isinstance(kind, pd.ArrowDtype):  # its copy may still share a NumPy array's memory
+            table.isetitem(number, table.iloc[:, number].array.take(np.arange(len(table))))
+    return without_sas_zeros(table)
+
+
+def without_sas_zeros(table: pd.DataFrame) -> pd.DataFrame:
+    """With 0 for the 2⁻²⁶⁰ that ``pandas.read_sas`` makes of it, and that a test for 0 misses."""
+    mended = table.copy(deep=False)
+    for number, kind in enumerate(table.dtypes):
+        if kind == np.float64 and (is_zero := table.iloc[:, number] == 2.0**-260).any():
+            mended.isetitem(number, table.iloc[:, number].mask(is_zero, 0.0))
+    return mended
 
 
 def require_free_names(frame: pd.DataFrame, name: str) -> None:

@@ -17,7 +17,7 @@ from ..conditions import as_flags
 from ..gaps_in_functions import decided_by_gaps
 from ..joining import ids_in, positions
 from ..rows import SCOPE, scope_column, spread
-from ..selection.drawing import RESERVED
+from ..selection.drawing import RESERVED, without_sas_zeros
 from ..selection.second_phase import SecondPhase
 from ..selection.tried_sites import reserve_of, with_reported
 from ..user_functions import values_on_rows
@@ -32,7 +32,7 @@ def _with_gaps(given: Any, ids: list[Any]) -> pd.DataFrame:
         raise InputError(
             f"answers has the column {answers.columns[answers.columns.duplicated()][0]!r} twice"
         )
-    answers = answers.copy(deep=False)
+    answers = without_sas_zeros(answers)
     for column in inputs.columns_of(answers, "answers"):
         if column.name not in ids:
             answers[column.name] = inputs.without_blanks(column).array

@@ -11,7 +11,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints
 
 from .... import inputs
-from ...._lazy import pd
+from ...._lazy import pd, special
 from ....errors import ApproximationWarning, InputError, InputWarning, warn
 from ....frames.multistage import Stages
 from ...chain import Chain, as_names, ids_of, require_ids
@@ -31,6 +31,8 @@ class _Level:
     fixed_size: bool
     #: How often each row's unit was hit, if that may be more than once.
     hits: Ints | None = None
+    #: Whether those are draws with replacement; None if the user has not said.
+    replacement: bool | None = None
 
 
 def numbered_within(outer: Ints, table: pd.DataFrame, names: list[Any], argument: str) -> Ints:
@@ -49,10 +51,30 @@ def labels_of_units(columns: pd.DataFrame, firsts: Ints, units: Ints) -> pd.Inde
     return ids_of(columns.take(firsts[units]), list(columns))
 
 
-def _with_hits(stage: Stage, hits: Ints, units: Ints, firsts: Ints) -> Stage:
-    inputs.require(hits == hits[firsts][units], hits, "hits", "it differs within a cluster")
-    is_systematic = stage.pik.max() > 1 and np.abs(hits[firsts] - stage.pik).max() < 1
-    return replace(stage, hits=hits[firsts], minimum_replacement=bool(is_systematic))
+def _is_systematic(pik: Floats, hits: Ints) -> bool:
+    """Whether every unit has its expected number, rounded. It warns if draws with replacement
+    could well have given that."""
+    if pik.max() <= 1 or np.abs(hits - pik).max() >= 1:
+        return False
+    rounded = special.pdtr(np.ceil(pik), pik) - special.pdtr(np.floor(pik).clip(min=1) - 1, pik)
+    if np.log(rounded / -np.expm1(-pik)).sum() > np.log(1e-4):
+        warn(
+            "the hits are taken as systematic, but draws with replacement could have given them, "
+            "and have a larger variance: pass replacement=False or replacement=True",
+            InputWarning,
+        )
+    return True
+
+
+def _with_hits(stage: Stage, level: _Level, units: Ints, firsts: Ints) -> Stage:
+    assert level.hits is not None
+    hits = level.hits[firsts]
+    inputs.require(level.hits == hits[units], level.hits, "hits", "it differs within a cluster")
+    if level.replacement is None:
+        return replace(stage, hits=hits, minimum_replacement=_is_systematic(stage.pik, hits))
+    is_rounded = (np.abs(hits - stage.pik) < 1) | level.replacement
+    inputs.require(is_rounded[units], level.hits, "hits", "without replacement it is pik, rounded")
+    return replace(stage, hits=hits, minimum_replacement=not level.replacement)
 
 
 def _selections(table: pd.DataFrame, levels: list[_Level], id: list[Any]) -> list[Selection]:
@@ -72,7 +94,7 @@ def _selections(table: pd.DataFrame, levels: list[_Level], id: list[Any]) -> lis
         if np.allclose(level.pik, pik[units], 1e-9, 0):
             stage = Stage(pik, strata[firsts], level.fixed_size, strata_columns=level.strata)
             if level.hits is not None:
-                stage = _with_hits(stage, level.hits, units, firsts)
+                stage = _with_hits(stage, level, units, firsts)
             stage = stage.named(level.cluster or id, labels_of)
             kept = rows if number == len(levels) else firsts
             parent_count = links[-1].units.size if links else 1
@@ -209,7 +231,14 @@ def _require_distinct(table: pd.DataFrame) -> None:
 
 
 def from_rows(
-    rows: Any, pik: Any, id: list[Any], strata: Any, cluster: Any, fixed_size: Any, hits: Any
+    rows: Any,
+    pik: Any,
+    id: list[Any],
+    strata: Any,
+    cluster: Any,
+    fixed_size: Any,
+    hits: Any,
+    replacement: Any,
 ) -> Chain:
     """See :meth:`Sample.from_rows`."""
     table = _with_all_stages(rows) if isinstance(rows, Stages) else inputs.as_frame(rows, "rows")
@@ -222,6 +251,10 @@ def from_rows(
         levels = _levels(table, pik, strata, cluster, fixed_size, hits)
         if "Stratum" in table.columns and strata is None and table["Stratum"].nunique() > 1:
             warn("rows has a column 'Stratum', but strata does not name it", InputWarning)
+    if replacement is not None:
+        if hits is None:
+            raise InputError("replacement says how the hits came about: name their column in hits")
+        levels[0] = replace(levels[0], replacement=inputs.as_flag(replacement, "replacement"))
     require_ids(table, id, "rows")
     if SCOPE in table and table[SCOPE].dtype.kind == "b" and (outside := (~table[SCOPE]).sum()):
         warn(

@@ -12,7 +12,7 @@ from rcompat.arrays import Floats, Ints
 
 from .... import inputs
 from ...._lazy import pd
-from ....errors import InputError
+from ....errors import InputError, InputWarning, warn
 from ...chain import Answers, Chain, require_ids
 from ...link import Link
 from ...rows import SCOPE
@@ -62,9 +62,16 @@ def rows_and_weights(
 def chain_of(
     table: pd.DataFrame, id: list[Any], clusters: list[Any], links: tuple[Link, ...], note: str
 ) -> Chain:
-    """A boolean column ``in_scope``, as we write it, tells the scope."""
+    """A column ``in_scope`` tells the scope. We write it as booleans, which Stata makes 0 and 1."""
     chain = Chain(table, id, clusters, links, (f"design: {note}",))
-    if SCOPE not in table or table[SCOPE].dtype.kind != "b" or table[SCOPE].hasnans:
+    if SCOPE not in table:
+        return chain
+    if not table[SCOPE].astype(object).isin([0, 1, False, True]).all():
+        warn(
+            f"the column {SCOPE!r} has gaps, or other values than true and false, so all rows "
+            "count as in scope. Recode it, or rename it if it means something else",
+            InputWarning,
+        )
         return chain
     everyone = np.ones(len(table), dtype=bool)
     answers = Answers(everyone, table[SCOPE].to_numpy(bool), everyone, (), len(links))
@@ -97,6 +104,22 @@ def _fractions(table: pd.DataFrame, fpc: Any, strata: Ints, firsts: Ints) -> Flo
     return (counts / of_stratum)[strata[firsts]]
 
 
+def _warn_of_large_fractions(stage: Stage, units: Ints, weights: Floats) -> None:
+    """A large fraction takes away much of the variance. If it is the whole design, the weights
+    are about its inverse."""
+    strata, fractions = stage.strata[units], stage.pik[units]
+    products = np.bincount(strata, weights * fractions) / np.bincount(strata)
+    is_doubtful = (fractions > 0.2) & (products[strata] > 3)
+    if np.square(weights[is_doubtful]).sum() > 0.1 * np.square(weights).sum():
+        row = is_doubtful.argmax()
+        warn(
+            f"fpc gives the sampling fraction {fractions[row]:.3g} to a row with the weight "
+            f"{weights[row]:.6g}, so the standard errors are too low. Give N or n / N, and not "
+            "1 - n / N. If later stages were sampled, leave fpc out, or use from_rows",
+            InputWarning,
+        )
+
+
 def from_weights(
     rows: Any, weight: Any, id: list[Any], strata: list[Any], cluster: list[Any], fpc: Any
 ) -> Chain:
@@ -110,6 +133,7 @@ def from_weights(
     stage = Stage(np.ones(firsts.size), stratum_codes[firsts], hits=np.ones(firsts.size, np.int64))
     if fpc is not None:
         stage = Stage(_fractions(table, fpc, stratum_codes, firsts), stage.strata)
+        _warn_of_large_fractions(stage, units, weights)
     stage = replace(stage, strata_columns=strata)
     stage = stage.named(cluster or id, partial(labels_of_units, table[strata], firsts))
     links = Selection.first(stage, units), GivenWeights(weights / stage.weights[units])
