@@ -12,6 +12,7 @@ import pandas as pd
 
 from pysampling import survey
 from pysampling.errors import SamplingWarning
+from pysampling.survey import figures
 
 from ..harness import (
     Measure,
@@ -98,14 +99,6 @@ def census_of(land: Country) -> dict[Any, Any]:
     }
 
 
-def poverty_rate(rows: Any, weights: Any) -> float:
-    """The share of persons below 60% of the median income per head."""
-    values = np.asarray(rows["per_head"])
-    order = np.argsort(values)
-    median = values[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
-    return float(weights @ (values < 0.6 * median) / weights.sum())
-
-
 def _truths(land: Country) -> dict[str, float]:
     people = land.people
     per_head = (land.homes.income / land.homes.members).to_numpy()[people.home]
@@ -115,17 +108,15 @@ def _truths(land: Country) -> dict[str, float]:
         "employment rate": people.employed.mean(),
         "men's wage less women's": wages["m"] - wages["f"],
         "median income per head": np.quantile(per_head, 0.5, method="inverted_cdf"),
-        "poverty rate": poverty_rate({"per_head": per_head}, np.ones(len(people))),
     }
 
 
-def _figures(people: survey.Sample, random: Random) -> list[Any]:
+def _figures(people: survey.Sample) -> list[Any]:
     tables = [
         people.total("per_head"),
         people.mean("employed"),
         people.difference("wage", between="sex", where="employed"),
         people.quantile("per_head"),
-        people.statistic(poverty_rate, replicates=100, rng=random),
     ]
     return [table.to_numpy()[0, :4] for table in tables]
 
@@ -138,7 +129,7 @@ def coverage(repeats: int = 2000) -> Iterator[Row]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SamplingWarning)
         found = [
-            _figures(weighted(*fieldwork(land, 80, 12, random), census, random), random)
+            _figures(weighted(*fieldwork(land, 80, 12, random), census, random))
             for _ in range(repeats)
         ]
     for (name, truth), own in zip(
@@ -151,6 +142,85 @@ def coverage(repeats: int = 2000) -> Iterator[Row]:
             "standard error over the true one": f"{ratio:.2f}",
             "covers": f"{np.mean((lower <= truth) & (truth <= upper)):.1%}",
         }
+
+
+def _personal_incomes(land: Country, random: Random) -> list[pd.DataFrame]:
+    """Two years. Incomes go with the region, with work and a little with the area, and they last.
+    A sixth of the persons do not tell theirs, and mostly the same ones in both years."""
+    people = land.people.drop(columns="wage")
+    area = land.homes.area.to_numpy()[people.home]
+    known = 0.15 * (area % 4) + 0.7 * people.employed + random.normal(0, 0.1, len(land.areas))[area]
+    lasting, years = random.normal(size=len(people)), []
+    for spread in 0.7, 0.75:
+        own = 0.85 * lasting + 0.53 * random.normal(size=len(people))
+        years.append(people.assign(earned=10 * np.exp(known + spread * own), region=area % 4))
+    return years
+
+
+def _two_waves(land: Country, years: list[pd.DataFrame], census: Any, random: Random) -> list[Any]:
+    homes, (visits, members, _) = fieldwork(land, 80, 12, random)
+    homes = homes.with_answers(visits.drop(columns="income"), eligible="occupied").adjust("region")
+    people = homes.subsample(members, "all", id="person").calibrate(
+        census, "raking", same_within="home"
+    )
+    numbers, waves = random.random(len(people)), []
+    for year in years:
+        numbers = np.where(random.random(numbers.size) < 0.7, numbers, random.random(numbers.size))
+        told = year.loc[people.rows.person]
+        waves.append(
+            people.assign(employed=told.employed.to_numpy())
+            .assign(earned=told.earned.mask(numbers < 1 / 6).to_numpy())
+            .impute("earned", method="donor", by=["region", "employed"], rng=random)
+            .sum_within("home", home_income="earned")
+            .assign(equivalised=lambda rows: rows.home_income / rows.members**0.5)
+        )
+    return waves
+
+
+def _true_indicators(year: pd.DataFrame) -> list[float]:
+    homes = year.groupby("home").earned
+    y = (homes.transform("sum") / homes.transform("size") ** 0.5).to_numpy()
+    ordered, count = np.sort(y), y.size
+    low, median, high = np.quantile(y, [0.2, 0.5, 0.8], method="inverted_cdf")
+    gini = ordered @ (2 * np.arange(count) + 1 - count) / (count * y.sum())
+    rates = y < 0.6 * median
+    return [
+        gini,
+        y[y > high].sum() / y[y <= low].sum(),
+        rates.mean(),
+        rates[year.region == 0].mean(),
+    ]
+
+
+def living_conditions(repeats: int = 2000) -> Iterator[Row]:
+    """Two waves of those surveys, with incomes imputed by person: errors against the truth"""
+    random = np.random.default_rng(1)
+    land = country(random, 1000, 40, 4)
+    years, census = _personal_incomes(land, random), census_of(land)
+    cases = {
+        "Gini coefficient": (figures.Gini("equivalised"), None),
+        "quintile share ratio": (figures.QuintileRatio("equivalised"), None),
+        "poverty rate": (figures.PovertyRate("equivalised"), None),
+        "a region's poverty rate": (figures.PovertyRate("equivalised"), "region"),
+    }
+    found = np.empty((2, len(cases), 4, repeats))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SamplingWarning)
+        for repeat in range(repeats):
+            waves = _two_waves(land, years, census, random)
+            for number, (figure, by) in enumerate(cases.values()):
+                tables = waves[0].estimate(figure, by), survey.change(*waves, figure, by=by)
+                found[:, number, :, repeat] = [table.to_numpy()[0, :4] for table in tables]
+    before, after = np.array([*map(_true_indicators, years)])
+    for number, name in enumerate(cases):
+        row = {"figure": name}
+        for kind, results, truths in zip(
+            ("level", "change"), found, (before, after - before), strict=True
+        ):
+            (estimates, errors, lower, upper), truth = results[number], truths[number]
+            ratio = np.sqrt(np.mean(errors**2) / np.mean((estimates - truth) ** 2))
+            row[kind] = f"{ratio:.2f}, {np.mean((lower <= truth) & (truth <= upper)):.1%}"
+        yield row
 
 
 def _large_survey() -> tuple[survey.Sample, Any, Any, Random]:
