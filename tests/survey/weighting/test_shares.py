@@ -100,13 +100,14 @@ def test_a_cross_table_of_counts():
 
 
 def test_one_number_that_is_a_share_or_a_mean():
-    sample = SAMPLE.assign(woman=ROWS.sex == "f")
+    sample = SAMPLE.assign(woman=ROWS.sex == "f", loss=6 - ROWS.y)
     done = sample.calibrate({"woman": 0.55}, population_size=2000)
     assert done.total("woman").estimate.item() == pytest.approx(1100)
     for totals, size, message in (
         ({"woman": 55}, 2000, "a percentage, give 0.55 times"),
         ({"woman": 0.55}, None, "a mean, give 0.55 times"),
         ({"y": 9}, 2000, "a mean, give 9 times"),
+        ({"loss": -3}, 2000, "a mean, give -3 times"),
     ):
         with pytest.raises(InputError, match=message):
             sample.calibrate(totals, population_size=size)

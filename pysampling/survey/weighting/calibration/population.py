@@ -94,14 +94,16 @@ def _require_a_rest(chain: Chain, margin: Margin, size: float | None, rows: Ints
 def _as_a_sum(chain: Chain, margin: Margin, size: float | None, rows: Ints) -> Margin:
     """One number is a sum. For a column of 0 and 1 it may be a share of the ``size``, and the
     sample shows where it is a mean or a percentage."""
-    if margin.are_counts or margin.totals.size > 1 or margin.columns.data.min(initial=0) < 0:
+    if margin.are_counts or margin.totals.size > 1:
         return margin
     given, weight = margin.totals.item(), chain.weights[rows].sum()
     mean = (chain.weights @ margin.columns).item() / weight
     is_indicator = bool(np.isin(margin.columns.data, (0, 1)).all())
     if is_indicator and size and 0 < given < 1 < size:
         return replace(margin, totals=margin.totals * size)
-    if not 0 < 10 * given < mean * (size or weight):
+    # Where values of both signs cancel, the sample's sum may be all noise.
+    noise = np.sqrt((chain.weights**2 @ margin.columns.power(2)).item())
+    if given * mean <= 0 or 10 * given / mean >= (size or weight) or abs(mean) * weight < 4 * noise:
         return margin
     readings = {"a mean": given} | ({"a percentage": given / 100} if is_indicator else {})
     for reading, value in readings.items():
