@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,17 @@ from ..estimates.domains import Domains
 
 #: Fewer equal values than this may be those of one household.
 _LEAST_HEAP = 20
+
+
+class Ties(NamedTuple):
+    """For each value in a domain: that domain, the value, and its share of the weight there."""
+
+    codes: Ints
+    values: Floats
+    shares: Floats
+    #: Whether many rows have it, and their mean inclusion probability, or 0 if that is unknown.
+    is_heap: Mask
+    pik: Any
 
 
 class Distributions:
@@ -60,17 +72,25 @@ class Distributions:
         running = self._running(shares)
         return np.asarray(running[places] - running[self._starts][codes])
 
-    def has_heap(self, lower: Floats, upper: Floats) -> Mask:
-        """Whether one value within a domain's limits holds so much of its weight that a quantile
-        moves in jumps: 1 / √n, which is twice the standard error of the share below a median."""
+    def ties(self, is_inside: Mask) -> Ties:
+        """The different values of some rows in each domain."""
         domains = self.domains
-        is_inside = (self.y >= lower[domains.codes]) & (self.y <= upper[domains.codes])
-        keys, heaps, counts = np.unique(
+        keys, ties, counts = np.unique(
             domains.codes[is_inside] + 1j * self.y[is_inside],
             return_inverse=True,
             return_counts=True,
         )
-        codes = keys.real.astype(np.int64)
-        shares = np.bincount(heaps, domains.weights[is_inside]) / domains.sizes[codes]
-        is_heap = (counts >= _LEAST_HEAP) & (shares**2 * domains.kish_sizes()[codes] > 1)
-        return domains.any_of(codes, is_heap)
+        codes, weights = keys.real.astype(np.int64), domains.weights[is_inside]
+        pik = np.nan_to_num(domains.chain.pik[domains.rows[is_inside]]).clip(max=1)
+        shares = np.bincount(ties, weights) / domains.sizes[codes]
+        return Ties(
+            codes, keys.imag, shares, counts >= _LEAST_HEAP, np.bincount(ties, pik) / counts
+        )
+
+    def has_heap(self, lower: Floats, upper: Floats) -> Mask:
+        """Whether one value within a domain's limits holds so much of its weight that a quantile
+        hardly moves: 1 / √n, which is twice the standard error of the share below a median."""
+        domains = self.domains
+        ties = self.ties((self.y >= lower[domains.codes]) & (self.y <= upper[domains.codes]))
+        is_large = ties.shares**2 * domains.kish_sizes()[ties.codes] > 1
+        return domains.any_of(ties.codes, ties.is_heap & is_large)

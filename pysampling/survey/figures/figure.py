@@ -62,6 +62,27 @@ class Estimate:
         return columns | {"deff": design_effects(se, simple)}
 
 
+@dataclass(frozen=True, eq=False)
+class InSteps(Estimate):
+    """A figure that moves in steps, whose variance ``steps`` its derivative does not show."""
+
+    steps: Floats
+    #: It counts up to this multiple of the other variance, so that a census has none.
+    most: float
+
+    @cached_property
+    def _linear(self) -> Errors:
+        return Estimate(self.domains, self.linearised, self.level).errors
+
+    @property
+    def step_variances(self) -> Floats:
+        return np.fmin(self.steps, self.most * self._linear.se**2)
+
+    @cached_property
+    def errors(self) -> Errors:
+        return self._linear._replace(se=np.sqrt(self._linear.se**2 + self.step_variances))
+
+
 def design_effects(se: Floats, simple: Floats) -> Floats:
     """The variances over those of ``simple`` random sampling."""
     with np.errstate(divide="ignore", invalid="ignore"):

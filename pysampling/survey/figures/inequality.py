@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from rcompat.arrays import Floats, Ints, Mask
 
+from ... import inputs
 from ..._lazy import pd
 from ...errors import InputError
 from ..estimates.domains import Domains
 from ..estimates.linearised import Linearised
 from .distribution import Distributions
-from .figure import Figure
+from .figure import Estimate, Figure, InSteps, Key, TableColumns
 
 
 def _object_to(domains: Domains, undefined: Mask, problem: str, figure: str) -> None:
@@ -107,6 +108,16 @@ class Gini(Figure):
         )
 
 
+class _Skewed(InSteps):
+    """A positive figure whose standard error grows with it, so that its logarithm is nearer
+    normal."""
+
+    def table_columns(self) -> TableColumns:
+        columns = super().table_columns()
+        factors = np.exp((columns["upper"] / self.values - 1).clip(max=100))
+        return columns | {"lower": self.values / factors, "upper": self.values * factors}
+
+
 @dataclass(frozen=True)
 class QuintileRatio(Figure):
     """The quintile share ratio S80/S20: the total of the richest fifth over that of the poorest.
@@ -115,12 +126,17 @@ class QuintileRatio(Figure):
     ----------
     y : str
         The column. The total of its poorest fifth must be positive.
+    exact_fifths : bool
+        Split the weight of the units at each quantile, so that both groups are exactly a fifth.
+        That has less bias in small domains, and does not move in jumps on rounded incomes.
 
     Notes
     -----
     As Eurostat and R's ``laeken`` define it, the richest fifth lies above the 80% quantile, and the
     poorest at or below the 20% quantile. The total up to a quantile Q, which holds the share α of
-    the weight, has the derivative α Q + min(y - Q, 0), and so needs no density.
+    the weight, has the derivative α Q + min(y - Q, 0), and so needs no density. Those groups are
+    not quite fifths, so the variance also gets the square of the gap to the exact ratio, up to one
+    and a half times itself. The interval is symmetric on the scale of logarithms.
 
     References
     ----------
@@ -136,34 +152,47 @@ class QuintileRatio(Figure):
 
     needs_spread = "its quintile share ratio"
 
-    def linearised(self, domains: Domains) -> Linearised:
-        y, codes = domains.numbers(self.y, "y"), domains.codes
+    exact_fifths: bool = field(default=False, kw_only=True)
+
+    def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
+        y, codes, sizes = domains.numbers(self.y, "y"), domains.codes, domains.sizes
         distributions = Distributions(domains, y)
-        low, high = (distributions.quantiles(np.full(len(domains.groups), q)) for q in (0.2, 0.8))
-        is_poor, is_rich = y <= low[codes], y > high[codes]
-        poor, rich = domains.totals(y * is_poor), domains.totals(y * is_rich)
-        is_empty = domains.counts(is_rich) == 0
-        figure = "the quintile share ratio"
-        _object_to(domains, is_empty, "no value above its 80% quantile", figure)
+        low, high = (distributions.quantiles(np.full(sizes.size, q)) for q in (0.2, 0.8))
+
+        def totals(to_low: Floats | float, to_high: Floats | float) -> tuple[Floats, Floats]:
+            """Those of the poorest and the richest, which end and start at these shares."""
+            poor = to_low * low * sizes + domains.totals(np.minimum(y - low[codes], 0))
+            rich = (1 - to_high) * high * sizes + domains.totals(np.maximum(y - high[codes], 0))
+            return poor, rich
+
+        to_low, to_high = np.full((2, sizes.size), [[0.2], [0.8]])
+        figure, is_empty = "the quintile share ratio", np.zeros(sizes.size, dtype=bool)
+        if not inputs.as_flag(self.exact_fifths, "exact_fifths"):
+            to_low, to_high = (domains.totals(y <= q[codes]) / sizes for q in (low, high))
+            is_empty = domains.counts(y > high[codes]) == 0
+            _object_to(domains, is_empty, "no value above its 80% quantile", figure)
+            domains.warn(
+                (distributions.has_heap(low, low) | distributions.has_heap(high, high)) & ~is_empty,
+                "on a heap of equal values at the 20% or the 80% quantile. Its groups are then no "
+                "fifths, and the standard error is unreliable: pass exact_fifths=True",
+            )
+        poor, rich = totals(to_low, to_high)
         _object_to(domains, poor <= 0, "a poorest fifth with a total of 0 or less", figure)
         undefined = is_empty | (poor <= 0)
-        domains.warn(
-            (distributions.has_heap(low, low) | distributions.has_heap(high, high)) & ~undefined,
-            "on a heap of equal values at the 20% or the 80% quantile. Its groups are then no "
-            "fifths, and the standard error is unreliable",
-        )
         poor[undefined] = np.inf
         ratios = rich / poor
-        to_low, to_high = (domains.totals(rows) / domains.sizes for rows in (is_poor, ~is_rich))
 
         def derivative_at(rows: Ints | slice, values: Floats | pd.Series) -> Floats:
             own, values = codes[rows], np.asarray(values, dtype=np.float64)
             of_poor = (to_low * low)[own] + np.minimum(values - low[own], 0)
-            of_rich = values - (to_high * high)[own] - np.minimum(values - high[own], 0)
+            of_rich = ((1 - to_high) * high)[own] + np.maximum(values - high[own], 0)
             return np.asarray((of_rich - ratios[own] * of_poor) / poor[own])
 
-        return Linearised(
+        linearised = Linearised(
             np.where(undefined, np.nan, ratios),
             derivative_at(slice(None), y),
             at_values={self.y: derivative_at},
         )
+        exact_poor, exact_rich = totals(0.2, 0.8)
+        gaps = ratios - exact_rich / np.where(exact_poor > 0, exact_poor, np.inf)
+        yield (), _Skewed(domains, linearised, level, gaps**2, 1.5)

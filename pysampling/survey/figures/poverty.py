@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,12 +13,13 @@ import numpy as np
 from rcompat.arrays import Floats, Ints
 
 from ... import inputs
+from ..._lazy import special
 from ...errors import InputError
 from ..estimates.domains import Domains
 from ..estimates.linearised import Linearised
 from ..estimates.subpopulation import Subpopulation
 from .distribution import Distributions
-from .figure import Estimate, Figure, Key, TableColumns
+from .figure import Estimate, Figure, InSteps, Key, TableColumns
 from .quantile import share_below
 from .shares import korn_graubard
 from .sums import of_indicator
@@ -38,15 +40,27 @@ def _bandwidth(distribution: Distributions) -> float:
 
 
 def _densities(domains: Domains, y: Floats, point: float, bandwidth: float) -> Floats:
-    """That of log y in each domain at the logarithm of a ``point``, by a normal kernel less its
-    constant factor. On the scale of skewed incomes, the kernel would flatten the peak."""
+    """That of log y in each domain at the logarithm of a ``point``, by a normal kernel. On the
+    scale of skewed incomes, the kernel would flatten the peak."""
     with np.errstate(divide="ignore"):
         distances = np.log(y.clip(min=0) / point) / bandwidth
-    return domains.totals(np.exp(-(distances**2) / 2)) / domains.sizes
+    return domains.totals(np.exp(-(distances**2) / 2)) / (domains.sizes * bandwidth * math.tau**0.5)
+
+
+def _crossings(domains: Domains, y: Floats, line: float, error: float) -> Floats:
+    """The variance from single values that a line with this relative ``error`` may or may not pass.
+
+    The density smooths over them. That is right for sampled units, which stand for many values, and
+    wrong for heaps and for certain units.
+    """
+    ties = Distributions(domains, y).ties(np.abs(y - line) < 4 * error * line)
+    chances = special.ndtr((ties.values - line) / (error * line))
+    variances = ties.shares**2 * chances * (1 - chances) * np.where(ties.is_heap, 1, ties.pik)
+    return np.bincount(ties.codes, variances, len(domains.groups)).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
-class _Rate(Estimate):
+class _Rate(InSteps):
     """The share of the rows that are ``poor``, which lie below the ``line``."""
 
     poor: Any
@@ -82,7 +96,8 @@ class PovertyRate(Figure):
 
     The second term is that of the line, and reaches every unit of the sample. The densities of
     log y, g_d in the domain and g in the whole, come from a normal kernel with Silverman's
-    bandwidth. The interval is that of Korn and Graubard, and ``deff`` compares with a fixed line.
+    bandwidth. Heaps and certain units near the line add the variance of whether it passes them. The
+    interval is that of Korn and Graubard, and ``deff`` compares with a fixed line.
 
     References
     ----------
@@ -124,8 +139,9 @@ class PovertyRate(Figure):
 
     def _line(
         self, domains: Domains, y: Floats, level: float
-    ) -> tuple[float, tuple[Domains, Linearised, Floats]]:
-        """The line, and how each domain's rate hangs on the share at or below the median."""
+    ) -> tuple[float, tuple[Domains, Linearised, Floats], Floats]:
+        """The line, how each domain's rate hangs on the share at or below the median, and the
+        variance of its steps."""
         whole = domains.whole
         assert whole is not None
         distribution = Distributions(whole, whole.numbers(self.y, "y"))
@@ -142,17 +158,23 @@ class PovertyRate(Figure):
             "on a heap of equal values at the median or at the poverty line. The rate then moves "
             "in jumps, and its standard error is unreliable: give a fixed line between two values",
         )
-        slopes = np.zeros(len(domains.groups))
-        if (bandwidth := _bandwidth(distribution)) > 0:
-            at_median = _densities(whole, distribution.y, median, bandwidth)
-            slopes = -_densities(domains, y, line, bandwidth) / at_median
+        slopes, steps = np.zeros((2, len(domains.groups)))
         below = share_below(whole, self.y, distribution.y, medians, np.less_equal, level)
-        return line, (whole, below.linearised, slopes)
+        if (bandwidth := _bandwidth(distribution)) > 0:
+            at_median = _densities(whole, distribution.y, median, bandwidth).item()
+            slopes = -_densities(domains, y, line, bandwidth) / at_median
+            terms = whole.terms(below.linearised, below.linearised.derivative)
+            if (error := math.sqrt(sum(term.variances.item() for term in terms)) / at_median) > 0:
+                heap = distribution.ties(distribution.y == median)
+                steps = _crossings(domains, y, line, error)
+                steps += (slopes * heap.shares * heap.is_heap) ** 2 / 12  # the median's own steps
+        return line, (whole, below.linearised, slopes), steps
 
     def estimates(self, domains: Domains, level: float) -> Iterator[tuple[Key, Estimate]]:
         y, line, beyond = domains.numbers(self.y, "y"), self.line, None
+        steps = np.zeros(len(domains.groups))
         if line is None:
-            line, beyond = self._line(domains, y, level)
+            line, beyond, steps = self._line(domains, y, level)
         is_column = isinstance(line, str)
         lines = domains.numbers(line, "line") if is_column else np.full(y.size, float(line))
 
@@ -163,4 +185,4 @@ class PovertyRate(Figure):
         poor = is_poor(slice(None), y)
         linearised = of_indicator(domains, self.y, is_poor, poor * 1.0, is_total=False)
         shown = np.nan if is_column else float(line)
-        yield (), _Rate(domains, replace(linearised, beyond=beyond), level, poor, shown)
+        yield (), _Rate(domains, replace(linearised, beyond=beyond), level, steps, 1.5, poor, shown)

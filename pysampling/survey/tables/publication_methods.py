@@ -177,6 +177,7 @@ class Publishing(Estimating):
         y: Columns,
         by: Columns | None = None,
         *,
+        exact_fifths: bool = False,
         where: Condition | None = None,
         missing: Missing = "error",
         level: float = 0.95,
@@ -189,6 +190,9 @@ class Publishing(Estimating):
         ----------
         y, by, where, missing, level, margins, quality
             As for :meth:`total`. Each domain has its own quintiles.
+        exact_fifths : bool
+            Split the units at each quantile, so that both groups are exactly a fifth. That suits
+            small domains and rounded incomes. The default is Eurostat's definition.
 
         Returns
         -------
@@ -210,7 +214,7 @@ class Publishing(Estimating):
         >>> Sample.from_rows({"y": range(1, 11)}, 0.1).quintile_ratio("y").estimate.round(2).item()
         6.33
         """
-        wanted = Figures.of(y, QuintileRatio)
+        wanted = Figures.of(y, partial(QuintileRatio, exact_fifths=exact_fifths))
         return self._table(wanted, by, where, missing, level, margins, quality)
 
     def poverty_rate(

@@ -9,6 +9,7 @@ from scipy import stats
 
 from pysampling.errors import ApproximationWarning, InputError
 from pysampling.survey import Sample, figures
+from tests.survey.common.catalogue import quietly
 from tests.survey.tables.test_crosstab import in_r
 
 pytestmark = pytest.mark.filterwarnings("error::pysampling.errors.SamplingWarning")
@@ -148,3 +149,40 @@ def test_heaps_and_imputed_means_are_told():
 def test_bad_lines(options, message):
     with pytest.raises(InputError, match=message):
         SAMPLE.poverty_rate("y", **options)
+
+
+def test_exact_fifths_are_those_of_the_lorenz_curve():
+    rounded = SAMPLE.assign(y=(ROWS.y / 5).round() * 5 + 1).rows.sort_values("y")
+    weights, amounts = (np.append(0, np.cumsum(v)) for v in (rounded.w, rounded.w * rounded.y))
+    poorest, others = np.interp([0.2, 0.8], weights / weights[-1], amounts)
+    table = SAMPLE.assign(y=rounded.y.sort_index()).quintile_ratio("y", exact_fifths=True)
+    assert table.estimate.item() == pytest.approx((amounts[-1] - others) / poorest)
+
+
+def true_error_ratios(draw, figure_of, repeats=300):
+    random = np.random.default_rng(1)
+    tables = np.array([figure_of(draw(random)).iloc[0, :2] for _ in range(repeats)])
+    return np.sqrt(np.mean(tables[:, 1] ** 2)) / tables[:, 0].std()
+
+
+def test_mildly_rounded_incomes():
+    def draw(random):
+        return Sample.from_rows({"y": 50 * (random.lognormal(7.6, 0.6, 1000) / 50).round()}, 0.001)
+
+    assert 0.88 < true_error_ratios(draw, lambda sample: quietly(sample.quintile_ratio, "y")) < 1.15
+
+
+def test_certain_units_pass_the_line_one_by_one():
+    """The kernel alone gives a fifth of the true error, since both groups have about one density."""
+
+    def draw(random):
+        y = np.append(
+            np.random.default_rng(2).lognormal(3, 0.6, 160), random.lognormal(3, 0.6, 1500)
+        )
+        rows = pd.DataFrame({"y": y, "large": np.arange(1660) < 160, "half": np.arange(1660) % 2})
+        return Sample.from_rows(rows, np.where(rows.large, 1, 0.01), strata="large")
+
+    def difference(sample):
+        return sample.difference(figures.PovertyRate("y"), "half", where="large")
+
+    assert 0.6 < true_error_ratios(draw, difference, 150) < 1.4
