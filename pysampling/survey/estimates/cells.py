@@ -67,6 +67,9 @@ class Levels:
         """The number of labels of each column."""
         return tuple(map(len, self.labels))
 
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
     @cached_property
     def codes(self) -> Ints:
         """Each row's crossing. Without columns, all rows have the one crossing 0."""
@@ -107,7 +110,7 @@ class Cells:
     def in_batches(cls, domains: Domains, levels: Levels, are_shares: bool) -> Iterator[Cells]:
         """All levels, in as few as memory allows."""
         require_few_cells(len(domains.groups), *levels.shape)
-        count = math.prod(levels.shape)
+        count = len(levels)
         width = max(int(_BYTES_AT_ONCE / bytes_per_figure(domains.chain)) // len(domains.groups), 1)
         for start in range(0, count, width):
             yield cls(domains, levels, are_shares, start, min(start + width, count))

@@ -255,6 +255,21 @@ class Domains:
         totals = self.groups.totals(sizes).clip(min=1e-300)
         return self.freedom.by_pair(sizes) / totals[self.freedom.domain_of_pair]
 
+    def _kish_sources(self, x: Floats | float) -> Floats:
+        squares = np.bincount(
+            self.freedom.domain_of_pair, self._leverages(x) ** 2, len(self.groups)
+        )
+        return np.asarray(1 / squares.clip(min=1e-6))
+
+    def effective_sources(self) -> Floats:
+        """Kish's effective number of each domain's sampled units or clusters. Given replicates do
+        not tell them, but their rank bounds it."""
+        sources = self._kish_sources(1.0)
+        if self._most_degrees is None:
+            return sources
+        is_certain = (self._most_degrees < 1) & ~self.moves_as_one
+        return np.where(is_certain, np.inf, np.minimum(sources, self._most_degrees + 1))
+
     def _warn_of_few_sources(
         self, x: Floats | float | None, places: Ints, quantiles: Floats, level: float
     ) -> None:
@@ -263,9 +278,8 @@ class Domains:
         is_joined = self.freedom.of_domains.is_joined[places]
         if x is None and not is_joined.any():
             return
-        leverages = self._leverages(1.0 if x is None else x)
-        squares = np.bincount(self.freedom.domain_of_pair, leverages**2, len(self.groups))
-        needed = t_quantile((1 / squares.clip(min=1e-6) - 1).clip(min=0.1), level)[places]
+        sources = self._kish_sources(1.0 if x is None else x)
+        needed = t_quantile((sources - 1).clip(min=0.1), level)[places]
         is_wide = np.maximum(needed, quantiles) > 1.5 * t_quantile(1e6, level)
         is_short = (x is not None) & (needed > 2 * quantiles)
         self.warn(

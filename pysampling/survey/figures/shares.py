@@ -37,7 +37,7 @@ def korn_graubard(
         tail = (1 - level) / 2
         lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
         upper = np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
-    exact = np.where(pure, domains.is_census[places], effective > 1e13)
+    exact = np.where(pure, domains.is_census[places] & (se < 1e-12), effective > 1e13)
     lower, upper = np.where(np.isnan(se), np.nan, np.where(exact, shares, [lower, upper]))
     return {"lower": lower, "upper": upper}
 
@@ -50,13 +50,15 @@ def columns_of_cells(cells: Cells, level: float) -> TableColumns:
     columns = with_limits(estimates, se, df, domains.groups.sizes[places], level)
     if cells.are_shares:
         columns |= korn_graubard(domains, places, shares, cells.cases, errors, level)
-    elif (absent := np.flatnonzero(cells.cases == 0)).size:
-        # A count without a case has the upper limit of its share, times the domain's size.
-        of_absent = Errors(se[absent], df[absent], [])
+    elif (pure := np.flatnonzero(cells.cases % columns["n"] == 0)).size and len(cells.levels) > 1:
+        # A level that none or all of a domain's units have shows no variance of its own. Its
+        # limits are at least those of its share, times the domain's size.
+        of_share = Errors(0 * se[pure], df[pure], [])
         limits = korn_graubard(
-            domains, places[absent], shares[absent], 0 * absent, of_absent, level
+            domains, places[pure], shares[pure], cells.cases[pure], of_share, level
         )
-        columns["upper"][absent] = limits["upper"] * cells.sizes[absent]
+        for name, outer in ("lower", np.minimum), ("upper", np.maximum):
+            columns[name][pure] = outer(columns[name][pure], limits[name] * cells.sizes[pure])
     squares = shares * (1 - shares) * cells.sizes ** (-1 if cells.are_shares else 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         return columns | {

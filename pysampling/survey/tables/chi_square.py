@@ -8,10 +8,11 @@ import numpy as np
 
 from rcompat.arrays import Floats
 
+from ... import inputs
 from ..._lazy import pd, special
 from ...errors import ApproximationWarning, InputError, TooLargeError, warn
 from ..chain import Chain
-from ..estimates.cells import Cells
+from ..estimates.cells import Cells, Levels
 from ..estimates.domains import Domains
 from ..estimates.subpopulation import Subpopulation
 from .crosstab import crossed_columns, levels_of
@@ -19,6 +20,8 @@ from .pooling import pooled_degrees
 
 #: The covariance matrix has the square of this many entries.
 MOST_CELLS = 2500
+#: A level in three of 40 clusters makes a test at 5% reject a true hypothesis in 18% of samples.
+_FEWEST_CLUSTERS = 5
 
 
 class _Shares(NamedTuple):
@@ -28,11 +31,29 @@ class _Shares(NamedTuple):
     covariance: Floats
     df: float
     n: float
+    #: The number of units that each cell expects, at the effective size of its row or its column.
+    expected: Floats
+    #: The least effective number of sampled units or clusters in a row or a column.
+    fewest: float
+
+
+def _of_margins(domain: Domains, levels: Levels) -> tuple[Floats, float]:
+    """The last two, by Kish's formula."""
+    sides = [
+        domain.split(name, inputs.Groups(places, labels))
+        for name, labels, places in zip(levels.names, levels.labels, levels.places, strict=True)
+    ]
+    sizes, shares = (
+        [np.append(of(parts), 0)[places[0]] for parts, places in sides]
+        for of in (Domains.kish_sizes, lambda parts: parts.sizes / domain.sizes)
+    )
+    expected = np.minimum(np.outer(sizes[0], shares[1]), np.outer(shares[0], sizes[1]))
+    return expected, min(parts.effective_sources().min() for parts, _ in sides)
 
 
 def _shares_of(domain: Domains, names: dict[str, Any]) -> _Shares:
     levels = levels_of(domain, names, unused=False)
-    if (count := levels.shape[0] * levels.shape[1]) > MOST_CELLS:
+    if (count := len(levels)) > MOST_CELLS:
         raise TooLargeError(
             f"the table has {levels.shape[0]:,} × {levels.shape[1]:,} cells, and the limit of the "
             f"test is {MOST_CELLS:,}: merge levels with assign"
@@ -43,7 +64,8 @@ def _shares_of(domain: Domains, names: dict[str, Any]) -> _Shares:
     se, df, terms = cells.errors(0.95)
     covariance = np.sum([term.covariances() for term in terms], axis=0)
     covariance = np.where(np.isnan(se).any(), np.nan, covariance * np.outer(se > 0, se > 0))
-    return _Shares(cells.shares.reshape(levels.shape), covariance, df.min(), domain.rows.size)
+    shares = cells.shares.reshape(levels.shape)
+    return _Shares(shares, covariance, df.min(), domain.rows.size, *_of_margins(domain, levels))
 
 
 def _pooled(versions: list[_Shares]) -> _Shares:
@@ -52,17 +74,22 @@ def _pooled(versions: list[_Shares]) -> _Shares:
         return versions[0]
     if len({version.shares.shape for version in versions}) > 1:
         raise InputError("the plausible values leave different levels in a domain: merge levels")
-    shares, covariances, df, n = (np.array(part) for part in zip(*versions, strict=True))
+    shares, covariances, df, n, expected, fewest = (
+        np.array(part) for part in zip(*versions, strict=True)
+    )
     count, within = len(versions), covariances.mean(axis=0)
     between = np.atleast_2d(np.cov(shares.reshape(count, -1), rowvar=False))
     df = pooled_degrees(np.trace(within), np.trace(between), df.min(), count)
-    return _Shares(shares.mean(axis=0), within + (1 + 1 / count) * between, float(df), n.mean())
+    covariance = within + (1 + 1 / count) * between
+    return _Shares(
+        shares.mean(axis=0), covariance, float(df), n.mean(), expected.mean(axis=0), fewest.max()
+    )
 
 
 def _tested(table: _Shares) -> tuple[float, float, float, float]:
     """F, its two degrees of freedom, and p. The sample size cancels from F = X² / trace Δ."""
-    shares, covariance, df, _ = table
-    if min(shares.shape) < 2 or not np.trace(covariance) > 0:
+    shares, covariance, df = table[:3]
+    if min(shares.shape) < 2 or table.fewest < 1 + 1e-9 or not np.trace(covariance) > 0:
         return np.nan, np.nan, np.nan, np.nan
     expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
     pearson = np.sum((shares - expected) ** 2 / expected)
@@ -75,12 +102,6 @@ def _tested(table: _Shares) -> tuple[float, float, float, float]:
         return np.nan, np.nan, np.nan, np.nan
     statistic, df1 = pearson / np.trace(delta), np.trace(delta) ** 2 / np.sum(delta * delta.T)
     return statistic, df1, df1 * df, special.fdtrc(df1, df1 * df, statistic)
-
-
-def _is_sparse(table: _Shares) -> bool:
-    """Cochran's (1954) rule: over a fifth of the cells expect fewer than five units."""
-    expected = table.n * np.outer(table.shares.sum(axis=1), table.shares.sum(axis=0))
-    return bool(np.mean(expected < 5) > 0.2)
 
 
 def chi_square(
@@ -105,10 +126,16 @@ def chi_square(
     labels = indexes[0].append(indexes[1:]).unique()
     result = pd.DataFrame(map(_tested, tables), labels, ["statistic", "df1", "df2", "p"])
     is_unknown = result.p.isna().to_numpy()
+    # Cochran's (1954) rule.
+    is_sparse = np.array([np.mean(table.expected < 5) > 0.2 for table in tables])
+    is_narrow = np.array([table.fewest < _FEWEST_CLUSTERS for table in tables])
     problems = {
-        "has one row or column, or shows no sampling variance, so there is no test": is_unknown,
-        "expects fewer than five units in over a fifth of its cells, so p is unreliable: merge "
-        "levels": np.array([*map(_is_sparse, tables)]) & ~is_unknown,
+        "has one row or column, a level within one cluster, or no sampling variance, so there is "
+        "no test": is_unknown,
+        "has a level that rests on fewer than five sampled units or clusters, so p is too small: "
+        "merge levels": is_narrow & ~is_unknown,
+        "expects fewer than five effective units in over a fifth of its cells, so p is unreliable: "
+        "merge levels": is_sparse & ~is_narrow & ~is_unknown,
     }
     for problem, which in problems.items():
         if which.any():

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rcompat.arrays import Ints
+from rcompat.arrays import Ints, Mask
 
 from ... import inputs
 from ..._lazy import pd
@@ -14,6 +14,7 @@ from ...errors import InputError
 from ..estimates.cells import Cells, Levels, require_few_cells
 from ..estimates.domains import Domains
 from ..estimates.subpopulation import Subpopulation
+from ..figures.figure import TableColumns
 from ..figures.shares import columns_of_cells
 from .layout import Layout
 from .quality import with_quality
@@ -41,6 +42,40 @@ def levels_of(domains: Domains, names: dict[str, Any], unused: bool) -> Levels:
     return Levels([*names.values()], [g.labels for g in groups], [g.codes for g in groups])
 
 
+def _are_whole_strata(parts: Domains) -> Mask:
+    """Which domains share no stratum of the first stage with another."""
+    strata = parts.chain.stages[0].strata[parts.chain.lineage[0][parts.rows]]
+    pairs = pd.unique(strata * len(parts.groups) + parts.codes)
+    strata, codes = np.divmod(pairs, len(parts.groups))
+    return ~parts.any_of(codes, np.bincount(strata)[strata] > 1)
+
+
+def _widen_pure_cells(cells: Cells, columns: TableColumns, level: float) -> None:
+    """A cell that has none or all of the units of its row or column may hide as many as the rule of
+    three allows there. Their weights can be far from those of the whole table, and where a row or
+    a column consists of strata, it alone counts."""
+    domains, levels = cells.domains, cells.levels
+    scale = 1 / cells.sizes if cells.are_shares else 1.0
+    widest, of_strata = columns["upper"], np.full(len(cells), np.inf)
+    for k, own in enumerate(np.unravel_index(cells.level_of_cell, levels.shape)):
+        parts, places = domains.split(
+            levels.names[k], inputs.Groups(levels.places[k], levels.labels[k])
+        )
+        unseen = (
+            parts.sizes * (1 - ((1 - level) / 2) ** (1 / parts.kish_sizes())) * ~parts.is_census
+        )
+        part = places[cells.domain_of_cell, own]
+        unseen = np.append(unseen, 0)[part] * scale
+        is_whole = np.append(_are_whole_strata(parts), False)[part]
+        widest = np.maximum(widest, unseen)
+        of_strata = np.where(is_whole, np.minimum(of_strata, unseen), of_strata)
+        is_full = is_whole & (cells.cases == parts.groups.sizes[part])
+        lowest = np.minimum(columns["lower"], columns["estimate"] - unseen)
+        columns["lower"] = np.where(is_full, lowest, columns["lower"])
+    upper = np.where(np.isinf(of_strata) | np.isnan(widest), widest, of_strata)
+    columns["upper"] = np.where(cells.cases == 0, upper, columns["upper"])
+
+
 def _add_cells(
     table: Table,
     scope: Subpopulation,
@@ -63,6 +98,8 @@ def _add_cells(
     places = places.ravel()
     for cells in Cells.in_batches(domains, levels, are_shares):
         columns = columns_of_cells(cells, layout.level)
+        if len(counted) == 2:
+            _widen_pure_cells(cells, columns, layout.level)
         if layout.quality:
             columns = with_quality(domains, cells.domain_of_cell, columns)
         level, row = np.divmod(np.arange((cells.stop - cells.start) * places.size), places.size)

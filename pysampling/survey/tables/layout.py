@@ -41,10 +41,10 @@ class Layout:
         if self.margin is None:
             yield names
             return
-        if not 0 < len(set(names)) == len(names) <= _MOST_COLUMNS:
-            raise InputError(
-                f"margins needs 1 to {_MOST_COLUMNS} different columns in by, not {names}"
-            )
+        if not names:
+            raise InputError("margins sums over the columns of by: give by, or leave out margins")
+        if not len(set(names)) == len(names) <= _MOST_COLUMNS:
+            raise InputError(f"margins takes up to {_MOST_COLUMNS} different columns, not {names}")
         for is_kept in itertools.product([True, False], repeat=len(names)):
             yield list(itertools.compress(names, is_kept))
 

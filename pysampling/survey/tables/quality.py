@@ -20,6 +20,8 @@ from .layout import Quality
 COLUMNS = ["cases", "df", "clusters", "effective_n", "imputed"]
 #: In a contrast, the smaller side's number of units. Only the default flag reads it.
 LEAST_N = "least_n"
+#: Kish's effective size, which only that flag reads too.
+_KISH = "kish"
 
 
 def _clusters(domains: Domains) -> Any:
@@ -38,6 +40,7 @@ def with_quality(domains: Domains, places: Ints, columns: TableColumns) -> Table
     effective = np.where(np.isnan(effective), domains.kish_sizes()[places], effective)
     is_exact = domains.is_census[places] & (columns["se"] == 0)
     added = {
+        _KISH: domains.kish_sizes()[places],
         "clusters": _clusters(domains)[places],
         "effective_n": np.where(is_exact, np.inf, effective),
         "imputed": (domains.totals(domains.is_imputed) / domains.sizes)[places],
@@ -48,7 +51,9 @@ def with_quality(domains: Domains, places: Ints, columns: TableColumns) -> Table
 def of_contrast(sides: list[tuple[Estimate, Ints]]) -> TableColumns:
     """Those of the weaker side. Each has its estimate, and the position there of each of the
     table's domains, or -1."""
-    found: dict[str, list[Any]] = {"clusters": [], "effective_n": [], "imputed": [], "n": []}
+    found: dict[str, list[Any]] = {
+        name: [] for name in ("clusters", "effective_n", "imputed", "n", _KISH)
+    }
     for estimate, places in sides:
         domains = estimate.domains
         columns = with_quality(domains, np.arange(len(domains.groups)), estimate.table_columns())
@@ -58,6 +63,7 @@ def of_contrast(sides: list[tuple[Estimate, Ints]]) -> TableColumns:
         "clusters": np.min(found["clusters"], axis=0),
         "effective_n": np.min(found["effective_n"], axis=0),
         "imputed": np.max(found["imputed"], axis=0),
+        _KISH: np.min(found[_KISH], axis=0),
         LEAST_N: np.min(found["n"], axis=0),
     }
 
@@ -68,6 +74,8 @@ def _default_flags(table: pd.DataFrame, figure: Figure) -> Any:
     sizes = table[LEAST_N if is_contrast else "n"]
     # The design effect of a total also holds the variance of its domain's size.
     is_small = (sizes < 30) | ((table.effective_n < 30) & (not figure.is_total))
+    if figure.is_share:  # its design effect collapses if no unit of large weight is a case
+        is_small |= table[_KISH] < 30
     width = table.upper - table.lower
     is_wide = ~(width <= (np.inf if is_contrast else 1.3 * table.estimate.abs()))
     needs_review = table.df < 8
@@ -85,7 +93,7 @@ def finished(
 ) -> pd.DataFrame:
     """With the quality columns last and the flag; or without them, but for the ``shown`` ones."""
     last = [name for name in COLUMNS if name in table and (quality or name in shown)]
-    done = table[[name for name in table if name not in (*COLUMNS, LEAST_N)] + last]
+    done = table[[name for name in table if name not in (*COLUMNS, LEAST_N, _KISH)] + last]
     if not callable(quality):
         return done.assign(flag=_default_flags(table, figure)) if quality else done
     flags = quality(done.copy())

@@ -127,3 +127,30 @@ def test_tables_without_a_sound_test():
         SAMPLE.assign(code=np.arange(600) % 80).chi_square("code", "sex")
     with pytest.warns(ApproximationWarning, match="no sampling variance"):
         assert Sample.from_rows(ROWS, 1).chi_square("job", "sex").p.isna().all()
+
+
+FIRMS = pd.DataFrame({"size": ["large"] * 250 + ["mid"] * 300 + ["small"] * 30})
+FIRMS["exports"] = (FIRMS["size"] == "mid") & (FIRMS.index % 3 == 0)
+BUSINESS = Sample.from_rows(
+    FIRMS, FIRMS["size"].map({"large": 1, "mid": 0.1, "small": 0.005}), strata="size"
+)
+
+
+def test_pure_cells_in_strata_have_the_limits_of_their_stratum():
+    unseen = 6000 * stats.beta.ppf(0.975, 1, 30)
+    expected = [[250, 250], [0, 0], [6000 - unseen, 6000], [0, unseen]]
+    for table in BUSINESS.crosstab("size", "exports"), BUSINESS.count("exports", "size"):
+        limits = table.drop("mid")[["lower", "upper"]]
+        np.testing.assert_allclose(limits, expected, atol=0.01 * unseen)
+    assert BUSINESS.crosstab("size", "exports", margins=True).lower["All", "All"] == pytest.approx(
+        9250
+    )
+
+
+def test_thin_tables_that_look_large():
+    with pytest.warns(ApproximationWarning, match="fewer than five effective units"):
+        BUSINESS.assign(a=FIRMS.index % 3, b=FIRMS.index // 3 % 6).chi_square("a", "b")
+    with pytest.warns(ApproximationWarning, match="fewer than five sampled units or clusters"):
+        SAMPLE.assign(few=ROWS.psu < 3).chi_square("few", "sex")
+    with pytest.warns(ApproximationWarning, match="a level within one cluster"):
+        assert SAMPLE.assign(few=ROWS.psu < 1).chi_square("few", "sex").p.isna().all()

@@ -7,6 +7,7 @@ import pytest
 from pysampling import survey
 from pysampling.errors import InputError
 from pysampling.survey import Sample, figures
+from tests.survey.common.catalogue import quietly
 
 pytestmark = pytest.mark.filterwarnings("error::pysampling.errors.SamplingWarning")
 RANDOM = np.random.default_rng(1)
@@ -59,7 +60,7 @@ def test_a_level_that_is_called_all():
         named.mean("y", "sex", margins=True)
     table = named.mean("y", "sex", margins="All levels")
     assert table.n.to_dict() == named.rows.sex.value_counts().to_dict() | {"All levels": 900}
-    with pytest.raises(InputError, match="margins needs 1 to 6 different columns in by"):
+    with pytest.raises(InputError, match="give by, or leave out margins"):
         named.mean("y", margins=True)
 
 
@@ -84,7 +85,6 @@ def test_the_quality_columns():
     assert (weaker.df == 97).all()
 
 
-@pytest.mark.filterwarnings("ignore::pysampling.errors.ApproximationWarning")
 @pytest.mark.parametrize(
     ("n", "cases", "clusters", "flag"),
     [
@@ -115,3 +115,11 @@ def test_a_rule_of_the_users_own():
     for rule in (lambda table: "E"), (lambda table: table.cv[::-1]):
         with pytest.raises(InputError, match="one flag for each of the table's 3 rows"):
             SAMPLE.mean("y", "region", quality=rule)
+
+
+def test_a_share_whose_heavy_units_are_no_cases_is_suppressed():
+    rows = pd.DataFrame({"heavy": np.arange(80) < 4, "case": np.arange(80) % 3 == 0})
+    rows["case"] &= ~rows.heavy
+    sample = Sample.from_rows(rows, np.where(rows.heavy, 0.002, 0.5), strata="heavy")
+    table = quietly(sample.proportion, "case", quality=True)
+    assert (table.effective_n > 30).all() and (table.flag == "suppress").all()
