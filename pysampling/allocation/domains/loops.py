@@ -7,6 +7,8 @@ never understates the variance, so each round is feasible and no dearer than the
 
 from __future__ import annotations
 
+import math
+import time
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +18,7 @@ from rcompat.arrays import Floats
 from ... import inputs
 from ..._lazy import sparse
 from ..._progress import with_progress
-from ...errors import ConvergenceError
+from ...errors import ConvergenceError, SamplingWarning, warn
 from .anticipated import Anticipated, VarianceModel
 from .separable import Separable, Slopes, Squares
 
@@ -33,14 +35,37 @@ _FREE_REFRESHES = 3
 _MOST_REFRESHES = 25
 #: The factors are not known more closely than this, so the loops need not be.
 _REFRESH_TOLERANCE = 1e-4
+_LONG_SECONDS = 20
+
+
+class Pace:
+    """Whether the search is the ``quick`` one. The other names that one, once it has run long."""
+
+    def __init__(self, quick: bool) -> None:
+        self.quick = quick
+        self._deadline = math.inf if quick else time.monotonic() + _LONG_SECONDS
+
+    def check(self) -> None:
+        """After each round."""
+        if time.monotonic() > self._deadline:
+            self._deadline = math.inf
+            warn(
+                f"the allocation has run for {_LONG_SECONDS} seconds, and may take minutes more. "
+                "With quick=True it keeps the same bounds in a fraction of the time, for about 1% "
+                "more cost",
+                SamplingWarning,
+            )
 
 
 class Optimiser:
     """Finds the cheapest π with planned sizes of ``minimum``, and with the variances of
     :class:`Anticipated` up to ``bounds``."""
 
-    def __init__(self, model: VarianceModel, bounds: Floats, minimum: Floats, cost: Floats) -> None:
+    def __init__(
+        self, model: VarianceModel, bounds: Floats, minimum: Floats, cost: Floats, pace: Pace
+    ) -> None:
         self._model = model
+        self._pace = pace
         self._cost = cost / cost.mean()
         self._bounded = np.flatnonzero(np.isfinite(bounds))
         self._bounds = bounds[self._bounded]
@@ -58,7 +83,8 @@ class Optimiser:
         squares.eliminate_zeros()
         self._squares = Squares(squares)
         self._multipliers: Floats | None = None
-        self._steers_exactly = np.prod(squares.shape) < _SMALL_TABLE
+        self._is_small = np.prod(squares.shape) < _SMALL_TABLE / (10 if pace.quick else 1)
+        self._steers_exactly = self._is_small
 
     @cached_property
     def _dense_sizes(self) -> Floats:
@@ -132,6 +158,9 @@ class Optimiser:
         reach = 1.0
         for rounds in with_progress(range(1, max_iter + 1), "optimising"):
             image, objective = self._round(point, is_feasible=point is best)
+            self._pace.check()
+            if self._pace.quick:  # one round may need the whole table, and the next ones seldom do
+                self._steers_exactly = self._is_small
             if point is not best and objective > objectives[-1] * (1 + 1e-9):
                 point = best
                 images = images[-1:]
@@ -175,6 +204,7 @@ def cheapest(
     start: Floats,
     max_iter: int,
     tolerance: float,
+    pace: Pace,
 ) -> tuple[Floats, int]:
     """The optimum under the model's formula, and the number of rounds.
 
@@ -182,7 +212,7 @@ def cheapest(
     while the loops run, and is refreshed until the bounds hold.
     """
     if model.formula != "leverage":
-        optimiser = Optimiser(model, bounds / model.correction, minimum, cost)
+        optimiser = Optimiser(model, bounds / model.correction, minimum, cost, pace)
         return optimiser.run(start, max_iter, tolerance)
     pik = start
     factors = np.ones(bounds.size)
@@ -198,7 +228,7 @@ def cheapest(
         else:  # from here on they only grow, and ever faster, so that this ends
             margin = 1 + 1e-4 * 2.0 ** (refresh - _FREE_REFRESHES)
             factors = np.where(corrected > bounds, np.maximum(factors, ratios) * margin, factors)
-        optimiser = Optimiser(model, bounds / factors, minimum, cost)
+        optimiser = Optimiser(model, bounds / factors, minimum, cost, pace)
         pik, rounds = optimiser.run(pik, max_iter, max(tolerance, _REFRESH_TOLERANCE))
         total_rounds += rounds
     return pik, total_rounds

@@ -11,14 +11,37 @@ from rcompat.arrays import Floats
 from ... import inputs
 from ..._lazy import pd
 from ...errors import ApproximationWarning, ConvergenceError, warn
+from ...inputs.arrays import is_pandas
 from ...typing import ByLabel, Labels, Matrix, Number, Values
 from .anticipated import Anticipated, VarianceModel, as_formula
 from .arguments import variance_bounds
-from .loops import cheapest
+from .loops import Pace, cheapest
 from .result import Allocation
 from .rounding import SLACK, Rounding
 
 _CHANCE_OF_A_MISS = 0.25
+_USUAL_LEEWAY = 0.05
+
+
+def _by_size(model: VarianceModel) -> Floats:
+    """A start in proportion to √(ỹ² + σ²), with each variable on its own scale. Equal probabilities
+    are so far from the optimum that the first rounds need the dense table."""
+    count = len(model.variables)
+    scales = (model.squares.T @ np.ones(model.size)).reshape(-1, count).sum(axis=0)
+    squares = model.squares @ np.tile(1 / scales.clip(min=1e-300), len(model.domains.labels))
+    sizes = np.sqrt(squares / np.diff(model.domains.matrix.indptr).clip(min=1))
+    return np.asarray((0.3 * sizes / max(sizes.mean(), 1e-300)).clip(1e-4, 1))
+
+
+def _warn_of_leeway(model: VarianceModel, variances: Floats, bounds: Floats) -> None:
+    ratios = np.sqrt(variances / bounds)
+    if (is_above := ratios > 1.01).any():
+        warn(
+            f"{is_above.sum()} CVs exceed their bounds, by up to {ratios.max() - 1:.1%} for "
+            f"{model.describe(int(ratios.argmax()))}. Pass leeway=0 to keep the bounds, or "
+            f"leeway={_USUAL_LEEWAY} to accept this plan",
+            ApproximationWarning,
+        )
 
 
 def _warn_of_missed_sizes(
@@ -67,11 +90,12 @@ def optimal_probabilities(
     min_size: ByLabel = 1,
     simplified: bool = False,
     whole_sizes: bool = True,
-    start: Number | Values = 0.5,
+    start: Number | Values | None = None,
     max_iter: Number = 1000,
     tolerance: Number = 1e-7,
     formula: Literal["leverage", "paper"] = "leverage",
-    leeway: Number = 0.05,
+    leeway: Number | None = None,
+    quick: bool = False,
 ) -> Allocation:
     """The cheapest inclusion probabilities that bound the CV of every variable in every domain.
 
@@ -96,16 +120,20 @@ def optimal_probabilities(
         Use the paper's formula without the terms b and c, as in its Remark 4.1.
     whole_sizes : bool
         Make the planned sizes whole numbers, within the bounds.
-    start : float or array_like
-        Where the iteration starts.
+    start : float or array_like, optional
+        Where the iteration starts: by default at 0.5, or with ``quick`` in proportion to size.
     max_iter, tolerance
         The most rounds of the outer loop, and the relative change in ``pik`` at which it stops.
     formula : {"leverage", "paper"}
         The paper's variance is too low in domains with few units below probability 1. The default
         corrects it by each unit's leverage.
-    leeway : float
+    leeway : float, optional
         The paper's allocation stands if no corrected CV exceeds its bound by more than this share.
-        Otherwise, and with 0, the corrected CVs keep their bounds.
+        Otherwise, and with 0, the corrected CVs keep their bounds. By default it is 0.05, with a
+        warning above 0.01.
+    quick : bool
+        Keep the corrected CVs within their bounds by a shorter search, whose rounding to whole
+        sizes has a bounded number of steps. Use it for a hundred domains or more.
 
     Returns
     -------
@@ -140,12 +168,16 @@ def optimal_probabilities(
         min_size = entries
     minimum = inputs.for_each(min_size, "min_size", members.shape[1], "the list of planned domains")
     inputs.require(minimum >= 0, minimum, "min_size", "it cannot be negative")
+    if start is None:
+        start = _by_size(model) if inputs.as_flag(quick, "quick") else 0.5
     first = inputs.for_each(start, "start", model.size, "predicted")
     inputs.require((first > 0) & (first <= 1), first, "start", "it must be in (0, 1]")
     most_rounds = inputs.as_count(max_iter, "max_iter", 1)
     least_change = inputs.as_number(tolerance, "tolerance", 0, 1)
     rounding = inputs.as_flag(whole_sizes, "whole_sizes")
-    tolerated = bounds * (1 + inputs.as_number(leeway, "leeway", 0)) ** 2 * (1 + SLACK)
+    share = _USUAL_LEEWAY if leeway is None else inputs.as_number(leeway, "leeway", 0)
+    tolerated = bounds * (1 + share) ** 2 * (1 + SLACK)
+    pace = Pace(inputs.as_flag(quick, "quick"))
 
     def solve(variant: VarianceModel, start: Floats) -> tuple[Floats, Floats, int]:
         """The probabilities, the optimum before their rounding, and its rounds."""
@@ -159,6 +191,7 @@ def optimal_probabilities(
                 start=start,
                 max_iter=most_rounds,
                 tolerance=least_change,
+                pace=pace,
             )
 
         optimum, iterations = optimise(minimum, start)
@@ -167,7 +200,7 @@ def optimal_probabilities(
             search = Rounding(
                 variant, bounds, minimum, prices, optimise=lambda *at: optimise(*at)[0]
             )
-            pik = search.run(optimum)
+            pik = search.quickly(optimum) if quick else search.run(optimum)
         is_broken = variant.variances(pik) > bounds * (1 + SLACK)
         if is_broken.any():
             raise ConvergenceError(
@@ -176,7 +209,7 @@ def optimal_probabilities(
             )
         return pik, optimum, iterations
 
-    solved = model.by("paper") if model.formula == "leverage" else model
+    solved = model.by("paper") if model.formula == "leverage" and not quick else model
     pik, optimum, iterations = solve(solved, first)
     corrected = model.by("leverage").variances(pik)
     if (corrected > tolerated).any():
@@ -192,6 +225,8 @@ def optimal_probabilities(
                 ApproximationWarning,
             )
     variances_found = model.variances(pik)
+    if leeway is None:
+        _warn_of_leeway(model, variances_found, bounds)
     _warn_of_missed_sizes(model, pik, variances_found, tolerated)
     if model.formula == "leverage":
         _warn_of_sparse_cells(model, pik, tolerated)
@@ -209,6 +244,7 @@ def optimal_probabilities(
         optimal_pik=optimum,
         iterations=iterations,
         planned=members,
+        index=next((v.index for v in (predicted, variances, domains) if is_pandas(v)), None),
     )
 
 

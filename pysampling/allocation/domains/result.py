@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
+from typing import Any
 
 from rcompat import Rng
 from rcompat.arrays import Floats, Mask
 
 from ... import inputs
-from ..._lazy import pd, sparse
+from ..._lazy import pd
 from ..._results import Result
-from ...designs.balanced.cube import LANDED_UNITS, Cube
-from ...errors import LandingWarning, warn
+from ...designs.balanced.cube import Cube
+from ...errors import InputError
+from ...inputs.arrays import is_pandas
 from ...typing import Values
-
-
-def _independent_sizes(planned: Mask) -> int:
-    members = sparse.csr_matrix(planned, dtype=np.float64)
-    return int(np.linalg.matrix_rank((members.T @ members).toarray()))
+from .draws import PlannedDraws, warn_of_misses
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +41,8 @@ class Allocation(Result):
         The rounds of the outer loop.
     planned : ndarray of bool
         The indicators of the planned domains.
+    index : Index or None
+        That of the units, if they came in a pandas table.
     """
 
     pik: Floats
@@ -58,36 +55,56 @@ class Allocation(Result):
     optimal_pik: Floats
     iterations: int
     planned: Mask
+    index: pd.Index | None = None
 
     def __repr__(self) -> str:
         bounds = int(self.binding.to_numpy().sum())
         return f"<Allocation of {self.size:.8g} units, cost {self.cost:.8g}, {bounds} bounds bind>"
 
     @cached_property
+    def _draws(self) -> PlannedDraws:
+        return PlannedDraws(self.pik, self.planned)
+
+    @property
     def design(self) -> Cube:
         """The cube design that is balanced on the planned sizes."""
-        overlap = self.planned[:, ~self.planned.all(axis=0)].sum(axis=1).max()
-        # The flight leaves no unit open in two partitions, and else one for each independent size.
-        if overlap <= 2 or _independent_sizes(self.planned) <= LANDED_UNITS:
-            return Cube(self.pik, self.planned * self.pik[:, None])
-        # The usual landing would drop sizes, which could then drift.
-        return Cube(self.pik, self.pik, bounds=self.planned)
+        return self._draws.cube
 
-    def draw(self, *, rng: Rng = None) -> Mask:
-        """Draw a sample with the planned sizes.
+    def _numbers(self, prn: Any) -> Floats:
+        if hasattr(prn, "rotated"):
+            raise InputError(
+                "prn is a register: pass register[ids] in the order of the units, or give the plan "
+                "and the register to survey.draw"
+            )
+        if is_pandas(prn) and self.index is not None and len(prn) == len(self.index):
+            inputs.require_aligned(plan=self.index.to_series(), prn=prn)
+        return inputs.as_uniforms(prn, self.pik.size)
 
-        They hold exactly for one or two crossed partitions. With more, a few can be off, as a rule
-        by one, which a ``LandingWarning`` reports.
+    def draw(self, *, rng: Rng = None, prn: Values | None = None) -> Mask:
+        """Draw a sample with the planned sizes, by the cube or on permanent random numbers.
+
+        The sizes hold exactly for one or two crossed partitions. With more, a few can be off, as a
+        rule by one, which a ``LandingWarning`` reports. For a sample with its standard errors, pass
+        the plan to :func:`pysampling.survey.draw`.
 
         Parameters
         ----------
         rng : int, RRandom or numpy.random.Generator, optional
             The global stream by default.
+        prn : array_like, optional
+            A permanent random number (PRN) for each unit, in place of ``rng``. Units with small
+            numbers are selected, with probabilities very near ``pik``.
 
         Returns
         -------
         ndarray
             A boolean mask.
+
+        Notes
+        -----
+        On the numbers u, each unit has the rank value of Pareto sampling, logit u - logit λ, where
+        the target λ is ``pik`` with a small correction. The sample has the least sum of rank values
+        among all that have the planned sizes.
 
         Examples
         --------
@@ -96,12 +113,11 @@ class Allocation(Result):
         >>> plan.deviations(plan.draw(rng=1)).tolist()
         [0.0, 0.0, 0.0]
         """
-        with warnings.catch_warnings():  # the cube's own report knows no labels
-            warnings.simplefilter("ignore", LandingWarning)
-            sample = self.design.draw(rng=rng)
-        deviations = self.deviations(sample)
-        if missed := deviations[deviations.abs() >= 1].to_dict():
-            warn(f"the sample misses planned sizes by {missed}", LandingWarning)
+        if prn is not None and rng is not None:
+            raise InputError("prn fixes the sample: leave out rng")
+        draws = self._draws
+        sample = draws.by_cube(rng) if prn is None else draws.on_numbers(self._numbers(prn))
+        warn_of_misses(self.deviations(sample))
         return sample
 
     def deviations(self, sample: Values) -> pd.Series:

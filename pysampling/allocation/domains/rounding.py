@@ -23,6 +23,7 @@ from .whole_sizes import raised, raked
 SLACK = 1e-4
 #: Beyond this many units times bounds, rounding is little of the cost and the search is short.
 _MOST_SEARCHED_ENTRIES = 2_000_000
+_MOST_RAISES = 60
 
 
 class Rounding:
@@ -99,6 +100,33 @@ class Rounding:
                 if repairs_left:
                     pik = rounded(self._optimise(self._model.planned.totals(pik).round(), pik))
         return None
+
+    def quickly(self, optimum: Floats) -> Floats:
+        """Without optimising again, which is slow: sizes that cross are dependent constraints, and
+        near a census they need the dense table of units by bounds.
+
+        Round up and rake, raise the probabilities in the domains whose bounds break, and repeat.
+        """
+        model, scaled = self._model, optimum
+        for _ in range(_MOST_RAISES):
+            ways = list(raked(model, scaled, self._minimum, upward=True))
+            if any([*map(self._offer, ways)]):
+                return self._best
+            if not ways:
+                break
+            ratios = (
+                min(
+                    (model.variances(pik) / self._bounds for pik in ways),
+                    key=lambda ratios: (ratios - 1).clip(min=0).sum(),
+                )
+                .reshape(-1, len(model.variables))
+                .max(axis=1)
+            )
+            factors = np.where(ratios > 1 + SLACK, np.maximum(ratios**0.25, 1.01), 1)
+            of_units = model.domains.matrix.multiply(factors).max(axis=1).toarray().ravel()
+            scaled = np.minimum(scaled * of_units.clip(min=1), 1)
+        self._scale_up(optimum)
+        return self._best
 
     def run(self, optimum: Floats) -> Floats:
         """Probabilities with whole planned sizes, near the unrounded ``optimum``."""
