@@ -11,6 +11,7 @@ from rcompat.arrays import Floats
 
 from ... import _underflow
 from ..._lazy import pd
+from ...allocation import VarianceComponents
 from ...errors import InputError
 from ...typing import Column, Columns, Number, Values
 from ..chain import Chain
@@ -19,6 +20,7 @@ from ..estimates.subpopulation import Missing, Subpopulation
 from ..figures import Count, Figure, Function, Mean, Proportion, Quantile, Ratio, Total
 from .difference import differences
 from .layout import Layout, Quality
+from .pilot import components_of
 from .pooling import published
 from .table import Figures, by_domain
 
@@ -379,6 +381,50 @@ class Estimating:
             return differences(Subpopulation(chain, by, where, missing), wanted, between, layout)
 
         return published(table_of, [self._chain], wanted.figures, [by, where, between], layout)
+
+    def variance_components(
+        self,
+        y: Column,
+        *,
+        statistic: Literal["total", "mean"] = "total",
+        where: Condition | None = None,
+        missing: Missing = "error",
+    ) -> VarianceComponents:
+        """Estimate the variance between and within clusters, to plan a two-stage survey.
+
+        Parameters
+        ----------
+        y : str
+            The column.
+        statistic : {"total", "mean"}
+            The estimate to plan for.
+        where, missing
+            As for :meth:`total`.
+
+        Returns
+        -------
+        VarianceComponents
+            For :func:`pysampling.allocation.cluster_sizes`. They hold for a design with this
+            sample's strata and its rule for the clusters' probabilities.
+
+        Notes
+        -----
+        With z = w y / Σ w y, a cluster with n of its N units has the total t of z, and their
+        variance s². For m clusters, W² = m Σ n² s². B² is m² times the variance of t within strata,
+        less the mean of (1 - n / N) n s², which the second stage adds to it.
+
+        References
+        ----------
+        Valliant, Dever and Kreuter (2018), Chapter 9.
+
+        Examples
+        --------
+        >>> from pysampling import data, survey
+        >>> pilot = survey.draw(data("MU284"), 30, cluster="CL", rng=1).subsample(None, 3, rng=2)
+        >>> round(pilot.variance_components("SS82").icc, 2)
+        0.52
+        """
+        return components_of(self._chain, y, statistic, where, missing)
 
     def statistic(
         self,
