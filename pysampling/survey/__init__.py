@@ -4,6 +4,7 @@ from .. import _underflow
 from . import figures
 from .estimates.replicates import Replicates
 from .sample import Sample, draw, load
+from .shortcuts.draw_points import draw_points
 from .shortcuts.estimate import estimate
 from .shortcuts.probabilities import probabilities
 from .shortcuts.select import select
@@ -16,6 +17,7 @@ __all__ = [
     "Sample",
     "change",
     "draw",
+    "draw_points",
     "estimate",
     "figures",
     "load",

@@ -44,7 +44,8 @@ from .weighting.nonresponse import for_unlisted_units
 class Sample(Weighting, Publishing, HandingOver):
     """A sample with all that its standard errors need. Each step returns a new one.
 
-    It comes from :func:`draw`, :func:`load`, or one of the methods that start with ``from_``.
+    It comes from :func:`draw`, :func:`draw_points`, :func:`load`, or one of the methods that start
+    with ``from_``.
 
     Examples
     --------
@@ -475,7 +476,7 @@ class Sample(Weighting, Publishing, HandingOver):
 
 def draw(
     frame: Frame,
-    n: Sizes | None = None,
+    n: Sizes | Allocation | None = None,
     *,
     fraction: Sizes | None = None,
     certain: Column | None = None,
@@ -499,10 +500,11 @@ def draw(
     ----------
     frame : DataFrame
         The population.
-    n : int, array_like or mapping
+    n : int, array_like, mapping or Allocation
         The number of units or clusters. One number is shared among the strata in proportion to
         their total size, with two in each if it allows. Otherwise give one for each stratum,
-        or ``"all"`` to take it whole.
+        or ``"all"`` to take it whole. A plan from ``allocation.optimal_probabilities`` for this
+        frame is a whole design, and goes with ``id``, and with ``prn`` or ``rng``.
     fraction : float, array_like or mapping, optional
         In place of ``n``, the share to draw of each stratum's units that are not ``certain``. A
         fixed size is rounded up.

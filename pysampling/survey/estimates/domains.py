@@ -408,7 +408,9 @@ class Domains:
             )
         self.warn(
             self.any_of(places, np.isnan(errors)),
-            "on lone strata alone, which 'average' has nothing for",
+            "on lone strata alone, which 'average' has nothing for"
+            if self.chain.lone_rule == "average"
+            else "on planned domains with one drawn unit each: plan them with min_size=2",
         )
         df = self.freedom.of_domains.take(places).df(terms, level)
         quantiles = t_quantile(df, level)

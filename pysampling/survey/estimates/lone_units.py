@@ -37,12 +37,24 @@ def _of_lone_respondents(chain: Chain) -> list[object]:
     return [*map(chain.name_of, np.flatnonzero(is_lone)[:_SHOWN])]
 
 
+def _warn_of_hidden_units(count: int, drawn: int) -> None:
+    if count > drawn / 4:
+        warn(
+            f"the planned sizes leave {count} of the {drawn} drawn units no residual, as for the "
+            "only one of a domain. Standard errors across such domains can be a sixth too low: "
+            "plan with min_size=2, or plan fewer domains",
+            ApproximationWarning,
+        )
+
+
 def check_lone_units(chain: Chain) -> None:
     """Warn of them, or refuse them under the rule "fail"."""
     rule = chain.lone_rule
     for number, of_stage in enumerate(chain.estimator.of_stages):
         if of_stage.lone.size and rule == "fail":
             raise InputError(f"{_lone_strata(chain, number)}. Merge them, or change lone_strata")
+        if of_stage.is_hidden is not None:
+            _warn_of_hidden_units(int(of_stage.is_hidden.sum()), int((of_stage.strata >= 0).sum()))
         is_unpaired = rule in MERGES and of_stage.unmatched.size
         if (
             of_stage.lone.size

@@ -143,11 +143,32 @@ class Estimator:
         readers = [jacobian.reader for jacobian in self._jacobians[-1]]
         return sum(reader.shape[1] for reader in readers if reader is not None)
 
+    def _for_hidden_units(self, number: int, values: Any, sums: Combinations | None) -> Floats:
+        """The only drawn unit of a planned domain shows no variance. It is taken to vary as much
+        for its size as the figure's other units do, which gives the factor 1 + Σ z² / Σ z² of the
+        hidden over the other units. Without ``values``, all are taken to have one size."""
+        level, is_hidden = self.levels[-1], self.of_stages[number].is_hidden
+        assert is_hidden is not None
+        fpc = level.stages[number].fpc
+        sides = np.array([fpc * is_hidden, fpc * ~is_hidden]).T
+        if values is None:
+            squares = sides.sum(axis=0, keepdims=True)
+        else:
+            z = indicator_matrix(level.lineage[number], level.weights, fpc.size).T @ values
+            squares = z.multiply(z).T @ sides
+            if sums is not None:
+                squares = replace(sums, factors=sums.factors**2).of(squares)
+        hidden, others = squares.T
+        unknown = np.where(hidden > 0, np.nan, 0.0)
+        return 1 + np.divide(hidden, others, out=unknown, where=others > 0)
+
     def averaging(
         self, number: int, values: Any = None, sums: Combinations | None = None
     ) -> Floats | float:
         """Under R's rule "average", a stage's strata over those of them that are not lone. As in R,
         only the strata that a column of ``values`` touches count, unless there is a calibration."""
+        if number >= 0 and self.of_stages[number].is_hidden is not None:
+            return self._for_hidden_units(number, values, sums)
         if self.lone_rule != "average" or number < 0 or self.of_stages[number].lone.size == 0:
             return 1.0
         level = self.levels[-1]

@@ -166,7 +166,7 @@ def draw_stage(
 
     codes = listed.codes
     rows = np.flatnonzero(counts[codes])
-    arguments = _plain_arguments(request, method, listed)
+    arguments = plain_arguments(request, method, listed)
     record = record_of_draw(arguments, rng, start)
     record |= record_of_frame(
         frame, request.columns, not request.id, request.sort + request.balance
@@ -187,7 +187,7 @@ def draw_stage(
     return Drawn(stage, rows, places, cells, pik[codes], record, description, reserve, numbers)
 
 
-def _plain_arguments(request: Request, method: Method, listed: StageFrame) -> dict[str, Any]:
+def plain_arguments(request: Request, method: Method, listed: StageFrame) -> dict[str, Any]:
     """The arguments as a file can hold them."""
     arguments = {name: getattr(request, name) for name in asdict(Request(0))}
     for name in "n", "fraction", "reserve":

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Ints
+from rcompat.arrays import Floats, Ints
 
 from ... import designs
 from ..._linear import indicator_matrix
@@ -42,6 +42,8 @@ class Selection(Link):
     draw: dict[str, Any] | None = None
     reserve: Reserve | None = None
     numbers: FrameNumbers | None = None
+    #: Where the frame's units are points, the length or area that each stands for, by stratum.
+    measures: Floats | None = None
     #: By rule for lone strata. The estimator is costly, and later links do not change it.
     _variances: dict[str | None, Variance] = field(default_factory=dict, init=False)
 
@@ -54,12 +56,17 @@ class Selection(Link):
     def parent_rows(self) -> Ints:
         return self.parents
 
+    @property
+    def _weights(self) -> Floats:
+        measures = 1.0 if self.measures is None else self.measures[self.stage.strata]
+        return (self.stage.weights * measures)[self.units]
+
     def carry(self, level: Level) -> Level:
-        parents = self.parents
-        weights = self.stage.weights[self.units]
+        parents, weights = self.parents, self._weights
+        pik = self.stage.pik[self.units] if self.measures is None else np.nan
         return Level(
             weights=level.weights[parents] * weights,
-            pik=level.pik[parents] * self.stage.pik[self.units],
+            pik=level.pik[parents] * pik,
             design_weights=level.design_weights[parents] * weights,
             is_active=np.ones(parents.size, dtype=bool),
             stages=(*level.stages, self.stage),
@@ -68,9 +75,7 @@ class Selection(Link):
 
     def jacobian(self, stage: int) -> Jacobian:
         """A parent's value is the total that its rows estimate."""
-        from_parents = indicator_matrix(
-            self.parents, self.stage.weights[self.units], self.parent_count
-        )
+        from_parents = indicator_matrix(self.parents, self._weights, self.parent_count)
         return Jacobian(Map(from_parents.T.tocsr()))
 
     def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
@@ -120,12 +125,14 @@ class Selection(Link):
             "balance": stage.balance,
             "imbalance": stage.imbalance,
             "size_errors": stage.size_errors,
+            "by_leverage": stage.by_leverage,
             "coordinates": stage.coordinates,
             "ranks": stage.ranks,
             "trend": stage.trend,
             "unit_columns": stage.columns,
             "strata_columns": stage.strata_columns,
             "lone_labels": stage.lone_labels,
+            "measures": self.measures,
             "draw": self.draw,
             "reserve": self.reserve and self.reserve.record(),
             "numbers": self.numbers and self.numbers.record(),
@@ -143,6 +150,7 @@ class Selection(Link):
             balance=record["balance"],
             imbalance=record["imbalance"],
             size_errors=record["size_errors"],
+            by_leverage=record.get("by_leverage", False),
             coordinates=record["coordinates"],
             ranks=record["ranks"],
             trend=record.get("trend", _trend_of_method(record)),
@@ -154,4 +162,5 @@ class Selection(Link):
         parents = record["row_parents"]
         reserve = Reserve(**record["reserve"]) if record.get("reserve") else None
         numbers = FrameNumbers.from_record(record["numbers"]) if record.get("numbers") else None
-        return cls(stage, units, parents, level.weights.size, record["draw"], reserve, numbers)
+        drawn = record["draw"], reserve, numbers, record.get("measures")
+        return cls(stage, units, parents, level.weights.size, *drawn)

@@ -14,8 +14,10 @@ from ..._lazy import pd
 from ...frames.arguments import as_population
 from ...inputs.tables import free_name
 from ..chain import Chain, ids_of, require_ids
+from . import points
 from .drawing import Drawn, draw_stage, plain, require_free_names
 from .listing import Listed
+from .planned import draw_planned, is_planned
 from .request import Request
 from .stage_link import Selection
 
@@ -33,7 +35,9 @@ def drawn_first(frame: Any, request: Request, rng: Rng) -> Chain:
     population = as_population(frame, "frame")
     require_free_names(population, "frame")
     require_ids(population, request.id, "frame")
-    drawn = draw_stage(population, request, rng)
+    if request.method == points.METHOD:
+        return points.drawn_points(population, request, rng)
+    drawn = (draw_planned if is_planned(request) else draw_stage)(population, request, rng)
     reserve = drawn.reserve and drawn.reserve.within(np.zeros(len(population), dtype=np.int64))
     link = Selection.first(drawn.stage, drawn.units, drawn.record)
     link = replace(link, reserve=reserve, numbers=drawn.numbers)

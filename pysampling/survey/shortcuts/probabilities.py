@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from ..._lazy import pd
+from ...allocation import Allocation
 from ...frames.arguments import as_population
 from ...typing import Column, Columns, Frame
 from ..chain import ids_of, require_ids
 from ..selection import sizes
 from ..selection.named_designs import DesignChoice, named_or_default
+from ..selection.planned import draws_of, is_planned
 from ..selection.request import Request
 from ..selection.sizes import Sizes
 from ..selection.units import read_units
@@ -15,7 +17,7 @@ from ..selection.units import read_units
 
 def probabilities(
     frame: Frame,
-    n: Sizes | None = None,
+    n: Sizes | Allocation | None = None,
     *,
     fraction: Sizes | None = None,
     certain: Column | None = None,
@@ -55,6 +57,9 @@ def probabilities(
     )
     population = as_population(frame, "frame")
     require_ids(population, request.id, "frame")
+    if is_planned(request):
+        pik = draws_of(request, population).pik
+        return pd.Series(pik.copy(), ids_of(population, request.id), name="pik")
     listed = read_units(population, request)
     pik = sizes.probabilities(request, named_or_default(method, request.given), listed)
     ids = ids_of(population, request.cluster or request.id)

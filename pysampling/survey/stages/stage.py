@@ -52,6 +52,8 @@ class Stage:
     lone_labels: dict[int, str] = field(default_factory=dict)
     #: Whether the hits are the expected ones rounded down or up, and so no independent draws.
     minimum_replacement: bool = False
+    #: Whether ``balance`` holds planned domains, in whose small ones a unit has much leverage.
+    by_leverage: bool = False
 
     @property
     def draws(self) -> Ints | None:

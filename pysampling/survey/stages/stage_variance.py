@@ -7,7 +7,7 @@ share (Rao 1975). For simple random sampling that share is the sampling fraction
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from rcompat.arrays import Floats, Ints, Mask
 from ... import inputs
 from ..._lazy import sparse
 from ..._linear import indicator_matrix, scale_rows
+from ...errors import InputError
 from ...variance import methods
 from ...variance.balanced import BalancedFit, require_freedom
 from ...variance.forms import roots_of_form
@@ -25,6 +26,9 @@ from ...variance.quadratic import QuadraticForm
 from ...variance.spread import local_mean_roots, successive_difference_roots
 from . import lone_strata
 from .stage import Stage
+
+#: A residual with less than this share of its variance is too unsteady to be scaled up in full.
+_LEAST_FREE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +95,13 @@ def _coefficients(stage: Stage, compared: _Compared, hits: Floats) -> Floats:
     return weights * factors
 
 
+def _for_leverage(fit: BalancedFit, diagonal: Floats) -> BalancedFit:
+    """With the weights (1 - π) / (1 - h). In strata of equal probabilities that is the usual
+    n / (n - 1) of each. A domain's only unit has the leverage h = 1, and no residual."""
+    free = 1 - fit.reweighted(diagonal).leverages()
+    return fit.reweighted(diagonal / np.where(free > 1e-6, free.clip(min=_LEAST_FREE), 1))
+
+
 def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int]:
     """Deville's (1993) estimator in each stratum, and the degrees of freedom that balancing takes:
 
@@ -109,10 +120,19 @@ def _around_means(stage: Stage, compared: _Compared) -> tuple[QuadraticForm, int
     if stage.balance is not None:
         assert stage.imbalance is not None and stage.size_errors is not None
         fit = BalancedFit(stage.balance[units], strata, weights)
+        if stage.by_leverage and fit.rank >= units.size:
+            raise InputError(
+                f"the planned sizes leave none of the {units.size} drawn units a residual, so the "
+                "sample shows no variance: plan with min_size=2, or plan fewer domains"
+            )
         require_freedom(fit)
+        if stage.by_leverage:
+            fit = _for_leverage(fit, compared.shares * compared.fpc(stage))
         balanced = fit.basis()
         freedom = units.size - fit.rank
-        weights = weights * (freedom + balanced.shape[1]) / freedom
+        weights = (
+            fit.weights if stage.by_leverage else weights * (freedom + balanced.shape[1]) / freedom
+        )
         drawn, firsts = np.unique(stage.strata[units], return_index=True)
         size_errors = np.bincount(strata[firsts], stage.size_errors[drawn]).astype(np.float64)
         row = fit.error_of(stage.imbalance, size_errors) * np.sqrt(compared.shares)
@@ -203,6 +223,8 @@ class StageVariance:
     lost_freedom: int
     #: The greatest share of its variance that earlier stages have left to a lone unit.
     lone_share: float = 0.0
+    #: In an allocation, which units the planned sizes leave no residual; None if there are none.
+    is_hidden: Mask | None = None
 
 
 def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> StageVariance:
@@ -236,7 +258,10 @@ def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> Sta
         left[lone] = (shares * stage.pik.clip(max=1))[lone]
     strata = np.where(counts, merged.strata, -1)
     strata[unmatched] = stage.strata[unmatched]
-    return StageVariance(form, left, strata, lone, unmatched, lost, shares[lone].max(initial=0))
+    found = StageVariance(form, left, strata, lone, unmatched, lost, shares[lone].max(initial=0))
+    if stage.by_leverage and (is_hidden := counts & (form.diagonal() < 1e-6 * stage.fpc)).any():
+        return replace(found, is_hidden=is_hidden)
+    return found
 
 
 def by_unit(

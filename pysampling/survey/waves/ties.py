@@ -156,6 +156,18 @@ def _corrections(pulls: list[Floats], strata: list[Ints]) -> Floats:
     return np.sqrt((1 - pulls[0]) * (1 - pulls[1])) / left
 
 
+def _corrections_by_leverage(forms: list[QuadraticForm], roots: list[Ints]) -> Floats:
+    """The same for residuals from any regressions, whose hat matrices are H₁ and H₂. The share is
+    1 - h₁ - h₂ + Σ H₁ H₂ over the common units."""
+    is_paired = (roots[0] >= 0) & (roots[1] >= 0)
+    first, second = (f.fixed[own[is_paired]].toarray() for f, own in zip(forms, roots, strict=True))
+    free = [(1 - np.square(basis).sum(axis=1)).clip(min=0) for basis in (first, second)]
+    left = free[0] + free[1] - 1 + np.einsum("ij,ij->i", first @ (first.T @ second), second)
+    corrections = np.ones(is_paired.size)
+    corrections[is_paired] = np.where(left > 0.01, np.sqrt(free[0] * free[1]) / left.clip(0.01), 1)
+    return corrections
+
+
 def of_stages(waves: Waves, links: list[Selection], chances: JointChances) -> tuple[Tie, Pairs]:
     """The tie of two stages of selection, and their pairs as the next link gets them."""
     forms, roots, pulls, strata = [], [], [], []
@@ -172,6 +184,8 @@ def of_stages(waves: Waves, links: list[Selection], chances: JointChances) -> tu
 
     plain = _between(correlations, of_pairs(roots), forms)
     corrections = _corrections(of_pairs(pulls), of_pairs(strata))
+    if any(link.stage.by_leverage for link in links):
+        corrections = _corrections_by_leverage(forms, of_pairs(roots))
     corrected = None
     if not np.allclose(corrections, 1, 0, 1e-12):
         corrected = _between(correlations * corrections, of_pairs(roots), forms)
