@@ -1,4 +1,4 @@
-# Cross tables and their test by R's survey, and inequality and poverty by laeken.
+# Cross tables, their test and model variances by R's survey, and inequality and poverty by laeken.
 suppressMessages(library(survey))
 data(api)
 
@@ -35,5 +35,18 @@ living_conditions <- function() {
     rows = eusilc[c("db030", "db040", "rb050", "eqIncome")],
     gini = of(laeken::gini) / 100, ratio = of(laeken::qsr), rate = of(laeken::arpr) / 100,
     line = as.numeric(laeken::arpr("eqIncome", "rb050", data = eusilc)$threshold)
+  )
+}
+
+with_model_variance <- function() {
+  design <- design_of("strata")
+  total <- function(...) {
+    found <- svytotal(~api.stu, calibrate(design, ...))
+    as.numeric(c(coef(found), SE(found)))
+  }
+  list(
+    rows = apistrat[c("stype", "pw", "fpc", "enroll", "api.stu")],
+    ratio = total(~ enroll - 1, 3811472, variance = 1),
+    regression = total(~enroll, c(6194, 3811472), variance = c(0, 1))
   )
 }

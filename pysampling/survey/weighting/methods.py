@@ -11,7 +11,7 @@ from rcompat import Rng
 from ... import _underflow
 from ..._lazy import pd
 from ...estimation.distances import Bounds, Method
-from ...typing import ByLabel, Column, Columns, Frame, Number, Values
+from ...typing import ByLabel, Column, Columns, Frame, Values
 from ..chain import Chain, as_names
 from ..conditions import Condition
 from ..selection.tried_sites import use_reserve
@@ -200,6 +200,7 @@ class Weighting:
         fixed: Condition | None = None,
         weight_bounds: Values | None = None,
         by: Columns | None = None,
+        model_variance: Column | None = None,
     ) -> Sample:
         """Make the weights reproduce known totals.
 
@@ -231,6 +232,10 @@ class Weighting:
             ``{"sex": {"CH": {"f": 51, "m": 49}, ...}}``, ``{"CH": {"sex": ...}, ...}``, Series with
             the groups in their index, or the population's rows. Shares and percentages keep the
             group's sum of weights, and may be given once for all groups.
+        model_variance : str, optional
+            A positive column to which a unit's variance is proportional, such as its staff. With
+            the total of that column alone, this gives the ratio estimator; with further totals, the
+            generalised regression estimator (GREG) of business surveys.
 
         Returns
         -------
@@ -254,16 +259,29 @@ class Weighting:
             fixed,
             weight_bounds,
             as_names(by),
+            model_variance,
         )
         return self._with(calibrate(self._chain, totals, options))
 
-    def trim(self, lower: Number | None = None, upper: Number | None = None) -> Sample:
+    def trim(
+        self,
+        lower: ByLabel | None = None,
+        upper: ByLabel | None = None,
+        *,
+        by: Columns | None = None,
+        fixed: Condition | None = None,
+    ) -> Sample:
         """Bring the weights within bounds, and share what that takes or needs among the others.
 
         Parameters
         ----------
-        lower, upper : float, optional
-            The least and the greatest weight.
+        lower, upper : float or mapping, optional
+            The least and the greatest weight, or those of each group of ``by``.
+        by : str or list of str, optional
+            The columns of groups, such as size bands, each of which keeps its sum of weights.
+        fixed : str or callable, optional
+            A boolean column, or a function of the rows: the units that keep their weights, such as
+            take-all firms. The bounds do not hold for them.
 
         Returns
         -------
@@ -277,7 +295,7 @@ class Weighting:
         >>> sample.trim(upper=12).rows.weight.tolist()
         [6.0, 8.0, 12.0]
         """
-        return self._with(trimming.trim(self._chain, lower, upper))
+        return self._with(trimming.trim(self._chain, lower, upper, as_names(by), fixed))
 
     def assign(self, **columns: Any) -> Sample:
         """Add columns, or replace answers.

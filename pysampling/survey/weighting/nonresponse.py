@@ -26,6 +26,7 @@ from ..selection.listing import Listed
 from ..selection.second_phase import SecondPhase
 from .lost_clusters import depth_of, units_of, warn_of_lost_clusters
 from .response_link import LEAST_CHANCE, Response, fitted_chances
+from .take_all import warn_of_standing_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +204,7 @@ def adjust(chain: Chain, by: Any, model: Any, unit: Any) -> Chain:
     if not steps:
         return chain  # every unit is out of scope
     warn_of_lost_clusters(chain, steps)
+    warn_of_standing_in(chain, done.weights)
     chances = np.prod([step.phase.chances for step in steps], axis=0)[chain.active]
     return replace(done, history=(*chain.history, _note(steps, chances, by, model)))
 

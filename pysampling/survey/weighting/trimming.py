@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rcompat.arrays import Floats, Mask
+from rcompat.arrays import Floats, Ints, Mask
 
 from ... import inputs
-from ..._lazy import sparse
+from ..._linear import indicator_matrix
 from ...errors import (
     ApproximationWarning,
     CalibrationWarning,
@@ -21,42 +22,63 @@ from ...errors import (
     InputError,
     warn,
 )
+from ...inputs.pairing import entries_by_label
 from ..chain import Chain
+from ..columns import cells_of
+from ..conditions import known_condition
 from ..jacobian import Jacobian, Map
 from ..link import FixedLink, Level
 from ..selection.given.replicates import given_replicates, then_redone
+from .imputation.amounts_link import require_spread
+from .take_all import warn_of_moved_units
 
 
 @dataclass(frozen=True, eq=False)
 class Trimming(FixedLink):
     """With the factors g, a unit counts with g w, and hands (1 - g) w to the free units. So the
-    derivative by count is g v + (1 - g) m, with the plain mean m of v over the free units. A unit
-    at a bound hands on all of a larger weight, so its derivative by size is m."""
+    derivative by count is g v + (1 - g) m, with the plain mean m of v over the free units of
+    its group. A unit at a bound hands on all of a larger weight, so its derivative by size is m."""
 
     kind = "trimming"
 
     factors: Floats
-    #: Which rows end strictly within the bounds.
+    #: Which rows end strictly within the bounds, and are not fixed.
     is_free: Mask
+    #: Each row's group, which keeps its sum of weights; None for one group.
+    groups: Ints | None = None
+    #: The columns of those groups.
+    columns: Sequence[Any] = ()
+
+    @property
+    def used_columns(self) -> Sequence[Any]:
+        return self.columns
 
     def carry(self, level: Level) -> Level:
         return level.scaled(self.factors)
 
     def jacobian(self, stage: int) -> Jacobian:
         is_cut = ~self.is_free & (self.factors != 1)
+        groups = np.zeros(is_cut.size, dtype=np.int64) if self.groups is None else self.groups
+        free = np.bincount(groups, self.is_free).clip(min=1)
+
+        def by_group(values: Any) -> Any:
+            return indicator_matrix(groups, values, free.size)
+
         return Jacobian(
-            earlier=Map(self.factors, sparse.csr_matrix(self.factors[:, None] - 1)),
-            reader=sparse.csr_matrix(self.is_free[:, None] / max(self.is_free.sum(), 1)),
+            earlier=Map(self.factors, by_group(self.factors - 1)),
+            reader=by_group(self.is_free / free[groups]),
             refits_weights=True,
-            by_size=Map(1.0 - is_cut, sparse.csr_matrix(-1.0 * is_cut[:, None])),
+            by_size=Map(1.0 - is_cut, by_group(-1.0 * is_cut)),
         )
 
     def record(self) -> dict[str, Any]:
-        return {"factors": self.factors, "free": self.is_free}
+        groups = {"groups": self.groups, "columns": list(self.columns)}
+        return {"factors": self.factors, "free": self.is_free} | groups
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> Trimming:
-        return cls(record["factors"], record["free"])
+        groups = record.get("groups"), record.get("columns", [])
+        return cls(record["factors"], record["free"], *groups)
 
 
 def _trimmed(weights: Floats, counts: Floats, lower: float, upper: float) -> Floats:
@@ -82,12 +104,41 @@ def _trimmed(weights: Floats, counts: Floats, lower: float, upper: float) -> Flo
     raise ConvergenceError("the trimmed weights miss their total by rounding error")
 
 
-def _trimmed_replicate(weights: Floats, counts: Floats, lower: float, upper: float) -> Floats:
-    rows, trimmed = np.flatnonzero(counts * weights), weights.copy()
-    trimmed[rows] = counts[rows] * _trimmed(
-        weights[rows] / counts[rows], counts[rows], lower, upper
-    )
+class _Group(NamedTuple):
+    """Its rows that are not fixed, its bounds, and how a message starts."""
+
+    rows: Ints
+    lower: float
+    upper: float
+    prefix: str
+
+
+def _trimmed_in(groups: list[_Group], weights: Floats, counts: Floats) -> Floats:
+    """The sample's ``weights``, or those of a replicate, which has each row ``counts`` times."""
+    trimmed = weights.copy()
+    for members, lower, upper, prefix in groups:
+        if (rows := members[counts[members] * weights[members] != 0]).size:
+            try:
+                each = _trimmed(weights[rows] / counts[rows], counts[rows], lower, upper)
+            except InfeasibleError as error:
+                raise InfeasibleError(f"{prefix}{error}") from None
+            trimmed[rows] = counts[rows] * each
     return trimmed
+
+
+def _bounds(value: Any, name: str, cells: inputs.Groups, default: float) -> Floats:
+    """One for each group. A label may have None or infinity for no bound."""
+    if value is None or inputs.is_one_number(value):
+        return np.full(len(cells), default if value is None else inputs.as_number(value, name, 0))
+    entries = entries_by_label(value, cells, name, "group")
+    if entries is None:
+        raise InputError(f"{name} must be one number, or a mapping from the groups of by")
+    return np.array(
+        [
+            default if entry in (None, default) else inputs.as_number(entry, name, 0)
+            for entry in entries
+        ]
+    )
 
 
 def _warn_of_adjusted_replicates(chain: Chain, is_cut: Mask) -> None:
@@ -104,30 +155,38 @@ def _warn_of_adjusted_replicates(chain: Chain, is_cut: Mask) -> None:
         )
 
 
-def trim(chain: Chain, lower: Any, upper: Any) -> Chain:
+def trim(chain: Chain, lower: Any, upper: Any, by: list[Any], fixed: Any) -> Chain:
     """See :meth:`Sample.trim`."""
     chain.require_ready("trim")
     if lower is None and upper is None:
         raise InputError("give lower, upper or both: the least and the greatest weight")
-    low = -math.inf if lower is None else inputs.as_number(lower, "lower", 0)
-    high = math.inf if upper is None else inputs.as_number(upper, "upper", 0)
-    rows = chain.active
-    weights = chain.weights[rows]
-    if not weights.all():
+    rows, size = chain.active, len(chain.table)
+    if not chain.weights[rows].all():
         raise InputError("the calibration left weights of 0: give it weight_bounds instead")
-    trimmed = _trimmed(weights, np.ones(rows.size), low, high)
-    factors = np.ones(len(chain.table))
-    factors[rows] = trimmed / weights
-    is_free = np.zeros(len(chain.table), dtype=bool)
-    is_free[rows] = (trimmed > low) & (trimmed < high)
-    count = np.count_nonzero((weights < low) | (weights > high))
+    require_spread(chain, by, "trim by it")
+    cells = cells_of(chain, by, "by", rows)
+    inputs.warn_of_lookalikes(cells.labels, "by")
+    low, high = _bounds(lower, "lower", cells, -math.inf), _bounds(upper, "upper", cells, math.inf)
+    codes, moves = np.zeros(size, dtype=np.int64), chain.is_active.copy()
+    codes[rows] = cells.codes
+    if fixed is not None:
+        moves[rows] = ~known_condition(chain, fixed, "fixed", rows)
+    prefixes = [f"in the group {label!r}, " if by else "" for label in cells.labels.tolist()]
+    members = [rows[places][moves[rows[places]]] for places in cells.members()]
+    step = partial(_trimmed_in, [*map(_Group, members, low, high, prefixes)])
+    trimmed = step(chain.weights, np.ones(size))
+    factors = np.divide(trimmed, chain.weights, out=np.ones(size), where=moves)
+    is_free = moves & (trimmed > low[codes]) & (trimmed < high[codes])
+    count = np.count_nonzero(moves & ((chain.weights < low[codes]) | (chain.weights > high[codes])))
     if count and any(link.fixes_totals for link in chain.links):
         warn(
             "the trimmed weights no longer meet the calibration's totals: calibrate again, or give "
             "calibrate weight_bounds in place of trim",
             CalibrationWarning,
         )
-    note = f"trimming: {count:,} weights; now {trimmed.min():.4g} to {trimmed.max():.4g}"
+    warn_of_moved_units(chain, factors, "trim", "Pass fixed=lambda rows: rows.pik == 1")
+    note = f"trimming: {count:,} weights"
+    note += f", in {len(cells):,} groups of {', '.join(map(str, by))}" if by else ""
+    note += f"; now {trimmed[rows].min():.4g} to {trimmed[rows].max():.4g}"
     _warn_of_adjusted_replicates(chain, (factors != 1) & ~is_free)
-    step = partial(_trimmed_replicate, lower=low, upper=high)
-    return then_redone(chain, Trimming(factors, is_free), step, note)
+    return then_redone(chain, Trimming(factors, is_free, codes if by else None, by), step, note)

@@ -82,8 +82,8 @@ class Step(NamedTuple):
 STEPS = {
     "response groups": Step(lambda s: _answered(s).adjust(by="group")),
     "raking": Step(lambda s: s.calibrate({"sex": _totals()["sex"]}, "raking", fixed="certain")),
-    "regression weights": Step(lambda s: s.calibrate(_totals(), fixed="certain")),
-    "trimming": Step(lambda s: s.trim(upper=8000 if len(s) > 150 else 20_000)),
+    "regression weights": Step(lambda s: s.calibrate(_totals(), fixed="certain", model_variance="x")),
+    "trimming": Step(lambda s: s.trim(upper=9000 if len(s) > 150 else 20_000, by="side", fixed="certain")),
     "y by a ratio": Step(lambda s: _with_gaps(s, "y").impute("y", "x", method="ratio", by="group")),
     "y by a regression": Step(lambda s: _with_gaps(s, "y").impute("y", ["x", "sex"], method="regression", by="certain")),
     "z from y": Step(lambda s: _with_gaps(s, "z").impute("z", "y", method="ratio", by="certain")),

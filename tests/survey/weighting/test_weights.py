@@ -14,7 +14,10 @@ from pysampling.errors import (
 )
 from pysampling.survey import Sample
 
-pytestmark = pytest.mark.filterwarnings("error::pysampling.errors.SamplingWarning")
+# The largest homes are certain, and test_take_all.py has what is said of that.
+pytestmark = pytest.mark.filterwarnings(
+    "error::pysampling.errors.SamplingWarning", "ignore:.* take-all units"
+)
 RANDOM = np.random.default_rng(1)
 ROWS = pd.DataFrame({"home": np.arange(240) // 3, "staff": RANDOM.gamma(4, size=240)})
 ROWS = ROWS.assign(

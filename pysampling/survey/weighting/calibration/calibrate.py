@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
@@ -19,10 +19,12 @@ from ....estimation.distances import Distance
 from ....estimation.infeasibility import explain
 from ....estimation.separation import separation
 from ...chain import Chain
+from ...columns import as_numbers, column_of
 from ...conditions import known_condition
 from ...selection.given.replicates import GivenWeights, given_replicates, then_redone
 from ..imputation.amounts_link import require_spread
 from ..lost_clusters import depth_of, units_of
+from ..take_all import warn_of_moved_units
 from .by_group import margins_by_group
 from .calibration_link import Calibrating
 from .margins import counted_rows, margins_of
@@ -45,6 +47,9 @@ class Options:
     fixed: Any
     weight_bounds: Any
     by: list[Any]
+    model_variance: Any
+    #: Its inverse for each row, once it has been read.
+    precisions: Floats | float = 1.0
 
 
 def _warn_of_scope(chain: Chain, x: Any) -> None:
@@ -86,6 +91,39 @@ def _unit_means(chain: Chain, x: Any, names: list[Any], is_fixed: Mask) -> Any:
         indicator_matrix(units, chain.is_active.astype(np.float64), sizes.size)
         @ (shares.T @ x).tocsr()
     )
+
+
+def _precisions(chain: Chain, x: Any, options: Options, is_fixed: Mask) -> Floats:
+    """The inverse of the model variance, with a weighted mean variance of 1. Fixed units need none,
+    and nor do those out of scope that count in no total."""
+    name, rows = options.model_variance, chain.active
+    rows = rows[
+        (np.isin(rows, chain.in_scope) | (abs(x[rows]).sum(axis=1).A1 > 0)) & ~is_fixed[rows]
+    ]
+    column = column_of(chain, name, "model_variance", rows)
+    is_known = column.notna().to_numpy()
+    variances = np.zeros(rows.size)
+    variances[is_known] = as_numbers(
+        chain, column[is_known], rows[is_known], "model_variance", "name a size"
+    )
+    if (variances <= 0).any():
+        raise InputError(
+            f"model_variance names {name!r}, which is missing or not positive for "
+            f"{np.count_nonzero(variances <= 0)} units, such as the id "
+            f"{chain.name_of(rows[np.argmax(variances <= 0)])!r}: assign a column with a least "
+            "size, as by fillna(1).clip(lower=1), and calibrate with that"
+        )
+    precisions = np.ones(is_fixed.size)
+    precisions[rows] = (
+        np.average(variances, weights=chain.weights[rows]) / variances if rows.size else 1
+    )
+    if options.same_within:
+        units = units_of(chain, options.same_within, "same_within")[rows]
+        if (pd.Series(variances).groupby(units).nunique() > 1).any():
+            raise InputError(
+                "model_variance differs within a unit of same_within, which has one factor"
+            )
+    return precisions
 
 
 def _limits(
@@ -130,7 +168,7 @@ def _factors(
     known = np.concatenate(
         [m.totals if m.moving is None else chain.weights @ m.moving for m in margins]
     )
-    problem = Calibration(x, chain.weights, known, np.where(is_fixed, 0.0, 1.0))
+    problem = Calibration(x, chain.weights, known, np.where(is_fixed, 0.0, options.precisions))
     names = [name for margin in margins for name in margin.names]
     if options.weight_bounds is None:
         g = problem.solve_as_r(options.method, distance, _MOST_STEPS)
@@ -155,7 +193,9 @@ def _factors(
     if problem.solve(distance, _MOST_STEPS) is not None:
         raise InfeasibleError("no weights within weight_bounds meet the totals: widen them")
     rest = known - (chain.weights * is_fixed) @ x
-    others = Calibration(x, chain.weights * ~is_fixed, rest, np.ones(is_fixed.size))
+    others = Calibration(
+        x, chain.weights * ~is_fixed, rest, np.ones(is_fixed.size) * options.precisions
+    )
     prefix = "beside the fixed units, " if is_fixed.any() else ""
     raise InfeasibleError(prefix + explain(others, distance, names, _MOST_STEPS))
 
@@ -204,6 +244,8 @@ def _note(margins: list[Margin], options: Options, is_fixed: Mask, factors: Floa
         note += ", for the units in scope"
     if options.same_within:
         note += f", the same within {', '.join(map(str, options.same_within))}"
+    if options.model_variance is not None:
+        note += f", with variances in proportion to {options.model_variance}"
     if is_fixed.any():
         note += f", with {is_fixed.sum():,} weights fixed"
     if options.weight_bounds is not None:
@@ -232,6 +274,12 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
     is_fixed = np.zeros(len(chain.table), dtype=bool)
     if options.fixed is not None:
         is_fixed[chain.active] = known_condition(chain, options.fixed, "fixed", chain.active)
+    precisions = None
+    if options.model_variance is not None:
+        precisions = _precisions(chain, x, options, is_fixed)
+        options = replace(options, precisions=precisions)
+        require_spread(chain, [options.model_variance], "take it as a model variance")
+        used_columns.append(options.model_variance)
     g, means = _solved(x, margins, options, is_fixed, chain)
     counts = [margin.columns for margin in margins if margin.are_counts and margin.moving is None]
     _warn_of_weights((chain.weights * g)[counted], has_counts=bool(counts))
@@ -243,7 +291,9 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
         return weights * _solved(x, margins, options, is_fixed, replicate, counts)[0]
 
     phase = phase_of(chain, counts, g, counted)
-    change = separation(x if means is None else means, chain.weights * ~is_fixed, ROUNDING)
+    change = separation(
+        x if means is None else means, chain.weights * ~is_fixed * options.precisions, ROUNDING
+    )
     moving = _moving(margins)
     if change is not None:
         moving = None if moving is None else (moving @ change).tocsr()
@@ -257,7 +307,10 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
         is_fixed if is_fixed.any() else None,
         means,
         moving,
+        precisions,
     )
+    if phase is None:  # otherwise even the frame's largest units stand for those that it lacks
+        warn_of_moved_units(chain, g, "calibrate", "Pass fixed=lambda rows: rows.pik == 1")
     if given_replicates(chain) is None:  # replicates show that by themselves
         warn_of_overfitting(chain, link)
     return then_redone(chain, link, calibrated, note)

@@ -40,6 +40,8 @@ class Calibrating(Link):
     means: Any = None
     #: Where totals are shares of the weights' own sum, their derivative T by those. It adds T β.
     moving: Any = None
+    #: The inverse of each row's model variance, which multiplies its weight in W.
+    precisions: Floats | None = None
 
     @property
     def used_columns(self) -> list[Any]:
@@ -55,7 +57,8 @@ class Calibrating(Link):
 
     @property
     def _free_weights(self) -> Floats:
-        return self.before if self.is_fixed is None else self.before * ~self.is_fixed
+        weights = self.before if self.precisions is None else self.before * self.precisions
+        return weights if self.is_fixed is None else weights * ~self.is_fixed
 
     @cached_property
     def whitener(self) -> Whitener:
@@ -101,6 +104,7 @@ class Calibrating(Link):
             "fixed": self.is_fixed,
             "means": self.means,
             "moving": self.moving,
+            "precisions": self.precisions,
         }
 
     @classmethod
@@ -115,4 +119,5 @@ class Calibrating(Link):
             record["fixed"],
             record["means"],
             record.get("moving"),
+            record.get("precisions"),
         )

@@ -23,7 +23,7 @@ _MOST_TAKEN = 0.15
 
 def _explained(step: Calibrating, groups: Ints, rows: Ints) -> float:
     """Σ w x̄' (X' W X)⁻ x̄ over the groups of ``rows``, with their weights w and means x̄."""
-    weights = step.before[rows]
+    weights = step.before[rows] * (1 if step.precisions is None else step.precisions[rows])
     sums: Any = sums_by_unit(groups, weights / np.sqrt(np.bincount(groups, weights)[groups]))
     return float(step.whitener.squares(sums @ step.regressors[rows]).sum())
 
