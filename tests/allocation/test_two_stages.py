@@ -110,7 +110,7 @@ def test_a_pilot_estimates_the_frames_components(size, statistic):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: allocation.cluster_sizes(GIVEN, 500, 40, budget=1000), "two clusters.*cost 1080"),
+        (lambda: allocation.cluster_sizes(GIVEN, 500, 40, budget=1000), "2 clusters.*cost 1080"),
         (lambda: allocation.cluster_sizes(GIVEN, 500, 40), "either cv or budget"),
         (lambda: allocation.cluster_sizes(GIVEN, 500, 40, cv=3), "such as 0.03"),
         (lambda: allocation.cluster_sizes(GIVEN | {"K": 2}, 500, 40, cv=0.1), "unknown keys"),
@@ -134,3 +134,22 @@ def test_bad_input(call, message):
 def test_a_tiny_size_is_told():
     with pytest.warns(ApproximationWarning, match="add two"):
         assert allocation.size_to_detect(2, S=1) == 4
+
+
+def test_nonresponse_is_no_difference_between_clusters():
+    drawn = survey.draw(country(), 80, cluster="area", rng=1).subsample(None, 10, rng=2)
+    answered = drawn.with_answers(
+        drawn.rows.y.rename("z").sample(frac=0.6, random_state=1).to_frame()
+    )
+    plain, by_area = (answered.adjust(by).variance_components("z") for by in (None, "area"))
+    assert figures_of(plain) == pytest.approx(figures_of(by_area))
+
+
+def test_a_plan_keeps_a_pilots_strata_and_certain_clusters():
+    frame = country().assign(h=lambda rows: rows.area % 20, big=lambda rows: rows.area < 9)
+    for options, fewest in ({"strata": "h"}, 40), ({"certain": "big"}, 60):
+        pilot = survey.draw(frame, 60, cluster="area", rng=1, **options).subsample(None, 8, rng=2)
+        parts = pilot.variance_components("y", statistic="mean")
+        assert allocation.cluster_sizes(parts, 500, 40, cv=0.2).clusters == fewest
+        with pytest.raises(InfeasibleError, match=f"{fewest} clusters, the fewest that keep"):
+            allocation.cluster_sizes(parts, 500, 40, budget=9000)

@@ -147,7 +147,8 @@ def cluster_sizes(
     -----
     Without the FPC, m clusters of n units have CV² = V k (1 + δ (n - 1)) / (m n), and the best n is
     near √(``cluster_cost`` (1 - δ) / (``unit_cost`` δ)). We search the whole numbers, with two
-    clusters or more. The sizes count respondents: divide them by the response rates.
+    clusters or more. After a pilot, there are two for each of its strata, or as many as it had if
+    some were certain. The sizes count respondents: divide them by the response rates.
 
     References
     ----------
@@ -169,17 +170,21 @@ def cluster_sizes(
     takes = [*_takes(designs.most_units)]
     if per_cluster is not None:
         takes = [inputs.as_count(per_cluster, "per_cluster", 1)]
-    counts = range(2, designs.most_clusters + 1)
+    least = components._fewest if isinstance(components, VarianceComponents) else 2
+    counts = range(least, max(designs.most_clusters, least) + 1)
 
     def planned(m: int, n: int) -> ClusterSizes:
         return ClusterSizes(m, n, designs.cv(m, n), of_cluster * m + of_unit * designs.units(m, n))
 
     if cv is None:
         money = inputs.as_number(budget, "budget", 0) * (1 + 1e-12)
-        if (least := planned(2, takes[0]).cost) > money:
+        if (cheapest := planned(least, takes[0]).cost) > money:
+            why = (
+                "show a variance" if least == 2 else "keep the pilot's strata and certain clusters"
+            )
             raise InfeasibleError(
-                f"budget is {money:.8g}, but two clusters, the fewest that show a variance, cost "
-                f"{least:.8g}"
+                f"budget is {money:.8g}, but {least} clusters, the fewest that {why}, cost "
+                f"{cheapest:.8g}"
             )
         plans = []
         for n in takes:
@@ -193,7 +198,7 @@ def cluster_sizes(
         raise InputError(f"cv is {bound:g}: it must be a share between 0 and 1, such as 0.03")
 
     def fewest(n: int) -> int:
-        return 2 + bisect.bisect_left(
+        return least + bisect.bisect_left(
             counts, True, key=lambda m: designs.cv(m, n) <= bound * (1 + 1e-12)
         )
 

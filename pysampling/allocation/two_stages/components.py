@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -54,11 +54,18 @@ class VarianceComponents(Result):
     icc: float
     k: float
     relvariance: float
-    _clusters: Clusters | None = field(default=None)
+    _clusters: Clusters | None = None
+    #: With fewer clusters, a pilot's strata or certain clusters would be others.
+    _fewest: int = 2
 
     @classmethod
     def of(
-        cls, between: float, within: float, relvariance: float, clusters: Clusters | None
+        cls,
+        between: float,
+        within: float,
+        relvariance: float,
+        clusters: Clusters | None,
+        fewest: int = 2,
     ) -> VarianceComponents:
         """With those that follow.
 
@@ -68,10 +75,10 @@ class VarianceComponents(Result):
             raise InputError("y gives the estimate no variance, so it cannot tell a sample size")
         k = (between + within) / relvariance if relvariance else np.inf
         figures = between, within, between / (between + within), k, relvariance
-        return cls(*map(float, figures), clusters)  # type: ignore[call-arg,arg-type]
+        return cls(*map(float, figures), clusters, fewest)  # type: ignore[call-arg,arg-type]
 
     def keys(self) -> list[str]:
-        return super().keys()[:-1]
+        return super().keys()[:-2]
 
     def __repr__(self) -> str:
         return f"<Variance components: {', '.join(f'{k} {self[k]:.4g}' for k in self.keys())}>"

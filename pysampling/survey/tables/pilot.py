@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rcompat.arrays import Floats
+
 from ... import inputs
 from ...allocation.two_stages.components import (
     Clusters,
@@ -18,6 +20,12 @@ from ..chain import Chain
 from ..estimates.subpopulation import Subpopulation
 from ..figures import Total
 from ..weighting.imputation.relations import warn_of_no_spread
+
+
+def _drawn_weights(chain: Chain) -> Floats:
+    """Each cluster's sum of weights as its rows were drawn, with those that have not responded."""
+    last = max(k for k, link in enumerate(chain.links) if link.parent_rows is not None)
+    return np.bincount(chain.lineage[0], chain.levels[last].weights).astype(np.float64)
 
 
 def components_of(
@@ -38,15 +46,21 @@ def components_of(
             "variance components need a sample of clusters that were each drawn once, with units "
             "drawn in them at one further stage at most"
         )
-    relative, relvariance = relative_values(domain.numbers(y, "y"), domain.weights, statistic)
+    is_known = not np.isnan(chain.pik[0])
+    drawn = _drawn_weights(chain)[units] if is_known else clusters.totals(chain.weights[rows])
+    # How many respond in a cluster is no difference between clusters, so each keeps its size.
+    factors = np.zeros(len(chain.table))
+    lost = chain.weights[rows].sum() / drawn.sum()
+    factors[rows] = (lost * drawn / clusters.totals(chain.weights[rows]))[clusters.codes]
+    weighted = domain.weights * factors[domain.rows]
+    relative, relvariance = relative_values(domain.numbers(y, "y"), weighted, statistic)
     z = np.zeros(len(chain.table))  # other rows count as 0
-    z[domain.rows] = domain.weights * relative
+    z[domain.rows] = weighted * relative
     totals, squares = clusters.totals(z[rows]), sizes**2 * variances_within(clusters, z[rows])
     # One respondent shows no variance, and gets that of the others for its size.
-    weights, is_seen = clusters.totals(chain.weights[rows]), sizes > 1
-    squares[~is_seen] = weights[~is_seen] ** 2 * squares.sum() / np.sum(weights[is_seen] ** 2)
+    is_seen = sizes > 1
+    squares[~is_seen] = drawn[~is_seen] ** 2 * squares.sum() / np.sum(drawn[is_seen] ** 2)
 
-    is_known = not np.isnan(chain.pik[0])
     counts = np.full(units.size, np.inf)
     if is_known:  # clusters that were lost whole make the others no larger
         start = next((k for k, level in enumerate(chain.levels) if len(level.stages) > 1), 0)
@@ -54,7 +68,8 @@ def components_of(
         if start:
             before[chain.levels[start - 1].lineage[0]] = chain.levels[start - 1].weights
         first = before[units] if start else stage.weights[units]
-        counts = np.maximum(weights / first, sizes)
+        counts = np.maximum(drawn / first, sizes)
+        first = lost * first
         squares[counts < 1.5] = 0
     strata = inputs.as_groups(np.where(stage.is_random[units], stage.strata[units], -1), "strata")
     is_compared = (strata.sizes[strata.codes] > 1) & stage.is_random[units]
@@ -74,4 +89,6 @@ def components_of(
     known = None
     if is_known:
         known = Clusters(counts, squares / first**2, 1 / (count * first), first, None)
-    return VarianceComponents.of(max(between, 0), count * squares.sum(), relvariance, known)
+    fewest = min(2 * len(strata), count) if stage.is_random[units].all() else count
+    within = count * squares.sum()
+    return VarianceComponents.of(max(between, 0), within, relvariance, known, fewest)
