@@ -65,6 +65,10 @@ def _require_true_measures(crs: Any, shapes: Shapes, name: str) -> None:
         return
     if crs.is_geographic:
         raise InputError(f"{name} is in degrees, which measure no length or area: {_ADVICE}")
+    if crs.is_geocentric:
+        raise InputError(
+            f"{name} has a CRS around the centre of the earth, and no plane: {_ADVICE}"
+        )
     if not crs.is_projected:  # a local plane
         return
     x, y = shapely.get_coordinates(shapely.point_on_surface(shapes.parts)).T

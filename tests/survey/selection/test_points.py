@@ -110,3 +110,12 @@ def test_doubtful_shapes_and_sizes():
     for n, message in ({"old": 3, "young": 0}, "needs a point"), ("all", "no 'all'"), (1, "from 2"):
         with pytest.raises(InputError, match=message):
             survey.draw_points(WOODS, n, strata="kind", rng=1)
+
+
+def test_an_area_below_one_is_no_share():
+    boxes = [shapely.box(200, 0, 200.9, 1), shapely.box(300, 0, 379.1, 1)]
+    land = geopandas.GeoDataFrame({"bog": [True, False]}, geometry=boxes)
+    sample = survey.draw_points(land, {True: 40, False: 60}, strata="bog", rng=1)
+    for totals in {"bog": {True: 0.9}}, {"bog": 0.9}:
+        done = sample.calibrate(totals, population_size=80)
+        assert done.total("bog").estimate.item() == pytest.approx(0.9)

@@ -22,6 +22,7 @@ from ...chain import Chain
 from ...columns import as_numbers, column_of
 from ...conditions import known_condition
 from ...selection.given.replicates import GivenWeights, given_replicates, then_redone
+from ...selection.stage_link import Selection
 from ..imputation.amounts_link import require_spread
 from ..lost_clusters import depth_of, units_of
 from ..take_all import warn_of_moved_units
@@ -282,7 +283,8 @@ def calibrate(chain: Chain, totals: Any, options: Options) -> Chain:
         used_columns.append(options.model_variance)
     g, means = _solved(x, margins, options, is_fixed, chain)
     counts = [margin.columns for margin in margins if margin.are_counts and margin.moving is None]
-    _warn_of_weights((chain.weights * g)[counted], has_counts=bool(counts))
+    are_areas = any(link.measures is not None for link in chain.of_kind(Selection))
+    _warn_of_weights((chain.weights * g)[counted], has_counts=bool(counts) and not are_areas)
     note = _note(margins, options, is_fixed, g[counted])
 
     def calibrated(weights: Floats, counts: Floats, x: Any = x) -> Floats:

@@ -55,7 +55,11 @@ def _shares_in(margins: list[Margin], size: float | None) -> list[Floats | None]
     found: list[Floats | None] = []
     for margin, whole in zip(margins, wholes, strict=True):
         total = margin.totals.sum()
-        if margin.lacking_levels and (total < 1 or (total < 100 and 100 in wholes)):
+        if (
+            margin.lacking_levels
+            and margin.may_be_shares
+            and (total < 1 or (total < 100 and 100 in wholes))
+        ):
             found.append(margin.totals / (1 if total < 1 else 100))
         # A hundred units of a larger population are no percentages unless all rows count.
         elif whole == 1 or (
@@ -91,6 +95,11 @@ def _require_a_rest(chain: Chain, margin: Margin, size: float | None, rows: Ints
         )
 
 
+def _is_nearer_a_share(given: float, share: float, size: float) -> bool:
+    """A number below 1 may also be an area, where the weights are areas."""
+    return share <= 0 or given < share * size**0.5
+
+
 def _as_a_sum(chain: Chain, margin: Margin, size: float | None, rows: Ints) -> Margin:
     """One number is a sum. For a column of 0 and 1 it may be a share of the ``size``, and the
     sample shows where it is a mean or a percentage."""
@@ -99,7 +108,7 @@ def _as_a_sum(chain: Chain, margin: Margin, size: float | None, rows: Ints) -> M
     given, weight = margin.totals.item(), chain.weights[rows].sum()
     mean = (chain.weights @ margin.columns).item() / weight
     is_indicator = bool(np.isin(margin.columns.data, (0, 1)).all())
-    if is_indicator and size and 0 < given < 1 < size:
+    if is_indicator and size and 0 < given < 1 < size and _is_nearer_a_share(given, mean, size):
         return replace(margin, totals=margin.totals * size)
     # Where values of both signs cancel, the sample's sum may be all noise.
     noise = np.sqrt((chain.weights**2 @ margin.columns.power(2)).item())
@@ -149,6 +158,10 @@ def of_one_population(
     """
     size = None if size is None else inputs.as_number(size, "population_size", 1)
     shares: list[Floats | None] = [None] * len(margins)
+    for k, margin in enumerate(margins):
+        if size and margin.lacking_levels and (given := margin.totals.sum()) < 1:
+            share = (chain.weights @ margin.columns).sum() / chain.weights[rows].sum()
+            margins[k] = replace(margin, may_be_shares=_is_nearer_a_share(given, share, size))
     if size or takes_shares:
         shares = _shares_in(margins, size)
     counted = [
