@@ -16,16 +16,19 @@ from typing import Any
 
 import numpy as np
 
-from rcompat import Rng
+from rcompat import Rng, borrow
 from rcompat.arrays import Floats, Mask
+from rcompat.twister import uniforms
 
 from ..._lazy import optimize, pd, sparse, special
 from ..._quiet import muted
 from ...designs.balanced.cube import LANDED_UNITS, Cube
-from ...errors import ConvergenceError, LandingWarning, warn
+from ...errors import ApproximationWarning, ConvergenceError, LandingWarning, warn
 
 #: Steps of 1 give the integral of a logistic density to seven digits.
 _GRID = np.arange(-20.0, 21.0)[:, None]
+#: Trial draws take about so many units in all.
+_TRIED_UNITS = 1_000_000
 
 
 def _independent_sizes(planned: Mask) -> int:
@@ -94,34 +97,95 @@ class PlannedDraws:
     def _members(self) -> Any:
         """Sparse, open units by sizes. The first is that of the whole sample."""
         planned = sparse.csr_matrix(self.planned)[self._is_open].astype(np.float64)
+        planned = planned[:, np.flatnonzero(planned.getnnz(axis=0))]  # others are taken whole
         return sparse.hstack([np.ones((planned.shape[0], 1)), planned], "csr")
 
     @cached_property
-    def _target_logits(self) -> Floats:
-        """logit λ = logit π - π (1 - π) (π - ½) h², with h = δ' A⁻ δ and A = Σ π (1 - π) δ δ'.
+    def _forms(self) -> tuple[Floats, Floats]:
+        """h = δ' A⁻ δ for each open unit, with A = Σ π (1 - π) δ δ'; and the diagonal of A."""
+        pik, members = self.pik[self._is_open], self._members
+        gram = (members.T @ sparse.diags(pik * (1 - pik)) @ members).toarray()
+        spreads = gram.diagonal()
+        scales = 1 / np.outer(np.sqrt(spreads), np.sqrt(spreads))
+        inverse = scales * np.linalg.pinv(gram * scales, 1e-10, hermitian=True)
+        blocks = (members[start : start + 5000] for start in range(0, pik.size, 5000))
+        h = np.concatenate([np.ravel(rows.multiply(rows @ inverse).sum(axis=1)) for rows in blocks])
+        return h, spreads
+
+    @cached_property
+    def _is_entangled(self) -> Mask:
+        """Which open units the sizes tie to a few others, far beyond what each size does alone.
+
+        Where two partitions nearly coincide, the units that they place differently can be drawn
+        only together, in rings.
+        """
+        if not self._is_open.any():
+            return np.zeros(0, dtype=bool)
+        h, spreads = self._forms
+        is_entangled = (h > 1.5 * (self._members @ (1 / spreads))) & (h > 0.3)
+        return is_entangled & (self.pik[self._is_open] @ is_entangled > 0.5)
+
+    def warn_of_entangled_units(self) -> None:
+        """Their probabilities on permanent numbers are rough, and samples hide their variance."""
+        if self._is_entangled.any():
+            warn(
+                f"the planned partitions nearly coincide, and {self._is_entangled.sum()} units "
+                "that they place differently can be drawn only together. Standard errors of the "
+                "planned domains can be half too low, and on permanent random numbers those units' "
+                "probabilities are rough: plan one of the partitions, or their crossing",
+                ApproximationWarning,
+            )
+
+    def _corrected_logits(self) -> Floats:
+        """logit λ = logit π - π (1 - π) (π - ½) h².
 
         In one stratum h is 1 / Σ π (1 - π), and that is the known correction of Pareto sampling. It
         overshoots where few units are open, so it is damped, by a factor that fits the exact one
         for two units. A domain with one drawn unit takes its own exact correction, times the square
         of how much the other sizes raise h.
         """
-        pik, members = self.pik[self._is_open], self._members
-        variances = pik * (1 - pik)
-        gram = (members.T @ sparse.diags(variances) @ members).toarray()
-        spreads = gram.diagonal().clip(min=1e-300)
-        scales = 1 / np.sqrt(np.outer(spreads, spreads))
-        inverse = scales * np.linalg.pinv(gram * scales, 1e-10, hermitian=True)
-        blocks = (members[start : start + 5000] for start in range(0, pik.size, 5000))
-        h = np.concatenate([np.ravel(rows.multiply(rows @ inverse).sum(axis=1)) for rows in blocks])
-        corrections = variances * (pik - 0.5) * h**2
+        pik, (h, spreads) = self.pik[self._is_open], self._forms
+        corrections = pik * (1 - pik) * (pik - 0.5) * h**2
         corrections /= 1 + 0.65 * np.abs(corrections)
-        by_domain = members.T.tocsr()
+        by_domain = self._members.T.tocsr()
         singles = np.flatnonzero(np.abs(by_domain @ pik - 1) < 1e-6)
         for domain in singles[np.argsort(-spreads[singles].round(9), kind="stable")]:
             units = by_domain[domain].indices
-            raised = np.minimum((h[units] * spreads[domain]) ** 2, 2)
-            corrections[units] = _corrections_for_one_draw(pik[units]) * raised
+            if units.size > 1:
+                raised = np.minimum((h[units] * spreads[domain]) ** 2, 2)
+                corrections[units] = _corrections_for_one_draw(pik[units]) * raised
         return np.asarray(special.logit(pik) - corrections)
+
+    @cached_property
+    def _target_logits(self) -> Floats:
+        """Entangled units would still be drawn too seldom. They get one common shift, which trial
+        draws on fixed numbers fit by the method of Robbins and Monro (1951)."""
+        logits, is_entangled = self._corrected_logits(), self._is_entangled
+        if not is_entangled.any():
+            return logits
+        wanted, shifts = self.pik[self._is_open] @ is_entangled, [0.0]
+        with borrow(1) as state:
+            for trial in range(int(np.clip(_TRIED_UNITS / logits.size, 20, 600))):
+                numbers = uniforms(state, logits.size)
+                found = self._shares(numbers, logits + shifts[-1] * is_entangled) @ is_entangled
+                shifts.append(shifts[-1] + (1 - found / wanted) / (trial + 4) ** 0.7)
+        return np.asarray(logits + np.mean(shifts[len(shifts) // 4 :]) * is_entangled)
+
+    def _shares(self, numbers: Floats, logits: Floats) -> Floats:
+        """The linear programme's solution for the open units."""
+        sizes = self._members.T @ self.pik[self._is_open]
+        with muted():
+            solution = optimize.linprog(
+                special.logit(numbers.clip(1e-16, 1 - 1e-16)) - logits,
+                A_eq=self._members.T,
+                b_eq=np.where(np.abs(sizes - sizes.round()) < 1e-6, sizes.round(), sizes),
+                bounds=(0, 1),
+                method="highs-ds",
+                options={"presolve": False},
+            )
+        if solution.x is None:
+            raise ConvergenceError(f"no sample has the planned sizes: {solution.message}")
+        return np.where(np.abs(solution.x - 0.5) > 0.5 - 1e-7, solution.x.round(), solution.x)
 
     def on_numbers(self, numbers: Floats) -> Mask:
         """The sample for a permanent random number of each unit."""
@@ -129,21 +193,7 @@ class PlannedDraws:
         if not self._is_open.any():
             return sample
         numbers = numbers[self._is_open]
-        ranks = special.logit(numbers.clip(1e-16, 1 - 1e-16)) - self._target_logits
-        sizes = self._members.T @ self.pik[self._is_open]
-        sizes = np.where(np.abs(sizes - sizes.round()) < 1e-6, sizes.round(), sizes)
-        with muted():
-            solution = optimize.linprog(
-                ranks,
-                A_eq=self._members.T,
-                b_eq=sizes,
-                bounds=(0, 1),
-                method="highs-ds",
-                options={"presolve": False},
-            )
-        if solution.x is None:
-            raise ConvergenceError(f"no sample has the planned sizes: {solution.message}")
-        shares = np.where(np.abs(solution.x - 0.5) > 0.5 - 1e-7, solution.x.round(), solution.x)
+        shares = self._shares(numbers, self._target_logits)
         if (rest := np.flatnonzero(shares % 1)).size:
             planned = self.planned[np.flatnonzero(self._is_open)[rest]]
             # The numbers fix the sample, and so they fix the landing's seed.

@@ -51,8 +51,8 @@ class Pace:
             self._deadline = math.inf
             warn(
                 f"the allocation has run for {_LONG_SECONDS} seconds, and may take minutes more. "
-                "With quick=True it keeps the same bounds in a fraction of the time, for about 1% "
-                "more cost",
+                "With quick=True it keeps the same bounds in a fraction of the time, mostly at "
+                "about the same cost",
                 SamplingWarning,
             )
 

@@ -117,6 +117,8 @@ class Allocation(Result):
             raise InputError("prn fixes the sample: leave out rng")
         draws = self._draws
         sample = draws.by_cube(rng) if prn is None else draws.on_numbers(self._numbers(prn))
+        if prn is not None:
+            draws.warn_of_entangled_units()
         warn_of_misses(self.deviations(sample))
         return sample
 

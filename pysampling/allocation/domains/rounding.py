@@ -15,7 +15,7 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from ..._progress import with_progress
-from ...errors import ConvergenceError
+from ...errors import ApproximationWarning, ConvergenceError, warn
 from .anticipated import VarianceModel
 from .whole_sizes import raised, raked
 
@@ -24,6 +24,7 @@ SLACK = 1e-4
 #: Beyond this many units times bounds, rounding is little of the cost and the search is short.
 _MOST_SEARCHED_ENTRIES = 2_000_000
 _MOST_RAISES = 60
+_FEW_DOMAINS = 60
 
 
 class Rounding:
@@ -105,15 +106,32 @@ class Rounding:
         """Without optimising again, which is slow: sizes that cross are dependent constraints, and
         near a census they need the dense table of units by bounds.
 
-        Round up and rake, raise the probabilities in the domains whose bounds break, and repeat.
+        Where partitions nearly coincide, raking can cost many times the optimum. Then it does
+        optimise again, unless the domains are many.
         """
+        self._raise_broken_domains(optimum)
+        finest = max(map(len, self._model.planned.partitions), default=self._minimum.size)
+        fair = self._cost @ optimum + finest * np.average(self._cost, weights=optimum)
+        if self._cost @ self._best <= 1.03 * fair:
+            return self._best
+        self._scale_up(optimum)
+        if self._minimum.size <= _FEW_DOMAINS:
+            self._offer(self.run(optimum))
+        elif self._cost @ self._best > 1.25 * fair:
+            warn(
+                f"whole sizes take the cost from {self._cost @ optimum:.6g} to "
+                f"{self._cost @ self._best:.6g}: try without quick, or plan fewer domains",
+                ApproximationWarning,
+            )
+        return self._best
+
+    def _raise_broken_domains(self, optimum: Floats) -> None:
+        """Round up and rake, raise the probabilities where a bound breaks, and repeat."""
         model, scaled = self._model, optimum
         for _ in range(_MOST_RAISES):
             ways = list(raked(model, scaled, self._minimum, upward=True))
-            if any([*map(self._offer, ways)]):
-                return self._best
-            if not ways:
-                break
+            if not ways or any([*map(self._offer, ways)]):
+                return
             ratios = (
                 min(
                     (model.variances(pik) / self._bounds for pik in ways),
@@ -125,8 +143,6 @@ class Rounding:
             factors = np.where(ratios > 1 + SLACK, np.maximum(ratios**0.25, 1.01), 1)
             of_units = model.domains.matrix.multiply(factors).max(axis=1).toarray().ravel()
             scaled = np.minimum(scaled * of_units.clip(min=1), 1)
-        self._scale_up(optimum)
-        return self._best
 
     def run(self, optimum: Floats) -> Floats:
         """Probabilities with whole planned sizes, near the unrounded ``optimum``."""

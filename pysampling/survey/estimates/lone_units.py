@@ -53,8 +53,10 @@ def check_lone_units(chain: Chain) -> None:
     for number, of_stage in enumerate(chain.estimator.of_stages):
         if of_stage.lone.size and rule == "fail":
             raise InputError(f"{_lone_strata(chain, number)}. Merge them, or change lone_strata")
-        if of_stage.is_hidden is not None:
-            _warn_of_hidden_units(int(of_stage.is_hidden.sum()), int((of_stage.strata >= 0).sum()))
+        if of_stage.hidden is not None:
+            _warn_of_hidden_units(
+                int((of_stage.hidden > 0.9).sum()), int((of_stage.strata >= 0).sum())
+            )
         is_unpaired = rule in MERGES and of_stage.unmatched.size
         if (
             of_stage.lone.size

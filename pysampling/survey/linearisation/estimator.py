@@ -144,13 +144,14 @@ class Estimator:
         return sum(reader.shape[1] for reader in readers if reader is not None)
 
     def _for_hidden_units(self, number: int, values: Any, sums: Combinations | None) -> Floats:
-        """The only drawn unit of a planned domain shows no variance. It is taken to vary as much
-        for its size as the figure's other units do, which gives the factor 1 + Σ z² / Σ z² of the
-        hidden over the other units. Without ``values``, all are taken to have one size."""
-        level, is_hidden = self.levels[-1], self.of_stages[number].is_hidden
-        assert is_hidden is not None
+        """The only drawn unit of a planned domain shows no variance, and one beside a nearly
+        certain unit shows little. Each is taken to vary as much for its size as the figure's other
+        units do, which gives the factor 1 + Σ z² / Σ z² of the hidden over the shown shares.
+        Without ``values``, all are taken to have one size."""
+        level, shares = self.levels[-1], self.of_stages[number].hidden
+        assert shares is not None
         fpc = level.stages[number].fpc
-        sides = np.array([fpc * is_hidden, fpc * ~is_hidden]).T
+        sides = np.array([fpc * shares, fpc * (1 - shares)]).T
         if values is None:
             squares = sides.sum(axis=0, keepdims=True)
         else:
@@ -167,7 +168,7 @@ class Estimator:
     ) -> Floats | float:
         """Under R's rule "average", a stage's strata over those of them that are not lone. As in R,
         only the strata that a column of ``values`` touches count, unless there is a calibration."""
-        if number >= 0 and self.of_stages[number].is_hidden is not None:
+        if number >= 0 and self.of_stages[number].hidden is not None:
             return self._for_hidden_units(number, values, sums)
         if self.lone_rule != "average" or number < 0 or self.of_stages[number].lone.size == 0:
             return 1.0

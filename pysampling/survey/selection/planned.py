@@ -90,6 +90,7 @@ def draw_planned(frame: pd.DataFrame, request: Request, rng: Rng) -> Drawn:
     planned, rows, pik = sparse.csr_matrix(draws.planned) * 1.0, np.flatnonzero(sample), draws.pik
     errors = (planned.T @ (sample - pik)).round(6)
     if isinstance(request.n, Allocation):
+        draws.warn_of_entangled_units()
         warn_of_misses(pd.Series(errors, request.n.planned_sizes.index))
     stage = Stage(
         pik[rows],

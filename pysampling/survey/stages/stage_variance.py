@@ -29,6 +29,8 @@ from .stage import Stage
 
 #: A residual with less than this share of its variance is too unsteady to be scaled up in full.
 _LEAST_FREE = 0.1
+#: Up to this share, the correction for leverage is only rough, and errs to both sides.
+_SLIGHTLY_HIDDEN = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,8 +225,9 @@ class StageVariance:
     lost_freedom: int
     #: The greatest share of its variance that earlier stages have left to a lone unit.
     lone_share: float = 0.0
-    #: In an allocation, which units the planned sizes leave no residual; None if there are none.
-    is_hidden: Mask | None = None
+    #: In an allocation, the share of each unit's variance that the planned sizes hide, as all of
+    #: it for a domain's only drawn unit; None if they hide none.
+    hidden: Floats | None = None
 
 
 def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> StageVariance:
@@ -259,8 +262,11 @@ def of_stage(stage: Stage, shares: Floats, outer: Ints, rule: str | None) -> Sta
     strata = np.where(counts, merged.strata, -1)
     strata[unmatched] = stage.strata[unmatched]
     found = StageVariance(form, left, strata, lone, unmatched, lost, shares[lone].max(initial=0))
-    if stage.by_leverage and (is_hidden := counts & (form.diagonal() < 1e-6 * stage.fpc)).any():
-        return replace(found, is_hidden=is_hidden)
+    if stage.by_leverage:
+        hidden = 1 - np.divide(form.diagonal(), stage.fpc, out=np.ones(counts.size), where=counts)
+        if (hidden > _SLIGHTLY_HIDDEN).any():
+            hidden = np.where(hidden > 1 - 1e-6, 1, hidden * (hidden > _SLIGHTLY_HIDDEN))
+            return replace(found, hidden=hidden)
     return found
 
 

@@ -3,6 +3,7 @@
 import itertools
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -198,3 +199,34 @@ def test_a_cv_above_its_bound_is_told():
     assert (allocation.optimal_probabilities(*model, cv=0.05, leeway=0.05).pik == plan.pik).all()
     kept = allocation.optimal_probabilities(*model, cv=0.05, leeway=0)
     assert kept.cv.max(axis=None) < 0.05001 < 0.0505 < plan.cv.max(axis=None)
+
+
+def test_a_domain_that_is_taken_whole():
+    frame = FRAME.assign(trade=FRAME.trade.mask(FRAME.index < 3, "z"))
+    plan = plan_of(frame, min_size=3)
+    sample = plan.draw(prn=RANDOM.random(500))
+    assert sample[:3].all() and not plan.deviations(sample).any()
+
+
+def test_a_unit_beside_a_nearly_certain_one_keeps_its_variance():
+    random = np.random.default_rng(1)
+    pik = np.concatenate([[0.92], np.full(50, 1.08 / 50), np.full(50, 0.2)])
+    frame = pd.DataFrame({"y": pik * random.lognormal(0, 0.3, 101), "small": np.arange(101) < 51})
+    planned = np.column_stack([frame.small, ~frame.small])
+    plan = replace(PLAN, pik=pik, planned=planned, planned_sizes=pd.Series([2.0, 10]), index=None)
+    samples = (survey.draw(frame, plan, rng=random) for _ in range(200))
+    tables = [quietly(sample.total, "y", where="small").iloc[0, :2] for sample in samples]
+    estimates, errors = np.transpose(tables)
+    assert 0.75 < np.sqrt(np.mean(errors**2)) / estimates.std() < 1.33
+
+
+def test_partitions_that_nearly_coincide():
+    random = np.random.default_rng(1)
+    frame = FRAME.assign(trade=random.integers(8, size=500))
+    frame["region"] = frame.trade.mask(random.random(500) < 0.1, random.integers(8, size=500))
+    plan, moved = plan_of(frame, 0.15), (frame.trade != frame.region).to_numpy()
+    assert plan.size < 3 * plan.optimal_pik.sum()
+    with pytest.warns(ApproximationWarning, match="nearly coincide"):
+        survey.draw(frame, plan, rng=1)
+    counts = [quietly(plan.draw, prn=prn)[moved].sum() for prn in random.random((500, 500))]
+    assert np.mean(counts) == pytest.approx(plan.pik[moved].sum(), rel=0.12)
