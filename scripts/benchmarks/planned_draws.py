@@ -19,7 +19,7 @@ from .harness import Row, duration, in_own_process, peak_megabytes
 FRAMES = {
     "1,500 units in 12 + 10 domains": (1500, (12, 10), 0.8, 0.06),
     "600 units in 15 + 12 small domains": (600, (15, 12), 0.5, 0.16),
-    "1,000 units in 30 + 6 domains, most with one drawn unit": (1000, (30, 6), 1.2, 0.33),
+    "1,000 units in 30 + 6 domains, many with one drawn unit": (1000, (30, 6), 1.2, 0.33),
 }
 
 
@@ -50,7 +50,7 @@ def two_years(name: str) -> list[tuple[pd.DataFrame, allocation.Allocation]]:
         errors = 0.9 * lasting + 0.44 * random.normal(size=len(frame))
         frame = frame.assign(x=frame.x * random.lognormal(0, 0.2, len(frame)))
         frame["y"] = frame.x * np.exp(0.29 * errors - 0.04)
-        years.append((frame, plan_of(frame, cv, quick=True)))
+        years.append((frame, plan_of(frame, cv)))
     return years
 
 
@@ -81,6 +81,7 @@ def of_frame(name: str, repeats: int) -> Row:
     row = {
         "frame": name,
         "n": round(plan.size),
+        "domains with one drawn unit": np.isclose((plan.pik % 1) @ plan.planned, 1).sum(),
         "largest gap to pik": f"{np.abs(masks[0].mean(axis=0) - plan.pik).max():.3f}",
         "largest bias / se": f"{np.abs(ours.mean(axis=0) / ours.std(axis=0))[varies].max():.2f}",
         "CV / the cube's": _spread(ours.std(axis=0)[varies] / theirs.std(axis=0)[varies]),
