@@ -38,12 +38,22 @@ class Answers:
     questions: tuple[Any, ...]
     #: The number of links that the chain had when they came.
     first_link: int
+    #: Which rows keep their weights whether or not they responded, and are left to imputation.
+    fixed: Mask | None = None
+
+    @property
+    def is_settled(self) -> Mask:
+        """Which rows need no other to stand for them."""
+        return self.responded if self.fixed is None else self.responded | self.fixed
 
     def take(self, rows: Ints) -> Answers:
         """Those of some rows."""
-        known = None if self.scope_known is None else self.scope_known[rows]
         return replace(
-            self, responded=self.responded[rows], eligible=self.eligible[rows], scope_known=known
+            self,
+            responded=self.responded[rows],
+            eligible=self.eligible[rows],
+            scope_known=None if self.scope_known is None else self.scope_known[rows],
+            fixed=None if self.fixed is None else self.fixed[rows],
         )
 
 
@@ -221,7 +231,7 @@ class Chain:
         """The number of nonrespondents that no weight accounts for yet."""
         if self.answers is None:
             return 0
-        return int(np.count_nonzero(~self.answers.responded[self.active]))
+        return int(np.count_nonzero(~self.answers.is_settled[self.active]))
 
     def name_of(self, row: int | np.integer[Any]) -> Any:
         """A row's id, for messages."""
@@ -235,7 +245,8 @@ class Chain:
             raise InputError(
                 f"the answers of {self.unadjusted} of {self.active.size} units are missing, and "
                 f"this nonresponse is not adjusted for: before you {action}, call adjust(by=...) "
-                "or adjust(model=...), or adjust() for one rate"
+                "or adjust(model=...), or adjust() for one rate. Name in fixed the units whose "
+                "answers you will impute instead"
             )
 
     @cached_property

@@ -16,6 +16,7 @@ def as_record(chain: Chain) -> dict[str, Any]:
         "scope_known": chain.answers.scope_known,
         "questions": chain.answers.questions,
         "first_link": chain.answers.first_link,
+        "fixed": chain.answers.fixed,
     }
     return {
         "rows": chain.table,
@@ -46,6 +47,7 @@ def from_record(record: dict[str, Any]) -> Chain:
         scope_known=given["scope_known"],
         questions=given["questions"],
         first_link=given["first_link"],
+        fixed=given.get("fixed"),
     )
     return Chain(
         table=record["rows"],

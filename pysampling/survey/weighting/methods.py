@@ -101,7 +101,12 @@ class Weighting:
         return self._with(use_reserve(self._chain, tried))
 
     def adjust(
-        self, by: Columns | None = None, *, model: str | None = None, unit: Columns | None = None
+        self,
+        by: Columns | None = None,
+        *,
+        model: str | None = None,
+        unit: Columns | None = None,
+        fixed: Condition | bool | None = None,
     ) -> Sample:
         """Divide the respondents' weights by their estimated chance to respond.
 
@@ -117,6 +122,10 @@ class Weighting:
         unit : str or list of str, optional
             The columns of clusters that respond or refuse as one, such as schools. Only those that
             are missing whole are adjusted for, and a later ``adjust`` takes the rest.
+        fixed : str, callable or True, optional
+            A boolean column, or a function of the rows: the units that keep their weights, such as
+            take-all firms. They stand for no others. Their nonrespondents stay in the sample, in
+            scope and with gaps, for :meth:`impute` to fill. True leaves all to imputation.
 
         Returns
         -------
@@ -130,7 +139,7 @@ class Weighting:
         >>> sample.with_answers({"code": ["c", "a"], "y": [3, 5]}).adjust().rows.weight.tolist()
         [3.0, 3.0]
         """
-        return self._with(nonresponse.adjust(self._chain, by, model, unit))
+        return self._with(nonresponse.adjust(self._chain, by, model, unit, fixed))
 
     def impute(
         self,

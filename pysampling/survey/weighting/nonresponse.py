@@ -20,6 +20,7 @@ from ...errors import ApproximationWarning, InfeasibleError, InputError, InputWa
 from ...estimation.formulas import as_scope, sparse_model_matrix
 from ...estimation.separation import separated
 from ..chain import Answers, Chain, as_names, ids_of
+from ..conditions import known_condition
 from ..link import Phase
 from ..selection.given.replicates import then_redone
 from ..selection.listing import Listed
@@ -27,6 +28,9 @@ from ..selection.second_phase import SecondPhase
 from .lost_clusters import depth_of, units_of, warn_of_lost_clusters
 from .response_link import LEAST_CHANCE, Response, fitted_chances
 from .take_all import warn_of_standing_in
+
+#: A share of wrongly counted units that no table would show.
+_SLIGHT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +50,53 @@ def _losses(chain: Chain, units: Ints) -> list[tuple[Mask, Mask, str]]:
     def whole(flags: Mask) -> Mask:
         return np.bincount(units, flags & chain.is_active)[units] > 0
 
-    everyone = np.ones(units.size, dtype=bool)
+    weighted = np.ones(units.size, dtype=bool) if answers.fixed is None else ~answers.fixed
     answered = whole(answers.responded & answers.eligible)
-    if answers.scope_known is None or answers.eligible[chain.active].all():
-        return [(everyone, answered, "respondent")]
+    if answers.scope_known is None or answers.eligible[chain.is_active & weighted].all():
+        return [(weighted, answered, "respondent")]
     return [
-        (everyone, whole(answers.scope_known), "unit of known scope"),
-        (answers.eligible, answered, "respondent in scope"),
+        (weighted, whole(answers.scope_known), "unit of known scope"),
+        (weighted & answers.eligible, answered, "respondent in scope"),
     ]
+
+
+def _warn_of_unknown_scope(chain: Chain, is_fixed: Mask) -> None:
+    """A unit that is left to imputation counts as in scope, which some of them will not be."""
+    answers = chain.answers
+    assert answers is not None and answers.scope_known is not None
+    weights = chain.weights * is_fixed
+    known, unknown = weights @ answers.scope_known, weights @ ~answers.scope_known
+    outside = unknown * (weights @ ~answers.eligible) / known if known else 0
+    if outside > max(_SLIGHT * (known + unknown), 1):
+        warn(
+            f"fixed takes {np.count_nonzero(is_fixed & ~answers.scope_known)} nonrespondents of "
+            f"unknown scope to be in scope. The others suggest that {outside:,.0f} of the "
+            f"{known + unknown:,.0f} units that fixed stands for are then counted wrongly, and "
+            "totals too high: give their scope in eligible, or leave them out of fixed",
+            ApproximationWarning,
+        )
+
+
+def _with_fixed(chain: Chain, fixed: Any, units: Ints) -> Chain:
+    """With the units that keep their weights, and a line in the history."""
+    answers = chain.answers
+    assert answers is not None
+    is_fixed = np.zeros(units.size, dtype=bool)
+    is_fixed[chain.active] = known_condition(chain, fixed, "fixed", chain.active)
+    if (is_parted := (np.bincount(units, is_fixed)[units] > 0) & ~is_fixed & chain.is_active).any():
+        raise InputError(
+            f"fixed differs within the unit of the id {chain.name_of(is_parted.argmax())!r}: it "
+            "must hold for all rows of a unit, or for none"
+        )
+    if answers.scope_known is not None:
+        _warn_of_unknown_scope(chain, is_fixed)
+        answers = replace(answers, scope_known=answers.scope_known | is_fixed)
+    note = (
+        f"nonresponse: {is_fixed.sum():,} units keep their weights; "
+        f"{np.count_nonzero(is_fixed & ~answers.responded):,} of them are left to imputation"
+    )
+    is_fixed = is_fixed if answers.fixed is None else is_fixed | answers.fixed
+    return replace(chain, answers=replace(answers, fixed=is_fixed), history=(*chain.history, note))
 
 
 def _by_groups(chain: Chain, loss: _Loss, by: list[Any], units: Ints) -> tuple[Any, Floats, Ints]:
@@ -187,11 +230,13 @@ def _note(steps: list[Response], chances: Floats, by: Any, model: Any) -> str:
     return f"nonresponse: adjusted {how}; chances {chances.min():.3g} to {chances.max():.3g}"
 
 
-def adjust(chain: Chain, by: Any, model: Any, unit: Any) -> Chain:
+def adjust(chain: Chain, by: Any, model: Any, unit: Any, fixed: Any = None) -> Chain:
     """The chain with one more step for each factor that has something to do."""
     names = as_names(unit)
     units = units_of(chain, names)
     _require_adjustable(chain, by, model, units)
+    if fixed is not None:
+        chain = _with_fixed(chain, fixed, units)
     losses = _losses(chain, units)
     done = chain
     steps: list[Response] = []
@@ -202,7 +247,9 @@ def adjust(chain: Chain, by: Any, model: Any, unit: Any) -> Chain:
             steps.append(_step(done, _Loss(rows, kept[rows], noun), by, model, units, names))
             done = then_redone(done, steps[-1], steps[-1].on_replicate)
     if not steps:
-        return chain  # every unit is out of scope
+        if fixed is not None and (by is not None or model is not None):
+            warn("fixed leaves no nonresponse for by or model to adjust for", InputWarning)
+        return chain  # every unit is fixed or out of scope
     warn_of_lost_clusters(chain, steps)
     warn_of_standing_in(chain, done.weights)
     chances = np.prod([step.phase.chances for step in steps], axis=0)[chain.active]

@@ -43,7 +43,7 @@ def warn_of_standing_in(chain: Chain, adjusted: Floats) -> None:
         warn(
             f"adjust makes the {is_certain.sum()} take-all units stand for {excess:.0%} "
             "more than themselves, for nonrespondents that were drawn. If they are large, every "
-            "total is too high. Give them a group of their own: assign a column that is true "
-            "where pik is 1, and name it in by",
+            "total is too high. Pass fixed=lambda rows: rows.pik == 1, and impute their gaps. Or "
+            "assign a column that is true where pik is 1, and name it in by",
             ApproximationWarning,
         )

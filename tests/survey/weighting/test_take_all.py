@@ -89,3 +89,42 @@ def test_a_model_variance_must_be_positive(value):
     firms = FIRMS.assign(scale=ROWS.staff.mask(ROWS.index == 20, value))
     with pytest.raises(InputError, match=r"model_variance names 'scale'.*id 20.*clip"):
         firms.calibrate({"staff": 150_000}, model_variance="scale")
+
+
+def test_fixed_nonrespondents_are_imputed_and_the_others_weighted():
+    lost = [0, 1, 20, 21, 22, 100]
+    answered = FIRMS.with_answers(pd.DataFrame({"y": ROWS.sales.drop(lost)}))
+    with pytest.raises(InputError, match="Name in fixed"):
+        answered.impute("y", "staff", method="ratio")
+    adjusted = pickle.loads(pickle.dumps(answered.adjust(fixed=lambda rows: rows.pik == 1)))
+    assert adjusted.responded.sum() == 164 and len(adjusted) == 166
+    with pytest.raises(InputError, match="'y' is missing for 2 units"):
+        adjusted.total("y")
+    table = adjusted.impute("y", "staff", method="ratio", by="large").total("y", by="large")
+    large, drawn = ROWS.sales[ROWS.large], ROWS[~ROWS.large]
+    assert table.estimate[True] == pytest.approx(
+        large[2:].sum() / ROWS.staff[2:10].sum() * ROWS.staff[:10].sum()
+    )
+    alone = Sample.from_rows(drawn, PIK[~ROWS.large], strata="band")
+    expected = alone.with_answers(pd.DataFrame({"y": drawn.sales.drop(lost[2:])})).adjust()
+    np.testing.assert_allclose(table.iloc[:1, :2], expected.total("y").iloc[:, :2])
+
+
+def test_all_nonresponse_can_be_left_to_imputation():
+    answers = pd.DataFrame({"y": ROWS.sales[ROWS.index % 7 > 0]})
+    found = FIRMS.with_answers(answers).adjust(fixed=True)
+    expected = FIRMS.assign(y=answers.y.reindex(ROWS.index))
+    pd.testing.assert_frame_equal(
+        *(s.impute("y", "staff", method="ratio").total("y") for s in (found, expected))
+    )
+
+
+def test_fixed_units_of_unknown_scope_are_told_of():
+    answers = pd.DataFrame({"y": ROWS.sales, "open": ROWS.index % 5 > 0})[ROWS.index % 3 > 0]
+    answered = FIRMS.with_answers(answers, eligible="open")
+    with pytest.warns(ApproximationWarning, match="57 nonrespondents of unknown scope"):
+        answered.adjust(fixed=True)
+    rows = answered.adjust(fixed="large").rows
+    assert rows.in_scope[[0, 3, 6, 9]].all() and rows.in_scope.dtype == bool
+    with pytest.raises(InputError, match="fixed differs within the unit"):
+        answered.adjust(unit="trade", fixed="large")
