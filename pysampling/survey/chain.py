@@ -73,6 +73,8 @@ class Chain:
     lone_rule: str | None = None
     #: For each column that was computed from imputed ones, their names.
     derived: dict[Any, list[Any]] = field(default_factory=dict)
+    #: The columns whose last imputation has left the rest of their gaps to a further rule.
+    unfinished: tuple[Any, ...] = ()
     #: For each name of plausible values, their columns.
     plausible: dict[Any, list[Any]] = field(default_factory=dict)
     #: The same, while each name stands for one of them. Its tables have the levels of all.
@@ -140,7 +142,8 @@ class Chain:
     @property
     def imputed(self) -> list[Any]:
         """The columns that have imputed values."""
-        return [link.imputed_column for link in self.links if link.imputed_column is not None]
+        names = dict.fromkeys(link.imputed_column for link in self.links)
+        return [name for name in names if name is not None]
 
     def hangs_on_imputation(self, name: Any) -> bool:
         """Whether a column is imputed, or was computed from one that is."""

@@ -109,7 +109,7 @@ def _of_classes(chain: Chain, name: Any, groups: Ints) -> _Totals:
 def likely_domains(chain: Chain, names: list[Any]) -> list[Ints]:
     """The codes of those columns among ``names`` that have few labels, each with many rows."""
     found = []
-    flags = [f"{name}_imputed" for name in chain.imputed]
+    flags = [f"{name}_{what}" for name in chain.imputed for what in ("imputed", "rule")]
     for name in names:
         if name not in flags and not chain.hangs_on_imputation(name):
             with contextlib.suppress(TypeError):  # nested values

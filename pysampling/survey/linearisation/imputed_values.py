@@ -105,7 +105,11 @@ class ImputedValues:
 
     def draws_of(self, name: Any) -> Draws:
         """Those of a randomly imputed column."""
-        link = next(link for link in self.links if link.imputed_column == name)
+        link = next(
+            link
+            for link in self.links
+            if link.made_column == name and link.imputed_column is not None
+        )
         assert isinstance(link, RandomImputation) and link.draws is not None
         return link.draws
 
@@ -119,13 +123,14 @@ class ImputedValues:
     def doubts(self, routes: Routes) -> list[str]:
         """Why the variance on these ``routes`` may be off."""
         exact = routes.positions(Route.SLOPES)
+        names = [link.imputed_column for link in self.links]
         return routes.doubts + [
-            f"too few units have answered both {self.links[i].made_column!r} and "
-            f"{self.links[j].made_column!r} at one level to show how their errors go together. "
+            f"too few units have answered both {names[i]!r} and "
+            f"{names[j]!r} at one level to show how their errors go together. "
             "They are taken as unrelated, and the standard error can be far off: impute their sum "
             "or difference itself"
             for i, j in unrelated_pairs(self._errors_by_level(routes))
-            if i in exact and j in exact
+            if i in exact and j in exact and names[i] != names[j]  # no row has two rules
         ]
 
     def components(self, routes: Routes) -> dict[int, Component]:

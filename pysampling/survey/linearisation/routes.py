@@ -91,7 +91,7 @@ def _paths_from(link: Link, path: _Path) -> dict[Any, _Path]:
             for name in link.sources
         }
     unknown = _Path(_Knowledge.NOTHING, joins_rows=path.joins_rows)
-    paths = {name: unknown for name in link.used_columns if name != link.made_column}
+    paths = {name: unknown for name in link.used_columns if name != link.imputed_column}
     if isinstance(link, Imputation) and link.values_jacobian is not None:
         onward = _Path(_Knowledge.SLOPES, frozenset(link.columns), path.joins_rows)
         paths |= dict.fromkeys(link.values_jacobian.by_sources, onward)
@@ -103,8 +103,8 @@ def _paths_from(link: Link, path: _Path) -> dict[Any, _Path]:
 
 def _doubts(links: dict[int, Imputation], paths: dict[int, _Path], inexact: list[int]) -> list[str]:
     doubts = [
-        f"the figure takes sums of the imputed {links[k].made_column!r} over several rows as its "
-        "domains or conditions, or sums of a column that was imputed by it. Its standard error "
+        f"the figure takes sums of the imputed {links[k].imputed_column!r} over several rows as "
+        "its domains or conditions, or sums of a column that was imputed by it. Its standard error "
         "leaves out a part of the imputation's variance: impute the sum at its own level"
         for k in inexact
         if paths[k].joins_rows
@@ -113,7 +113,7 @@ def _doubts(links: dict[int, Imputation], paths: dict[int, _Path], inexact: list
     amounts = [k for k in sorted(links) if not links[k].tells_columns_apart]
     if set(amounts[1:]) & set(inexact):
         doubts.append(
-            f"the figure joins the imputed columns {[links[k].made_column for k in amounts]}, "
+            f"the figure joins the imputations of {[links[k].imputed_column for k in amounts]}, "
             "whose variances cannot be told apart: its standard error can be a quarter too low or "
             "too high. Impute the columns of domains and conditions first, and labels without "
             "method"

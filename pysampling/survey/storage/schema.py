@@ -25,6 +25,7 @@ def as_record(chain: Chain) -> dict[str, Any]:
         "history": chain.history,
         "lone_strata": chain.lone_rule,
         "derived": chain.derived,
+        "unfinished": chain.unfinished,
         "plausible": chain.plausible,
         "answers": answers,
         "links": [{"kind": link.kind} | link.record() for link in chain.links],
@@ -57,6 +58,7 @@ def from_record(record: dict[str, Any]) -> Chain:
         history=record["history"],
         answers=answers,
         derived=record["derived"],
+        unfinished=record.get("unfinished", ()),
         plausible=record.get("plausible", {}),
         lone_rule=record["lone_strata"],
     )

@@ -70,6 +70,13 @@ class Imputation(ValuesLink):
     columns: list[Any]
     #: The terms of its model: columns, or tuples of crossed columns.
     using: list[Any]
+    #: In a cascade, how many earlier links have filled gaps of the column.
+    rule: int = field(default=0, kw_only=True)
+
+    @property
+    def made_column(self) -> Any:
+        """A later rule's values have a name of their own, until a derived link merges them in."""
+        return (self.imputed_column, self.rule) if self.rule else self.imputed_column
 
     @property
     def used_columns(self) -> list[Any]:

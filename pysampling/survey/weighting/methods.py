@@ -20,6 +20,7 @@ from . import nonresponse, plausible, trimming
 from .answers import with_answers
 from .calibration.calibrate import Options, calibrate
 from .imputation.amounts import AmountMethod
+from .imputation.cascade import Rest
 from .imputation.impute import impute
 from .quota import as_in_first_visit
 from .unit_sums import sum_within
@@ -152,6 +153,7 @@ class Weighting:
         allowed: Frame | Callable[[pd.DataFrame], Frame] | None = None,
         distance: Literal["response"] | Method = "response",
         bounds: Bounds | None = None,
+        rest: Rest = "error",
         rng: Rng = None,
     ) -> Sample:
         """Fill the gaps of an answer: of a category at random, or of an amount by ``method``.
@@ -179,6 +181,10 @@ class Weighting:
             makes them from the rows.
         distance, bounds
             As for :func:`~pysampling.imputation.impute_categorical`.
+        rest : {"error", "leave"}
+            With ``"leave"``, this is one rule of a cascade. It passes over the units that lack
+            ``using`` or ``by``, and the groups with too few respondents. The next ``impute`` of
+            ``y`` takes the gaps that are left. Each rule is fitted to true answers alone.
         rng : int, RRandom or numpy.random.Generator, optional
             The global stream by default.
 
@@ -186,6 +192,7 @@ class Weighting:
         -------
         Sample
             With ``y`` complete, and a column such as ``status_imputed`` that marks the gaps.
+            In a cascade, one such as ``sales_rule`` tells which rule has filled each.
 
         Examples
         --------
@@ -195,7 +202,8 @@ class Weighting:
         {'no': 0.5, 'yes': 0.5}
         """
         options = allowed, distance, bounds
-        return self._with(impute(self._chain, y, as_names(using), method, by, where, options, rng))
+        chain = impute(self._chain, y, as_names(using), method, by, where, options, rest, rng)
+        return self._with(chain)
 
     def calibrate(
         self,

@@ -60,6 +60,15 @@ def _with_gaps(sample, name):
     return sample.assign(**{name: lambda rows: rows[name].mask(rows[f"lacks_{name}"])})
 
 
+def _cascade(sample):
+    """The register lacks x for the men of the east."""
+    gaps = _with_gaps(sample, "y").assign(
+        known=lambda rows: rows.x.mask((rows.sex == "m") & (rows.group == "east"))
+    )
+    first = gaps.impute("y", "known", method="ratio", by="certain", rest="leave")
+    return first.impute("y", method="mean", by="group")
+
+
 def _answered(sample):
     reached = sample.rows
     return sample.with_answers(reached.loc[reached.answers, ["id"]].assign(visits=1))
@@ -86,6 +95,7 @@ STEPS = {
     "trimming": Step(lambda s: s.trim(upper=9000 if len(s) > 150 else 20_000, by="side", fixed="certain")),
     "y by a ratio": Step(lambda s: _with_gaps(s, "y").impute("y", "x", method="ratio", by="group")),
     "y by a regression": Step(lambda s: _with_gaps(s, "y").impute("y", ["x", "sex"], method="regression", by="certain")),
+    "y by a cascade": Step(_cascade),
     "z from y": Step(lambda s: _with_gaps(s, "z").impute("z", "y", method="ratio", by="certain")),
     "z by a ratio": Step(lambda s: _with_gaps(s, "z").impute("z", "x", method="ratio", by="certain")),
     "z computed": Step(lambda s: s.assign(z=lambda rows: rows.y * 0.7 + rows.x / 3)),

@@ -2,7 +2,7 @@
 
 import itertools
 
-_OF_Y = "y by a ratio", "y by a regression", "y from donors"
+_OF_Y = "y by a ratio", "y by a regression", "y by a cascade", "y from donors"
 _OF_Z = "z from y", "z by a ratio"
 REFUSED = {
     ("response groups", "response groups"): "has its answers already",
@@ -12,6 +12,7 @@ REFUSED = {
         for steps in (_OF_Y, _OF_Z, ["categories"])
         for pair in itertools.product(steps, repeat=2)
     },
+    ("y by a cascade", "y by a cascade"): "rests on 'known'",
     # A column that an imputation has used or filled cannot be replaced.
     **{("z from y", step): "rests on 'y'" for step in _OF_Y},
     **{(step, later): "rests on 'z'" for step in _OF_Z for later in ("z computed", "z summed")},

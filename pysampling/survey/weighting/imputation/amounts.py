@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -17,16 +17,16 @@ from ...._lazy import pd, sparse
 from ...._linear import whitener
 from ....errors import ApproximationWarning, InfeasibleError, InputError, warn
 from ...chain import Chain
-from ...columns import as_numbers, cells_of, complete_column
+from ...columns import as_numbers, complete_column
 from ...values.alternatives import as_floats, holds_amounts
 from .amounts_link import Fit, Predicting
-from .drawn_groups import shifts_by_labels
 from .hot_deck import HotDeck
 from .relations import model_of
 
 AmountMethod = Literal["mean", "ratio", "regression", "donor"]
 #: With fewer respondents than this, and more gaps, a group's variance is hardly known.
-_FEW = 5
+FEW = 5
+_OR_LEAVE = ", or pass rest='leave' and add a further rule"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +57,9 @@ class Gaps:
         if (is_short := (lacking > 0) & (observed < least)).any():
             raise InfeasibleError(
                 f"{self.name!r} has too few answers to show a variance{self._in(is_short)}: this "
-                f"method needs {np.max(least)}. Merge groups, or choose a simpler method"
+                f"method needs {np.max(least)}. Merge groups, choose a simpler method{_OR_LEAVE}"
             )
-        if (is_thin := (observed < _FEW) & (lacking > observed)).any():
+        if (is_thin := (observed < FEW) & (lacking > observed)).any():
             warn(
                 f"{self.name!r} has more gaps than its few answers{self._in(is_thin)}, so the "
                 "standard errors are unreliable: merge groups",
@@ -72,7 +72,7 @@ class Gaps:
         return f" in the groups {self.groups.labels[which][:10].tolist()} of by"
 
 
-def _predictors(gaps: Gaps, method: str, using: list[Any]) -> tuple[Floats, Floats]:
+def predictors_of(gaps: Gaps, method: str, using: list[Any]) -> tuple[Floats, Floats]:
     """The model's columns, and the variance of its errors up to a factor."""
     chain = gaps.chain
     ones = np.ones(gaps.rows.size)
@@ -86,6 +86,7 @@ def _predictors(gaps: Gaps, method: str, using: list[Any]) -> tuple[Floats, Floa
         raise InputError(
             f"using names {using[0]!r}, which is {x.min():g} for the id "
             f"{chain.name_of(gaps.rows[x.argmin()])!r}: a ratio needs 0 or more. Use 'regression'"
+            + _OR_LEAVE
         )
     return x[:, None], x
 
@@ -184,14 +185,34 @@ def _in_group_columns(gaps: Gaps, matrix: Floats) -> Any:
     return sparse.csr_matrix((matrix.ravel(), places), (len(gaps.column), len(gaps.groups) * width))
 
 
+def with_constant(x: Floats, method: str) -> Floats:
+    """The model's columns with a constant."""
+    return np.column_stack([np.ones(len(x)), x]) if method == "ratio" else x
+
+
+def is_covered(x: Floats, is_gap: Mask) -> bool:
+    """Whether the respondents of a group have whatever its gaps have."""
+    rank = whitener(x, ~is_gap * 1.0).shape[1]
+    return bool(rank >= max(whitener(x, np.ones(len(x))).shape[1], 1))
+
+
+def zeros_mislead(y: Floats, x: Floats, is_gap: Mask) -> bool:
+    """Whether respondents contradict a ratio's model, which gives a unit of size 0 the value 0."""
+    answers = y[(x == 0) & ~is_gap]
+    return np.count_nonzero(answers) > answers.size / 2
+
+
 def _require_covered(gaps: Gaps, x: Floats, members: Ints) -> None:
-    """The respondents must have whatever the gaps of their group have."""
-    observed = np.where(gaps.is_gap[members], 0.0, 1.0)
-    if whitener(x, observed).shape[1] < whitener(x, np.ones(members.size)).shape[1]:
-        row = gaps.rows[members[observed.argmin()]]
+    row = gaps.rows[members[gaps.is_gap[members].argmax()]]
+    if not x.any():
+        raise InfeasibleError(
+            f"using is 0 in the whole group of the id {gaps.chain.name_of(row)!r}, so "
+            f"{gaps.name!r} has no ratio to it: merge groups{_OR_LEAVE}"
+        )
+    if not is_covered(x, gaps.is_gap[members]):
         raise InfeasibleError(
             f"using has a level or a size among the gaps of {gaps.name!r} that no respondent has, "
-            f"in the group of the id {gaps.chain.name_of(row)!r}: merge levels or groups"
+            f"in the group of the id {gaps.chain.name_of(row)!r}: merge levels or groups{_OR_LEAVE}"
         )
 
 
@@ -211,8 +232,8 @@ def predicted(
     y[~is_gap] = as_numbers(
         chain, gaps.column.take(observed), observed, "y", "leave out method, or use 'donor'"
     )
-    x, scales = _predictors(gaps, method, using)
-    spanning = np.column_stack([np.ones(y.size), x]) if method == "ratio" else x
+    x, scales = predictors_of(gaps, method, using)
+    spanning = with_constant(x, method)
     members = gaps.groups.members()
     gaps.require_respondents([np.linalg.matrix_rank(spanning[rows]) + 1 for rows in members])
     places, is_answered = _imputed_predictors(gaps, followed, x)
@@ -231,6 +252,13 @@ def predicted(
                 transform = np.linalg.lstsq(x[rows], found.basis, rcond=None)[0]
                 for name, place in places.items():
                     directions[name][rows, : transform.shape[1]] = transform[place]
+    if method == "ratio" and (is_gap & (scales == 0)).any() and zeros_mislead(y, scales, is_gap):
+        warn(
+            f"{np.count_nonzero(is_gap & (scales == 0))} gaps of {gaps.name!r} get 0 because "
+            f"{using[0]!r} is 0, though most respondents for whom it is 0 have another value. Pass "
+            "rest='leave', and fill those gaps by a further rule",
+            ApproximationWarning,
+        )
     if (negative := is_gap & (fitted.predictions < 0)).any() and y.min() >= 0:
         warn(
             f"{np.count_nonzero(negative)} imputed values of {gaps.name!r} are negative, though no "
@@ -294,50 +322,3 @@ def donated(gaps: Gaps, terms: list[Any], columns: list[Any], rng: Rng) -> tuple
         answers=gaps.column,
     )
     return gaps.column.array.take(sources), link
-
-
-def require_using(method: str, using: list[Any]) -> None:
-    """Each method takes its own number of columns."""
-    if method in ("mean", "donor") and using:
-        raise InputError(f"method={method!r} has no use for using: name the groups in by")
-    if method == "ratio" and (len(using) != 1 or not np.isscalar(using[0])):
-        raise InputError("method='ratio' needs one column in using, to which y is proportional")
-    if method == "regression" and not using:
-        raise InputError("method='regression' needs the columns of using")
-
-
-def impute_amount(
-    chain: Chain,
-    column: pd.Series,
-    rows: Ints,
-    method: str,
-    using: list[Any],
-    by: list[Any],
-    columns: list[Any],
-    rng: Rng,
-) -> Chain:
-    """The chain with the gaps of ``columns[0]`` filled on ``rows``, and a link if it had any."""
-    name = columns[0]
-    gaps = Gaps(chain, name, column, rows, cells_of(chain, by, "by", rows))
-    inputs.warn_of_lookalikes(gaps.groups.labels, "by")
-    terms = [tuple(by), *using] if by else using
-    link: Predicting | HotDeck
-    if method == "donor":
-        filled, link = donated(gaps, terms, columns, rng)
-    else:
-        filled, link = predicted(
-            gaps, method, using, followed_predictors(chain, method, using, by), terms, columns
-        )
-    table = chain.table.copy(deep=False)
-    table[name] = filled
-    if link.is_imputed.any() and holds_amounts(table[name]):
-        link = replace(link, shifts=shifts_by_labels(chain, link, table[name], using, by))
-    table[f"{name}_imputed"] = link.is_imputed
-    note = f"imputation: {link.is_imputed.sum():,} of {rows.size:,} values of {name}, by {method}"
-    if using:
-        note += f" on {', '.join(map(str, using))}"
-    if by:
-        note += f", in {len(gaps.groups):,} groups of {', '.join(map(str, by))}"
-    if not link.is_imputed.any():
-        return replace(chain, table=table, history=(*chain.history, note))
-    return chain.then(link, note, table=table)

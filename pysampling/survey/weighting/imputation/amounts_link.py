@@ -59,12 +59,17 @@ class InGroups(Imputation):
             "observed": self.is_observed,
             "imputed": self.is_imputed,
             "shifts": self.shifts,
+            "rule": self.rule,
         }
 
     @staticmethod
     def _common(record: dict[str, Any], level: Level) -> list[Any]:
         flags = record["observed"], record["imputed"]
         return [record["columns"], record["using"], level.weights, record["groups"], *flags]
+
+    @staticmethod
+    def _optional(record: dict[str, Any]) -> dict[str, Any]:
+        return {"shifts": record.get("shifts", {}), "rule": record.get("rule", 0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,7 +229,7 @@ class Predicting(InGroups, Prediction):
     def from_record(cls, record: dict[str, Any], level: Level) -> Predicting:
         fitted = [record[key] for key in ("model", "values", "residuals", "influence", "squares")]
         fitted.append(Fit(**record["fit"]) if record.get("fit") else None)
-        return cls(*[*cls._common(record, level), *fitted], shifts=record.get("shifts", {}))
+        return cls(*[*cls._common(record, level), *fitted], **cls._optional(record))
 
 
 def require_spread(chain: Chain, names: list[Any], action: str) -> None:

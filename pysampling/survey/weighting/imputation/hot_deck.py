@@ -143,4 +143,4 @@ class HotDeck(InGroups, RandomImputation):
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> HotDeck:
         drawn: list[Any] = [record["donors"], as_column(record.get("answers"))]
-        return cls(*[*cls._common(record, level), *drawn], shifts=record.get("shifts", {}))
+        return cls(*[*cls._common(record, level), *drawn], **cls._optional(record))
