@@ -127,7 +127,7 @@ def differences(
             keys.append(key)
             found.append(_difference(pairs, degrees, estimate, figure.is_total, layout.level))
             if layout.quality:
-                found[-1] |= of_contrast([(estimate, pairs.later), (estimate, pairs.first)])
+                found[-1] |= of_contrast(figure, [(estimate, pairs.later), (estimate, pairs.first)])
         # The figure's own keys vary fastest.
         columns = {name: np.column_stack([c[name] for c in found]).ravel() for name in found[0]}
         rows, of_key = np.divmod(np.arange(pairs.group.size * len(keys)), len(keys))

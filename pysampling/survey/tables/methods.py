@@ -110,9 +110,9 @@ class Estimating:
         quality : bool or callable
             Add the degrees of freedom ``df``, the number of primary sampling units ``clusters``,
             the effective sample size ``effective_n``, the weighted share of the units with an
-            ``imputed`` value, and a ``flag``: ``"ok"``, ``"review"`` or ``"suppress"``, by the
-            rules of Parker and others (2017). A function takes the table, and returns your own
-            flag for each row.
+            ``imputed`` value, the largest unit's share of the weighted values ``dominance``, and a
+            ``flag``: ``"ok"``, ``"review"`` or ``"suppress"``, by the rules of Parker and others
+            (2017). A function takes the table, and returns your own flag for each row.
 
         Returns
         -------

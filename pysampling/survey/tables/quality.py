@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rcompat.arrays import Ints
+from rcompat.arrays import Floats, Ints
 
 from ..._lazy import pd
 from ...errors import InputError
@@ -17,11 +17,13 @@ from ..selection.given.replicates import given_replicates
 from .layout import Quality
 
 #: In the order of the table. Without ``quality`` it has none of them.
-COLUMNS = ["cases", "df", "clusters", "effective_n", "imputed"]
+COLUMNS = ["cases", "df", "clusters", "effective_n", "imputed", "dominance"]
 #: In a contrast, the smaller side's number of units. Only the default flag reads it.
 LEAST_N = "least_n"
 #: Kish's effective size, which only that flag reads too.
 _KISH = "kish"
+#: Where one firm held this share of a take-all total, intervals after nonresponse covered 84%.
+_DOMINANT = 0.25
 
 
 def _clusters(domains: Domains) -> Any:
@@ -33,7 +35,21 @@ def _clusters(domains: Domains) -> Any:
     return np.bincount(pairs % count, minlength=count)
 
 
-def with_quality(domains: Domains, places: Ints, columns: TableColumns) -> TableColumns:
+def _dominance(domains: Domains, figure: Figure | None) -> Floats:
+    """The largest unit's share of Σ abs(w y), in any column of amounts; or else of the weights."""
+    named = figure.number_columns.items() if figure else ()
+    amounts = [domains.numbers(name, argument) for argument, name in named if np.isscalar(name)]
+    shares = []
+    for values in amounts or [1.0]:
+        sizes, largest = np.abs(domains.weights * values), np.zeros(len(domains.groups))
+        np.maximum.at(largest, domains.codes, sizes)
+        shares.append(largest / domains.groups.totals(sizes).clip(min=1e-300))
+    return np.asarray(np.max(shares, axis=0))
+
+
+def with_quality(
+    domains: Domains, places: Ints, columns: TableColumns, figure: Figure | None = None
+) -> TableColumns:
     """The ``columns`` of figures in the domains at ``places``, and those of their quality."""
     with np.errstate(divide="ignore", invalid="ignore"):
         effective = np.asarray(columns["n"]) / columns.get("deff", np.nan)
@@ -44,25 +60,28 @@ def with_quality(domains: Domains, places: Ints, columns: TableColumns) -> Table
         "clusters": _clusters(domains)[places],
         "effective_n": np.where(is_exact, np.inf, effective),
         "imputed": (domains.totals(domains.is_imputed) / domains.sizes)[places],
+        "dominance": _dominance(domains, figure)[places],
     }
     return added | columns
 
 
-def of_contrast(sides: list[tuple[Estimate, Ints]]) -> TableColumns:
+def of_contrast(figure: Figure, sides: list[tuple[Estimate, Ints]]) -> TableColumns:
     """Those of the weaker side. Each has its estimate, and the position there of each of the
     table's domains, or -1."""
     found: dict[str, list[Any]] = {
-        name: [] for name in ("clusters", "effective_n", "imputed", "n", _KISH)
+        name: [] for name in ("clusters", "effective_n", "imputed", "dominance", "n", _KISH)
     }
     for estimate, places in sides:
         domains = estimate.domains
-        columns = with_quality(domains, np.arange(len(domains.groups)), estimate.table_columns())
+        every = np.arange(len(domains.groups))
+        columns = with_quality(domains, every, estimate.table_columns(), figure)
         for name, values in found.items():
             values.append(np.append(columns[name], 0)[places])
     return {
         "clusters": np.min(found["clusters"], axis=0),
         "effective_n": np.min(found["effective_n"], axis=0),
         "imputed": np.max(found["imputed"], axis=0),
+        "dominance": np.max(found["dominance"], axis=0),
         _KISH: np.min(found[_KISH], axis=0),
         LEAST_N: np.min(found["n"], axis=0),
     }
@@ -78,7 +97,7 @@ def _default_flags(table: pd.DataFrame, figure: Figure) -> Any:
         is_small |= table[_KISH] < 30
     width = table.upper - table.lower
     is_wide = ~(width <= (np.inf if is_contrast else 1.3 * table.estimate.abs()))
-    needs_review = table.df < 8
+    needs_review = (table.df < 8) | (figure.is_of_totals & (table.dominance >= _DOMINANT))
     if figure.is_share and not is_contrast:
         is_wide = (width >= 0.3) | (is_wide & ~(width <= 0.05))
         needs_review |= (table.cases == 0) | (table.cases == table.n)

@@ -137,6 +137,6 @@ def by_domain(scope: Subpopulation, wanted: Figures, layout: Layout) -> pd.DataF
         domains = figure.domains(part, {})
         for key, places, columns in figure.table_parts(domains, layout.level):
             if layout.quality:
-                columns = with_quality(domains, places, columns)
+                columns = with_quality(domains, places, columns, figure)
             table.add(figure.y, domains.index[places], key, columns)
     return table.frame(wanted.are_listed)

@@ -158,7 +158,7 @@ def change(
                 if all(estimate.linearised.is_of_indicator for estimate in estimates):
                     columns = _without_empty_limits(columns, placed)
                 if quality:
-                    columns |= of_contrast([*zip(estimates, domains.columns, strict=True)])
+                    columns |= of_contrast(figure, [*zip(estimates, domains.columns, strict=True)])
                 table.add(figure.y, domains.labels, key, columns)
         return table.frame(wanted.are_listed)
 

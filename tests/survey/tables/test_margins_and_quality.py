@@ -43,7 +43,7 @@ def test_each_margin_is_the_table_without_that_column(name):
         rows = np.all([is_all[column] != (column in by) for column in is_all], axis=0)
         found, expected = table[rows], TABLES[name](by, quality=True)
         pd.testing.assert_frame_equal(found.reset_index(drop=True), expected.reset_index(drop=True))
-    assert list(table)[-5:] == ["df", "clusters", "effective_n", "imputed", "flag"]
+    assert list(table)[-6:] == ["df", "clusters", "effective_n", "imputed", "dominance", "flag"]
     plain = TABLES[name](["region", "age"], margins=True)
     pd.testing.assert_frame_equal(plain, table[list(plain)])
 
