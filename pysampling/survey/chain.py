@@ -19,8 +19,10 @@ from .linearisation.estimator import Estimator
 from .linearisation.routes import Route, routes_of
 from .link import Level, Link
 from .stages.stage import Stage
+from .values.alternatives import as_floats
 from .values.derived import Derived
 from .values.roles import Imputation
+from .values.winsorized import removed_by_column
 
 Kind = TypeVar("Kind", bound=Link)
 
@@ -71,7 +73,7 @@ class Chain:
     answers: Answers | None = None
     #: What the user has chosen for lone strata.
     lone_rule: str | None = None
-    #: For each column that was computed from imputed ones, their names.
+    #: For each column that was winsorised or computed from such or imputed ones, the imputed ones.
     derived: dict[Any, list[Any]] = field(default_factory=dict)
     #: The columns whose last imputation has left the rest of their gaps to a further rule.
     unfinished: tuple[Any, ...] = ()
@@ -145,8 +147,13 @@ class Chain:
         names = dict.fromkeys(link.imputed_column for link in self.links)
         return [name for name in names if name is not None]
 
+    @property
+    def has_made_values(self) -> bool:
+        """Whether some column is imputed or winsorised, so that figures must follow its values."""
+        return bool(self.imputed or self.derived)
+
     def hangs_on_imputation(self, name: Any) -> bool:
-        """Whether a column is imputed, or was computed from one that is."""
+        """Whether a column is imputed or winsorised, or was computed from one that is."""
         return name in self.imputed or name in self.derived
 
     def columns_from(self, imputed: Iterable[Any]) -> list[Any]:
@@ -181,7 +188,7 @@ class Chain:
                 found[link.made_column] = link.gaps
             elif isinstance(link, Derived):
                 rows = np.zeros(level.weights.size, dtype=bool)
-                for source in link.sources:
+                for source in (source for source in link.sources if source in found):
                     slope = (link.slopes or {}).get(source)
                     rows |= found[source] if slope is None else abs(slope) @ found[source] > 0
                 found[link.column] = rows
@@ -212,6 +219,19 @@ class Chain:
     def without_imputations(self) -> Chain:
         """With the same weights, as if all values had been answered."""
         return replace(self, links=tuple(link for link in self.links if link.made_column is None))
+
+    @cached_property
+    def removed(self) -> dict[Any, Floats]:
+        """By column, what winsorising has taken from each row's value."""
+        return removed_by_column(self.links)
+
+    @cached_property
+    def unwinsorized(self) -> Chain:
+        """With the values as they were, for estimates alone: it has lost their variance."""
+        table = self.table.copy(deep=False)
+        for name, removed in self.removed.items():
+            table[name] = as_floats(table[name]) + removed
+        return replace(self.without_imputations, table=table, derived={})
 
     @cached_property
     def _shortened(self) -> dict[tuple[int, ...], Chain]:

@@ -201,6 +201,12 @@ class Variables:
         """As one dense matrix."""
         return dense(self.direct) + self.shared.matrix @ self.coefficients
 
+    def at(self, rows: Ints, columns: Ints) -> Floats:
+        """The entry of each of the ``rows`` in its one of the ``columns``."""
+        shared = self.shared.matrix.tocsr()[rows].tocoo()
+        products = shared.data * self.coefficients[shared.col, columns[shared.row]]
+        return np.ravel(self.direct[rows, columns]) + np.bincount(shared.row, products, rows.size)
+
     def take(self, which: Ints) -> Variables:
         """Some of the columns."""
         if np.array_equal(which, np.arange(self.direct.shape[1])):
@@ -279,6 +285,10 @@ class QuadraticForm:
         if self.fixed.shape[1] == 0:
             return roots
         return roots.less(self.fixed, roots.products_with(self.fixed))
+
+    def half_gradient(self, variables: Variables, rows: Ints, columns: Ints) -> Floats:
+        """Some entries of R' (I - B B') R z, as :meth:`Variables.at` takes them."""
+        return self.rooted(variables).summed(self.roots).at(rows, columns)
 
     def _directly(self, columns: Variables) -> Floats:
         """|(I - B B') R z|², with each column z formed in full."""

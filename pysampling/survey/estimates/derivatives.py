@@ -45,7 +45,7 @@ def by_values_of(
 ) -> ByValues:
     """For figures that tell, by column, a matrix of ``slopes`` or what other values would do."""
     chain = domains.chain
-    if not chain.imputed:
+    if not chain.has_made_values:
         return ByValues(routes_of(()), {}, {})
     # A slope suits a prediction, which moves a little, and not a draw, which moves far.
     drawn = {link.imputed_column for link in chain.of_kind(RandomImputation)}
@@ -108,7 +108,7 @@ def derivatives_of(domains: Domains, figure: Linearised, values: Floats) -> Deri
         entries = changes, (np.arange(places.size), domains.codes[places])
         return sparse.csr_matrix(entries, (places.size, len(domains.groups)))
 
-    slopes = (figure.slopes or {}) if domains.chain.imputed else {}
+    slopes = (figure.slopes or {}) if domains.chain.has_made_values else {}
     by_weights = domains.matrix(values)
     by_values = by_values_of(
         domains,

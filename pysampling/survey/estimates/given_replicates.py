@@ -15,8 +15,9 @@ from ..chain import Chain
 from ..jacobian import Changes
 from ..linearisation.imputed_values import ByValues, ChangedValues
 from ..linearisation.routes import Route, Routes
-from ..selection.given.replicates import passed_on, replicates_before
+from ..selection.given.replicates import counts_before, passed_on, replicates_before
 from ..values.roles import Prediction
+from ..values.winsorized import Winsorizing
 
 _KNOWN: weakref.WeakKeyDictionary[Chain, dict[Any, Replicated]] = weakref.WeakKeyDictionary()
 
@@ -103,6 +104,10 @@ def _replicated(chain: Chain, routes: Routes) -> Replicated:
             moved -= plain
         else:
             drawn_on[k] = changes
+    counts = {}
+    for k in map(chain.links.index, chain.of_kind(Winsorizing)):
+        refitted_on[k], counts[k] = replicates_before(chain, k), counts_before(chain, k)
     imputed_values = chain.estimator.imputed_values
     drawn = imputed_values.forward(routes, drawn_on, {})
-    return Replicated(chain.weights, replicates, imputed_values.refitted(refitted_on), moved, drawn)
+    refitted = imputed_values.refitted(refitted_on, counts)
+    return Replicated(chain.weights, replicates, refitted, moved, drawn)

@@ -59,7 +59,7 @@ class Subpopulation:
             raise InputError("where is true for no unit in scope, so there is nothing to estimate")
         if np.isscalar(where):
             self.conditions = [where]
-        elif callable(where) and self.chain.imputed:
+        elif callable(where) and self.chain.has_made_values:
             candidates = [*filter(self.chain.hangs_on_imputation, self.chain.table)]
             self.conditions = columns_used(where, rows_of(self.chain), candidates)
 
@@ -132,7 +132,7 @@ class Subpopulation:
             domains = Domains(self.chain, self.by, rows)
         else:
             domains = self._complete = self._complete or Domains(self.chain, self.by, rows)
-        if not self.chain.imputed:
+        if not self.chain.has_made_values:
             return domains
         crossed = [*labels, *between, *self.by]
         subset = self.rows if self._has_condition else None

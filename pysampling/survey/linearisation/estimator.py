@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -208,8 +208,9 @@ class Estimator:
                 number = self.stage_of(position)
                 form, residuals, errors = variance.form, derivative.by_count, None
                 if position in refitted:
-                    by_weights, form, residuals, errors = refitted[position]
-                    derivative = derivative.each(partial(Variables.plus, other=by_weights))
+                    step = refitted[position]
+                    form, residuals, errors = step.form, step.residuals, step.errors
+                    derivative = step.added_to(derivative)
                 elif position > 0:  # nothing stands before the first link
                     derivative, residuals = jacobian.backward(derivative)
                 if form is not None and number in stages:
@@ -217,6 +218,25 @@ class Estimator:
                     on_rows = position if variance.by_row else None
                     link = self.links[position]
                     yield Term(form, residuals, factors, on_rows, link, errors, sums=sums)
+
+    def conditional_biases(self, terms: Iterable[Term], rows: Ints, columns: Ints) -> Floats:
+        """For some of the last ``rows``, the bias that its figure among ``columns`` has, given that
+        the row is in the sample (Beaumont, Haziza and Ruiz-Gazen 2013).
+
+        A variance estimator is Σ z B over the weighted values z, with just these B. They are
+        (w - 1) y under Poisson sampling, and that of a residual in strata or after calibration.
+        """
+        biases = np.zeros(rows.size)
+        for term in terms:
+            if term.position is not None:
+                places = self._ancestors[term.position][rows]
+                weights = self.levels[term.position].weights[places]
+                slopes = term.form.half_gradient(term.figures, places, columns)
+                factors = (
+                    term.factors if np.ndim(term.factors) == 0 else np.take(term.factors, columns)
+                )
+                biases += np.nan_to_num(factors) * slopes / np.where(weights, weights, np.inf)
+        return biases
 
     def forms(self, routes: Routes) -> list[QuadraticForm | None]:
         """That of each link, for a figure that takes these routes."""

@@ -24,6 +24,7 @@ from ..link import Level, Link, Variance
 from ..values.alternatives import Alternatives, Draws
 from ..values.derived import Derived
 from ..values.roles import Imputation, ModelErrors, Prediction, RandomImputation, ValuesLink
+from ..values.winsorized import Winsorizing
 from .model_errors import Component, components_of, unrelated_pairs
 from .routes import Route, Routes
 
@@ -48,6 +49,14 @@ class Refitted(NamedTuple):
     residuals: Variables
     #: The errors that the form's roots hold, if it is that of a model.
     errors: ModelErrors | None = None
+    #: Whether it adds to the derivative by the weights' sizes alone, and not to that by count.
+    is_by_size: bool = False
+
+    def added_to(self, derivative: Derivative) -> Derivative:
+        """The derivative by the weights before its link, from that by those after it."""
+        if self.is_by_size:
+            return derivative._replace(by_size=derivative.by_size.plus(self.by_weights))
+        return derivative.each(lambda values: values.plus(self.by_weights))
 
 
 class ChangedValues(NamedTuple):
@@ -256,6 +265,8 @@ class ImputedValues:
                 _add(slopes, source, onward.of(slope, sums))
             for source, onward in jacobian.by_draws.items():
                 _add(effects, source, onward.of(slope, sums))
+            if jacobian.by_size is not None:
+                found[k] = Refitted(slope.scaled(jacobian.by_size), None, slope, is_by_size=True)
             if jacobian.by_weights is not None and jacobian.by_errors is not None:
                 by_weights[k] = jacobian.by_weights.of(slope, sums)
                 by_errors[k] = jacobian.by_errors.of(slope, sums)
@@ -316,8 +327,11 @@ class ImputedValues:
         moved = jacobian.forward(Changes(weights, None), noise, keeps_apart=False)
         return (moved.of_count - weights) * inverses[:, None]
 
-    def refitted(self, replicates: dict[int, Floats]) -> dict[Any, Floats]:
-        """By column, its changes when each prediction is fitted anew to its ``replicates``."""
+    def refitted(
+        self, replicates: dict[int, Floats], counts: dict[int, Floats]
+    ) -> dict[Any, Floats]:
+        """By column, its changes when each prediction is fitted anew to its ``replicates``, and
+        each winsorising done again. That needs how often they have each row, the ``counts``."""
         values: dict[Any, Floats] = {}
         for k in self._positions:
             link = self.links[k]
@@ -325,6 +339,9 @@ class ImputedValues:
                 values = {name: changes[link.parent_rows] for name, changes in values.items()}
             if isinstance(link, Prediction):
                 values[link.made_column] = link.refitted(replicates[k], values)
+            elif isinstance(link, Winsorizing):
+                sources = values.get(link.column, 0.0)
+                values[link.column] = link.refitted(replicates[k], counts[k], sources)
             elif isinstance(link, Derived):
                 slopes = link.slopes or {}
                 parts = [slopes[name] @ values[name] for name in slopes if name in values]

@@ -24,14 +24,14 @@ from ..weighting.plausible import count_of, takes_plausible_values, version_of
 from .difference import with_t_test
 from .layout import Layout
 from .quality import LEAST_N, finished
+from .removed import takes_winsorized, widened, with_removed
 
 _COUNTS = "n", "n_before", "n_after", "cases", LEAST_N
 _LIMITS = "lower", "upper"
 
 
-def _is_pooled(chain: Chain, figures: list[Figure], others: list[Any]) -> bool:
-    if not chain.plausible:
-        return False
+def _taken_by(figures: list[Figure], others: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The columns that a table names, and its functions of the rows."""
     named = [name for entry in others for name in as_names(entry)]
     for figure in figures:
         named += [*figure.number_columns.values(), *figure.label_columns.values()]
@@ -41,7 +41,11 @@ def _is_pooled(chain: Chain, figures: list[Figure], others: list[Any]) -> bool:
             functions.append(
                 partial(lambda call, rows: call(rows, rows.weight.to_numpy()), figure.y)
             )
-    return takes_plausible_values(chain, [*filter(np.isscalar, named)], functions)
+    return [*filter(np.isscalar, named)], functions
+
+
+def _is_pooled(chain: Chain, figures: list[Figure], others: list[Any]) -> bool:
+    return bool(chain.plausible) and takes_plausible_values(chain, *_taken_by(figures, others))
 
 
 def pooled_degrees(within: Any, between: Any, complete: Any, count: int) -> Any:
@@ -120,13 +124,20 @@ def published(
     layout: Layout,
     between_of: Callable[..., Floats] = _between_estimates,
     shown: Sequence[str] = (),
+    estimates_of: Callable[..., pd.DataFrame] | None = None,
 ) -> pd.DataFrame:
     """The table of some ``chains`` as the user gets it, pooled over any plausible values.
 
     ``between_of`` gives the variance between those from the tables' stacked columns. The quality
-    columns that are ``shown`` stay in any case.
+    columns that are ``shown`` stay in any case. ``estimates_of`` is a quicker ``table_of`` for
+    where only the estimates count.
     """
-    tables = [table_of(*versions) for versions in versions_of(chains, figures, others)]
-    if len(tables) > 1:
-        tables = [_pooled(tables, figures[0], layout.level, between_of)]
-    return finished(tables[0], figures[0], layout.quality, shown)
+    tables = []
+    for versions in versions_of(chains, figures, others):
+        tables.append(table_of(*versions))
+        if any(takes_winsorized(chain, *_taken_by(figures, others)) for chain in versions):
+            tables[-1] = with_removed(tables[-1], estimates_of or table_of, versions)
+    table = _pooled(tables, figures[0], layout.level, between_of) if tables[1:] else tables[0]
+    if "removed" in table:
+        table = widened(table, figures[0].is_share)
+    return finished(table, figures[0], layout.quality, shown)

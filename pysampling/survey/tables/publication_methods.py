@@ -1,4 +1,4 @@
-"""The methods of a sample for cross tables, their test, inequality and poverty."""
+"""A sample's methods for cross tables, their test, influential units, inequality and poverty."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from ...typing import Column, Columns, Number
 from ..chain import Chain
 from ..conditions import Condition
 from ..estimates.subpopulation import Missing, Subpopulation
-from ..figures import Count, Gini, PovertyRate, Proportion, QuintileRatio
+from ..figures import Count, Figure, Gini, PovertyRate, Proportion, QuintileRatio, Total
 from .chi_square import chi_square
 from .crosstab import Normalize, crosstab
+from .influence import Ranking, influential_units
 from .layout import Layout, Quality
 from .methods import Estimating
 from .pooling import published, versions_of
@@ -131,6 +132,57 @@ class Publishing(Estimating):
         """
         versions = versions_of([self._chain], [], [by, where, index, columns])
         return chi_square([chain for (chain,) in versions], index, columns, by, where, missing)
+
+    def influential(
+        self,
+        y: Column | Figure,
+        by: Columns | None = None,
+        *,
+        n: int = 10,
+        rank: Ranking = "bias",
+        where: Condition | None = None,
+        missing: Missing = "error",
+    ) -> pd.DataFrame:
+        """List the units that move a figure most, to check their answers or to winsorise them.
+
+        Parameters
+        ----------
+        y : str or Figure
+            The column of a total, or any figure with one value in each domain.
+        by, where, missing
+            As for :meth:`total`. Each domain gets a list of its own.
+        n : int
+            The number of units in each list.
+        rank : {"bias", "effect"}
+            The column whose size orders them. A take-all unit has no bias, however large it is.
+
+        Returns
+        -------
+        DataFrame
+            By domain and id: the unit's values, its ``weight``, the ``effect`` that the figure
+            would lose without it, that effect's ``share`` of the figure, and its conditional
+            ``bias``, by which the figure is off on average in samples that hold the unit.
+
+        Notes
+        -----
+        The effect is w u, with the figure's derivative u by the unit's weight: for a total, w y.
+        The conditional bias is (w - 1) u under Poisson sampling. In strata, and after calibration,
+        it takes the residual of u. In a cluster sample it holds that of the unit's whole cluster.
+
+        References
+        ----------
+        Beaumont, Haziza and Ruiz-Gazen (2013).
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"sales": [900, 4, 6, 90]}, [1, 0.1, 0.1, 0.1])
+        >>> sample.influential("sales", n=1)
+           sales  weight  effect     share   bias
+        3     90    10.0   900.0  0.473684  765.0
+        """
+        figure = y if isinstance(y, Figure) else Total(y)
+        return influential_units(Subpopulation(self._chain, by, where, missing), figure, n, rank)
 
     def gini(
         self,

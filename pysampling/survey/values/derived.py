@@ -38,9 +38,11 @@ class Derived(ValuesLink, FixedLink):
 
     @cached_property
     def values_jacobian(self) -> ValuesJacobian | None:
-        if self.slopes is None:
-            return None
-        return ValuesJacobian({name: Map(slope.T.tocsr()) for name, slope in self.slopes.items()})
+        return None if self.slopes is None else self._through_slopes()
+
+    def _through_slopes(self) -> ValuesJacobian:
+        slopes = self.slopes or {}
+        return ValuesJacobian({name: Map(slope.T.tocsr()) for name, slope in slopes.items()})
 
     def jacobian(self, stage: int) -> Jacobian:
         return Jacobian(Map())

@@ -31,6 +31,8 @@ class ValuesJacobian:
     reader: Any = None
     #: By randomly imputed column that forms its groups, to the effect of each gap's draw.
     by_draws: dict[Any, Map] = field(default_factory=dict)
+    #: Each value's derivative by the size of its own weight, if it hangs on that.
+    by_size: Floats | None = None
 
 
 class ModelErrors(NamedTuple):

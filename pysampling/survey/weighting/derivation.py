@@ -67,6 +67,13 @@ def _link_of(
     if curved or any(np.ptp(slope) > 1e-6 * np.abs(slope).max() for slope in slopes.values()):
         warn_of_unknown_relations(chain, [], [c for c in used if c not in RESERVED], [], None)
     for source in curved:
+        if source in chain.removed:
+            warn(
+                f"{name!r} is not linear in {source!r}, whose winsorised values suit totals alone. "
+                "Its figures are biased, and their intervals do not allow for that: compute it "
+                "before you winsorize",
+                ApproximationWarning,
+            )
         warn_of_lost_spread(chain, source)
     for prediction in chain.of_kind(Prediction):
         if prediction.imputed_column in chain.with_origins(curved):
@@ -97,6 +104,17 @@ def _warn_of_gaps(
                 f".where(rows[{source!r}].notna())",
                 InputWarning,
             )
+
+
+def _warn_of_plain_values(chain: Chain, name: Any) -> None:
+    lost = [f"the variance of the imputed columns {chain.imputed}"] * bool(chain.imputed)
+    lost += [f"the bias of the winsorised columns {[*chain.removed]}"] * bool(chain.removed)
+    if lost:
+        warn(
+            f"{name!r} was given as values, so its figures cannot keep {' or '.join(lost)}. If it "
+            "was computed from them, pass a function that takes them from its rows",
+            ApproximationWarning,
+        )
 
 
 def require_free(chain: Chain, name: Any) -> None:
@@ -132,19 +150,13 @@ def assign(chain: Chain, name: Any, value: Any) -> Chain:
     rows = rows_of(chain)
     values = values_on_rows(value, rows, name)
     link = Derived(name, [], {})
-    used = columns_used(value, rows, list(rows)) if callable(value) and chain.imputed else []
+    is_followed = callable(value) and chain.has_made_values
+    used = columns_used(value, rows, list(rows)) if is_followed else []
     if callable(value):
         _warn_of_gaps(chain, name, value, rows, values)
     if any(chain.hangs_on_imputation(column) for column in used):
         link = _link_of(chain, name, value, rows, values, used)
     # A function that takes nothing from its rows has its values from elsewhere.
-    elif (
-        chain.imputed and not used and (values.nunique() > 1 if callable(value) else np.ndim(value))
-    ):
-        warn(
-            f"{name!r} was given as values, so its figures cannot keep the variance of the imputed "
-            f"columns {chain.imputed}. If it was computed from them, pass a function that "
-            "takes them from its rows",
-            ApproximationWarning,
-        )
+    elif not used and (values.nunique() > 1 if callable(value) else np.ndim(value)):
+        _warn_of_plain_values(chain, name)
     return with_values(chain, values, link)

@@ -24,6 +24,7 @@ from .imputation.cascade import Rest
 from .imputation.impute import impute
 from .quota import as_in_first_visit
 from .unit_sums import sum_within
+from .winsorizing import winsorize
 
 if TYPE_CHECKING:
     from ..sample import Sample
@@ -313,6 +314,61 @@ class Weighting:
         [6.0, 8.0, 12.0]
         """
         return self._with(trimming.trim(self._chain, lower, upper, as_names(by), fixed))
+
+    def winsorize(
+        self,
+        y: Column,
+        cutoff: ByLabel | None = None,
+        *,
+        using: Column | None = None,
+        by: Columns | None = None,
+    ) -> Sample:
+        """Lower the influential values of a column: one-sided winsorisation of type II.
+
+        It trades a small bias for a smaller variance. Call it after weighting and imputation.
+
+        Parameters
+        ----------
+        y : str
+            The column. Gaps stay gaps.
+        cutoff : float or mapping, optional
+            The cutoff on weight × value, or that of each group of ``by``. By default it is found
+            from the units' conditional biases.
+        using : str, optional
+            Without ``cutoff``, a size to which ``y`` is proportional. A value is then influential
+            by its residual from that ratio, and only the residual is cut.
+        by : str or list of str, optional
+            The columns of groups, each with a cutoff of its own. Their biases add up in a total
+            over the groups, so name those whose own totals matter most.
+
+        Returns
+        -------
+        Sample
+            With the lowered values, and a column such as ``sales_winsorized`` that marks them.
+            Tables from ``y`` gain the column ``removed``, which winsorising has taken from the
+            estimate. Their intervals reach that much further, and ``p`` allows for it too.
+
+        Notes
+        -----
+        Where w y exceeds the cutoff K, the unit counts with y + (w - 1) K / w. So a unit of weight
+        1 never changes. A unit's conditional bias B is the bias of the total, given that it is in
+        the sample: (w - 1) y under Poisson sampling, and that of its residual in strata or after
+        calibration. The default cutoff lowers the total by (min B + max B) / 2, if that is
+        positive. Standard errors take the cutoff as known.
+
+        References
+        ----------
+        Dalén (1987); Tambay (1988); Beaumont, Haziza and Ruiz-Gazen (2013); Favre-Martinoz, Haziza
+        and Beaumont (2015).
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> sample = Sample.from_rows({"sales": [900, 4, 6, 100]}, [1, 0.1, 0.1, 0.1])
+        >>> sample.winsorize("sales", 200).rows.sales.tolist()
+        [900.0, 4.0, 6.0, 28.0]
+        """
+        return self._with(winsorize(self._chain, y, cutoff, using, as_names(by)))
 
     def assign(self, **columns: Any) -> Sample:
         """Add columns, or replace answers.

@@ -126,7 +126,7 @@ def _trimmed_in(groups: list[_Group], weights: Floats, counts: Floats) -> Floats
     return trimmed
 
 
-def _bounds(value: Any, name: str, cells: inputs.Groups, default: float) -> Floats:
+def bounds_by_group(value: Any, name: str, cells: inputs.Groups, default: float) -> Floats:
     """One for each group. A label may have None or infinity for no bound."""
     if value is None or inputs.is_one_number(value):
         return np.full(len(cells), default if value is None else inputs.as_number(value, name, 0))
@@ -166,7 +166,8 @@ def trim(chain: Chain, lower: Any, upper: Any, by: list[Any], fixed: Any) -> Cha
     require_spread(chain, by, "trim by it")
     cells = cells_of(chain, by, "by", rows)
     inputs.warn_of_lookalikes(cells.labels, "by")
-    low, high = _bounds(lower, "lower", cells, -math.inf), _bounds(upper, "upper", cells, math.inf)
+    low = bounds_by_group(lower, "lower", cells, -math.inf)
+    high = bounds_by_group(upper, "upper", cells, math.inf)
     codes, moves = np.zeros(size, dtype=np.int64), chain.is_active.copy()
     codes[rows] = cells.codes
     if fixed is not None:

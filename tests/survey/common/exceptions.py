@@ -13,6 +13,8 @@ REFUSED = {
         for pair in itertools.product(steps, repeat=2)
     },
     ("y by a cascade", "y by a cascade"): "rests on 'known'",
+    ("winsorizing", "winsorizing"): "once",
+    **{("winsorizing", step): "holds winsorised values" for step in (*_OF_Y, "z from y")},
     # A column that an imputation has used or filled cannot be replaced.
     **{("z from y", step): "rests on 'y'" for step in _OF_Y},
     **{(step, later): "rests on 'z'" for step in _OF_Z for later in ("z computed", "z summed")},

@@ -68,6 +68,11 @@ class _OfReplicates(QuadraticForm):
         roots = self._rooted(columns)
         return np.asarray(roots @ roots.T)
 
+    def half_gradient(self, variables: Variables, rows: Ints, columns: Ints) -> Floats:
+        changes = (self.link.changes(variables) * self.link.scales)[columns]
+        moves = self.link.replicates[rows] - self.link.factors[rows, None]
+        return np.asarray(np.einsum("kr,kr->k", moves, changes))
+
     def perturbations(self, noise: Floats) -> Floats:
         noise = np.sqrt(self.link.scales)[:, None] * noise
         return self.link.replicates @ noise - np.outer(self.link.factors, noise.sum(axis=0))
@@ -195,6 +200,16 @@ def replicates_before(chain: Chain, end: int) -> Floats:
         return replicates
     changes = passed_on(chain, later, replicates - chain.levels[start].weights[:, None])
     return changes + chain.levels[end - 1].weights[:, None]
+
+
+def counts_before(chain: Chain, end: int) -> Floats:
+    """How often each given replicate has each of the rows before the link ``end``."""
+    given = given_replicates(chain)
+    assert given is not None
+    rows = np.arange(given.factors.size)
+    for link in chain.links[chain.links.index(given) + 1 : end]:
+        rows = rows if link.parent_rows is None else rows[link.parent_rows]
+    return given.counts(rows)
 
 
 def linearised_steps(chain: Chain) -> list[Link]:

@@ -232,8 +232,18 @@ class Predicting(InGroups, Prediction):
         return cls(*[*cls._common(record, level), *fitted], **cls._optional(record))
 
 
+def require_whole(chain: Chain, names: list[Any], action: str) -> None:
+    """A later link cannot follow what winsorising has removed."""
+    for name in (name for name in names if name in chain.removed):
+        raise InputError(
+            f"{name!r} holds winsorised values, whose bias would be lost if you {action}: call "
+            "winsorize after that step"
+        )
+
+
 def require_spread(chain: Chain, names: list[Any], action: str) -> None:
-    """A later link cannot follow the variance of predictions that it takes as known."""
+    """Nor can it follow the variance of predictions that it takes as known."""
+    require_whole(chain, names, action)
     for link in chain.of_kind(Predicting):
         if link.imputed_column in chain.with_origins(names):
             raise InputError(

@@ -19,7 +19,7 @@ from ...conditions import known_condition
 from ...rows import rows_of
 from ...user_functions import columns_used
 from . import amounts, cascade, rules
-from .amounts_link import require_spread
+from .amounts_link import require_spread, require_whole
 from .categories import impute_categories
 from .relations import columns_in
 
@@ -82,6 +82,7 @@ def impute(
         raise InputError(f"y must name one column that is not among using or by, not {y!r:.60}")
     leaves_rest = inputs.as_choice(rest, "rest", get_args(cascade.Rest)) == "leave"
     cascade.require_open(chain, y, leaves_rest)
+    require_whole(chain, [y, *used], "impute it or from it")
     followed = amounts.followed_predictors(chain, method, using, groups)
     others = [name for name in used if name not in followed]
     require_spread(chain, others, "impute from it other than by a ratio or a regression on itself")

@@ -114,7 +114,7 @@ def warn_of_lost_spread(chain: Chain, name: Any) -> None:
     origins = chain.derived.get(name, ())
     for link in chain.of_kind(RandomImputation) if origins else ():
         origin = link.imputed_column
-        if origin not in origins or origin not in chain.table:
+        if origin not in origins or origin == name or origin not in chain.table:
             continue
         ancestors, rows = chain.estimator.ancestors(link), _complete_rows(chain, link, [name])
         pairs = chain.table[[origin, name]].iloc[rows].set_axis(link.cells[ancestors[rows]])
