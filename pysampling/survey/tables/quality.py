@@ -40,7 +40,7 @@ def _dominance(domains: Domains, figure: Figure | None) -> Floats:
     named = figure.number_columns.items() if figure else ()
     amounts = [domains.numbers(name, argument) for argument, name in named if np.isscalar(name)]
     shares = []
-    for values in amounts or [1.0]:
+    for values in amounts or [np.ones(domains.rows.size)]:
         sizes, largest = np.abs(domains.weights * values), np.zeros(len(domains.groups))
         np.maximum.at(largest, domains.codes, sizes)
         shares.append(largest / domains.groups.totals(sizes).clip(min=1e-300))

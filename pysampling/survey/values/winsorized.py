@@ -46,8 +46,8 @@ class Winsorizing(Derived):
         is_cut = removed_from(excesses, weights, cutoffs) > 0
         slopes = np.divide(1, weights, out=np.ones(weights.size), where=is_cut)
         by_source = {name: sparse.diags(slopes, format="csr")} if is_source else {}
-        arrays = {"before": weights, "excesses": excesses, "cutoffs": cutoffs}
-        return cls(name, [*by_source], by_source, columns=[name], **arrays)
+        sources = [*by_source]
+        return cls(name, sources, by_source, before=weights, excesses=excesses, cutoffs=cutoffs)
 
     @cached_property
     def removed(self) -> Floats:

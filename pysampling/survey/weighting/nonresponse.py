@@ -65,7 +65,7 @@ def _warn_of_unknown_scope(chain: Chain, is_fixed: Mask) -> None:
     answers = chain.answers
     assert answers is not None and answers.scope_known is not None
     weights = chain.weights * is_fixed
-    known, unknown = weights @ answers.scope_known, weights @ ~answers.scope_known
+    known, unknown = float(weights @ answers.scope_known), float(weights @ ~answers.scope_known)
     outside = unknown * (weights @ ~answers.eligible) / known if known else 0
     if outside > max(_SLIGHT * (known + unknown), 1):
         warn(

@@ -26,7 +26,7 @@ def _require_winsorizable(chain: Chain, y: Any, cutoff: Any, using: Any, by: lis
     chain.require_ready("winsorize")
     if not np.isscalar(y) or y in [using, *by]:
         raise InputError(f"y must name one column that is not among using or by, not {y!r:.60}")
-    if y in chain.removed or f"{y}_winsorized" in chain.table:
+    if y in chain.removed or f"{y!s}_winsorized" in chain.table:
         raise InputError(
             f"{y!r} is winsorised already, or comes from such a column: winsorize it once"
         )

@@ -146,3 +146,21 @@ def test_bad_input(options, message):
 def test_normalised_weights_are_refused():
     with pytest.raises(InputError, match="normalised"):
         Sample.from_weights({"y": [1, 2, 30], "w": [0.5, 1, 1.5]}, "w").winsorize("y")
+
+
+def test_the_standard_error_follows_what_a_calibration_does_to_cut_values():
+    """The judge is the exact derivative, from replicates that count a row slightly more often."""
+    rows = ROWS[4:].assign(w=lambda rows: 1 / rows.p)
+    step, total = 1e-6, {"staff": rows.w @ rows.staff}
+    replicates = rows.w.to_numpy()[:, None] * (1 + step * (np.eye(100) - 0.01))
+    found, expected = (
+        sample.calibrate(total).winsorize("sales", 200).total("sales").se.item()
+        for sample in (
+            Sample.from_weights(rows, "w"),
+            Sample.from_replicates(rows, "w", replicates, 100 / 99 / step**2),
+        )
+    )
+    assert found == pytest.approx(expected, rel=0.01)
+    calibrated = Sample.from_weights(rows, "w").calibrate(total)
+    as_known = calibrated.assign(sales=calibrated.winsorize("sales", 200).rows.sales)
+    assert as_known.total("sales").se.item() != pytest.approx(expected, rel=0.1)

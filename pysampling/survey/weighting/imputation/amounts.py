@@ -192,7 +192,7 @@ def with_constant(x: Floats, method: str) -> Floats:
 
 def is_covered(x: Floats, is_gap: Mask) -> bool:
     """Whether the respondents of a group have whatever its gaps have."""
-    rank = whitener(x, ~is_gap * 1.0).shape[1]
+    rank = whitener(x, np.where(is_gap, 0.0, 1.0)).shape[1]
     return bool(rank >= max(whitener(x, np.ones(len(x))).shape[1], 1))
 
 

@@ -59,8 +59,8 @@ def _servable(gaps: Gaps, method: str, using: list[Any]) -> Ints:
     spanning = with_constant(x, method)
     is_served = np.zeros(gaps.rows.size, dtype=bool)
     for rows in gaps.groups.members():
-        lacking = np.count_nonzero(gaps.is_gap[rows])
-        least = max(np.linalg.matrix_rank(spanning[rows]) + 1, min(lacking, FEW))
+        lacking = int(np.count_nonzero(gaps.is_gap[rows]))
+        least = max(int(np.linalg.matrix_rank(spanning[rows])) + 1, min(lacking, FEW))
         is_served[rows] = rows.size - lacking >= least and is_covered(x[rows], gaps.is_gap[rows])
     return gaps.rows[is_served]
 
