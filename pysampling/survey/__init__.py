@@ -9,12 +9,14 @@ from .shortcuts.estimate import estimate
 from .shortcuts.probabilities import probabilities
 from .shortcuts.select import select
 from .storage.export import Export
-from .waves.tables import change
+from .waves.change import change
+from .waves.waves import Waves
 
 __all__ = [
     "Export",
     "Replicates",
     "Sample",
+    "Waves",
     "change",
     "draw",
     "draw_points",

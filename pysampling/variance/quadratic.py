@@ -201,6 +201,11 @@ class Variables:
         """As one dense matrix."""
         return dense(self.direct) + self.shared.matrix @ self.coefficients
 
+    def as_sparse(self) -> Any:
+        """As one sparse matrix, for where most coefficients are 0."""
+        shared = self.shared.matrix @ sparse.csr_matrix(self.coefficients)
+        return sparse.csr_matrix(self.direct) + shared
+
     def at(self, rows: Ints, columns: Ints) -> Floats:
         """The entry of each of the ``rows`` in its one of the ``columns``."""
         shared = self.shared.matrix.tocsr()[rows].tocoo()
@@ -224,17 +229,25 @@ class Variables:
             return found
         return found.less(sparse.csr_matrix(self.direct[:, own:]), -matrix[own:].toarray())
 
-    def inner(self, other: Variables) -> Floats:
-        """The inner product of each column with the same column of ``other``."""
-        products = sparse.csr_matrix(self.direct).multiply(other.direct)
-        sums = np.asarray(products.sum(axis=0)).ravel()
-        if self.coefficients.size:
-            with_shared = other.products_with(self.shared.matrix)
-            sums = sums + np.einsum("qd,qd->d", self.coefficients, with_shared)
-        if other.coefficients.size:
-            with_direct = dense(other.shared.matrix.T @ self.direct)
-            sums = sums + np.einsum("qd,qd->d", other.coefficients, with_direct)
-        return sums
+    @cached_property
+    def _factors(self) -> tuple[Any, Any]:
+        """Sparse A and C whose product these columns are."""
+        matrix = sparse.hstack([sparse.csr_matrix(self.direct), self.shared.matrix], format="csr")
+        identity = sparse.eye(self.direct.shape[1], format="csr")
+        return matrix, sparse.vstack([identity, sparse.csr_matrix(self.coefficients)], format="csr")
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self._factors[0].T.tocsr()
+
+    def inner(self, other: Variables, between: Any = None) -> Floats:
+        """u' M v for each column u and the same column v of ``other``, with the sparse matrix M
+        ``between``, by default the identity."""
+        matrix, coefficients = other._factors
+        products = self._transposed @ (matrix if between is None else between @ matrix)
+        if coefficients.nnz * _FILL > np.prod(coefficients.shape):
+            coefficients = coefficients.toarray()
+        return np.ravel(self._factors[1].multiply(products @ coefficients).sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,7 @@ from ...variance.quadratic import Combinations, QuadraticForm, Shared, Variables
 from ..jacobian import Changes, Derivative, Jacobian
 from ..link import Level, Link, RemainingVariance, Variance
 from ..stages.stage_variance import StageVariance
-from ..values.roles import ModelErrors
-from .imputed_values import ByValues, ChangedValues, ImputedValues
+from .imputed_values import ByValues, ChangedValues, ImputedValues, OfModel
 from .routes import Route, Routes, routes_of
 
 
@@ -31,8 +30,8 @@ class Term:
     #: The position of its link, if the columns have the rows of that link's level.
     position: int | None
     link: Link
-    #: For an imputation's model, the errors that the form's roots hold.
-    errors: ModelErrors | None = None
+    #: If the form is that of an imputation's model.
+    model: OfModel | None = None
     #: For given replicates: by column, each one's scaled change in the figure.
     changes: Floats | None = None
     #: If the figures are not the columns themselves, the sums of columns that they are.
@@ -41,10 +40,23 @@ class Term:
     @cached_property
     def figures(self) -> Variables:
         """A column for each figure. Any columns beyond their number are common to them."""
+        return self.by_figure(self.columns)
+
+    def by_figure(self, variables: Variables) -> Variables:
+        """The same for other ``variables``, one for each of the columns."""
         if self.sums is None:
-            return self.columns
-        common = self.columns.direct.shape[1] - self.sums.columns.shape[1]
-        return self.columns.combined(self.sums, common)
+            return variables
+        return variables.combined(self.sums, variables.direct.shape[1] - self.sums.columns.shape[1])
+
+    @cached_property
+    def _rooted(self) -> dict[QuadraticForm, tuple[Variables, Floats]]:
+        return {}
+
+    def rooted(self, form: QuadraticForm) -> tuple[Variables, Floats]:
+        """The roots of the figures under a ``form``, and the sums of their squares."""
+        if form not in self._rooted:
+            self._rooted[form] = form.rooted(self.figures), form.values(self.figures)
+        return self._rooted[form]
 
     def covariances(self) -> Floats:
         """Between all figures, which lie in one domain."""
@@ -206,10 +218,10 @@ class Estimator:
             for position, jacobian in reversed([*enumerate(self._jacobians[stages.start])]):
                 variance = self.variances[position]
                 number = self.stage_of(position)
-                form, residuals, errors = variance.form, derivative.by_count, None
+                form, residuals, model = variance.form, derivative.by_count, None
                 if position in refitted:
                     step = refitted[position]
-                    form, residuals, errors = step.form, step.residuals, step.errors
+                    form, residuals, model = step.form, step.residuals, step.model
                     derivative = step.added_to(derivative)
                 elif position > 0:  # nothing stands before the first link
                     derivative, residuals = jacobian.backward(derivative)
@@ -217,7 +229,7 @@ class Estimator:
                     factors = self.averaging(number, values, sums)
                     on_rows = position if variance.by_row else None
                     link = self.links[position]
-                    yield Term(form, residuals, factors, on_rows, link, errors, sums=sums)
+                    yield Term(form, residuals, factors, on_rows, link, model, sums=sums)
 
     def conditional_biases(self, terms: Iterable[Term], rows: Ints, columns: Ints) -> Floats:
         """For some of the last ``rows``, the bias that its figure among ``columns`` has, given that

@@ -41,14 +41,24 @@ class ByValues(NamedTuple):
     effects: dict[Any, Any]
 
 
+class OfModel(NamedTuple):
+    """What ties the errors of an imputation's model to those of another wave."""
+
+    #: The errors that the form's roots hold, and their loading in those of each link.
+    errors: ModelErrors
+    loadings: dict[Link, float]
+    #: The figures' derivative by the link's values.
+    slopes: Variables
+
+
 class Refitted(NamedTuple):
     """What one imputation adds: to the derivative by the weights, and to the variance."""
 
     by_weights: Variables
     form: QuadraticForm | None
     residuals: Variables
-    #: The errors that the form's roots hold, if it is that of a model.
-    errors: ModelErrors | None = None
+    #: If the form is that of a model's errors.
+    model: OfModel | None = None
     #: Whether it adds to the derivative by the weights' sizes alone, and not to that by count.
     is_by_size: bool = False
 
@@ -237,7 +247,7 @@ class ImputedValues:
         figures' derivative by the last weights."""
         slopes = {name: Variables.of(matrix, start) for name, matrix in figure.slopes.items()}
         effects = {name: Variables.of(matrix) for name, matrix in figure.effects.items()}
-        by_weights, by_errors, found = {}, {}, {}
+        by_values, by_weights, by_errors, found = {}, {}, {}, {}
         for k in reversed(self._positions):
             if k in self._to_parents:
                 slopes = {name: s.mapped(self._to_parents[k]) for name, s in slopes.items()}
@@ -268,11 +278,14 @@ class ImputedValues:
             if jacobian.by_size is not None:
                 found[k] = Refitted(slope.scaled(jacobian.by_size), None, slope, is_by_size=True)
             if jacobian.by_weights is not None and jacobian.by_errors is not None:
+                by_values[k] = slope
                 by_weights[k] = jacobian.by_weights.of(slope, sums)
                 by_errors[k] = jacobian.by_errors.of(slope, sums)
         for k, (errors, form, loadings) in self.components(figure.routes).items():
             parts = [by_errors[j].scaled(loading) for j, loading in loadings.items()]
-            found[k] = Refitted(by_weights[k], form, reduce(Variables.plus, parts), errors)
+            by_link = {self.links[j]: float(loading[0]) for j, loading in loadings.items()}
+            model = OfModel(errors, by_link, by_values[k])
+            found[k] = Refitted(by_weights[k], form, reduce(Variables.plus, parts), model)
         return found
 
     def forward(

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from rcompat.arrays import Floats, Ints
 
@@ -24,6 +27,11 @@ class FrameNumbers:
     strata: Ints
     #: The position of each of the stage's units.
     selected: Ints
+
+    @cached_property
+    def drawn_sizes(self) -> Floats:
+        """Each stratum's expected number of units that are not certain."""
+        return np.bincount(self.strata, self.pik * (self.pik < 1)).astype(np.float64)
 
     def record(self) -> dict[str, Any]:
         """As a sample's file has it."""

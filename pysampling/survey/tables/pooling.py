@@ -58,7 +58,11 @@ def pooled_degrees(within: Any, between: Any, complete: Any, count: int) -> Any:
 
 
 def _pooled(
-    tables: list[pd.DataFrame], figure: Figure, level: float, between_of: Callable[..., Floats]
+    tables: list[pd.DataFrame],
+    figure: Figure,
+    level: float,
+    between_of: Callable[..., Floats],
+    is_share: bool,
 ) -> pd.DataFrame:
     index = tables[0].index
     for table in tables[1:]:
@@ -90,10 +94,10 @@ def _pooled(
         pooled[name] = pooled[name].round().astype(np.int64)
     if "p" in pooled:
         pooled |= with_t_test(estimates, np.sqrt(variances), df, np.abs(estimates), level)
-    else:
+    if "cv" in pooled:
         pooled |= with_limits(estimates, np.sqrt(variances), df, pooled["n"], level)
-        if figure.is_share:
-            pooled |= {name: pooled[name].clip(0, 1) for name in ("lower", "upper")}
+    if is_share:
+        pooled |= {name: pooled[name].clip(0, 1) for name in _LIMITS}
     # Where all values agree, as for a level without a case, their own limits hold.
     pooled |= {name: np.where(between == 0, means[name], pooled[name]) for name in _LIMITS}
     return pd.DataFrame(pooled, index)
@@ -122,22 +126,26 @@ def published(
     figures: list[Figure],
     others: list[Any],
     layout: Layout,
-    between_of: Callable[..., Floats] = _between_estimates,
+    between_of: Callable[..., Floats] | None = None,
     shown: Sequence[str] = (),
     estimates_of: Callable[..., pd.DataFrame] | None = None,
 ) -> pd.DataFrame:
     """The table of some ``chains`` as the user gets it, pooled over any plausible values.
 
     ``between_of`` gives the variance between those from the tables' stacked columns. The quality
-    columns that are ``shown`` stay in any case. ``estimates_of`` is a quicker ``table_of`` for
-    where only the estimates count.
+    columns that are ``shown`` stay in any case. ``estimates_of`` is for contrasts of waves: a
+    quicker ``table_of``, for where only the estimates count.
     """
     tables = []
     for versions in versions_of(chains, figures, others):
         tables.append(table_of(*versions))
         if any(takes_winsorized(chain, *_taken_by(figures, others)) for chain in versions):
             tables[-1] = with_removed(tables[-1], estimates_of or table_of, versions)
-    table = _pooled(tables, figures[0], layout.level, between_of) if tables[1:] else tables[0]
+    table = tables[0]
+    is_share = figures[0].is_share and "p" not in table and estimates_of is None
+    if len(tables) > 1:
+        between_of = between_of or _between_estimates
+        table = _pooled(tables, figures[0], layout.level, between_of, is_share)
     if "removed" in table:
-        table = widened(table, figures[0].is_share)
+        table = widened(table, is_share)
     return finished(table, figures[0], layout.quality, shown)

@@ -130,13 +130,20 @@ class Table:
         return pd.DataFrame(columns, index).iloc[order]
 
 
-def by_domain(scope: Subpopulation, wanted: Figures, layout: Layout) -> pd.DataFrame:
-    """Each figure in each domain."""
-    table = Table(scope.by, layout.margin)
+def add_domains(
+    table: Table, scope: Subpopulation, wanted: Figures, layout: Layout, outer: Key = ()
+) -> None:
+    """A row for each figure in each domain. The key ``outer`` stands before the figure's own."""
     for part, figure in itertools.product(layout.scopes(scope), wanted.figures):
         domains = figure.domains(part, {})
         for key, places, columns in figure.table_parts(domains, layout.level):
             if layout.quality:
                 columns = with_quality(domains, places, columns, figure)
-            table.add(figure.y, domains.index[places], key, columns)
+            table.add(figure.y, domains.index[places], (*outer, *key), columns)
+
+
+def by_domain(scope: Subpopulation, wanted: Figures, layout: Layout) -> pd.DataFrame:
+    """Each figure in each domain."""
+    table = Table(scope.by, layout.margin)
+    add_domains(table, scope, wanted, layout)
     return table.frame(wanted.are_listed)

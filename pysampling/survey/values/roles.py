@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from rcompat.arrays import Floats, Ints, Mask
 from ..._lazy import sparse
 from ...variance.quadratic import Variables
 from ..jacobian import Jacobian, Map
-from ..link import Link, Ties
+from ..link import Level, Link, Phase, RemainingVariance, Ties
 from .alternatives import Draws
 
 
@@ -111,9 +113,21 @@ class Imputation(ValuesLink):
         raise NotImplementedError
 
     @property
+    def sources_of_gaps(self) -> Ints:
+        """For each gap, a number that those share whose values came from one fit or one donor."""
+        return self.cells[self.gaps]
+
+    @property
     def errors(self) -> ModelErrors:
         """Needed with a ``values_jacobian``."""
         raise NotImplementedError
+
+    @cached_property
+    def mark(self) -> str:
+        """What a later wave that has carried its values over knows it by, also from a file."""
+        errors = self.errors.completed.astype(np.float32)
+        content = f"{self.kind} {self.imputed_column}".encode() + self.gaps.tobytes()
+        return hashlib.sha256(content + errors.tobytes()).hexdigest()[:16]
 
 
 class Prediction(Imputation):
@@ -174,3 +188,13 @@ class RandomImputation(Imputation):
         """Sparse, rows by rows: what each gap's draw has added to its amount."""
         assert self.draws is not None
         return self.draws.effects(self.draws.alternatives.matrix)
+
+
+def with_gaps_as_choices(
+    remaining: RemainingVariance, level: Level, moves: Mask
+) -> RemainingVariance:
+    """A row that ``moves`` the imputed values counts as chosen by chance, even in a
+    census. Other columns have no gaps, so the shares stay."""
+    rows = np.arange(level.weights.size)
+    phase = Phase(np.where(moves, 0.0, 1.0), rows, np.zeros_like(rows), len(level.stages))
+    return replace(phase.entered(remaining, level), shares=remaining.shares)

@@ -83,8 +83,7 @@ def _blur(frame: FrameNumbers, stage: Stage, units: Ints) -> Floats:
     """A sample of fixed size n ends near π, and misses it by about the share 1 / √n."""
     if not stage.fixed_size:
         return np.zeros(units.size)
-    sizes = np.bincount(frame.strata, frame.pik * (frame.pik < 1))[frame.strata[units]]
-    return 1 / np.sqrt(sizes.clip(min=4))
+    return (1 / np.sqrt(frame.drawn_sizes.clip(min=4)))[frame.strata[units]]
 
 
 def from_numbers(frames: list[FrameNumbers], stages: list[Stage]) -> JointChances:
@@ -95,12 +94,16 @@ def from_numbers(frames: list[FrameNumbers], stages: list[Stage]) -> JointChance
     is_asked[:: is_asked.size // _TELLING + 1] = True
     spaced = np.flatnonzero(is_asked)
     is_asked[first.selected] = True
-    places = np.full(is_asked.size, -1)
-    places[is_asked] = places_in(first.ids[is_asked], second.ids)
+    asked, places = np.flatnonzero(is_asked), np.full(is_asked.size, -1)
+    places[asked] = places_in(first.ids[asked], second.ids)
     later = places[first.selected]
-    earlier = places_in(second.ids[second.selected], first.ids, "after")
+    units = np.full(len(second.ids) + 1, -1)
+    units[second.selected] = np.arange(second.selected.size)
+    pairs = Pairs.of(units[later])
+    entering = np.delete(np.arange(second.selected.size), pairs.after)
+    earlier = places_in(second.ids[second.selected[entering]], first.ids, "after")
     warn_of_lookalikes(
-        first.ids[first.selected[later < 0]], second.ids[second.selected[earlier < 0]]
+        first.ids[first.selected[later < 0]], second.ids[second.selected[entering[earlier < 0]]]
     )
     telling = spaced[places[spaced] >= 0]
     if telling.size == 0:
@@ -114,22 +117,24 @@ def from_numbers(frames: list[FrameNumbers], stages: list[Stage]) -> JointChance
     def joint_chances(one: Ints, two: Ints) -> Floats:
         """Of the units at these positions in the two frames; NaN for those that are apart."""
         pik = first.pik[one], second.pik[two]
+        numbers = first.numbers[one], second.numbers[two]
         starts = np.where(
             is_reflected[second.strata[two]],
-            first.numbers[one] + second.numbers[two] - pik[1],
-            first.numbers[one] - second.numbers[two],
+            numbers[0] + numbers[1] - pik[1],
+            numbers[0] - numbers[1],
         )
-        joint = _common_arc(*pik, starts % 1)
+        joint = _common_arc(*pik, starts - np.floor(starts))
         blur = np.maximum(_blur(first, stages[0], one), _blur(second, stages[1], two))
         is_open = (np.minimum(*pik) > 0) & (np.maximum(*pik) < 1)
         is_thin = joint < np.maximum(blur, _ROUNDING) * np.minimum(*pik)
         return np.where(is_open & is_thin, np.nan, joint)
 
     of_before = np.where(later >= 0, joint_chances(first.selected, later), 0)
-    of_after = np.where(earlier >= 0, joint_chances(earlier, second.selected), 0)
-    units = np.full(len(second.ids) + 1, -1)
-    units[second.selected] = np.arange(second.selected.size)
-    pairs = Pairs.of(units[later])
+    of_after = np.empty(second.selected.size)
+    of_after[pairs.after] = of_before[pairs.before]
+    of_after[entering] = np.where(
+        earlier >= 0, joint_chances(earlier, second.selected[entering]), 0
+    )
     pik = stages[0].pik[pairs.before], stages[1].pik[pairs.after]
     is_apart = np.isnan(of_before), np.isnan(of_after)
     return JointChances(pairs, *pik, of_before[pairs.before], is_apart)

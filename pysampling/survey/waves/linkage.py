@@ -19,8 +19,9 @@ from ..selection.stage_link import Selection
 from ..stages.stage import Stage
 from ..values.roles import Imputation
 from . import joint_chances, ties
+from .lasting_gaps import lasting_gaps, warn_of_merged_values
 from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
-from .ties import Tie, TieOfErrors
+from .ties import Tie, TieOfErrors, TieOfLastingGaps
 
 LinkName = Literal["overlap", "replicates", "independent"]
 _UNRELATED = ", and it takes that part of their errors as unrelated"
@@ -45,10 +46,13 @@ class Linkage:
     ties: list[Tie | TieOfErrors] = field(default_factory=list)
     unknown: list[UnknownCorrelation] = field(default_factory=list)
     pairs: list[Pairs] = field(default_factory=list)
+    #: Whether the waves follow each other, and so can be expected to overlap.
+    are_adjacent: bool = True
     #: How many links the two chains have from the same sample.
     shared: int = 0
-    #: For imputations that a figure takes in one wave alone, as under another column's name.
+    #: For the other pairs of imputations: of different columns, or different rules of a cascade.
     crossed: list[TieOfErrors] = field(default_factory=list)
+    lasting: list[TieOfLastingGaps] = field(default_factory=list)
 
     @property
     def plain(self) -> Waves:
@@ -161,7 +165,8 @@ def _warn_of_kinds(stages: list[Stage]) -> None:
         )
 
 
-def _first_chances(waves: Waves, link: str | None, id: list[Any]) -> joint_chances.JointChances:
+def _first_chances(linkage: Linkage, link: str | None, id: list[Any]) -> joint_chances.JointChances:
+    waves = linkage.waves
     stages = [chain.stages[0] for chain in waves]
     frames = [
         drawn.numbers for chain in waves for drawn in chain.of_kind(Selection)[:1] if drawn.numbers
@@ -177,7 +182,7 @@ def _first_chances(waves: Waves, link: str | None, id: list[Any]) -> joint_chanc
             "link='overlap' needs to recognise a unit of the first stage in both waves: name in id "
             "the columns that tell those units apart"
         )
-    if pairs.before.size == 0:
+    if pairs.before.size == 0 and linkage.are_adjacent:
         warn(
             "the samples have no unit in common, so they were taken to avoid each other. If they "
             "do share units, give those the same ids",
@@ -201,7 +206,7 @@ def _tie_stage(linkage: Linkage, number: int, link: str | None, id: list[Any]) -
     waves = linkage.waves
     links = [chain.of_kind(Selection)[number] for chain in waves]
     if number == 0:
-        chances = _first_chances(waves, link, id)
+        chances = _first_chances(linkage, link, id)
         if link == "overlap":
             why = (
                 "the samples are large for their frame, and link='overlap' takes all births and "
@@ -283,6 +288,7 @@ class _AfterStages:
             self.as_unrelated(links, "the units with gaps have no id to pair them by")
             return
         tie = TieOfErrors((links[0], links[1]), rows)
+        warn_of_merged_values(self.linkage.waves, links, rows)
         strength = self._persistence_of_gaps(links, rows)
         self.linkage.ties.append(tie)
         self.linkage.unknown.append(
@@ -303,9 +309,10 @@ class _AfterStages:
         self.linkage.unknown.append(UnknownCorrelation((links[0], links[1]), 1, doubt + _UNRELATED))
 
 
-def _crossed_imputations(linkage: Linkage, depth: int) -> list[TieOfErrors]:
-    """Every two after ``depth`` stages that have not been tied."""
+def _cross_imputations(linkage: Linkage, depth: int) -> None:
+    """Tie every two after ``depth`` stages that have no tie yet, and the gaps that last."""
     tied = {tie.links for tie in linkage.ties}
+    shared = [set(chain.links[: linkage.shared]) for chain in linkage.waves]
     sides = [
         [
             link
@@ -314,11 +321,13 @@ def _crossed_imputations(linkage: Linkage, depth: int) -> list[TieOfErrors]:
         ]
         for chain in linkage.waves
     ]
-    found = []
     for links in itertools.product(*sides):
-        if links not in tied and (rows := _rows(linkage, [*links], depth)) is not None:
-            found.append(TieOfErrors((links[0], links[1]), rows))
-    return found
+        if links[0] in shared[0] and links[1] in shared[1]:
+            continue  # the parts of one sample's errors are unrelated
+        if (rows := _rows(linkage, [*links], depth)) is not None:
+            if links not in tied:
+                linkage.crossed.append(TieOfErrors((links[0], links[1]), rows))
+            linkage.lasting += lasting_gaps(linkage.waves, links, rows)
 
 
 def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:
@@ -368,9 +377,9 @@ def _of_replicates(waves: Waves, link: str | None) -> Tie:
     return Tie((given[0], given[1]))
 
 
-def linkage_of(waves: Waves, link: str | None, id: list[Any]) -> Linkage:
+def linkage_of(waves: Waves, link: str | None, id: list[Any], are_adjacent: bool) -> Linkage:
     """See :func:`change` for ``link`` and ``id``."""
-    linkage = Linkage(waves)
+    linkage = Linkage(waves, are_adjacent=are_adjacent)
     if link == "independent":
         _warn_of_overlap(waves, id)
         return linkage
@@ -387,5 +396,5 @@ def linkage_of(waves: Waves, link: str | None, id: list[Any]) -> Linkage:
             _tie_stage(linkage, number, link, id)
         for earlier, later in linkage.twins(number + 1):
             earlier.tie_to(later, _AfterStages(linkage, number + 1))
-        linkage.crossed += _crossed_imputations(linkage, number + 1)
+        _cross_imputations(linkage, number + 1)
     return linkage

@@ -74,7 +74,9 @@ def places_in(ids: pd.Index, known: pd.Index, name: str = "before") -> Ints:
     ]
     if kinds[0] != kinds[1] or any("mixed" in kind for kind in kinds[0]):
         return positions(ids, known, name)
-    found = _looked_up(known, ids)  # a table of the sample is quicker than one of the frame
+    if known.dtype.kind in "iu":  # it keeps its table for the other waves
+        return known.get_indexer(ids)
+    found = _looked_up(known, ids)  # for text, a table of the sample is quicker than of the frame
     places = np.full(len(ids) + 1, -1)
     places[found] = np.arange(found.size)
     return places[:-1]

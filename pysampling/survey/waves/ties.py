@@ -12,7 +12,10 @@ so that a sample that has not changed shows a change of exactly 0.
 
 from __future__ import annotations
 
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +24,7 @@ from rcompat.arrays import Floats, Ints
 
 from ..._lazy import pd, sparse
 from ..._linear import indicator_matrix
-from ...variance.quadratic import QuadraticForm, Variables
+from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
 from ..linearisation.estimator import Term
 from ..linearisation.model_errors import LEAST_PAIRS, correlations_of
@@ -30,6 +33,8 @@ from ..selection.stage_link import Selection
 from ..stages import stage_variance
 from .joint_chances import JointChances
 from .pairs import Pairs, Waves
+
+_OF_WAVES: weakref.WeakKeyDictionary[Chain, dict[Any, Any]] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +65,27 @@ class Tie:
             products = terms[0].changes[domains[0]] * terms[1].changes[domains[1]]
             return Covariance(products.sum(axis=1), np.zeros(len(products)))
         forms = self.forms or (terms[0].form, terms[1].form)
-        columns = [term.figures.take(places) for term, places in zip(terms, domains, strict=True)]
-        first, second = (form.rooted(part) for form, part in zip(forms, columns, strict=True))
+        rooted = [term.rooted(form) for term, form in zip(terms, forms, strict=True)]
+        first, second = (
+            roots.take(places) for (roots, _), places in zip(rooted, domains, strict=True)
+        )
         bound = np.sqrt(terms[0].variances[domains[0]] * terms[1].variances[domains[1]])
-        squares = np.sqrt(forms[0].values(columns[0]) * forms[1].values(columns[1]))
+        squares = np.sqrt(rooted[0][1][domains[0]] * rooted[1][1][domains[1]])
         scales = np.divide(bound, squares, out=np.zeros(bound.size), where=squares > 0)
 
-        def scaled(other: Variables) -> Floats:
-            return np.minimum(scales * first.inner(other), bound)
+        def scaled(coefficients: Any) -> Floats:
+            return np.minimum(scales * first.inner(second, coefficients), bound)
 
-        seen = scaled(second if self.plain is None else second.mapped(self.plain))
+        seen = scaled(self.plain)
         if self.corrected is not None:
             # In a few tiny strata the correction could leave the change no variance at all.
-            seen = np.minimum(scaled(second.mapped(self.corrected)), (seen + bound) / 2)
+            seen = np.minimum(scaled(self.corrected), (seen + bound) / 2)
         unseen = np.zeros(bound.size)
         if self.apart is not None:  # by the inequality of Cauchy and Schwarz
-            sums = [e.inner(e.scaled(c)) for e, c in zip((first, second), self.apart, strict=True)]
+            sums = [
+                e.inner(e, sparse.diags(c))
+                for e, c in zip((first, second), self.apart, strict=True)
+            ]
             unseen = scales * np.sqrt(sums[0].clip(min=0) * sums[1].clip(min=0))
         return Covariance(seen, unseen)
 
@@ -93,9 +103,9 @@ class TieOfErrors:
 
     def _coefficients(self, terms: list[Term]) -> Floats | None:
         """Of each pair's two roots; None where the terms do not show the errors."""
-        if terms[0].errors is None or terms[1].errors is None:
+        if terms[0].model is None or terms[1].model is None:
             return None
-        first, second = terms[0].errors, terms[1].errors
+        first, second = terms[0].model.errors, terms[1].model.errors
         seen = [first.seen[self.rows.before], second.seen[self.rows.after]]
         is_seen = ~np.isnan(seen[0] + seen[1])
         if np.count_nonzero(is_seen) < LEAST_PAIRS:
@@ -107,13 +117,42 @@ class TieOfErrors:
         """Whether it knows the covariance of these terms."""
         return self._coefficients(terms) is not None
 
-    def covariance(self, terms: list[Term], domains: list[Ints]) -> Covariance:
-        """As :meth:`Tie.covariance`; 0 where it does not know."""
+    def covariance(self, terms: list[Term], domains: list[Ints], without: Ints) -> Covariance:
+        """As :meth:`Tie.covariance`, ``without`` some earlier rows; 0 where it does not know."""
         if (coefficients := self._coefficients(terms)) is None:
             return Covariance(*np.zeros((2, domains[0].size)))
+        coefficients = np.where(np.isin(self.rows.before, without), 0, coefficients)
         forms = [term.form for term in terms]
         plain = _between(coefficients, [self.rows.before, self.rows.after], forms)
         return Tie(self.links, plain=plain).covariance(terms, domains)
+
+
+@dataclass(frozen=True, eq=False)
+class TieOfLastingGaps:
+    """An imputation of one wave, and the link by which the other has carried its values over.
+
+    While a gap lasts, its error is handed on, and no correlation among respondents need tell that.
+    """
+
+    links: tuple[Link, Link]
+    #: Which of the two waves has made the values.
+    maker: int
+    #: Its rows by the other's: the covariance of the errors, times the share that the designs left.
+    inherited: Any
+    #: Those gaps, as rows of the first of the waves.
+    rows: Ints
+
+    def covariance(self, terms: list[dict[Link, Term]], domains: list[Ints]) -> Floats:
+        """Of all errors of those rows. ``terms`` has each wave's, by link."""
+        maker, heir = self.maker, 1 - self.maker
+        made = terms[maker][self.links[maker]]
+        assert made.model is not None
+        slopes = made.by_figure(made.model.slopes).take(domains[maker])
+        total = np.zeros(domains[0].size)
+        for term in terms[heir].values():
+            if term.model and (loading := term.model.loadings.get(self.links[heir])):
+                total -= loading * slopes.inner(term.figures.take(domains[heir]), self.inherited)
+        return total
 
 
 def _correlations(chances: JointChances) -> tuple[Floats, Pairs]:
@@ -134,6 +173,14 @@ def _between(values: Floats, roots: list[Ints], forms: list[QuadraticForm]) -> A
     kept = (roots[0] >= 0) & (roots[1] >= 0)
     shape = forms[0].roots.shape[0], forms[1].roots.shape[0]
     return sparse.csr_matrix((values[kept], (roots[0][kept], roots[1][kept])), shape)
+
+
+def _once(chain: Chain, key: Any, compute: Callable[[], Any]) -> Any:
+    """What one wave brings to its tie with any other."""
+    known = _OF_WAVES.setdefault(chain, {})
+    if key not in known:
+        known[key] = compute()
+    return known[key]
 
 
 def _by_unit(chain: Chain, link: Selection) -> tuple[QuadraticForm, Ints, Floats, Ints]:
@@ -172,7 +219,9 @@ def of_stages(waves: Waves, links: list[Selection], chances: JointChances) -> tu
     """The tie of two stages of selection, and their pairs as the next link gets them."""
     forms, roots, pulls, strata = [], [], [], []
     for chain, link in zip(waves, links, strict=True):
-        form, roots_of_units, pulls_of_units, strata_of_units = _by_unit(chain, link)
+        form, roots_of_units, pulls_of_units, strata_of_units = _once(
+            chain, link, partial(_by_unit, chain, link)
+        )
         forms.append(form)
         roots.append(roots_of_units)
         pulls.append(pulls_of_units)
@@ -205,6 +254,10 @@ def persistence(outcomes: list[Floats], chances: list[Floats], weights: Floats) 
     return float(weights @ (first * second) / np.sqrt(squares)) if squares > 0 else 0.0
 
 
+def _form_by_unit(link: Any, shares: Floats, units: Ints, count: int) -> QuadraticForm:
+    return QuadraticForm.of(indicator_matrix(units, link.scales(shares), count).T)
+
+
 def of_responses(
     waves: Waves, links: list[Any], units: list[Ints], pairs: Pairs, lasts: bool
 ) -> tuple[Tie, Pairs]:
@@ -224,7 +277,8 @@ def of_responses(
         remaining = chain.estimator.variances[chain.links.index(link) - 1].remaining
         shares = remaining.shares[link.phase.depth]
         count = int(max(of_rows.max(), paired.max(initial=0))) + 1
-        forms.append(QuadraticForm.of(indicator_matrix(of_rows, link.scales(shares), count).T))
+        form_of = partial(_form_by_unit, link, shares, of_rows, count)
+        forms.append(_once(chain, (link, count, of_rows.tobytes()), form_of))
         at_risk = np.flatnonzero(link.phase.chances < 1)
         by_unit = np.ones((3, count))
         by_unit[2] = 0

@@ -163,7 +163,7 @@ def with_answers(chain: Chain, given: Any, eligible: Any, responded: Any) -> Cha
         if link.parent_rows is not None:
             break
         if link.imputed_column is not None:
-            raise InputError("with_answers comes before impute: join the answers first")
+            raise InputError("with_answers comes before impute and with_previous: call it first")
     id_names = chain.id or list(chain.table.index.names)
     answers = _with_gaps(given, id_names)
     outside, known = _scope(answers, eligible)

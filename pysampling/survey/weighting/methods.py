@@ -10,6 +10,7 @@ from rcompat import Rng
 
 from ... import _underflow
 from ..._lazy import pd
+from ...errors import InputError
 from ...estimation.distances import Bounds, Method
 from ...typing import ByLabel, Column, Columns, Frame, Values
 from ..chain import Chain, as_names
@@ -22,6 +23,7 @@ from .calibration.calibrate import Options, calibrate
 from .imputation.amounts import AmountMethod
 from .imputation.cascade import Rest
 from .imputation.impute import impute
+from .imputation.previous import with_previous
 from .quota import as_in_first_visit
 from .unit_sums import sum_within
 from .winsorizing import winsorize
@@ -142,6 +144,47 @@ class Weighting:
         [3.0, 3.0]
         """
         return self._with(nonresponse.adjust(self._chain, by, model, unit, fixed))
+
+    def with_previous(self, previous: Sample, /, **columns: Column) -> Sample:
+        """Join an earlier wave's values on the id, to impute from them.
+
+        Values that the earlier wave has imputed bring their errors along, which a plain merge
+        would lose. Call it after :meth:`with_answers` and :meth:`adjust`.
+
+        Parameters
+        ----------
+        previous : Sample
+            The earlier wave, with its gaps filled. Winsorised values come as they were before.
+        **columns : str
+            For each new column, that of ``previous``. A unit that was not among its rows in scope
+            gets a gap.
+
+        Returns
+        -------
+        Sample
+            With those columns.
+
+        Notes
+        -----
+        A value that was imputed keeps its own error from wave to wave, for as long as the gap
+        lasts. The error of the earlier fit is followed through the respondents that both samples
+        have.
+
+        References
+        ----------
+        Shao and Steel (1999); Kim and Rao (2009).
+
+        Examples
+        --------
+        >>> from pysampling.survey import Sample
+        >>> first = Sample.from_rows({"firm": [1, 2, 3], "sales": [10, 20, 30]}, 0.5, id="firm")
+        >>> second = Sample.from_rows({"firm": [2, 3, 4]}, 0.5, id="firm")
+        >>> second.with_previous(first, last_sales="sales").rows.last_sales.tolist()
+        [20, 30, <NA>]
+        """
+        if not isinstance(previous, Weighting):
+            raise InputError(f"previous must be a Sample, not {type(previous).__name__}")
+        return self._with(with_previous(self._chain, previous._chain, columns))
 
     def impute(
         self,

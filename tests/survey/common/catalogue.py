@@ -50,7 +50,7 @@ def rows(wave=0):
     frame["answers"] = lasting() > np.where(frame.side == "east", 0.15, 0.3)
     for name in "y", "z", "kind":
         frame[f"lacks_{name}"] = lasting() < 0.25
-    return frame.assign(certain=is_certain)
+    return frame.assign(certain=is_certain, noise=z / 2)
 
 
 def _with_gaps(sample, name):
@@ -67,6 +67,14 @@ def _cascade(sample):
     )
     first = gaps.impute("y", "known", method="ratio", by="certain", rest="leave")
     return first.impute("y", method="mean", by="group")
+
+
+def _from_previous(sample):
+    """The earlier wave is this very sample, with gaps in another column."""
+    earlier = sample.assign(old=lambda rows: (rows.x * 0.7 + rows.noise).mask(rows.lacks_kind))
+    earlier = earlier.impute("old", "x", method="ratio", by="certain")
+    joined = _with_gaps(sample, "z").with_previous(earlier, last="old")
+    return joined.impute("z", "last", method="ratio", by="certain")
 
 
 def _answered(sample):
@@ -86,6 +94,8 @@ class Step(NamedTuple):
     apply: Callable[[Sample], Sample]
     #: Whether it draws no random numbers, so that counting a cluster twice can judge it.
     is_smooth: bool = True
+    #: Whether given replicates have it done again. Another sample's fit is only linearised.
+    is_redone: bool = True
 
 
 STEPS = {
@@ -97,6 +107,7 @@ STEPS = {
     "y by a regression": Step(lambda s: _with_gaps(s, "y").impute("y", ["x", "sex"], method="regression", by="certain")),
     "y by a cascade": Step(_cascade),
     "z from y": Step(lambda s: _with_gaps(s, "z").impute("z", "y", method="ratio", by="certain")),
+    "z from the last wave": Step(_from_previous, is_redone=False),
     "z by a ratio": Step(lambda s: _with_gaps(s, "z").impute("z", "x", method="ratio", by="certain")),
     # It cuts a fifth of the rows. The judge's long steps cross a cutoff that only a few are near.
     "winsorizing": Step(lambda s: s.winsorize("y", 60_000)),

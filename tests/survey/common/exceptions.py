@@ -3,7 +3,7 @@
 import itertools
 
 _OF_Y = "y by a ratio", "y by a regression", "y by a cascade", "y from donors"
-_OF_Z = "z from y", "z by a ratio"
+_OF_Z = "z from y", "z from the last wave", "z by a ratio"
 REFUSED = {
     ("response groups", "response groups"): "has its answers already",
     **{(step, "response groups"): "comes before impute" for step in (*_OF_Y, *_OF_Z, "categories")},
@@ -13,6 +13,7 @@ REFUSED = {
         for pair in itertools.product(steps, repeat=2)
     },
     ("y by a cascade", "y by a cascade"): "rests on 'known'",
+    ("z from the last wave", "z from the last wave"): "has a column 'last' already",
     ("winsorizing", "winsorizing"): "once",
     **{("winsorizing", step): "holds winsorised values" for step in (*_OF_Y, "z from y")},
     # A column that an imputation has used or filled cannot be replaced.

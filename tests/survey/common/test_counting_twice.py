@@ -68,6 +68,10 @@ def misses(steps):
             "difference": (quietly(before.difference, figure, "sex"), first[:, 2] - first[:, 1]),
             "change": (quietly(survey.change, before, after, figure), (second - first)[:, 0]),
         }
+        year = survey.Waves({1: before, 2: after})
+        tables["average"] = quietly(year.combine, figure), (first + second)[:, 0] / 2
+        index = quietly(year.estimate, figure, base=1).loc[[2]]
+        tables["index"] = index, 100 * (second / first)[:, 0]
         for kind, (table, values) in tables.items():
             estimates, errors = judged(values)
             assert table.estimate.to_numpy() == pytest.approx(estimates, rel=1e-9), (name, kind)
@@ -92,11 +96,12 @@ def assert_redone_on_given_replicates(steps):
     for step in steps:
         sample = quietly(STEPS[step].apply, sample)
     plain = [*map(plain_figures, samples(steps, 0))]
+    tolerance = 1e-7 if all(STEPS[step].is_redone for step in steps) else 0.01
     for name, (figure, _) in JUDGED.items():
         values = np.array([figures[name][1:].ravel() for figures in plain])
         errors = np.sqrt(0.5 * ((values[1:] - values[0]) ** 2).sum(axis=0))
         assert quietly(sample.estimate, figure, by="sex").se.to_numpy() == pytest.approx(
-            errors, rel=1e-7
+            errors, rel=tolerance
         )
 
 

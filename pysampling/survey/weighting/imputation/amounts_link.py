@@ -18,8 +18,13 @@ from ....variance.quadratic import QuadraticForm
 from ...chain import Chain
 from ...jacobian import Jacobian, Map
 from ...link import Level, RemainingVariance, Variance
-from ...values.roles import Imputation, ModelErrors, Prediction, ValuesJacobian
-from .imputation_link import with_gaps_as_choices
+from ...values.roles import (
+    Imputation,
+    ModelErrors,
+    Prediction,
+    ValuesJacobian,
+    with_gaps_as_choices,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,8 @@ from ....variance.quadratic import QuadraticForm
 from ...jacobian import Jacobian, Map
 from ...link import Level, RemainingVariance, Variance
 from ...values.alternatives import Draws, as_column, as_floats, as_table, holds_amounts
-from ...values.roles import ModelErrors, RandomImputation, ValuesJacobian
+from ...values.roles import ModelErrors, RandomImputation, ValuesJacobian, with_gaps_as_choices
 from .amounts_link import InGroups
-from .imputation_link import with_gaps_as_choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +43,10 @@ class HotDeck(InGroups, RandomImputation):
         sources = np.arange(self.before.size)
         sources[self.is_imputed] = self.donors
         return self.answers.iloc[sources]
+
+    @property
+    def sources_of_gaps(self) -> Ints:
+        return self.donors
 
     @property
     def has_draws(self) -> bool:

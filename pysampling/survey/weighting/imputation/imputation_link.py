@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,9 @@ from rcompat.arrays import Floats, Ints, Mask
 from ...._lazy import pd, sparse
 from ....variance.quadratic import QuadraticForm
 from ...jacobian import Jacobian, Map
-from ...link import Level, Phase, RemainingVariance, Variance
+from ...link import Level, RemainingVariance, Variance
 from ...values.alternatives import Draws, as_column, as_table
-from ...values.roles import RandomImputation
+from ...values.roles import RandomImputation, with_gaps_as_choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +96,3 @@ class Imputing(RandomImputation):
             level.weights,
             as_column(record.get("values")),
         )
-
-
-def with_gaps_as_choices(
-    remaining: RemainingVariance, level: Level, moves: Mask
-) -> RemainingVariance:
-    """A row that ``moves`` the imputed values counts as chosen by chance, even in a
-    census. Other columns have no gaps, so the shares stay."""
-    rows = np.arange(level.weights.size)
-    phase = Phase(np.where(moves, 0.0, 1.0), rows, np.zeros_like(rows), len(level.stages))
-    return replace(phase.entered(remaining, level), shares=remaining.shares)

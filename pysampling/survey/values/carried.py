@@ -1,0 +1,115 @@
+"""An earlier wave's imputed values as a link, so that their errors count in this wave too.
+
+A carried value is off by its unit's own error, and by that of the fit which predicted it. The
+latter is followed for the total of each *class*: the gaps whose values came from the same fits
+or the same donor. The earlier respondents move those totals, as far as they are in this sample too.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcompat.arrays import Floats, Ints, Mask
+
+from ..._lazy import sparse
+from ..._linear import scale_rows
+from ...variance.quadratic import QuadraticForm
+from ..jacobian import Jacobian, Map
+from ..link import Level, RemainingVariance, Variance
+from .roles import ModelErrors, Prediction, ValuesJacobian, with_gaps_as_choices
+
+
+@dataclass(frozen=True, eq=False)
+class CarriedOver(Prediction):
+    """Arrays have an entry for each row, and the sparse matrices a row."""
+
+    kind = "carried"
+    argument_for_cells = "by, in the earlier wave"
+    advice_for_amounts = "name that column in using, in the earlier wave"
+
+    before: Floats
+    #: Whether the earlier wave had a value for the unit, and whether it had imputed that.
+    has_value: Mask
+    is_imputed: Mask
+    #: By class: the change in each imputed value for one in the class's total; the change in that
+    #: total for a relative one in a row's weight; and that for its standardised error.
+    shares: Any
+    influences: Any
+    exposures: Any
+    #: The standard deviation of a gap's own error, and a respondent's standardised error.
+    deviations: Floats
+    standardised: Floats
+    #: The marks of the imputations, in any earlier wave, whose gaps have lasted until now. For
+    #: each, the covariance of a unit's error there with its standardised error here.
+    marks: list[str]
+    inherited: Any
+
+    @property
+    def took_part(self) -> Mask:
+        return self.has_value
+
+    @property
+    def gaps(self) -> Mask:
+        return self.is_imputed
+
+    @property
+    def cells(self) -> Ints:
+        return np.zeros(self.before.size, dtype=np.int64)
+
+    @property
+    def sources_of_gaps(self) -> Ints:
+        return np.ravel(self.shares[self.is_imputed].argmax(axis=1))
+
+    @property
+    def is_exact(self) -> bool:
+        return True
+
+    @property
+    def errors(self) -> ModelErrors:
+        return ModelErrors(self.standardised)
+
+    @cached_property
+    def terms(self) -> tuple[Any, Any]:
+        constant = sparse.csr_matrix(self.has_value[:, None] * 1.0)
+        return constant, constant
+
+    @cached_property
+    def _per_weight(self) -> Any:
+        return scale_rows(self.influences, 1 / np.where(self.before, self.before, np.inf))
+
+    @cached_property
+    def values_jacobian(self) -> ValuesJacobian:
+        return ValuesJacobian(
+            by_sources={},
+            by_weights=Map(np.zeros(self.before.size), -self._per_weight),
+            by_errors=Map(-self.deviations, -self.exposures),
+            reader=self.shares,
+        )
+
+    def refitted(self, replicates: Floats, sources: dict[Any, Floats]) -> Floats:
+        """To the first order: the earlier wave's fit is not at hand."""
+        return np.asarray(self.shares @ (self._per_weight.T @ (replicates - self.before[:, None])))
+
+    def slope_reader(self, ancestors: Ints, weights: Floats) -> Any:
+        """Such a figure is told that the values have no spread, and takes them as known."""
+        return sparse.csr_matrix((ancestors.size, 1))
+
+    def jacobian(self, stage: int) -> Jacobian:
+        return Jacobian(Map())
+
+    def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
+        form = QuadraticForm.of(sparse.diags(np.sqrt(remaining.shares[-1]) * self.errors.completed))
+        moves = np.diff(self.influences.indptr) > 0
+        return Variance(form, with_gaps_as_choices(remaining, level, moves), by_row=False)
+
+    def record(self) -> dict[str, Any]:
+        names = [field.name for field in fields(self) if field.name not in ("before", "rule")]
+        return {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], level: Level) -> CarriedOver:
+        return cls(before=level.weights, **{k: v for k, v in record.items() if k != "kind"})
