@@ -105,8 +105,12 @@ def _replicated(chain: Chain, routes: Routes) -> Replicated:
         else:
             drawn_on[k] = changes
     counts = {}
-    for k in map(chain.links.index, chain.of_kind(Winsorizing)):
-        refitted_on[k], counts[k] = replicates_before(chain, k), counts_before(chain, k)
+    for link in chain.of_kind(Winsorizing):
+        k = chain.links.index(link)
+        if link.reliefs is None:
+            refitted_on[k], counts[k] = replicates_before(chain, k), counts_before(chain, k)
+        else:  # the greatest bias is not smooth, so its cutoff is not found anew
+            drawn_on[k] = replicates_before(chain, k) - link.before[:, None]
     imputed_values = chain.estimator.imputed_values
     drawn = imputed_values.forward(routes, drawn_on, {})
     refitted = imputed_values.refitted(refitted_on, counts)

@@ -33,6 +33,7 @@ from ..rows import rows_of
 from ..selection.given.replicates import GivenReplicates, given_replicates
 from ..user_functions import columns_used, gaps_read
 from ..values.roles import RandomImputation
+from ..values.winsorized import Winsorizing
 from ..weighting.imputation.relations import warn_of_no_spread
 from .figure import Estimate, Figure, Key, Linearised, TableColumns, with_limits
 from .probing import (
@@ -104,7 +105,8 @@ def _has_no_other_variance(chain: Chain, given: GivenReplicates) -> bool:
         if link is not given
     ]
     is_certain = not any(form is not None and form.roots.data.any() for form in forms)
-    return is_certain and not chain.of_kind(RandomImputation)
+    is_redone = all(link.reliefs is None for link in chain.of_kind(Winsorizing))
+    return is_certain and is_redone and not chain.of_kind(RandomImputation)
 
 
 def _by_given_replicates(

@@ -16,6 +16,7 @@ from ...variance.quadratic import Combinations, QuadraticForm, Shared, Variables
 from ..jacobian import Changes, Derivative, Jacobian
 from ..link import Level, Link, RemainingVariance, Variance
 from ..stages.stage_variance import StageVariance
+from ..values.winsorized import Winsorizing
 from .imputed_values import ByValues, ChangedValues, ImputedValues, OfModel
 from .routes import Route, Routes, routes_of
 
@@ -265,6 +266,7 @@ class Estimator:
         count = noises[0].shape[1]
         total = np.zeros((self.levels[-1].weights.size, count))
         by_values = {*routes.by_link} - {*routes.positions(Route.WEIGHTS)}
+        by_values |= {k for k, link in enumerate(self.links) if isinstance(link, Winsorizing)}
         before: dict[int, Floats] = {}
         for stages in self.passes():
             changes = Changes(np.zeros((1, count)), None)

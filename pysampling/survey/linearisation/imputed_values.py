@@ -149,8 +149,13 @@ class ImputedValues:
             "They are taken as unrelated, and the standard error can be far off: impute their sum "
             "or difference itself"
             for i, j in unrelated_pairs(self._errors_by_level(routes))
-            if i in exact and j in exact and names[i] != names[j]  # no row has two rules
+            if i in exact and j in exact and names[i] != names[j] and self._meet(i, j)
         ]
+
+    def _meet(self, first: int, second: int) -> bool:
+        """Whether two imputations have errors in one unit."""
+        rows = [self.imputation(k).has_errors[self.ancestors[k]] for k in (first, second)]
+        return bool((rows[0] & rows[1]).any())
 
     def components(self, routes: Routes) -> dict[int, Component]:
         """By position, for the imputations that are followed by slopes."""
@@ -277,7 +282,9 @@ class ImputedValues:
                 _add(effects, source, onward.of(slope, sums))
             if jacobian.by_size is not None:
                 found[k] = Refitted(slope.scaled(jacobian.by_size), None, slope, is_by_size=True)
-            if jacobian.by_weights is not None and jacobian.by_errors is not None:
+            elif jacobian.by_weights is not None and jacobian.by_errors is None:
+                found[k] = Refitted(jacobian.by_weights.of(slope, sums), None, slope)
+            elif jacobian.by_weights is not None and jacobian.by_errors is not None:
                 by_values[k] = slope
                 by_weights[k] = jacobian.by_weights.of(slope, sums)
                 by_errors[k] = jacobian.by_errors.of(slope, sums)
@@ -352,7 +359,7 @@ class ImputedValues:
                 values = {name: changes[link.parent_rows] for name, changes in values.items()}
             if isinstance(link, Prediction):
                 values[link.made_column] = link.refitted(replicates[k], values)
-            elif isinstance(link, Winsorizing):
+            elif isinstance(link, Winsorizing) and link.reliefs is None:
                 sources = values.get(link.column, 0.0)
                 values[link.column] = link.refitted(replicates[k], counts[k], sources)
             elif isinstance(link, Derived):

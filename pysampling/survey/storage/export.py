@@ -121,6 +121,15 @@ def export(
             "imputed, or leave them out of columns",
             ApproximationWarning,
         )
+    if cut := [
+        name for name, removed in chain.removed.items() if str(name) in table and removed.any()
+    ]:
+        warn(
+            f"the table has the winsorised columns {cut}. Weights cannot carry their bias or their "
+            "cutoffs, so intervals from it will be too short: export the sample as it was before "
+            "winsorize, or leave them out of columns",
+            ApproximationWarning,
+        )
     replicates = replicate_weights(
         chain, carried, [c for c in chain.table if str(c) in table], count, rng
     )

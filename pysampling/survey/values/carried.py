@@ -61,6 +61,10 @@ class CarriedOver(Prediction):
         return np.zeros(self.before.size, dtype=np.int64)
 
     @property
+    def has_errors(self) -> Mask:
+        return self.is_imputed | (np.diff(self.exposures.indptr) > 0)
+
+    @property
     def sources_of_gaps(self) -> Ints:
         return np.ravel(self.shares[self.is_imputed].argmax(axis=1))
 

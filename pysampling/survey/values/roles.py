@@ -113,6 +113,11 @@ class Imputation(ValuesLink):
         raise NotImplementedError
 
     @property
+    def has_errors(self) -> Mask:
+        """Which rows have an error that moves its values."""
+        return self.took_part & (np.bincount(self.cells, self.gaps)[self.cells] > 0)
+
+    @property
     def sources_of_gaps(self) -> Ints:
         """For each gap, a number that those share whose values came from one fit or one donor."""
         return self.cells[self.gaps]

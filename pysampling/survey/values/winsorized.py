@@ -16,6 +16,7 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from ..._lazy import sparse
+from ..jacobian import Map
 from ..link import Level, Link
 from .derived import Derived
 from .roles import ValuesJacobian
@@ -29,7 +30,7 @@ def removed_from(excesses: Floats, weights: Floats, cutoffs: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Winsorizing(Derived):
-    """Arrays have an entry for each row. The cutoffs count as known."""
+    """Arrays have an entry for each row."""
 
     kind = "winsorizing"
 
@@ -37,17 +38,20 @@ class Winsorizing(Derived):
     #: The value before the link, less any prediction; 0 for a row that takes no part.
     excesses: Floats
     cutoffs: Floats
+    #: For cutoffs that the sample has chosen, how much less would be removed in all without the
+    #: row. None for given ones.
+    reliefs: Floats | None
 
     @classmethod
-    def of(
-        cls, name: Any, is_source: bool, weights: Floats, excesses: Floats, cutoffs: Floats
-    ) -> Winsorizing:
+    def of(cls, name: Any, is_source: bool, **arrays: Any) -> Winsorizing:
         """``is_source`` says that the earlier values of the column hang on an imputation."""
-        is_cut = removed_from(excesses, weights, cutoffs) > 0
-        slopes = np.divide(1, weights, out=np.ones(weights.size), where=is_cut)
-        by_source = {name: sparse.diags(slopes, format="csr")} if is_source else {}
-        sources = [*by_source]
-        return cls(name, sources, by_source, before=weights, excesses=excesses, cutoffs=cutoffs)
+        link = cls(name, [], {}, **arrays)
+        if not is_source:
+            return link
+        # A chosen cutoff moves, so that the total loses the same amount from other values.
+        is_damped = (link.removed > 0) & (link.reliefs is None)
+        slopes = np.divide(1, link.before, out=np.ones(is_damped.size), where=is_damped)
+        return replace(link, sources=[name], slopes={name: sparse.diags(slopes, format="csr")})
 
     @cached_property
     def removed(self) -> Floats:
@@ -56,7 +60,13 @@ class Winsorizing(Derived):
 
     @cached_property
     def values_jacobian(self) -> ValuesJacobian:
-        """A larger weight of a cut row lowers its value, and one more such row would not."""
+        """With a given cutoff, a larger weight of a cut row lowers its value, and one more such row
+        would not. With a chosen one, a row counts as in a jackknife: by its whole value, less its
+        relief. Taking that cutoff as known gave standard errors a fifth too low."""
+        if self.reliefs is not None:
+            inverses = 1 / np.where(self.before, self.before, np.inf)
+            restored = self.removed - self.reliefs * inverses
+            return replace(self._through_slopes(), by_weights=Map(restored * inverses))
         cut = np.flatnonzero(self.removed)
         weights, excesses, cutoffs = self.before[cut], self.excesses[cut], self.cutoffs[cut]
         by_size = np.zeros(self.before.size)
@@ -64,20 +74,20 @@ class Winsorizing(Derived):
         return replace(self._through_slopes(), by_size=by_size)
 
     def refitted(self, replicates: Floats, counts: Floats, sources: Floats | float) -> Floats:
-        """The changes in its values under each column of ``replicates``, which has each row
-        ``counts`` times, and in which the earlier values have changed by ``sources``."""
+        """At given cutoffs: the changes in its values under each column of ``replicates``, which
+        has each row ``counts`` times. The earlier values have changed by ``sources``."""
         weights = np.divide(replicates, counts, out=np.ones(counts.shape), where=counts != 0)
         removed = removed_from(self.excesses[:, None] + sources, weights, self.cutoffs[:, None])
         return np.asarray(sources + self.removed[:, None] - removed)
 
     def record(self) -> dict[str, Any]:
-        arrays = {"excesses": self.excesses, "cutoffs": self.cutoffs}
+        arrays = {"excesses": self.excesses, "cutoffs": self.cutoffs, "reliefs": self.reliefs}
         return {"column": self.column, "sources": self.sources} | arrays
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> Winsorizing:
-        arrays = level.weights, record["excesses"], record["cutoffs"]
-        return cls.of(record["column"], bool(record["sources"]), *arrays)
+        arrays = {key: record[key] for key in ("excesses", "cutoffs", "reliefs")}
+        return cls.of(record["column"], bool(record["sources"]), before=level.weights, **arrays)
 
     def after(self, level: Level) -> Derived:
         raise NotImplementedError("the values were cut by other weights")

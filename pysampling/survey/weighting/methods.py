@@ -397,7 +397,7 @@ class Weighting:
         1 never changes. A unit's conditional bias B is the bias of the total, given that it is in
         the sample: (w - 1) y under Poisson sampling, and that of its residual in strata or after
         calibration. The default cutoff lowers the total by (min B + max B) / 2, if that is
-        positive. Standard errors take the cutoff as known.
+        positive. Standard errors then count each unit by what the total would lose without it.
 
         References
         ----------

@@ -75,7 +75,7 @@ def cutoff_for(amount: float, excesses: Floats, weights: Floats) -> float:
     """The K at which Σ (1 - 1 / w) (w e - K), over the positive terms, is the ``amount``
     (Favre-Martinoz, Haziza and Beaumont 2015). It is never negative."""
     can_lose = weights > 1
-    if amount <= 0 or not can_lose.any():
+    if not can_lose.any():
         return math.inf
     weighted = (weights * excesses)[can_lose]
     order = np.argsort(-weighted)
@@ -86,15 +86,19 @@ def cutoff_for(amount: float, excesses: Floats, weights: Floats) -> float:
 
 def _found_cutoffs(
     chain: Chain, y: Any, excesses: Floats, rows: Ints, groups: inputs.Groups
-) -> Floats:
-    """Each group's total falls by (least B + greatest B) / 2, if that is positive."""
+) -> tuple[Floats, Floats]:
+    """Each group's total falls by (least B + greatest B) / 2, if that is positive. With the
+    cutoffs come the reliefs of :class:`Winsorizing`: without the greatest B, the next counts."""
     biases, weights = _biases(chain, y, excesses, rows, groups), chain.weights[rows]
-    cutoffs = []
-    for members in groups.members():
-        amount = (biases[members].min() + biases[members].max()) / 2
-        is_rounding = amount <= 1e-12 * np.abs(weights[members] * excesses[members]).max()
-        cutoffs.append(cutoff_for(amount * (not is_rounding), excesses[members], weights[members]))
-    return np.array(cutoffs)
+    cutoffs, reliefs = np.full(len(groups), math.inf), np.zeros(len(chain.table))
+    for group, members in enumerate(groups.members()):
+        order = members[np.argsort(biases[members])]
+        amount = (biases[order[0]] + biases[order[-1]]) / 2
+        if amount > 1e-12 * np.abs(weights[members] * excesses[members]).max():
+            cutoffs[group] = cutoff_for(amount, excesses[members], weights[members])
+            without = (biases[order[0]] + biases[order[-2]]) / 2 if order.size > 1 else 0
+            reliefs[rows[order[-1]]] = (amount - max(without, 0)) * np.isfinite(cutoffs[group])
+    return cutoffs, reliefs
 
 
 def _note(y: Any, link: Winsorizing, total: float, cutoffs: Floats, how: str) -> str:
@@ -121,11 +125,12 @@ def winsorize(chain: Chain, y: Any, cutoff: Any, using: Any, by: list[Any]) -> C
         excesses[rows] -= _predictions(chain, values, using, rows, groups)
         how += f" of their ratio to {using}"
     if cutoff is None:
-        of_groups = _found_cutoffs(chain, y, excesses[rows], rows, groups)
+        of_groups, reliefs = _found_cutoffs(chain, y, excesses[rows], rows, groups)
     else:
-        of_groups = bounds_by_group(cutoff, "cutoff", groups, math.inf)
+        of_groups, reliefs = bounds_by_group(cutoff, "cutoff", groups, math.inf), None
     cutoffs[rows] = of_groups[groups.codes]
-    link = Winsorizing.of(y, chain.hangs_on_imputation(y), chain.weights, excesses, cutoffs)
+    arrays = {"before": chain.weights, "excesses": excesses, "cutoffs": cutoffs, "reliefs": reliefs}
+    link = Winsorizing.of(y, chain.hangs_on_imputation(y), **arrays)
     table = chain.table.copy(deep=False)
     table[y] = (
         pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan) - link.removed

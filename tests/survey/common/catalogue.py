@@ -111,6 +111,7 @@ STEPS = {
     "z by a ratio": Step(lambda s: _with_gaps(s, "z").impute("z", "x", method="ratio", by="certain")),
     # It cuts a fifth of the rows. The judge's long steps cross a cutoff that only a few are near.
     "winsorizing": Step(lambda s: s.winsorize("y", 60_000)),
+    "a chosen cutoff": Step(lambda s: s.winsorize("y", using="x"), False),
     "z computed": Step(lambda s: s.assign(z=lambda rows: rows.y * 0.7 + rows.x / 3)),
     "z summed": Step(lambda s: s.sum_within("psu", z="y")),
     "y from donors": Step(lambda s: _with_gaps(s, "y").impute("y", method="donor", by="group", rng=1), False),

@@ -164,3 +164,27 @@ def test_the_standard_error_follows_what_a_calibration_does_to_cut_values():
     calibrated = Sample.from_weights(rows, "w").calibrate(total)
     as_known = calibrated.assign(sales=calibrated.winsorize("sales", 200).rows.sales)
     assert as_known.total("sales").se.item() != pytest.approx(expected, rel=0.1)
+
+
+def test_a_chosen_cutoff_counts_each_unit_by_what_the_total_loses_without_it():
+    rows = ROWS[4:].assign(p=ROWS.p / 1e6)
+
+    def total(rows):
+        return poisson(rows).winsorize("sales").total("sales")
+
+    losses = [total(rows).estimate.item() - total(rows.drop(k)).estimate.item() for k in rows.index]
+    assert total(rows).se.item() == pytest.approx(np.linalg.norm(losses), rel=1e-4)
+
+
+def test_a_chosen_cutoff_has_one_standard_error_on_every_route(tmp_path):
+    rows = ROWS[ROWS.band == 2].assign(w=20.0)
+    jackknife = Sample.from_replicates(rows, "w", 20 * (1 - np.eye(60)) * 60 / 59, type="JK1")
+    expected = Sample.from_weights(rows, "w").winsorize("sales").total("sales").se.item()
+    for sample in jackknife.winsorize("sales"), Sample.from_weights(rows, "w").winsorize("sales"):
+        sample.save(tmp_path / "sample.zip")
+        loaded = survey.load(tmp_path / "sample.zip")
+        for table in loaded.total("sales"), sample.statistic(lambda r, w: w @ r.sales, rng=1):
+            assert table.se.item() == pytest.approx(expected, rel=0.02)
+    with pytest.warns(ApproximationWarning, match="winsorised columns.*too short"):
+        sample.export(tmp_path / "all.csv", 20, rng=1)
+    sample.export(tmp_path / "some.csv", 20, columns="staff", rng=1)

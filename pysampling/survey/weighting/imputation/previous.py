@@ -221,10 +221,8 @@ def with_previous(chain: Chain, earlier: Chain, columns: dict[str, Any]) -> Chai
         table[name] = spread(column, rows)
         has_value = table[name].notna().to_numpy()
         imputed = has_value & earlier.imputed_rows(source)[rows]
-        note = (
-            f"previous wave: {np.count_nonzero(has_value & chain.is_active):,} values of {source!s} "
-            f"as {name}, {np.count_nonzero(imputed & chain.is_active):,} of them imputed"
-        )
+        counts = np.count_nonzero(np.array([has_value, imputed]) & chain.is_active, axis=1)
+        note = f"previous wave: {counts[0]:,} values of {source!s} as {name}; {counts[1]:,} imputed"
         if imputed.any() and (errors := _errors_of(earlier, source, column)) is not None:
             chain = chain.then(_link(chain, name, errors, rows, has_value), note, table=table)
         else:
