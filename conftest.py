@@ -25,12 +25,16 @@ _EXAMPLES_THAT_CALL_R = (
     "compare_scripts",
     "testing-against-r.md",
 )
+#: These follow a sound survey from its frame to its tables.
+_EXAMPLES_WITHOUT_WARNINGS = ("tutorial.md", "household-survey.md", "business-survey.md")
 
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
         if isinstance(item, pytest.DoctestItem) and item.name.endswith(_EXAMPLES_THAT_CALL_R):
             item.add_marker(pytest.mark.live_r)
+        if item.name.endswith(_EXAMPLES_WITHOUT_WARNINGS):
+            item.add_marker(pytest.mark.filterwarnings("error::pysampling.errors.SamplingWarning"))
 
 
 def pytest_runtest_setup(item: pytest.Item) -> None:
