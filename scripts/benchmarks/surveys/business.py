@@ -59,6 +59,8 @@ def imputed(sample: survey.Sample, previous: survey.Sample | None) -> survey.Sam
         sample = sample.with_previous(previous, last_sales="sales")
         sample = sample.impute("sales", "last_sales", method="ratio", by=groups, rest="leave")
     sample = sample.impute("sales", "size", method="ratio", by=groups, rest="leave")
+    # Now and then, too few of a trade's take-all firms have answered.
+    sample = sample.impute("sales", "size", method="ratio", by="large", rest="leave")
     return sample.impute("sales", method="mean", by=groups)
 
 
