@@ -111,3 +111,37 @@ def test_a_strict_caller_gets_the_same_draws_and_keeps_its_settings():
         assert calls() == expected
         assert np.geterr()["under"] == "raise"
     assert pickle.loads(pickle.dumps(pysampling.UPtille)) is pysampling.UPtille
+
+
+def survey_methods():
+    from pysampling.survey import Sample, Waves
+
+    members = [m for cls in (Sample, Waves) for m in inspect.getmembers(cls, inspect.isroutine)]
+    return [method for name, method in members if name[0] != "_"]
+
+
+@pytest.mark.parametrize("method", survey_methods(), ids=lambda method: method.__qualname__)
+def test_the_help_of_a_method_stands_alone(method):
+    text = inspect.getdoc(method)
+    heads = re.findall(r"^([\w, *]+) : ", text.partition("\nReturns\n")[0], re.MULTILINE)
+    assert {*inspect.signature(method).parameters} - {"self"} == {
+        *re.findall(r"\w+", str(heads))
+    } - {"self"}
+    assert not re.search(r"As (for|from) :meth:", text)
+
+
+#: These estimate nothing and change no weight.
+WITHOUT_FORMULA = {
+    *("assign", "sum_within", "with_answers", "use_reserve", "save", "verify", "export"),
+    *("from_design", "from_rows"),
+}
+
+
+def test_each_estimator_and_step_has_its_formula_and_its_source():
+    from pysampling import survey
+
+    figures = [getattr(survey.figures, name) for name in survey.figures.__all__]
+    documented = [m for m in survey_methods() if m.__name__ not in WITHOUT_FORMULA]
+    documented += [f for f in figures if survey.figures.Figure in f.__mro__[1:]]
+    for thing in *documented, survey.draw, survey.change, survey.Waves:
+        assert re.search(r"\nNotes\n.*\nReferences\n", inspect.getdoc(thing), re.DOTALL), thing

@@ -1,6 +1,8 @@
 """From a frame to a published figure, through a :class:`Sample` that remembers its design."""
 
-from .. import _underflow
+import inspect
+
+from .. import _help, _underflow
 from . import figures
 from .estimates.replicates import Replicates
 from .sample import Sample, draw, load
@@ -27,3 +29,13 @@ __all__ = [
     "select",
 ]
 _underflow.in_functions(globals())
+_help.spell_out(
+    {name: globals()[name] for name in ("draw", "draw_points", "probabilities", "change", "Waves")}
+    | {
+        name: member
+        for name, member in inspect.getmembers(Sample, inspect.isroutine)
+        if name[0] != "_"
+    }
+    | {f"Waves.{name}": getattr(Waves, name) for name in ("estimate", "combine", "covariance")}
+    | {"Sample.total": Sample.total}
+)

@@ -38,10 +38,11 @@ from .storage.methods import HandingOver
 from .tables.publication_methods import Publishing
 from .weighting.methods import Weighting
 from .weighting.nonresponse import for_unlisted_units
+from .weighting.value_methods import Editing
 
 
 @_underflow.in_methods
-class Sample(Weighting, Publishing, HandingOver):
+class Sample(Weighting, Editing, Publishing, HandingOver):
     """A sample with all that its standard errors need. Each step returns a new one.
 
     It comes from :func:`draw`, :func:`draw_points`, :func:`load`, or one of the methods that start
@@ -247,7 +248,8 @@ class Sample(Weighting, Publishing, HandingOver):
         weight : str or array_like
             The weights or their column, on any scale. A row with 0 counts only in the design.
         id, strata, cluster : str or list of str, optional
-            The columns that identify a row, and those of the first stage's strata and clusters.
+            The columns that identify a row, those of the strata, and those of the primary
+            sampling units (PSUs), whose labels may repeat across strata.
         fpc : str, float or array_like, optional
             The finite population correction (FPC), as in R: the number of clusters in each row's
             stratum of the population, or their sampling fraction. Without it, the variance is
@@ -257,6 +259,16 @@ class Sample(Weighting, Publishing, HandingOver):
         -------
         Sample
             The rows, with their design. Their ``pik`` is unknown.
+
+        Notes
+        -----
+        With the weighted totals z of a stratum's n primary sampling units, its variance is (1 - n /
+        N) n / (n - 1) Σ (z - mean of z)². Without ``fpc`` the first factor is 1, which is the
+        ultimate cluster estimator.
+
+        References
+        ----------
+        Särndal, Swensson and Wretman (1992).
 
         Examples
         --------
@@ -281,10 +293,6 @@ class Sample(Weighting, Publishing, HandingOver):
         id: Columns | None = None,
     ) -> Sample:
         """A sample with final weights and replicates of them.
-
-        The variance of an estimate θ is ``scale`` × Σ ``rscales`` (θ_r - θ)², as in R with ``mse``.
-        Each later adjustment, calibration, trimming and prediction is done again on each replicate.
-        Random imputations and a second phase are linearised.
 
         Parameters
         ----------
@@ -311,6 +319,16 @@ class Sample(Weighting, Publishing, HandingOver):
         -------
         Sample
             The rows without the replicates' columns.
+
+        Notes
+        -----
+        The variance of an estimate θ is ``scale`` × Σ ``rscales`` (θ_r - θ)², as in R with ``mse``.
+        Each later adjustment, calibration, trimming and prediction is done again on each replicate.
+        Random imputations and a second phase are linearised.
+
+        References
+        ----------
+        Wolter (2007).
 
         Examples
         --------
@@ -344,7 +362,7 @@ class Sample(Weighting, Publishing, HandingOver):
         reserve: Sizes | None = None,
         rng: Rng = None,
     ) -> Sample:
-        """Draw the next stage, within each unit of the last.
+        """Draw the next stage of a multistage sample, within each unit of the last.
 
         Parameters
         ----------
@@ -358,7 +376,7 @@ class Sample(Weighting, Publishing, HandingOver):
             fewer are listed, all are taken. After ``multiple_hits`` it is the size for each hit,
             unless it is given by unit.
         fraction, certain, multiple_hits, reserve
-            As for :func:`draw`, within each unit.
+            As for :func:`draw`. It holds within each unit, as the other arguments do.
         id, size, strata, balance, cluster, method, prn, sort, spread, coordinates, rng
             As for :func:`draw`.
 
@@ -366,6 +384,16 @@ class Sample(Weighting, Publishing, HandingOver):
         -------
         Sample
             The selected rows of ``listing``, with the other columns of their units.
+
+        Notes
+        -----
+        The weight is the product of the stages' weights. The variance is the first stage's
+        estimator on the estimated totals of its units, plus the variance within each unit times
+        that unit's inclusion probability.
+
+        References
+        ----------
+        Särndal, Swensson and Wretman (1992).
 
         Examples
         --------
@@ -403,7 +431,7 @@ class Sample(Weighting, Publishing, HandingOver):
         size: Column | None = None,
         rng: Rng = None,
     ) -> Sample:
-        """Draw from the sample's own rows, for further questions.
+        """Draw the second phase of a two-phase sample, from the sample's own rows.
 
         Parameters
         ----------
@@ -414,6 +442,15 @@ class Sample(Weighting, Publishing, HandingOver):
         -------
         Sample
             The drawn rows, and those out of scope. It takes answers again.
+
+        Notes
+        -----
+        A drawn row's weight is divided by its probability in the second phase. The variance is the
+        sum of the two phases' parts, each estimated from the rows that were drawn twice.
+
+        References
+        ----------
+        Särndal, Swensson and Wretman (1992), Chapter 9.
 
         Examples
         --------
@@ -514,12 +551,13 @@ def draw(
     id : str or list of str, optional
         The columns that identify a row, on which answers are joined; by default the index.
     size : str, optional
-        The column to which probabilities are proportional. By default they are equal.
+        The measure of size, for probabilities proportional to size (PPS). By default they are
+        equal.
     strata, balance : str or list of str, optional
         The columns that define strata, and those whose totals the sample should reproduce.
     cluster : str or list of str, optional
-        The columns of clusters to select whole. ``size`` and ``balance`` are summed over their
-        rows.
+        The columns of clusters, or primary sampling units (PSUs), to select whole. ``size`` and
+        ``balance`` are summed over their rows.
     method : str or callable, optional
         The name of a class in :mod:`pysampling.designs`, or a function that makes a design from a
         stratum's probabilities. By default ``"MaxEntropy"``; with ``balance``, ``"Cube"``; with
@@ -549,6 +587,16 @@ def draw(
     -------
     Sample
         The selected ``rows``, and the way on to figures.
+
+    Notes
+    -----
+    With ``size``, a unit's inclusion probability is π = n x / Σ x in its stratum. Units above 1
+    become certainty units, and the rest is shared again. The design weight is 1 / π. Maximum
+    entropy sampling is simple random sampling where the probabilities are equal.
+
+    References
+    ----------
+    Tillé (2006), Algorithm 2.1, and Chapters 5 and 8 for maximum entropy and the cube.
 
     Examples
     --------

@@ -40,7 +40,7 @@ def t_quantile(degrees_of_freedom: Any, level: float) -> Any:
 
 
 def joined_degrees(variances: Floats, degrees: Floats, level: float) -> Floats:
-    """The degrees of freedom of a sum of variances, by the rule of Cochran and Cox (1957).
+    """The degrees of freedom of a sum of variances, by the Cochran–Cox approximation.
 
     Their t quantile is the mean of the parts' quantiles, weighted by the parts' variances. Both
     arrays have a row for each part. The result is NaN where no part has a variance.

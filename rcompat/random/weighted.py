@@ -41,7 +41,7 @@ def _decreasing_order(keys: Floats) -> Ints:
 
 @kernel
 def _by_alias(state: State, shares: Floats, size: int) -> Ints:
-    """Walker's (1977) alias method."""
+    """Walker's alias method."""
     count = shares.size
     heights = shares * count
     alias = np.arange(count)

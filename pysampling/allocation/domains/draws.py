@@ -159,7 +159,7 @@ class PlannedDraws:
     @cached_property
     def _target_logits(self) -> Floats:
         """Entangled units would still be drawn too seldom. They get one common shift, which trial
-        draws on fixed numbers fit by the method of Robbins and Monro (1951)."""
+        draws on fixed numbers fit by stochastic approximation."""
         logits, is_entangled = self._corrected_logits(), self._is_entangled
         if not is_entangled.any():
             return logits

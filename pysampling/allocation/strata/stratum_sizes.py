@@ -189,7 +189,7 @@ def stratum_sizes(
         The last three share by a rule within the bounds, and round by largest remainders.
     power, totals : optional
         For ``"power"``, sizes follow ``totals ** power`` times each stratum's coefficient of
-        variation (Bankier 1988). By default ``power`` is 0.5 and ``totals`` is ``N``; without
+        variation. By default ``power`` is 0.5 and ``totals`` is ``N``; without
         ``S`` the coefficients are equal.
 
     Returns

@@ -109,7 +109,7 @@ def _hangs_on_rounding(work: Floats, p: int, is_exact: bool) -> bool:
         return True
     # With sizes far apart, a second attempt measures the error, so no margin is needed here.
     noise = min(_NOISE * largest, max(1e-16 * largest, 1e-7 * smallest))
-    # The least singular value so far, by the recurrence of Demmel and Kahan (1990).
+    # The least singular value so far, by a recurrence on the bidiagonal.
     least = np.inf
     for i in range(1, p):
         diagonal, upper = abs(work[_DIAGONAL, i]), abs(work[_UPPER, i - 1])

@@ -1,4 +1,4 @@
-"""A k-d tree from which units are deleted as they settle (Bentley 1990).
+"""A k-d tree from which units are deleted as they settle.
 
 The units are numbered anew, leaf by leaf, so that neighbours in space are neighbours in memory.
 Units on one spot are never parted: any number of them make one leaf.

@@ -196,6 +196,15 @@ class Function(Figure):
     rng : int, RRandom or numpy.random.Generator, optional
         The global stream by default.
 
+    Notes
+    -----
+    The variance is scale × Σ (θ_r - θ)² over the replicates r. They are the sample's own replicate
+    weights, if it came with any, or else those of the generalised bootstrap.
+
+    References
+    ----------
+    Beaumont and Patak (2012).
+
     Examples
     --------
     >>> from pysampling.survey import Sample

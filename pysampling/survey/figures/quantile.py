@@ -129,14 +129,22 @@ def _margins_below_a_heap(below: Estimate, is_one_heap: Any, q: float) -> Floats
 class Quantile(Figure):
     """The least value with a share ``q`` of the weight at or below it.
 
-    The interval is that of Woodruff (1952), and the standard error follows from its length.
-
     Parameters
     ----------
     y : str
         The column.
     q : float or list of float
         From 0 to 1.
+
+    Notes
+    -----
+    With the weighted distribution function F, the quantile is the least y with F(y) ≥ q. Woodruff's
+    interval runs from the quantile for q - t s to that for q + t s, where s is the standard error
+    of F at the estimate. The standard error is the interval's length over 2 t.
+
+    References
+    ----------
+    Woodruff (1952).
 
     Examples
     --------

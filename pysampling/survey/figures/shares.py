@@ -134,6 +134,15 @@ class Count(_OfLevels):
     y : str
         A column of labels.
 
+    Notes
+    -----
+    A level's count is Σ w 1[y = level], with the variance of a total. If no sampled unit has the
+    level, the upper limit is that of its proportion, times the size of the domain.
+
+    References
+    ----------
+    Horvitz and Thompson (1952); Korn and Graubard (1998).
+
     Examples
     --------
     >>> from pysampling.survey import Sample
@@ -153,6 +162,16 @@ class Proportion(_OfLevels):
     ----------
     y : str
         A column of labels.
+
+    Notes
+    -----
+    A level's proportion is p = Σ w 1[y = level] / Σ w. The interval is that of Clopper and Pearson,
+    for the effective sample size p (1 - p) / se², which is reduced for the design's degrees of
+    freedom.
+
+    References
+    ----------
+    Korn and Graubard (1998).
 
     Examples
     --------

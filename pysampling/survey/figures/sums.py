@@ -74,6 +74,14 @@ class Total(Figure):
     y : str
         The column. A unit out of scope counts as 0.
 
+    Notes
+    -----
+    The derivative by a weight is y.
+
+    References
+    ----------
+    Horvitz and Thompson (1952).
+
     Examples
     --------
     >>> from pysampling.survey import Sample
@@ -95,6 +103,14 @@ class Mean(Figure):
     ----------
     y : str
         The column.
+
+    Notes
+    -----
+    For the mean m, the derivative by a weight is (y - m) / Σ w.
+
+    References
+    ----------
+    Särndal, Swensson and Wretman (1992).
 
     Examples
     --------
@@ -118,6 +134,14 @@ class Ratio(Figure):
     ----------
     y, x : str
         The columns of the numerator and of the denominator.
+
+    Notes
+    -----
+    For the ratio R, the derivative by a weight is (y - R x) / Σ w x.
+
+    References
+    ----------
+    Särndal, Swensson and Wretman (1992).
 
     Examples
     --------

@@ -4,7 +4,7 @@ A row's *source* is the first unit above it that chance chose: a drawn town; in 
 drawn person; among certain units, one that might have refused. Sources of one level form a *part*
 of the variance, with their number less their strata as its degrees of freedom.
 
-Parts are joined by the rule of Cochran and Cox (1957): the mean of their t quantiles, weighted by
+Parts are joined by the Cochran–Cox approximation: the mean of their t quantiles, weighted by
 their variances. Satterthwaite's rule covers as little as 87% where a part of one degree of freedom
 holds most of the variance, since a part that comes out small by chance then loses its say.
 """

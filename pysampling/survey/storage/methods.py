@@ -59,6 +59,16 @@ class HandingOver:
             The ``weights``, in the order of ``rows``, their ``scale``, and the degrees of freedom
             ``df``. They give standard errors: their own percentiles are no interval.
 
+        Notes
+        -----
+        In the generalised bootstrap, each replicate multiplies the design weights by random factors
+        whose mean is 1 and whose covariance is the variance estimator. Later steps pass those
+        changes on through their derivatives.
+
+        References
+        ----------
+        Beaumont and Patak (2012).
+
         Examples
         --------
         >>> from pysampling.survey import Sample

@@ -126,7 +126,7 @@ def chi_square(
     labels = indexes[0].append(indexes[1:]).unique()
     result = pd.DataFrame(map(_tested, tables), labels, ["statistic", "df1", "df2", "p"])
     is_unknown = result.p.isna().to_numpy()
-    # Cochran's (1954) rule.
+    # Cochran's rule.
     is_sparse = np.array([np.mean(table.expected < 5) > 0.2 for table in tables])
     is_narrow = np.array([table.fewest < _FEWEST_CLUSTERS for table in tables])
     problems = {

@@ -65,6 +65,15 @@ class Estimating:
         DataFrame
             As from :meth:`total`.
 
+        Notes
+        -----
+        A figure gives its value θ, and its derivative u by each unit's weight. Its variance is that
+        of the estimated total Σ w u.
+
+        References
+        ----------
+        Deville (1999).
+
         Examples
         --------
         >>> from pysampling.survey import Sample, figures
@@ -96,14 +105,15 @@ class Estimating:
         y : str or list of str
             The columns. A unit out of scope counts as 0.
         by : str or list of str, optional
-            The columns that define domains.
+            The columns that define domains, each of which gets a row.
         where : str or callable, optional
-            A boolean column, or a function of the rows. The figure keeps to the units that meet
-            it, and the design stays whole.
+            A subpopulation: a boolean column, or a function of the rows. Only the units that meet
+            it count, but the standard error still uses the whole design.
         missing : {"error", "drop"}
-            With ``"drop"``, a unit with a gap in ``y``, ``by`` or ``where`` is left out.
+            A missing value in a column of the estimate, in ``by`` or in ``where`` is an error. With
+            ``"drop"``, its unit is left out.
         level : float
-            The confidence level.
+            The confidence level of the interval.
         margins : bool or str
             Add rows labelled ``"All"``, or with this text, for each column of ``by`` and each
             combination of them. They count the same units as the other rows.
@@ -117,10 +127,22 @@ class Estimating:
         Returns
         -------
         DataFrame
-            ``estimate``, its standard error ``se``, the limits ``lower`` and ``upper``, the number
-            of units ``n``, the coefficient of variation ``cv``, and ``deff``, the variance over
-            that of a simple random sample of ``n`` units of the domain. What the data cannot give
-            is NaN.
+            A row for each variable and domain. The columns are the ``estimate``, its standard error
+            ``se``, the confidence limits ``lower`` and ``upper``, the number of sampled units
+            ``n``, the coefficient of variation ``cv``, and the design effect ``deff``. That is the
+            variance over the variance of a simple random sample of ``n`` units from the domain.
+            What the data cannot give is NaN.
+
+        Notes
+        -----
+        The Horvitz–Thompson estimator is Σ w y over the domain's units, with the current weights w.
+        Under stratified simple random sampling its variance is Σ N² (1 - n / N) s² / n over the
+        strata. The printed sample names the estimator for other designs, and each weighting step is
+        followed by Taylor linearisation. The interval uses Student's t.
+
+        References
+        ----------
+        Horvitz and Thompson (1952); Särndal, Swensson and Wretman (1992).
 
         Examples
         --------
@@ -146,13 +168,24 @@ class Estimating:
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
+        y : str or list of str
+            The columns to average. Units out of scope are left out.
+        by, where, missing, level, margins, quality
             As for :meth:`total`.
 
         Returns
         -------
         DataFrame
             As from :meth:`total`.
+
+        Notes
+        -----
+        The mean is m = Σ w y / Σ w over the domain's units, with the current weights w. Its
+        variance is that of the estimated total of (y - m) / Σ w, by Taylor linearisation.
+
+        References
+        ----------
+        Särndal, Swensson and Wretman (1992); Deville (1999).
 
         Examples
         --------
@@ -178,15 +211,27 @@ class Estimating:
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
-            As for :meth:`total`; ``y`` names the numerators.
+        y : str or list of str
+            The columns of the numerators.
+        by, where, missing, level, margins, quality
+            As for :meth:`total`.
         x : str
-            The denominator.
+            The column of the denominator.
 
         Returns
         -------
         DataFrame
             As from :meth:`total`.
+
+        Notes
+        -----
+        The ratio is R = Σ w y / Σ w x. Its variance is that of the estimated total of (y - R x) / Σ
+        w x, by Taylor linearisation. For the ratio estimator of a total, see ``model_variance`` in
+        :meth:`calibrate`.
+
+        References
+        ----------
+        Särndal, Swensson and Wretman (1992); Deville (1999).
 
         Examples
         --------
@@ -214,14 +259,26 @@ class Estimating:
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
-            As for :meth:`total`; ``y`` names columns of labels.
+        y : str or list of str
+            The columns of labels.
+        by, where, missing, level, margins, quality
+            As for :meth:`total`.
 
         Returns
         -------
         DataFrame
-            As from :meth:`total`, with a row for each level. ``n`` counts the whole domain,
-            and with ``quality``, ``cases`` counts the level's own units.
+            As from :meth:`total`. Each level has a row. ``n`` counts the whole domain, and with
+            ``quality``, ``cases`` counts the level's own units.
+
+        Notes
+        -----
+        A level's proportion is p = Σ w 1[y = level] / Σ w, with the variance of a mean. The
+        interval is that of Clopper and Pearson, for the effective sample size p (1 - p) / se²,
+        which is reduced for the design's degrees of freedom.
+
+        References
+        ----------
+        Korn and Graubard (1998).
 
         Examples
         --------
@@ -248,16 +305,27 @@ class Estimating:
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
+        y : str or list of str
+            The columns of amounts.
+        by, where, missing, level, margins, quality
             As for :meth:`total`.
         q : float or list of float
-            From 0 to 1.
+            The shares, from 0 to 1. The 90th percentile is 0.9.
 
         Returns
         -------
         DataFrame
-            As from :meth:`total`. The interval is Woodruff's, ``se`` follows from its length, and
-            ``deff`` is that of the share below the quantile.
+            As from :meth:`total`. Here ``deff`` is that of the share below the quantile.
+
+        Notes
+        -----
+        With the weighted distribution function F, the quantile is the least y with F(y) ≥ q.
+        Woodruff's interval runs from the quantile for q - t s to that for q + t s, where s is the
+        standard error of F at the estimate. The standard error is the interval's length over 2 t.
+
+        References
+        ----------
+        Woodruff (1952).
 
         Examples
         --------
@@ -284,13 +352,25 @@ class Estimating:
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
+        y : str or list of str
+            The columns of amounts.
+        by, where, missing, level, margins, quality
             As for :meth:`total`.
 
         Returns
         -------
         DataFrame
             As from :meth:`quantile`.
+
+        Notes
+        -----
+        The median is the least y that has half of the weight at or below it. Woodruff's interval
+        runs from the quantile for 1/2 - t s to that for 1/2 + t s, where s is the standard error of
+        that share.
+
+        References
+        ----------
+        Woodruff (1952).
 
         Examples
         --------
@@ -315,14 +395,25 @@ class Estimating:
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
-            As for :meth:`proportion`.
+        y : str or list of str
+            The columns of labels.
+        by, where, missing, level, margins, quality
+            As for :meth:`total`.
 
         Returns
         -------
         DataFrame
-            As from :meth:`total`, with a row for each level. ``n`` counts the whole domain,
-            and with ``quality``, ``cases`` counts the level's own units.
+            As from :meth:`total`. Each level has a row. ``n`` counts the whole domain, and with
+            ``quality``, ``cases`` counts the level's own units.
+
+        Notes
+        -----
+        A level's count is Σ w 1[y = level], with the variance of a total. If no sampled unit has
+        the level, the upper limit is that of its proportion, times the size of the domain.
+
+        References
+        ----------
+        Horvitz and Thompson (1952); Korn and Graubard (1998).
 
         Examples
         --------
@@ -366,6 +457,16 @@ class Estimating:
             ``estimate``, ``se``, ``lower``, ``upper``, the two-sided ``p`` of a t test, and the
             number of units ``n`` in the two groups. The quality columns are those of the weaker
             group.
+
+        Notes
+        -----
+        The variance of θ₂ - θ₁ is that of the total of the difference of the two figures'
+        derivatives, so it holds their covariance. The t test has one degree of freedom less than
+        the two groups together, as in R's ``svyttest``.
+
+        References
+        ----------
+        Deville (1999).
 
         Examples
         --------
@@ -446,9 +547,9 @@ class Estimating:
         function : callable
             It takes a domain's rows in scope and an array of their weights, and returns a number or
             a Series of numbers.
-        by, where, missing, level, margins, quality
-            As for :meth:`total`. ``missing`` applies to the columns that the function uses, and
-            with ``"keep"`` the function sees their gaps.
+        missing, by, where, level, margins, quality
+            As for :meth:`total`. It applies to the columns that the function uses. With ``"keep"``,
+            the function sees their missing values.
         replicates : int
             How often the function is called. The standard error has a relative error of about
             1 / √(2 ``replicates``).
@@ -458,7 +559,16 @@ class Estimating:
         Returns
         -------
         DataFrame
-            As from :meth:`total`, without ``deff``.
+            As from :meth:`total`. There is no ``deff`` here.
+
+        Notes
+        -----
+        The variance is scale × Σ (θ_r - θ)² over the replicates r. They are the sample's own
+        replicate weights, if it came with any, or else those of the generalised bootstrap.
+
+        References
+        ----------
+        Beaumont and Patak (2012).
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""One table from those of each plausible value, by the rules of Rubin (1987).
+"""One table from those of each plausible value, by Rubin's rules.
 
 With M values, the estimate is the mean of theirs, and its variance T = U + (1 + 1 / M) B, from the
 mean U of their variances and the variance B between them. The degrees of freedom are those of

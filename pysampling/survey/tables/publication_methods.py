@@ -46,16 +46,16 @@ class Publishing(Estimating):
         normalize : {False, "all", "index", "columns"}
             Counts, or shares that add up to 1: over the whole table, within each level of
             ``index``, or within each level of ``columns``. True means ``"all"``.
-        by, where, missing, level, margins, quality
-            As for :meth:`total`. The margins are also those of ``index`` and ``columns``, except
-            where a share would be 1 by definition.
+        margins, by, where, missing, level, quality
+            As for :meth:`total`. ``index`` and ``columns`` get margins too, except where a share
+            would be 1 by definition.
 
         Returns
         -------
         DataFrame
-            As from :meth:`total`, with a row for each cell, and its number of sampled units
-            ``cases``. ``n`` counts those that it is a count or a share of. A share within a level
-            that nobody has is NaN. ``table.estimate.unstack()`` gives the usual layout.
+            As from :meth:`total`. Each cell has a row, with its number of sampled units ``cases``.
+            ``n`` counts those that it is a count or a share of. A share within a level that nobody
+            has is NaN. ``table.estimate.unstack()`` gives the usual layout.
 
         Notes
         -----
@@ -199,7 +199,9 @@ class Publishing(Estimating):
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
+        y : str or list of str
+            The columns of incomes.
+        by, where, missing, level, margins, quality
             As for :meth:`total`.
 
         Returns
@@ -240,7 +242,9 @@ class Publishing(Estimating):
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
+        y : str or list of str
+            The columns of incomes.
+        by, where, missing, level, margins, quality
             As for :meth:`total`. Each domain has its own quintiles.
         exact_fifths : bool
             Split the units at each quantile, so that both groups are exactly a fifth. That suits
@@ -286,7 +290,9 @@ class Publishing(Estimating):
 
         Parameters
         ----------
-        y, by, where, missing, level, margins, quality
+        y : str or list of str
+            The columns of incomes.
+        by, where, missing, level, margins, quality
             As for :meth:`total`.
         share : float
             The line is this share of the median of the whole sample, whatever ``by`` and ``where``
@@ -297,7 +303,7 @@ class Publishing(Estimating):
         Returns
         -------
         DataFrame
-            As from :meth:`total`, with the ``line`` unless that is a column.
+            As from :meth:`total`. The poverty ``line`` is added, unless that is a column.
 
         Notes
         -----

@@ -42,7 +42,7 @@ def change(
         The columns, or any of :mod:`~pysampling.survey.figures`.
     by, where, missing, level, margins, quality
         As for :meth:`Sample.total`. Each wave is read by its own columns, so a unit may change its
-        domain. The quality columns are those of the weaker wave.
+        domain.
     statistic : {"total", "mean", "ratio", "proportion", "count"}, optional
         The figure of those columns, as from the method of that name; by default their totals.
     relative : bool
@@ -62,7 +62,18 @@ def change(
     DataFrame
         The change as ``estimate``, with ``se``, ``lower``, ``upper`` and the two-sided ``p``; the
         figures ``before`` and ``after``, their ``correlation``, and their units ``n_before`` and
-        ``n_after``. What the data cannot give is NaN.
+        ``n_after``. The quality columns are those of the weaker wave. What the data cannot give is
+        NaN.
+
+    Notes
+    -----
+    The variance is v₁ + v₂ - 2 c, with each wave's own variance. The covariance c is the sum of (1
+    - π₁ π₂ / π₁₂) e₁ e₂ over the common units, where π₁₂ is the probability of being in both
+    samples, and e the weighted residual whose square the wave's variance takes.
+
+    References
+    ----------
+    Hájek (1964), for the residuals of a fixed size.
 
     Examples
     --------

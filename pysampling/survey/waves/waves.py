@@ -36,12 +36,16 @@ class Waves:
         Each wave's :class:`Sample` under its label, in the order of time. Each has its own answers
         and weighting.
     link, id
-        How any two of them are linked, as for :func:`change`.
+        As for :func:`change`. It holds for any two of the waves.
 
     Notes
     -----
     A function of the waves' figures θ, with the derivatives a, has the variance ΣΣ aₛ aₜ cₛₜ. The
     covariance cₛₜ of two waves is that of :func:`change`, which is the case of two waves.
+
+    References
+    ----------
+    Deville (1999), for the linearisation.
 
     Examples
     --------
@@ -126,7 +130,7 @@ class Waves:
         Parameters
         ----------
         y, statistic, x
-            The figure, as for :func:`change`; by default the totals of columns.
+            As for :func:`change`.
         by, where, missing, level, margins, quality
             As for :meth:`Sample.total`. Each wave is read by its own columns.
         base : label or list of labels, optional
@@ -135,13 +139,17 @@ class Waves:
         Returns
         -------
         DataFrame
-            As from :meth:`Sample.total`, with a row for each domain and ``wave``. An index has no
-            ``deff``, and is NaN in a domain whose base is 0.
+            As from :meth:`Sample.total`. Each ``wave`` has its own rows. An index has no ``deff``,
+            and is NaN in a domain whose base is 0.
 
         Notes
         -----
         The index is 100 θₜ / β, with the figure β of the base. Its standard error is that of
         100 (θₜ - r β) / β, where r = θₜ / β and the divisor are held fixed.
+
+        References
+        ----------
+        Deville (1999), for the linearisation.
 
         Examples
         --------
@@ -189,9 +197,9 @@ class Waves:
         Parameters
         ----------
         y, statistic, x
-            The figure, as for :func:`change`; by default the totals of columns.
-        by, where, missing, level, margins, quality
-            As for :meth:`Sample.total`. The quality columns are those of the weakest wave.
+            As for :func:`change`.
+        quality, by, where, missing, level, margins
+            As for :meth:`Sample.total`. They are those of the weakest wave.
         weights : mapping, optional
             By label, each wave's factor. They are not scaled: 1 for each quarter gives the year's
             sum. A wave that is not named takes no part. By default all have 1 over their number.
@@ -206,6 +214,10 @@ class Waves:
         -----
         Σ aₜ θₜ has the variance ΣΣ aₛ aₜ cₛₜ. Of a covariance that no sample shows, as between
         samples that avoid each other, it takes the worst case.
+
+        References
+        ----------
+        Deville (1999), for the linearisation.
 
         Examples
         --------
@@ -249,7 +261,7 @@ class Waves:
         Parameters
         ----------
         y, statistic, x
-            The figure, as for :func:`change`; by default the totals of columns.
+            As for :func:`change`.
         by, where, missing
             As for :meth:`Sample.total`. Each domain gets a matrix of its own.
 
@@ -260,8 +272,13 @@ class Waves:
 
         Notes
         -----
-        Each entry is estimated from its own two waves, so in a tiny domain the matrix need not be
-        positive semidefinite. It does not hold the bias of winsorising.
+        An entry is the sum of (1 - π₁ π₂ / π₁₂) e₁ e₂ over the common units of its two waves, as in
+        :func:`change`. In a tiny domain, the matrix need not be positive semidefinite.
+        It does not hold the bias of winsorising.
+
+        References
+        ----------
+        Hájek (1964), for the residuals of a fixed size.
 
         Examples
         --------

@@ -1,7 +1,7 @@
 """Nonresponse as a phase of sampling.
 
 The chances p come from a weighted logistic regression on X, of which groups are a special case.
-With r = 1 for a respondent, the derivative v by the new weights gives (Kim and Kim 2007)
+With r = 1 for a respondent, the derivative v by the new weights gives
 
     fit = p X β,  e = v - fit,  β = (Σ w p (1 - p) x x')⁻ Σ r w (1 - p) x v / p,
 

@@ -65,7 +65,7 @@ def _warn_of_scope(chain: Chain, x: Any) -> None:
 
 
 def _unit_means(chain: Chain, x: Any, names: list[Any], is_fixed: Mask) -> Any:
-    """Each row gets the mean of its unit, and so one factor (Lemaître and Dufour 1987)."""
+    """Each row gets the mean of its unit, and so one factor: integrated weighting."""
     units = units_of(chain, names, "same_within")
     if (len(chain.stages) > 1 or chain.clusters) and depth_of(chain, units) == 0:
         warn(
