@@ -116,8 +116,8 @@ def size_to_detect(
     size = effect * variance * (quantiles / gap) ** 2
     if size < _FEW_UNITS:
         warn(
-            f"the normal approximation gives only {size:.3g} units, for which a t test has less "
-            "power: add two to each group",
+            f"the normal approximation gives only {size:.3g} units. With so few, a t test has "
+            "less power than was asked for: add two units to each group",
             ApproximationWarning,
         )
     return max(math.ceil(size / rate - 1e-9), 2)

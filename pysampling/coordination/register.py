@@ -261,8 +261,9 @@ class PermanentNumbers:
         rows = pd.RangeIndex(len(by_id))
         if by_id.index.name is None and rows.equals(by_id.index) and (places != rows).any():
             warn(
-                "pik has the numbers of its rows as its index, and they were taken as ids. If "
-                "they are not, call survey.probabilities with id=",
+                "pik has the numbers of its rows as its index, and they were taken as the units' "
+                "ids. If they are not the ids, index pik by id, as survey.probabilities does when "
+                "id names the column of ids",
                 InputWarning,
             )
         probabilities = inputs.as_probabilities(by_id)

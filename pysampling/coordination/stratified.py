@@ -72,8 +72,8 @@ def as_aligned(prn: Any, **others: Any) -> Any:
     is_turned = is_pandas(prn) and prn.attrs.get(TURNED) and inputs.is_keyed(prn)
     if is_turned and labelled and not any(map(inputs.is_keyed, labelled)):
         warn(
-            "prn has ids, but what goes with it has none, so they were paired by position. Index "
-            "both by id, or pass prn.to_numpy() if their order is the same",
+            "prn is indexed by id, but the other arguments are not, so they were paired by "
+            "position. Index them all by id, or pass prn.to_numpy() if their order is the same",
             InputWarning,
         )
         prn = prn.to_numpy()

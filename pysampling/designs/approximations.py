@@ -24,8 +24,9 @@ def hajek_weights(diagonal: Floats, at: Floats | None = None) -> Floats:
 def warn_of_one_step() -> None:
     """Say that the fallback of the literature replaced a fixed point."""
     warn(
-        "the fixed-point equations have no solution, since a unit holds too much of the variance: "
-        "one step of their iteration is used",
+        "the fixed-point equations have no solution, since one unit accounts for too much of the "
+        "variance. One step of their iteration is used instead. To avoid that, choose another "
+        "method",
         ApproximationWarning,
     )
 

@@ -48,7 +48,12 @@ def _cube(pik: Floats, planned: Mask) -> Cube:
 def warn_of_misses(deviations: pd.Series) -> None:
     """From how far a sample exceeds each planned size."""
     if missed := deviations[deviations.abs() >= 1].to_dict():
-        warn(f"the sample misses planned sizes by {missed}", LandingWarning)
+        warn(
+            "the sample misses planned sizes: in these domains, its size differs from the plan by "
+            f"{missed}. A draw cannot always meet the sizes of three or more partitions. If they "
+            "must be exact, plan fewer partitions",
+            LandingWarning,
+        )
 
 
 def _quietly(cube: Cube, rng: Rng) -> Mask:
@@ -130,9 +135,11 @@ class PlannedDraws:
         if self._is_entangled.any():
             warn(
                 f"the planned partitions nearly coincide, and {self._is_entangled.sum()} units "
-                "that they place differently can be drawn only together. Standard errors of the "
-                "planned domains can be half too low, and on permanent random numbers those units' "
-                "probabilities are rough: plan one of the partitions, or their crossing",
+                "that they place in different domains can only be drawn together. The standard "
+                "errors of the planned domains can then be too low by half, and a draw on "
+                "permanent random numbers meets those units' inclusion probabilities only "
+                "roughly. Pass only one of the partitions as planned, or their "
+                "cross-classification",
                 ApproximationWarning,
             )
 

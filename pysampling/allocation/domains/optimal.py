@@ -59,7 +59,8 @@ def _warn_of_missed_sizes(
         warn(
             "with three or more partitions, a draw can miss a planned size by one unit. That can "
             f"take {at_risk.sum()} CVs beyond their bounds, such as that of "
-            f"{model.describe(int(at_risk.argmax()))}: raise min_size, or plan two partitions",
+            f"{model.describe(int(at_risk.argmax()))}. Raise min_size, or pass only two of the "
+            "partitions as planned",
             ApproximationWarning,
         )
 
@@ -71,9 +72,10 @@ def _warn_of_sparse_cells(model: VarianceModel, pik: Floats, tolerated: Floats) 
     at_risk = Anticipated(model, pik).corrected_for_leverage(at_worst=True) > 1.1 * tolerated
     if at_risk.any():
         warn(
-            "the planned domains cross in few cells with few units and unlike values, where the "
-            f"CVs can be a fifth too low, such as that of {model.describe(int(at_risk.argmax()))}: "
-            "pass the crossing of the partitions as planned",
+            "the planned domains cross in few cells, which have few units and very different "
+            "values. The anticipated CVs can then be too low by a fifth, such as that of "
+            f"{model.describe(int(at_risk.argmax()))}. Pass the cross-classification of the "
+            "partitions as planned",
             ApproximationWarning,
         )
 
@@ -219,9 +221,9 @@ def optimal_probabilities(
         else:
             worst = int(np.argmax(corrected / bounds))
             warn(
-                f"the paper's formula is too low for {model.describe(worst)}: the CV will be "
-                f"{np.sqrt(corrected[worst] / bounds[worst]):.2f} times its bound. The default "
-                "formula keeps it",
+                f"formula='paper' understates the variance for {model.describe(worst)}: the CV "
+                f"will be {np.sqrt(corrected[worst] / bounds[worst]):.2f} times its bound. Leave "
+                "out formula to keep the CV within its bound",
                 ApproximationWarning,
             )
     variances_found = model.variances(pik)

@@ -119,8 +119,9 @@ class Rounding:
             self._offer(self.run(optimum))
         elif self._cost @ self._best > 1.25 * fair:
             warn(
-                f"whole sizes take the cost from {self._cost @ optimum:.6g} to "
-                f"{self._cost @ self._best:.6g}: try without quick, or plan fewer domains",
+                "rounding the domains' sample sizes to whole numbers raises the cost from "
+                f"{self._cost @ optimum:.6g} to {self._cost @ self._best:.6g}. Try quick=False, "
+                "which searches longer for a cheap rounding, or plan fewer domains",
                 ApproximationWarning,
             )
         return self._best

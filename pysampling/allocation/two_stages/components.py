@@ -111,8 +111,9 @@ def _measures(frame: Any, size: Any, clusters: inputs.Groups) -> Floats:
     is_repeated = variances_within(clusters, sizes) <= 1e-24 * measures**2
     if is_repeated.all() and np.ptp(sizes) > 0 and np.ptp(clusters.sizes) > 0:
         warn(
-            "size is the same for all rows of each cluster, and was summed over them. If it is "
-            "already the cluster's size, divide it by the number of rows first",
+            "size is the same for all rows of each cluster, and was summed over them to give the "
+            "cluster's measure of size. If it is already the cluster's size, keep it in one row "
+            "of each cluster, and set it to 0 in the others",
             ApproximationWarning,
         )
     return measures

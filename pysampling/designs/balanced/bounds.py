@@ -175,8 +175,10 @@ class Limits:
         if misses.any():
             missed = {self._names[j]: float(misses[j]) for j in np.flatnonzero(misses)[:10]}
             warn(
-                f"this sample misses bounds by {missed}. Other draws may hold them all, but "
-                "drawing again until one does changes the inclusion probabilities",
+                f"this sample misses bounds by {missed} units, since a draw cannot always keep "
+                "the sizes of so many overlapping groups. Drawing again until a sample keeps them "
+                "all would change the inclusion probabilities. If the sizes must hold, give "
+                "bounds fewer columns",
                 LandingWarning,
             )
         return sample

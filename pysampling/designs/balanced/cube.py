@@ -33,8 +33,9 @@ _CLASS_LIMITS = {"random": [64, 16], "heavy_first": [64, 16, 4, 1, 1 / 4, 1 / 16
 def warn_of_suppression(open_units: int) -> None:
     """Say that a landing by linear programming could not take all variables."""
     warn(
-        f"the flight left {open_units} units open, and the linear program takes {MOST_OPEN_UNITS}: "
-        "variables were dropped, the last first, until it could",
+        f"the flight phase left {open_units} units undecided, and the landing by linear "
+        f"programming can take only {MOST_OPEN_UNITS}. Balancing variables were dropped, starting "
+        "from the last, until it could. To avoid that, balance on fewer variables",
         LandingWarning,
     )
 

@@ -30,7 +30,11 @@ class Swapping(Design):
     @property
     def pik(self) -> Floats:
         """The nominal probabilities n / N, which hold only approximately."""
-        warn(f"{type(self).__name__} meets its pik only approximately", ApproximationWarning)
+        warn(
+            f"{type(self).__name__} meets its inclusion probabilities n / N only approximately. "
+            "For a balanced sample with exact ones, use Cube",
+            ApproximationWarning,
+        )
         return super().pik
 
     def _balancing(self) -> tuple[Floats, None]:

@@ -90,7 +90,7 @@ def test_chromys_allocation_for_two_variables():
     assert plan.binding.iloc[0].tolist() == (weights > 1e-6).tolist()
 
 
-@pytest.mark.filterwarnings("ignore:the paper's formula is too low")
+@pytest.mark.filterwarnings("ignore:formula='paper' understates")
 @pytest.mark.parametrize("simplified", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_as_cheap_as_a_general_solver(seed, simplified):

@@ -8,7 +8,7 @@ from pysampling import data
 from pysampling.allocation import optimal_probabilities, predict
 from tests.allocation.domains.test_optimal import by_the_formulas, indicators
 
-pytestmark = pytest.mark.filterwarnings("ignore:the paper's formula is too low")
+pytestmark = pytest.mark.filterwarnings("ignore:formula='paper' understates")
 
 
 def assert_sound(plan, predicted, variances, labels, cv):
