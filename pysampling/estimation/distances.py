@@ -106,5 +106,10 @@ def named(method: Any, bounds: Any, centre: float = 1) -> Distance:
             )
         return logit(low, high, centre)
     if not low < 1 < high:
-        warn(f"bounds is {limits}, which does not have 1 inside", InputWarning)
+        warn(
+            f"bounds is {limits}, which does not have 1 inside, so every weight must move the "
+            "same way. The bounds apply to the g-weights, the ratios of calibrated to design "
+            "weights: give a lower bound below 1 and an upper bound above 1",
+            InputWarning,
+        )
     return truncated(low, high)

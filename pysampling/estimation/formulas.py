@@ -166,7 +166,11 @@ def _model_columns(right: str, response: str, aliases: _Aliases, rows: int) -> l
     right = aliases.for_calls(right)
     terms = _terms(right)
     if response in map(str, terms):
-        warn("formula has its response on the right side too, where it is dropped", InputWarning)
+        warn(
+            "formula has its response on the right side too, where it is ignored: remove it from "
+            "that side",
+            InputWarning,
+        )
         terms = _terms(f"{right} - {response}")
     # R orders the variables of a term as they first appear in the formula.
     variables = {alias: aliases.values[alias] for alias in [response, *_ALIAS.findall(right)]}

@@ -51,11 +51,14 @@ def explain(problem: Calibration, distance: Distance, names: list[Any], max_iter
     """Which totals or bounds are out of reach, or else that the iteration failed."""
     span = f"g-weights from {distance.low:g} to {distance.high:g}"
     if reasons := _each_alone(problem, distance, names):
-        return f"no {span} exist: " + "; ".join(reasons[:5])
+        listed = "; ".join(reasons[:5])
+        return f"no {span} exist: {listed}. Check those totals, or widen any bounds"
     plain = Calibration(problem.x, problem.d, problem.totals, np.ones(problem.d.size)).separated
     problem = problem.separated
+    advice = "Calibrate to fewer totals, or widen any bounds"
     if plain.solve(LINEAR, 3) is None:
         cause = "the columns are collinear in the sample, but their totals disagree"
+        advice = "Make those totals agree, or leave out one of their columns"
         misses = plain.misses(plain.nearest(LINEAR, 3))
     elif np.prod(problem.x.shape) <= _LARGEST_PROGRAM:
         cause = f"the totals cannot all be met by {span}"
@@ -75,4 +78,4 @@ def explain(problem: Calibration, distance: Distance, names: list[Any], max_iter
             "or check q and the instruments"
         )
     listed = ", ".join(f"column {names[j]!r} by {misses[j]:.4g}" for j in worst[:5])
-    return f"{cause}; the nearest weights miss {listed}"
+    return f"{cause}; the nearest weights miss {listed}. {advice}"

@@ -42,7 +42,11 @@ def label_columns(data: pd.DataFrame, names: Any, argument: str) -> pd.DataFrame
 def as_method(method: Any, name: str = "method") -> Method:
     """One of the four methods; as in R, ``srswor`` with a warning if it is missing."""
     if method is None:
-        warn(f"{name} is not given, so 'srswor' is used", InputWarning)
+        warn(
+            f"{name} is not given, so 'srswor' is used, which is simple random sampling without "
+            "replacement. Name the method to avoid this warning",
+            InputWarning,
+        )
         return "srswor"
     return inputs.as_choice(method, name, get_args(Method))
 

@@ -124,7 +124,9 @@ def _sizes(size: Any, groups: inputs.Groups, name: str, certain: bool) -> Floats
         inputs.require_length(sizes, name, len(labels), f"the list of groups {labels[:10]}")
     elif sizes.size < len(labels):
         warn(
-            f"{name} has {sizes.size} values for {len(labels)} groups: the rest get 1", InputWarning
+            f"{name} has {sizes.size} values for {len(labels)} groups, so the rest get 1 as their "
+            "sample size. Give a value for each group",
+            InputWarning,
         )
     return np.append(sizes, np.ones(len(labels)))[: len(labels)]
 

@@ -44,23 +44,31 @@ def _by_stage(value: Any, name: str, count: int) -> list[Any]:
 def _as_in_r(kind: str, method: str, named: bool, size: Any, before: list[Plan]) -> tuple[str, str]:
     """The kind and method that R really uses. Its sample is valid, so we follow, and say so."""
     if not before and kind == "stratified" and method != "srswor":
-        method, change = (
-            "srswor",
-            "a stratified first stage uses 'srswor': for another method, use strata()",
+        method = "srswor"
+        change = (
+            "a stratified first stage uses 'srswor', whatever method says. For another method, "
+            "use strata()"
         )
     elif not before and not kind and named:
-        kind, change = "cluster", "a first stage that has varnames selects clusters"
+        kind = "cluster"
+        change = (
+            "a first stage that has varnames selects clusters. If that is meant, give 'cluster' "
+            "as its entry in stage"
+        )
     elif before and before[-1].kind == "cluster" and kind == "stratified":
         if inputs.is_keyed(size):
             warn(
                 f"at stage {len(before) + 1} the rows of each cluster are stratified, which R "
-                "does not do, so the sample is not R's. For R's, give a plain list with a size "
-                "for each cluster",
+                "does not do, so the sample is not R's. For R's sample, give a plain list with a "
+                "size for each cluster, and '' as this stage's entry in stage",
                 DiffersFromRWarning,
             )
             return kind, method
         kind = ""
-        change = "the rows of a cluster are not stratified: for that, key size by stratum label"
+        change = (
+            "the rows of a cluster are not stratified. To stratify them, give this stage's size "
+            "as a dictionary keyed by stratum label"
+        )
     else:
         return kind, method
     warn(f"at stage {len(before) + 1}, as in R, {change}", InputWarning)
@@ -74,7 +82,11 @@ def as_plans(data: Any, frame: pd.DataFrame, **arguments: Any) -> list[Plan]:
         raise InputError(f"size must be a list with an entry for each stage, not {size!r}")
     if arguments["method"] is None and staged and len(size) == 2:
         arguments["method"] = ["srswor", "srswr"]
-        warn(f"method is not given, so as in R it is {arguments['method']}", InputWarning)
+        warn(
+            f"method is not given, so as in R it is {arguments['method']}: the second stage draws "
+            "with replacement. Name a method for each stage to avoid this warning",
+            InputWarning,
+        )
     columns = [_by_stage(value, name, len(size)) for name, value in arguments.items()]
     plans: list[Plan] = []
     for k, (kind, names, sizes, method, pik) in enumerate(zip(*columns, strict=True)):

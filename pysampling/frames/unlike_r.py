@@ -41,8 +41,8 @@ def warn_of_alike_doubles(name: str, labels: pd.DataFrame) -> None:
         ):
             warn(
                 f"{name} names {title!r}, which has different numbers that agree to 15 digits. R "
-                "can take them for one label, so the sample may not be R's. Pass rcompat.factor "
-                "of the column to merge them, and factor of it in R",
+                "can take them for one label, so the sample may not be R's. To merge them, "
+                "convert the column with rcompat.factor here, and with factor in R",
                 DiffersFromRWarning,
             )
 

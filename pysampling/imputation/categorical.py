@@ -127,8 +127,9 @@ def _calibrated(
         raked_probabilities(even, weights[missing], rest, labels)
     except (InfeasibleError, ConvergenceError):
         warn(
-            "allowed has rules for the missing rows alone, and the respondents' totals contradict "
-            "them, so the totals may be biased: give allowed a row for every unit",
+            "allowed has rules only for the units whose value is missing, and the totals "
+            "estimated from the respondents contradict those rules, so the imputed totals may be "
+            "biased. Give allowed a row for every unit, respondents included",
             ApproximationWarning,
         )
         return Totals(possible, x, weights, nothing, function)

@@ -49,7 +49,11 @@ def _as_shares(table: Floats) -> Floats:
         np.abs(sums - 1) <= 0.01, sums, "the row sums of table", "with weights each is 1"
     )
     if np.abs(sums - 1).max() > 1e-7:
-        warn("the rows of table were rescaled to the sum 1", InputWarning)
+        warn(
+            "the rows of table do not sum to exactly 1, and were rescaled so that they do. To "
+            "avoid this warning, divide each row by its sum",
+            InputWarning,
+        )
     return table / sums[:, None]
 
 

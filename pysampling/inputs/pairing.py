@@ -195,7 +195,8 @@ def _by_label(keyed: Keyed, labels: list[Any], name: str, noun: str, extra: bool
     if extra and (alike := lookalikes(entries.keys() - known, labels)):
         warn(
             f"{name} has labels that only look like those of a {noun}: {listed_pairs(alike)}. "
-            "Their values were passed over",
+            f"Their values were ignored. If they mean the same {noun}, give it one value under "
+            "its exact label",
             InputWarning,
         )
     for label, entry in () if extra else entries.items():

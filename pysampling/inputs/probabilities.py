@@ -117,5 +117,9 @@ def with_whole_total(pik: Floats, name: str = "pik", capped: bool = True) -> tup
             f"rescale it with inclusionprobabilities({name}, n)"
         )
     if abs(total - size) > _SILENT_MISMATCH:
-        warn(f"{name} sums to {total:.10g} and was rescaled to {size}", InputWarning)
+        warn(
+            f"{name} sums to {total:.10g} and was rescaled to {size}, since the sample size is a "
+            "whole number. To avoid this warning, pass the probabilities without rounding them",
+            InputWarning,
+        )
     return (pik if _sums_to(total, size) else rescaled(pik, size, capped)), size

@@ -72,8 +72,8 @@ def warn_of_lookalikes(labels: pd.Index, name: str) -> None:
                 pairs[label] = first
         if "" in firsts:
             warn(
-                f"{name} has blank text, which counts as a label of its own: if it is a gap, fill "
-                "it in",
+                f"{name} has blank text, which counts as a label of its own. If it stands for a "
+                "missing value, fill in the right label",
                 InputWarning,
             )
         if pairs:

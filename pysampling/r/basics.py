@@ -44,7 +44,11 @@ def inclusionprobabilities(a: Values, n: Number) -> Floats:
     sizes, size = inputs.as_vector(a, "a"), inputs.as_number(n, "n", 0)
     if sizes.min() <= 0:
         count = np.count_nonzero(sizes <= 0)
-        warn(f"a has {count} values of 0 or less: those units get probability 0", InputWarning)
+        warn(
+            f"a has {count} values of 0 or less: those units get probability 0, and can never be "
+            "selected. If they belong to the population, give them a positive size",
+            InputWarning,
+        )
         sizes = sizes.clip(min=0)
     return with_labels_of(a, checked_proportional(as_sizes(sizes, "a"), size, "a"))
 

@@ -23,19 +23,23 @@ from .settings import lists_in_reverse
 _ONLY_IN_R = "To repeat a sample that R drew, keep that sample and not its seed"
 _DOUBTS = {
     as_r.ROUNDED_DIRECTION: (
-        "a step's direction hung on rounding error, as it does with strata, 0/1 columns or equal "
-        "rows in X. There R's own sample depends on its linear algebra library"
+        "the direction of a step depended on rounding error, as it does with strata, 0/1 columns "
+        "or equal rows in X. In that case R's own sample depends on its linear algebra library"
     ),
     as_r.TIED_UNITS: (
-        "several units reached one value at once, and R's next step then hangs on rounding error "
-        "or leaves [0, 1]"
+        "several units reached 0 or 1 in the same step, and R's next step then depends on "
+        "rounding error or leaves [0, 1]"
     ),
     as_r.TIED_LANDING: "several landings are equally cheap, and R's solver may choose another",
-    as_r.LARGE_LANDING: "R's landing keeps all variables. With method=2 both drop them alike",
+    as_r.LARGE_LANDING: (
+        "R's landing keeps all balancing variables, and ours drops some. With method=2 in both "
+        "languages, they drop the same ones"
+    ),
     as_r.MANY_STRATA: f"with more than {as_r.MOST_STRATA_AS_R} strata we draw by designs.Cube",
     as_r.LAST_UNIT: (
-        "with method=2, R always selects a last open unit whose probability is above a half, and "
-        "we do not. With method=1, or with pik first in X and a whole sum, both draw alike"
+        "with method=2, R always selects the last undecided unit if its probability is above a "
+        "half, and we do not. Both draw alike with method=1, or if pik sums to a whole number and "
+        "is the first column of X"
     ),
 }
 
@@ -48,7 +52,7 @@ def _drawing(rng: Rng) -> Iterator[as_r.Draw]:
         yield draw
     if draw.path.doubt:
         warn(
-            f"this sample and later ones may not be R's, though the probabilities hold: "
+            "this sample and later ones may not be R's, though the inclusion probabilities hold: "
             f"{_DOUBTS[draw.path.doubt]}. {_ONLY_IN_R}",
             DiffersFromRWarning,
         )
@@ -371,8 +375,9 @@ def balancedtwostage(
     if selection == 2 and groups.labels.dtype.kind in "iuf" and groups.labels.max() != len(groups):
         warn(
             f"PU has {len(groups)} primary units, and R takes its largest code, "
-            f"{groups.labels.max():g}, for their number. Its sample has another size than n, and "
-            "is not this one. With cleanstrata(PU) in both, they agree",
+            f"{groups.labels.max():g}, for their number. R's sample therefore has another size "
+            "than n, and differs from this one. Pass cleanstrata(PU) in both languages to get the "
+            "same sample",
             DiffersFromRWarning,
         )
     second = np.minimum(each / lengths, 1)[groups.codes]

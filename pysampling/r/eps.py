@@ -27,7 +27,8 @@ def _mass_within(pik: Floats, threshold: float) -> float:
 def _warn_of_ignoring(threshold: float) -> None:
     warn(
         f"eps={threshold:g} was ignored, since it would bias this sample. R applies it, so this "
-        "sample and later ones may not be R's. With a far smaller eps in both, they agree",
+        "sample and later ones may not be R's. Pass a far smaller eps in both languages to get "
+        "the same sample",
         DiffersFromRWarning,
     )
 
@@ -60,8 +61,9 @@ def warn_of_rescaling(given: Any, used: Floats) -> None:
     pik = inputs.as_probabilities(given)
     if not np.array_equal(pik, used):
         warn(
-            f"pik sums to {pik.sum():.15g} and was rescaled, and this method's sample can hang on "
-            "a last bit, so it may not be R's. With pik from inclusionprobabilities in both, it is",
+            f"pik sums to {pik.sum():.15g} and was rescaled. This method's sample can depend on "
+            "the last digit of a probability, so it may not be R's. Compute pik with "
+            "inclusionprobabilities in both languages to get the same sample",
             DiffersFromRWarning,
         )
 
@@ -74,8 +76,8 @@ def _warn_of_size(pik: Floats, threshold: float, r_rounds: Literal["down", "up"]
     if miss > _MISS_THAT_R_FORGIVES and mass <= LARGEST_MISMATCH:
         warn(
             f"the probabilities between eps and 1 - eps sum to {total:.10g}, so R draws one unit "
-            f"too {'many' if r_rounds == 'up' else 'few'} and the sample is not R's. With a whole "
-            "sum and a smaller eps in both, they agree",
+            f"too {'many' if r_rounds == 'up' else 'few'} and the sample is not R's. To get the "
+            "same sample in both languages, make pik sum to a whole number and pass a smaller eps",
             DiffersFromRWarning,
         )
 

@@ -34,7 +34,8 @@ def _wants_total(type: str | None, N: Any) -> bool:
         return False
     if type is None or N is None:
         warn(
-            f"{'type' if type is None else 'N'} is not given, so the mean is estimated",
+            f"{'type' if type is None else 'N'} is not given, so the mean is estimated. Pass "
+            "type='mean' if that is meant, or type='total' and the population size N for the total",
             InputWarning,
         )
     return type is not None and N is not None

@@ -145,8 +145,8 @@ def UPmultinomial(pik: Values, *, rng: Rng = None) -> Ints:
     if 0 < total < design.n:
         warn(
             f"pik sums to {total!r}, which we take as {design.n} draws and R truncates, so this "
-            f"sample and later ones are not R's. R's is rcompat.rmultinom(1, {design.n - 1}, pik), "
-            "which has one draw too few",
+            "sample and later ones are not R's. For R's sample, which has one draw too few, call "
+            f"rcompat.rmultinom(1, {design.n - 1}, pik)",
             DiffersFromRWarning,
         )
     return design.draw(rng=rng, method="sequential")
@@ -181,8 +181,9 @@ def UPopips(
     shape = inputs.as_choice(type, "type", _SHAPES)
     if lists_in_reverse():
         warn(
-            "before version 2.11 of R's package, UPopips draws from a wrong design, so this sample "
-            "and later ones are not that version's. Ours is the sample of 2.11",
+            "before version 2.11 of R's package, UPopips draws from a wrong design, so this "
+            "sample and later ones are not that version's. This is the sample that 2.11 draws: "
+            "call set_sampling_version('2.11'), and compare with that version",
             DiffersFromRWarning,
         )
     return designs.Order(fixed_size(lambda_, eps, "lambda_"), shape).draw(rng=rng).astype(np.int64)
@@ -195,8 +196,9 @@ def _pivotal(pik: Values, eps: Number, shuffle: bool, rng: Rng) -> Ints:
     total = float(design._pik.sum())
     if abs(total - round(total)) > design._eps and design.n is None:
         warn(
-            f"pik sums to {total:.10g}, so R leaves a fraction in its sample. We decide that unit "
-            "by one more random number, and later samples are not R's. With a whole sum they are",
+            f"pik sums to {total:.10g}, so R leaves one unit of its sample undecided, as a "
+            "fraction. We decide that unit by one more random number, so later samples are not "
+            "R's. Make pik sum to a whole number to get the same samples",
             DiffersFromRWarning,
         )
     return design.draw(rng=rng).astype(np.int64)
