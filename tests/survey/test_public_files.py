@@ -293,7 +293,7 @@ def test_columns_as_other_software_leaves_them():
     assert (sample.rows.y == 0).sum() == 2 and (rows.y > 0).all()
     answered = Sample.from_rows({"id": range(4)}, 0.1).with_answers(rows[["y"]])
     assert (answered.rows.y == 0).sum() == 2
-    with pytest.warns(InputWarning, match="'in_scope' has gaps, or other values"):
+    with pytest.warns(InputWarning, match="'in_scope' has missing values, or values other"):
         Sample.from_weights(rows.assign(in_scope=["yes", "no"] * 2), "w")
 
 

@@ -8,7 +8,7 @@ import pytest
 from pysampling.survey import Sample
 from rcompat.regression import call_r
 
-pytestmark = [pytest.mark.live_r, pytest.mark.filterwarnings("ignore:totals takes")]
+pytestmark = [pytest.mark.live_r, pytest.mark.filterwarnings("ignore:.*totals takes")]
 TOTALS = {"stype": {"M": 1018, "E": 4421, "H": 755}, "api99": 3914069}
 
 

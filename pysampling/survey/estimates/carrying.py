@@ -206,9 +206,10 @@ class Carrier:
             changes += self.weights[:, None] * (self.columns @ self.solver.solve(misses))
         if np.square(targets - self.columns.T @ changes).sum() > 0.01 * np.square(targets).sum():
             warn(
-                "the groups of an imputation have too few rows for weights to carry all of its "
-                "variance, so standard errors from these replicates can be too low: merge groups, "
-                "or make a set for each column",
+                "the imputation classes have too few rows for replicate weights to carry all of "
+                "the imputation variance, so standard errors from these replicates can be too "
+                "low. Merge imputation classes, or make a set of replicates for each column by "
+                "naming only that column in imputed",
                 ApproximationWarning,
             )
         return changes

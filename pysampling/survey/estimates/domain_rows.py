@@ -125,7 +125,9 @@ class DomainRows:
             )
         if undefined.any():
             warn(
-                f"the denominator is 0 in the domains {self.index[undefined][:10].tolist()}",
+                f"the denominator is 0 in the domains {self.index[undefined][:10].tolist()}, so "
+                "their ratios are undefined. Merge them with other domains, or leave them out "
+                "with where",
                 ApproximationWarning,
             )
         return np.where(undefined, np.inf, totals)
@@ -156,7 +158,7 @@ class DomainRows:
             self._warnings.add(problem)
             subject = "the estimate rests"
             if self.names:
-                subject = f"the domains {self.index[which][:10].tolist()} rest"
+                subject = f"the estimates for the domains {self.index[which][:10].tolist()} rest"
             warn(f"{subject} {problem}", ApproximationWarning)
 
     def any_of(self, places: Ints, flags: Mask) -> Mask:

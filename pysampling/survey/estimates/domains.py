@@ -24,7 +24,10 @@ from .linearised import Linearised
 
 #: A leverage that does no harm.
 _SLIGHT = 0.05
-_ONE_SOURCE = "on one sampled unit or cluster, which gives no standard error"
+_ONE_SOURCE = (
+    "on one sampled unit or cluster, which gives no standard error. Merge small domains, or "
+    "sample more PSUs"
+)
 
 
 class Errors(NamedTuple):
@@ -141,7 +144,8 @@ class Domains(DomainRows):
         is_short = (x is not None) & (needed > 2 * quantiles)
         self.warn(
             self.any_of(places, (is_wide & is_joined) | is_short) & ~self._has_one_source,
-            "mostly on very few sampled units or clusters, so the standard error is unreliable",
+            "mostly on very few sampled units or clusters, so the standard error is unreliable. "
+            "Merge small domains, or sample more PSUs",
         )
 
     def warn_of_thin_strata(
@@ -161,8 +165,9 @@ class Domains(DomainRows):
         is_thin |= t_quantile(by_values(), level) > 1.5 * quantiles
         self.warn(
             self.any_of(places, is_thin) & ~self._has_one_source,
-            "mostly on strata or response groups with very few units, so the interval may be too "
-            "short",
+            "mostly on strata or weighting classes with very few units, so the confidence "
+            "interval may be too short. Merge those strata or classes with similar ones, or "
+            "sample more units in them",
         )
 
     def df_of_any(self, level: float) -> Floats:
@@ -250,13 +255,20 @@ class Domains(DomainRows):
         if given_replicates(self.chain) and x is not None:
             self.warn(
                 self.any_of(places, (errors < 1e-9 * np.sqrt(squares)) & ~is_unknown),
-                "on one cluster or on known totals, since no replicate differs",
+                "on one cluster or on known totals: every replicate gives the same value, so the "
+                "standard error is 0. That is right for a control total of a calibration, and for "
+                "take-all units. Otherwise, merge the domain with others",
             )
         self.warn(
             self.any_of(places, np.isnan(errors)),
-            "on lone strata alone, which 'average' has nothing for"
+            "only on strata with one PSU, so lone_strata('average') has no other strata to take a "
+            "variance from. Choose another rule, such as lone_strata('adjust')"
             if self.chain.lone_rule == "average"
-            else "on planned domains with one drawn unit each: plan them with min_size=2",
+            else (
+                "on planned domains with only one unit drawn at random, which gives no standard "
+                "error. Plan them with min_size=2, or with two more than their number of take-all "
+                "units"
+            ),
         )
         df = self.freedom.of_domains.take(places).df(terms, level)
         quantiles = t_quantile(df, level)

@@ -40,9 +40,10 @@ def _of_lone_respondents(chain: Chain) -> list[object]:
 def _warn_of_hidden_units(count: int, drawn: int) -> None:
     if count > drawn / 4:
         warn(
-            f"the planned sizes leave {count} of the {drawn} drawn units no residual, as for the "
-            "only one of a domain. Standard errors across such domains can be a sixth too low: "
-            "plan with min_size=2, or plan fewer domains",
+            f"the planned sizes are so small that {count} of the {drawn} drawn units contribute "
+            "nothing to the variance estimate, as happens to the only drawn unit of a domain. "
+            "Standard errors across such domains can be too low by a sixth: plan with min_size=2, "
+            "or plan fewer domains",
             ApproximationWarning,
         )
 
@@ -64,20 +65,21 @@ def check_lone_units(chain: Chain) -> None:
             and (rule is None or is_unpaired)
         ):
             warn(
-                f"{_lone_strata(chain, number)}. Such units are compared with each other, or a "
-                "single one with 0, which overstates the variance of a plain total. lone_strata "
-                "has other rules",
+                f"{_lone_strata(chain, number)}. Such units are compared with each other, or with "
+                "0 if there is only one, which overstates the variance of an unadjusted total. "
+                "Merge those strata with similar ones, or choose a rule with the sample's "
+                "lone_strata, such as lone_strata('average')",
                 ApproximationWarning,
             )
     if rule != "certainty" and (ids := _of_lone_respondents(chain)):
         message = (
-            f"the ids {ids} belong to the only respondent of their group in adjust, which shows no "
-            "variance"
+            f"the ids {ids} belong to the only respondent of their weighting class in adjust, "
+            "which shows no variance"
         )
         if rule == "fail":
-            raise InputError(f"{message}: merge those groups with others")
+            raise InputError(f"{message}: merge those classes with others")
         warn(
-            f"{message}. They are compared with each other, or a single one with 0: merge those "
-            "groups with others",
+            f"{message}. Such respondents are compared with each other, or with 0 if there is "
+            "only one. Merge those classes with others",
             ApproximationWarning,
         )

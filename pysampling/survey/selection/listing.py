@@ -78,8 +78,8 @@ def _parents_of(chain: Chain, listing: pd.DataFrame, ids: pd.Index) -> Ints:
         if alike := inputs.lookalikes(strangers.unique().tolist(), ids.tolist()):
             warn(
                 f"listing has rows whose {link} only looks like that of a selected unit: "
-                f"{inputs.listed_pairs(alike)}. They were passed over: if they belong to that "
-                "unit, spell them alike, or its weights are too small",
+                f"{inputs.listed_pairs(alike)}. They were ignored. If they belong to that unit, "
+                "spell them alike, since the weights within it are otherwise too small",
                 InputWarning,
             )
     return parents
@@ -93,8 +93,9 @@ def _warn_of_listed_reserve(chain: Chain, listing: pd.DataFrame, ids: pd.Index) 
         is_listed = waiting.isin(ids_in(listing, link, [], "listing"))
         if 0 < is_listed.sum() < is_listed.size:
             warn(
-                f"listing has rows of the reserve's units {waiting[is_listed][:5].tolist()}, which "
-                "were passed over. If those were tried, call use_reserve or with_answers first",
+                f"listing has rows of the reserve's units {waiting[is_listed][:5].tolist()}, "
+                "which were ignored. If those units were tried in the field, call use_reserve or "
+                "with_answers before subsample",
                 InputWarning,
             )
 
@@ -133,7 +134,8 @@ def _with_visible_hits(
         if np.array_equal(above[name], hits):
             renamed = free_name(name, pd.DataFrame(columns=[*above, *listing]))
             warn(
-                f"listing has a column {name!r}, so the design's hits are in {renamed!r}",
+                f"listing has a column {name!r}, so the design's hits are in {renamed!r}. To keep "
+                f"them in {name!r}, rename the listing's column",
                 InputWarning,
             )
             return above.rename(columns={name: renamed})
@@ -166,8 +168,10 @@ def listed_within(
         is_closed = (parents >= 0) & ~is_open[firsts][parents]
         if is_closed.any() and audited is None:
             warn(
-                f"listing has rows of units that are out of scope or did not respond, such as "
-                f"{ids[parents[is_closed]].unique()[:5].tolist()}: they were passed over",
+                "listing has rows of units that are out of scope or did not respond, such as "
+                f"{ids[parents[is_closed]].unique()[:5].tolist()}, and those rows were ignored. "
+                "If the units did take part, correct the answers. Otherwise drop their rows from "
+                "listing",
                 InputWarning,
             )
         parents[is_closed] = -1

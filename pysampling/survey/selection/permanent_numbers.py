@@ -79,7 +79,8 @@ def require_own_numbers(
             )
     elif (count := pd.unique(numbers).size) <= min(_FEW_NUMBERS, numbers.size / 2):
         warn(
-            f"prn has only {count} different numbers for {numbers.size} units. Units that share "
-            "one are not drawn independently, which the standard errors assume: give each its own",
+            f"prn has only {count} different numbers for {numbers.size} units. The standard "
+            "errors assume that units are drawn independently, and units that share a number are "
+            "not. Give each unit a random number of its own",
             InputWarning,
         )

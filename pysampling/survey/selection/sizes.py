@@ -247,8 +247,9 @@ def _open_sizes(
     is_short = ~repeats & (sizes > counts) & (counts > 0)
     if is_short.any() and _may_hit_unasked(request, method, listed):
         warn(
-            f"n exceeds the units of the strata {cells.labels[is_short][:10].tolist()}, so large "
-            "ones there are hit several times. To take such a stratum whole, give it 'all'",
+            f"n exceeds the number of units in the strata {cells.labels[is_short][:10].tolist()}, "
+            "so large units there are selected several times. To take such a stratum whole, give "
+            "'all' as its entry in n",
             InputWarning,
         )
         repeats |= is_short
@@ -283,7 +284,9 @@ def probabilities(request: Request, method: Method, listed: StageFrame) -> Float
     pik[is_certain] = 1
     if not pik.all():
         warn(
-            f"{np.count_nonzero(pik == 0)} units cannot be selected, so estimates leave them out",
+            f"{np.count_nonzero(pik == 0)} units cannot be selected, so estimates leave them out. "
+            "If they belong to the population, give them a positive size and their strata a "
+            "positive sample size. Otherwise drop them from the frame",
             InputWarning,
         )
     return pik

@@ -81,9 +81,11 @@ def with_reported(chain: Chain, ids: pd.Index, is_reported: Mask) -> tuple[Chain
     is_passed = is_tried & ~reserve.is_tried & ~np.isin(np.arange(is_tried.size), reported)
     if is_passed.any():
         warn(
-            f"answers tells nothing of the ids {listed[is_passed[reserve.row_units]][:5].tolist()} "
-            "in the reserve, but of later ones. They count as tried, and as nonrespondents. If "
-            "they were skipped by choice, the estimates are biased: use the reserve in its order",
+            "answers says nothing about the ids "
+            f"{listed[is_passed[reserve.row_units]][:5].tolist()} in the reserve, though it "
+            "reports later ones. They count as tried, and as nonrespondents. If they were skipped "
+            "by choice, the estimates are biased: use the reserve in its order, and report every "
+            "unit that was tried",
             InputWarning,
         )
     if (tried > reserve.tried).any():

@@ -85,8 +85,9 @@ def _of_clusters(rows: Units, clusters: inputs.Groups, has_size: bool) -> Units:
     repeats = (rows.measure == rows.measure[firsts][clusters.codes]).all()
     if repeats and np.ptp(rows.measure) > 0 and np.ptp(clusters.sizes) > 0:
         warn(
-            "size is the same for all rows of each cluster, and was summed over them. If it is "
-            "already the cluster's size, divide it by the number of rows first",
+            "size is the same for all rows of each cluster, and was summed over them for the "
+            "draw. If it is already the cluster's size, keep it in one row of each cluster, and "
+            "set it to 0 in the others",
             InputWarning,
         )
     strata = _with_codes(rows.strata, _one_for_each(rows.strata.codes, clusters, "strata"))

@@ -97,9 +97,9 @@ def stage_of_frame(sample: pd.DataFrame, pik: Floats, precision: float) -> Stage
     stage = stage.named([], lambda lone: strata.labels[strata.codes[lone]])
     if note is None:
         warn(
-            "sample does not say how it was drawn, as after a merge or a CSV file, so it is taken "
-            "as whole, of fixed size and not balanced. If rows are missing, a total is too low. "
-            f"{_ADVICE}",
+            "sample does not say how it was drawn, as happens after a merge or when it is read "
+            "from a CSV file. It is treated as a complete sample of fixed size that was not "
+            f"balanced. If rows are missing, a total is too low. {_ADVICE}",
             InputWarning,
         )
         return stage

@@ -39,8 +39,9 @@ def _probabilities(frame: pd.DataFrame, is_used: bool) -> tuple[Floats, float]:
         return np.where(is_exact, pik, implied), precision
     if not is_used and not np.allclose(implied, pik, 1e-3, 0):
         warn(
-            "sample has a column 'weight' that is not 1 / pik, and plays no part. To change "
-            "weights, use Sample.adjust and Sample.calibrate, which the variance follows",
+            "sample has a column 'weight' that is not 1 / pik, and the estimate ignores it. To "
+            "change the weights, draw with survey.draw and use Sample.adjust and "
+            "Sample.calibrate, whose effects the standard errors include",
             InputWarning,
         )
     return inputs.as_sample_probabilities(pik, "sample['pik']"), precision

@@ -125,9 +125,10 @@ def export(
         name for name, removed in chain.removed.items() if str(name) in table and removed.any()
     ]:
         warn(
-            f"the table has the winsorised columns {cut}. Weights cannot carry their bias or their "
-            "cutoffs, so intervals from it will be too short: export the sample as it was before "
-            "winsorize, or leave them out of columns",
+            f"the table has the winsorised columns {cut}. Replicate weights cannot reflect the "
+            "bias of winsorising or the choice of its cutoffs, so confidence intervals from the "
+            "table will be too short. Export the sample as it was before winsorize, or leave them "
+            "out of columns",
             ApproximationWarning,
         )
     replicates = replicate_weights(

@@ -77,9 +77,10 @@ def _read(archive: zipfile.ZipFile, path: Path | str) -> Chain:
         and (linearised_steps(chain) or chain.imputed)
     ):
         warn(
-            f"{path} is from a release that did not redo each step on given replicates, and lacks "
-            "what that takes. Its steps stay linearised, and so do later ones: to have them "
-            "redone, start again from Sample.from_replicates",
+            f"{path} was saved by a release that did not repeat each weighting step on given "
+            "replicate weights, and it lacks the data to do so. The variance of its steps stays "
+            "linearised, and so does that of later ones. To have them repeated, start again from "
+            "Sample.from_replicates",
             ApproximationWarning,
         )
     return chain

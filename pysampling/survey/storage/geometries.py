@@ -28,8 +28,9 @@ def from_parts(content: Any, lengths: Any, crs: str | None) -> pd.Series:
     shapes = [whole[end - size : end] or None for end, size in zip(ends, lengths, strict=True)]
     if (geopandas := geopandas_if_installed()) is None:
         warn(
-            "the sample has geometries, and geopandas is not installed: they come as well-known "
-            "binary, without their CRS",
+            "the sample has geometries, and geopandas is not installed, so they are loaded as "
+            "well-known binary, without their CRS. Install geopandas and load the sample again to "
+            "get them back",
             InputWarning,
         )
         return pd.Series(shapes, dtype=object)

@@ -131,11 +131,11 @@ def chi_square(
     is_narrow = np.array([table.fewest < _FEWEST_CLUSTERS for table in tables])
     problems = {
         "has one row or column, a level within one cluster, or no sampling variance, so there is "
-        "no test": is_unknown,
-        "has a level that rests on fewer than five sampled units or clusters, so p is too small: "
-        "merge levels": is_narrow & ~is_unknown,
-        "expects fewer than five effective units in over a fifth of its cells, so p is unreliable: "
-        "merge levels": is_sparse & ~is_narrow & ~is_unknown,
+        "no test. Merge levels or domains that have few PSUs. A census needs no test": is_unknown,
+        "has a level that rests on fewer than five sampled units or clusters, so the p-value is "
+        "too small: merge levels": is_narrow & ~is_unknown,
+        "has an expected count of fewer than five effective units in over a fifth of its cells, "
+        "so the p-value is unreliable: merge levels": is_sparse & ~is_narrow & ~is_unknown,
     }
     for problem, which in problems.items():
         if which.any():

@@ -101,7 +101,8 @@ def _difference(
     is_too_small = t_quantile(own_df, level) > _TOO_SMALL * t_quantile(df, level)
     pairs.domains.warn(
         pairs.domains.any_of(pairs.domain, (is_too_small & (errors > se / 2)).any(axis=0)),
-        "on a group with very few units or clusters, so the interval and p are too small",
+        "on a group with very few units or clusters, so the confidence interval is too short and "
+        "the p-value too small. Merge that group with another",
     )
     counts = pairs.of_sides(pairs.cells.groups.sizes, 0).sum(axis=0)
     sizes = np.abs(estimates).sum(axis=0)

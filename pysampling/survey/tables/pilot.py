@@ -82,8 +82,9 @@ def components_of(
     between = count * excess.mean() * np.count_nonzero(stage.is_random[units])
     if between < 0:
         warn(
-            "the pilot's clusters differ less than chance would make them, so between is taken as "
-            "0. That favours few large clusters: fix per_cluster, or use a larger pilot",
+            "the pilot's clusters differ less than chance would make them, so the variance "
+            "between clusters is taken as 0. A plan based on that will favour a few large "
+            "clusters. Set per_cluster yourself in allocation.cluster_sizes, or use a larger pilot",
             ApproximationWarning,
         )
     known = None

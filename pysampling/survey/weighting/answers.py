@@ -227,5 +227,9 @@ def with_answers(chain: Chain, given: Any, eligible: Any, responded: Any) -> Cha
     table = _joined(chain, answers[names], rows, answered & ~outside)
     joined = replace(chain, table=table, answers=received)
     if eligible is not None and (name := scope_column(joined)) != SCOPE:
-        warn(f"the column {SCOPE!r} is taken, so rows has the scope as {name!r}", InputWarning)
+        warn(
+            f"the sample already has a column {SCOPE!r}, so the column of rows that says which "
+            f"units are in scope is named {name!r}. To avoid that, rename your own column",
+            InputWarning,
+        )
     return replace(joined, history=(*chain.history, _note(joined, received)))

@@ -54,9 +54,10 @@ def _link_of(
     for source in sources:
         if reaches_other_rows(trial, rows, source, chain.imputed_rows(source)[chain.active]):
             warn(
-                f"{name!r} carries imputed values of {source!r} over to other rows, so its figures "
-                "cannot keep the imputation's variance, and their standard errors can be far too "
-                "low. Take a household's sum by sum_within, and compute from that",
+                f"{name!r} carries imputed values of {source!r} over to other rows, so its "
+                "standard errors cannot include the imputation variance, and can be far too low. "
+                "For a sum over a unit such as a household, call sum_within, and compute from its "
+                "result",
                 ApproximationWarning,
             )
             return link
@@ -69,9 +70,9 @@ def _link_of(
     for source in curved:
         if source in chain.removed:
             warn(
-                f"{name!r} is not linear in {source!r}, whose winsorised values suit totals alone. "
-                "Its figures are biased, and their intervals do not allow for that: compute it "
-                "before you winsorize",
+                f"{name!r} is not linear in {source!r}, whose winsorised values are meant only "
+                "for totals. Estimates from it are biased, and their confidence intervals do not "
+                "allow for that: compute it before you winsorize",
                 ApproximationWarning,
             )
         warn_of_lost_spread(chain, source)
@@ -79,8 +80,9 @@ def _link_of(
         if prediction.imputed_column in chain.with_origins(curved):
             warn(
                 f"{name!r} is not linear in {prediction.imputed_column!r}, whose imputed values "
-                "have no spread. Its figures are biased, and cannot keep the imputation's "
-                "variance: impute by method='donor'",
+                "are predictions, and so vary less than real answers. Estimates from it are "
+                "biased, and their standard errors cannot include the imputation variance: impute "
+                "by method='donor'",
                 ApproximationWarning,
             )
     if curved:
@@ -99,9 +101,9 @@ def _warn_of_gaps(
         if (gaps & counts).any():
             warn(
                 f"{name!r} has a value for {np.count_nonzero(gaps & counts)} units whose "
-                f"{source!r} is missing: a comparison with a gap is false, and a sum passes over "
-                f"it. Impute it first, say what a gap means with fillna, or keep the gaps with "
-                f".where(rows[{source!r}].notna())",
+                f"{source!r} is missing: a comparison with a missing value is false, and a sum "
+                f"skips it. Impute {source!r} first, say what a missing value means with fillna, "
+                f"or keep the result missing with .where(rows[{source!r}].notna())",
                 InputWarning,
             )
 
@@ -111,8 +113,9 @@ def _warn_of_plain_values(chain: Chain, name: Any) -> None:
     lost += [f"the bias of the winsorised columns {[*chain.removed]}"] * bool(chain.removed)
     if lost:
         warn(
-            f"{name!r} was given as values, so its figures cannot keep {' or '.join(lost)}. If it "
-            "was computed from them, pass a function that takes them from its rows",
+            f"{name!r} was given as values, so its standard errors cannot include "
+            f"{' or '.join(lost)}. If it was computed from those columns, give assign a function "
+            "that computes it from the rows",
             ApproximationWarning,
         )
 

@@ -78,9 +78,10 @@ def warn_of_lost_clusters(chain: Chain, steps: list[Response]) -> None:
             # The tail of Poisson's distribution is at least that of such a count.
             if lost > 1.5 * expected and special.gammainc(lost, expected) < _BY_CHANCE:
                 warn(
-                    f"{lost} clusters of {unit} were lost whole, where units that respond one by "
-                    f"one would lose {expected:.2g}. The standard errors can then be far too low: "
-                    f"call adjust(unit={unit}) first, and then adjust() for the rest",
+                    f"{lost} clusters of {unit} have no respondent at all, where {expected:.2g} "
+                    "would be expected if their units responded independently. The standard "
+                    f"errors can then be far too low: call adjust(unit={unit}) first, and then "
+                    "adjust() for the remaining nonresponse",
                     ApproximationWarning,
                 )
                 return

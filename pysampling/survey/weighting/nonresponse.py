@@ -69,10 +69,11 @@ def _warn_of_unknown_scope(chain: Chain, is_fixed: Mask) -> None:
     outside = unknown * (weights @ ~answers.eligible) / known if known else 0
     if outside > max(_SLIGHT * (known + unknown), 1):
         warn(
-            f"fixed takes {np.count_nonzero(is_fixed & ~answers.scope_known)} nonrespondents of "
-            f"unknown scope to be in scope. The others suggest that {outside:,.0f} of the "
-            f"{known + unknown:,.0f} units that fixed stands for are then counted wrongly, and "
-            "totals too high: give their scope in eligible, or leave them out of fixed",
+            f"fixed treats {np.count_nonzero(is_fixed & ~answers.scope_known)} nonrespondents of "
+            "unknown scope as in scope. The units whose scope is known suggest that "
+            f"{outside:,.0f} of the {known + unknown:,.0f} population units that fixed represents "
+            "are then counted wrongly, which makes totals too high. Give their scope in eligible, "
+            "or leave them out of fixed",
             ApproximationWarning,
         )
 
@@ -123,8 +124,9 @@ def _by_groups(chain: Chain, loss: _Loss, by: list[Any], units: Ints) -> tuple[A
         )
     if (lone := (counts == 1) & (sizes > 1)).any():
         warn(
-            f"the groups {groups.labels[lone][:10].tolist()} of by have one {loss.noun} each, "
-            "which shows nothing of the variance of their nonresponse: merge them with others",
+            f"the weighting classes {groups.labels[lone][:10].tolist()} of by have one "
+            f"{loss.noun} each, so the variance due to their nonresponse cannot be estimated: "
+            "merge them with others",
             ApproximationWarning,
         )
     weights = chain.weights[loss.rows]
@@ -248,7 +250,12 @@ def adjust(chain: Chain, by: Any, model: Any, unit: Any, fixed: Any = None) -> C
             done = then_redone(done, steps[-1], steps[-1].on_replicate)
     if not steps:
         if fixed is not None and (by is not None or model is not None):
-            warn("fixed leaves no nonresponse for by or model to adjust for", InputWarning)
+            warn(
+                "all nonrespondents are among the units of fixed, so by and model have no "
+                "nonresponse to adjust for. Leave out by and model, or let fixed select fewer "
+                "units",
+                InputWarning,
+            )
         return chain  # every unit is fixed or out of scope
     warn_of_lost_clusters(chain, steps)
     warn_of_standing_in(chain, done.weights)
@@ -265,11 +272,16 @@ def for_unlisted_units(chain: Chain, listed: Listed) -> Chain:
     ids = ids_of(chain.table.take(rows), names).unique()
     problem = f"listing has no row for {len(ids)} selected units, such as {ids[:5].tolist()}"
     if chain.answers is not None:
-        warn(f"{problem}. They have responded, so they count as empty", InputWarning)
+        warn(
+            f"{problem}. They have responded, so they count as empty. If they are not empty, add "
+            "their rows to listing",
+            InputWarning,
+        )
         return chain
     warn(
-        f"{problem}. They count as nonrespondents, for which all others stand. To choose groups, "
-        "or to mark units as empty with eligible, call with_answers and adjust before subsample",
+        f"{problem}. They count as nonrespondents, and the weights of all other units are raised "
+        "to make up for them. To choose weighting classes, or to mark empty units as out of scope "
+        "with eligible, call with_answers and adjust before subsample",
         InputWarning,
     )
     everyone = np.ones(len(chain.table), dtype=bool)

@@ -120,9 +120,9 @@ def with_quota(chain: Chain, answers: Answers) -> Chain:
         )
         if not first.is_good.all() and not is_reported[~first.is_good].any():
             warn(
-                f"answers tells nothing of the {np.count_nonzero(~first.is_good)} rows that failed "
-                "in the first visit, so they count as nonrespondents of unknown scope. Report "
-                "those that are out of scope as such, or totals will be too high",
+                f"answers says nothing about the {np.count_nonzero(~first.is_good)} rows that "
+                "failed in the first visit, so they count as nonrespondents of unknown scope. "
+                "Report those that are out of scope as such, or totals will be too high",
                 InputWarning,
             )
         return chain
@@ -143,8 +143,9 @@ def with_quota(chain: Chain, answers: Answers) -> Chain:
     if (is_lone := has_stopped & (good < 2)).any():
         labels = [reserve.labels[stratum] for stratum in np.flatnonzero(is_lone)[:10]]
         warn(
-            f"the strata {labels} used their reserve until they had one good site. That overstates "
-            "the share of good ones, and takes two to correct: draw two or more in each",
+            f"the strata {labels} used their reserve until they had one usable site. Stopping "
+            "there overstates the share of usable sites, and the correction for that needs at "
+            "least two. Draw two or more sites in each stratum",
             ApproximationWarning,
         )
     has_stopped &= ~is_lone

@@ -70,8 +70,8 @@ def warn_of_result_codes(answers: pd.DataFrame, ids: pd.Index) -> None:
     if is_bare.any():
         warn(
             f"{np.count_nonzero(is_bare)} rows of answers, such as the id "
-            f"{ids[is_bare].tolist()[0]!r}, hold next to nothing but {columns}, and count as "
-            "respondents. If they are none, every total is too low. Say who has responded, as by "
-            "responded=lambda answers: answers.result == 'complete'",
+            f"{ids[is_bare].tolist()[0]!r}, are almost empty apart from {columns}, yet count as "
+            "respondents. If they are nonrespondents, every total is too low. Say who has "
+            "responded, for instance with responded=lambda answers: answers.result == 'complete'",
             InputWarning,
         )

@@ -27,9 +27,10 @@ def warn_of_moved_units(chain: Chain, factors: Floats, step: str, remedy: str) -
     if is_moved.any():
         row = np.argmax(np.abs(factors - 1) * is_moved)
         warn(
-            f"{step} makes {is_moved.sum()} take-all units stand for drawn ones, or for less than "
-            f"themselves: the id {chain.name_of(row)!r} has the weight {weights[row]:.3g}. If they "
-            f"are large, every total moves with them. {remedy}",
+            f"{step} makes {is_moved.sum()} take-all units represent more or less than "
+            f"themselves: the id {chain.name_of(row)!r} has the weight {weights[row]:.3g}. If "
+            f"they are large units, that moves every total. {remedy} to leave their weights as "
+            "they are",
             ApproximationWarning,
         )
 
@@ -41,9 +42,10 @@ def warn_of_standing_in(chain: Chain, adjusted: Floats) -> None:
     if after > (1 + _SLIGHT) * before:
         excess = after / before - 1
         warn(
-            f"adjust makes the {is_certain.sum()} take-all units stand for {excess:.0%} "
-            "more than themselves, for nonrespondents that were drawn. If they are large, every "
-            "total is too high. Pass fixed=lambda rows: rows.pik == 1, and impute their gaps. Or "
-            "assign a column that is true where pik is 1, and name it in by",
+            f"adjust makes the {is_certain.sum()} take-all units stand for {excess:.0%} more than "
+            "themselves, to make up for nonrespondents among the other sampled units. If they are "
+            "large units, every total is too high. Pass fixed=lambda rows: rows.pik == 1, and "
+            "impute their missing values. Or assign a column that is true where pik is 1, and "
+            "name it in by",
             ApproximationWarning,
         )

@@ -148,9 +148,11 @@ def _warn_of_adjusted_replicates(chain: Chain, is_cut: Mask) -> None:
     counts = given.counts(chain.estimator.ancestors(given)[is_cut][:1000])
     if np.unique(counts.round(3)).size > max(given.scales.size / 2, 4):
         warn(
-            "the given replicates seem to hold a calibration or a nonresponse adjustment. A bound "
-            "would absorb that, but the weights do not tell it from the sampling, so the standard "
-            "errors can be half too low: start from the design's replicates, and adjust here",
+            "the given replicates seem to hold a calibration or a nonresponse adjustment. "
+            "Trimming would undo a part of that adjustment, but the replicate weights do not "
+            "separate it from the sampling, so the standard errors can be too low by half. Start "
+            "from the replicates of the design weights, and adjust or calibrate here before you "
+            "trim",
             ApproximationWarning,
         )
 

@@ -33,16 +33,17 @@ def _warn_of_parted_units(chain: Chain, units: Ints, names: list[Any]) -> None:
         warn(
             f"{np.unique(units[is_parted]).size} units of {names} have lost a row to nonresponse, "
             f"such as that of the id {chain.name_of(is_parted.argmax())!r}, so their sums are too "
-            "low. Give such a row the answers that are known, and impute the rest",
+            "low. Treat that as item nonresponse: keep such a row among the answers with whatever "
+            "is known of it, and impute the rest",
             ApproximationWarning,
         )
     for stage, of_rows in zip(chain.stages, chain.lineage, strict=True):
         if (is_parted := _is_parted(units, of_rows) & stage.is_random[of_rows]).any():
             warn(
-                f"the design drew the rows of a unit of {names} apart, as for the id "
+                f"the design drew the rows of a unit of {names} separately, as for the id "
                 f"{chain.name_of(is_parted.argmax())!r}, so a sum may lack members. If each unit "
                 "was taken whole, name it as the design's cluster. If its labels repeat from one "
-                "cluster to the next, name the cluster in unit too",
+                "cluster to the next, name the cluster's column in unit too",
                 ApproximationWarning,
             )
             return

@@ -132,7 +132,7 @@ def test_a_certain_unit_that_might_have_refused_is_one_more_unit():
 
 def test_certain_strata_alone_give_no_average():
     sample = Sample.from_rows(ROWS[6:], 1 / ROWS.N[6:], strata="h").lone_strata("average")
-    with pytest.warns(ApproximationWarning, match="'average' has nothing for"):
+    with pytest.warns(ApproximationWarning, match="no other strata to take"):
         assert sample.total("y").se.isna().all()
 
 
@@ -145,5 +145,5 @@ def test_a_stratum_of_three_that_holds_the_variance_is_warned_of():
     by_weights = Sample.from_rows(few, np.where(few.big, 0.001, 0.1), strata="big")
     for sample in by_values, by_weights:
         for figure in sample.total, sample.mean:
-            with pytest.warns(ApproximationWarning, match="groups with very few units"):
+            with pytest.warns(ApproximationWarning, match="classes with very few units"):
                 figure("y")

@@ -94,7 +94,7 @@ def test_a_statistic_that_is_a_total_has_its_standard_error():
 
 
 def test_a_comparison_with_a_gap_is_announced():
-    with pytest.warns(InputWarning, match="comparison with a gap is false"):
+    with pytest.warns(InputWarning, match="comparison with a missing value is false"):
         SAMPLE.assign(low=lambda rows: rows.wage < 1)
     SAMPLE.assign(
         low=lambda rows: (rows.wage < 1).where(rows.wage.notna()),

@@ -177,7 +177,7 @@ def test_a_quota_passes_through_the_file_and_the_replicates(tmp_path):
 def test_a_quota_of_one_is_named():
     frame = FIELD.assign(strip=np.arange(900) % 12)
     sample = survey.draw(frame, 12, id="site", strata="strip", reserve=9, rng=1)
-    with pytest.warns(ApproximationWarning, match="until they had one good site"):
+    with pytest.warns(ApproximationWarning, match="until they had one usable site"):
         sample.with_answers(until_enough(sample, FACTS, 1, "strip"), eligible="wet")
 
 

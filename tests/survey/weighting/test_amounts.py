@@ -142,8 +142,8 @@ PREDICTED = SAMPLE.impute("sales", "staff", method="ratio")
         (lambda s: s.quantile("sales"), "no spread"),
         (lambda s: s.assign(low=lambda rows: rows.sales < 15), "not linear"),
         (lambda s: s.assign(log=lambda rows: np.log(rows.sales)), "not linear"),
-        (lambda s: s.assign(copy=s.rows.sales), "cannot keep the variance"),
-        (lambda s: s.assign(copy=lambda _: s.rows.sales), "cannot keep the variance"),
+        (lambda s: s.assign(copy=s.rows.sales), "cannot include the variance"),
+        (lambda s: s.assign(copy=lambda _: s.rows.sales), "cannot include the variance"),
         (
             lambda s: s.assign(all=lambda rows: rows.groupby("band").sales.transform("sum")),
             "over to other rows",

@@ -142,7 +142,8 @@ def _require_same_sample(chain: Chain, again: Chain, deciding: list[Any]) -> Non
         raise InputError(f"the sample's columns {decided} are not the frame's: they were changed")
     if changed:
         warn(
-            f"the sample's columns {changed} are not the frame's. They played no part in the draw",
+            f"the sample's columns {changed} are not the frame's: their values differ. They "
+            "played no part in the draw, so the selection is verified all the same",
             InputWarning,
         )
 

@@ -92,7 +92,9 @@ def from_design(frame: Any, given: Any, selected: Any, id: list[Any]) -> Chain:
     )
     if not pik.all():
         warn(
-            f"{np.count_nonzero(pik == 0)} units cannot be selected, so estimates leave them out",
+            f"{np.count_nonzero(pik == 0)} units cannot be selected, since the design gives them "
+            "the inclusion probability 0, so estimates leave them out. Give them a positive "
+            "probability, or drop them from the frame if they are out of scope",
             InputWarning,
         )
     table = without_own_columns(

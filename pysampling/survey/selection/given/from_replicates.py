@@ -142,11 +142,15 @@ def _warn_of_scale(link: GivenReplicates, kind: str | None) -> None:
     least = 0.6 if kind in (None, "BRR", "Fay", "SDR") else 0.2
     is_checked = kind is not None or (is_fay and np.isclose(link.scales.sum(), 1))
     if is_checked and not least < found < 1.8:
-        advice = f"type='Fay' with rho={factors.min():.2g}" if is_fay else "the file's own type"
+        advice = (
+            f"type='Fay' with rho={factors.min():.2g}"
+            if is_fay
+            else ("the type that the file's documentation names")
+        )
         warn(
             f"the replicates vary {found**0.5:.2g} times as much as "
-            f"{'scale' if kind is None else f'type={kind!r}'} takes them to, and so will every "
-            f"standard error: pass {advice}",
+            f"{'scale' if kind is None else f'type={kind!r}'} implies, so every standard error "
+            f"will be off by that factor: pass {advice}",
             InputWarning,
         )
 
@@ -171,8 +175,9 @@ def from_replicates(
     _require_weights(weights, matrix, names)
     if (is_stray := matrix[weights == 0].any(axis=1)).any():
         warn(
-            f"{is_stray.sum()} rows have the weight 0 and replicates that are not: they count in "
-            "neither",
+            f"{is_stray.sum()} rows have the weight 0 but replicate weights other than 0. They "
+            "are left out of both the estimates and the replicates. If they belong to the sample, "
+            "correct their weights, and otherwise drop them",
             InputWarning,
         )
     if df is None:

@@ -59,8 +59,9 @@ def _is_systematic(pik: Floats, hits: Ints) -> bool:
     rounded = special.pdtr(np.ceil(pik), pik) - special.pdtr(np.floor(pik).clip(min=1) - 1, pik)
     if np.log(rounded / -np.expm1(-pik)).sum() > np.log(1e-4):
         warn(
-            "the hits are taken as systematic, but draws with replacement could have given them, "
-            "and have a larger variance: pass replacement=False or replacement=True",
+            "the hits are taken to come from systematic sampling, but draws with replacement "
+            "could have given them too, and would have a larger variance. Say which it was: pass "
+            "replacement=False or replacement=True",
             InputWarning,
         )
     return True
@@ -102,10 +103,10 @@ def _selections(table: pd.DataFrame, levels: list[_Level], id: list[Any]) -> lis
         elif len(levels) == 1 and level.hits is None:
             treatment = "drawn with replacement" if level.fixed_size else "drawn independently"
             warn(
-                "pik differs within clusters, so there were later stages: the variance takes the "
-                f"clusters as {treatment}, with no correction for a finite population, which "
-                "overstates it. To avoid that, list in pik a column of conditional probabilities "
-                "for each stage",
+                "pik differs within clusters, so there were later stages of sampling. The "
+                f"variance treats the clusters as {treatment}, with no finite population "
+                "correction, which overstates it. To avoid that, give pik a list of columns, with "
+                "the conditional probabilities of each stage",
                 ApproximationWarning,
             )
             hits = np.ones(pik.size, np.int64)
@@ -250,7 +251,12 @@ def from_rows(
     else:
         levels = _levels(table, pik, strata, cluster, fixed_size, hits)
         if "Stratum" in table.columns and strata is None and table["Stratum"].nunique() > 1:
-            warn("rows has a column 'Stratum', but strata does not name it", InputWarning)
+            warn(
+                "rows has a column 'Stratum', but strata does not name it, so the sample is "
+                "treated as unstratified. If it was stratified, pass strata='Stratum'. Otherwise "
+                "drop or rename the column",
+                InputWarning,
+            )
     if replacement is not None:
         if hits is None:
             raise InputError("replacement says how the hits came about: name their column in hits")

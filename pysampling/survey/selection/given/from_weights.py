@@ -68,8 +68,8 @@ def chain_of(
         return chain
     if not table[SCOPE].astype(object).isin([0, 1, False, True]).all():
         warn(
-            f"the column {SCOPE!r} has gaps, or other values than true and false, so all rows "
-            "count as in scope. Recode it, or rename it if it means something else",
+            f"the column {SCOPE!r} has missing values, or values other than true and false, so "
+            "all rows count as in scope. Recode it, or rename it if it means something else",
             InputWarning,
         )
         return chain
@@ -114,8 +114,9 @@ def _warn_of_large_fractions(stage: Stage, units: Ints, weights: Floats) -> None
         row = is_doubtful.argmax()
         warn(
             f"fpc gives the sampling fraction {fractions[row]:.3g} to a row with the weight "
-            f"{weights[row]:.6g}, so the standard errors are too low. Give N or n / N, and not "
-            "1 - n / N. If later stages were sampled, leave fpc out, or use from_rows",
+            f"{weights[row]:.6g}, which implies a far smaller one, so the standard errors are too "
+            "low. In fpc, give the population size N or the fraction n / N, and not 1 - n / N. If "
+            "later stages were sampled, leave fpc out, or use from_rows",
             InputWarning,
         )
 

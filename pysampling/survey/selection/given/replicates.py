@@ -239,7 +239,12 @@ def then_redone(chain: Chain, link: Link, step: Step, note: str | None = None) -
             # On the rows as they were given, the user can ask for a step that all replicates bear.
             if not chain.imputed and np.array_equal(linearised.is_active, given.factors != 0):
                 raise type(error)(problem) from None
-            warn(f"{problem}. So this step and all later ones are linearised", ApproximationWarning)
+            warn(
+                f"{problem}. This step cannot be repeated on every replicate, so its effect on "
+                "the variance, and that of all later steps, is linearised instead. To have it "
+                "repeated, merge sparse categories or widen any bounds",
+                ApproximationWarning,
+            )
             return linearised
     # Earlier replicates are kept only for an imputation, or where the answers count the links.
     is_counted = chain.answers is not None and chain.answers.first_link == len(chain.links)

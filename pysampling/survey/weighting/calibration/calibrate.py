@@ -57,9 +57,9 @@ def _warn_of_scope(chain: Chain, x: Any) -> None:
     outside = np.setdiff1d(chain.active, chain.in_scope)
     if count := np.count_nonzero(abs(x[outside]).sum(axis=1)):
         warn(
-            f"{count} units out of scope count towards totals, as suits counts of the frame. If "
-            "the totals count eligible units alone, as a census does, pass in_scope=True; "
-            "otherwise in_scope=False",
+            f"{count} units out of scope count towards the control totals, which is right if "
+            "those were counted on the frame. If they count only eligible units, as a census "
+            "does, pass in_scope=True. Otherwise pass in_scope=False",
             InputWarning,
         )
 
@@ -69,8 +69,8 @@ def _unit_means(chain: Chain, x: Any, names: list[Any], is_fixed: Mask) -> Any:
     units = units_of(chain, names, "same_within")
     if (len(chain.stages) > 1 or chain.clusters) and depth_of(chain, units) == 0:
         warn(
-            f"same_within names {names}, whose units span clusters. If its labels repeat from one "
-            "cluster to the next, name the cluster too",
+            f"same_within names {names}, whose units span several clusters. If its labels repeat "
+            "from one cluster to the next, name the cluster's column in same_within too",
             InputWarning,
         )
     rows = chain.active
@@ -78,9 +78,10 @@ def _unit_means(chain: Chain, x: Any, names: list[Any], is_fixed: Mask) -> Any:
     means = sizes / np.bincount(units, chain.is_active).clip(min=1)
     if (differs := ~np.isclose(chain.weights, means[units], 1e-9, 0)[rows]).any():
         warn(
-            f"the weights differ within the units of same_within, as in that of the id "
-            f"{chain.name_of(rows[differs.argmax()])!r}. Each unit gets one factor, so they will "
-            "still differ: adjust by columns that describe the whole unit",
+            "the weights differ within the units of same_within, such as the unit of the id "
+            f"{chain.name_of(rows[differs.argmax()])!r}. Calibration multiplies all weights of a "
+            "unit by one factor, so they will still differ. To keep them equal, adjust for "
+            "nonresponse by columns that describe the whole unit",
             CalibrationWarning,
         )
     if (is_split := (np.bincount(units, is_fixed)[units] > 0)[rows] & ~is_fixed[rows]).any():

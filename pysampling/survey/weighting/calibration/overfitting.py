@@ -41,8 +41,9 @@ def warn_of_overfitting(chain: Chain, step: Calibrating) -> None:
     taken = _explained(step, units, rows) - _explained(step, strata, rows)
     if taken > max(_MOST_TAKEN * degrees, 1.5):
         warn(
-            f"totals takes {taken:.0f} of the {degrees} degrees of freedom that {count} units or "
-            f"clusters give, so standard errors can be about {min(taken / degrees, 0.9):.0%} too "
-            "low: merge levels, or calibrate to fewer totals",
+            f"calibrating to totals takes {taken:.0f} of the {degrees} degrees of freedom that "
+            f"the {count} PSUs give, so standard errors can be about "
+            f"{min(taken / degrees, 0.9):.0%} too low. Merge categories, or calibrate to fewer "
+            "totals",
             ApproximationWarning,
         )

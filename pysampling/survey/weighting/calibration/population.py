@@ -137,7 +137,9 @@ def _reconciled(margins: list[Margin], has_size: bool) -> list[Margin]:
     if max(sums.values()) - min(sums.values()) > allowed:
         raise InfeasibleError(f"the counts of totals add up to different populations: {sums}")
     warn(
-        f"the counts of totals add up to {sums}, as after rounding: all were scaled to {size:.10g}",
+        f"the margins in totals add up to slightly different population sizes, {sums}, as happens "
+        f"after rounding. All were scaled to {size:.10g}. To avoid this warning, make them add up "
+        "to the same number",
         InputWarning,
     )
     return [

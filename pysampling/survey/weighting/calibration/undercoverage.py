@@ -64,9 +64,10 @@ def phase_of(chain: Chain, counts: list[Any], factors: Floats, counted: Ints) ->
         return None
     chances = 1 / (cells @ sparse.diags(growth)).max(axis=1).toarray().ravel().clip(min=1)
     warn(
-        f"totals counts up to {growth.max():.3g} times as many units as the design could reach, so "
-        "the frame or the rows are only a part of the population. The standard errors take that "
-        "part as a random one. If units did not respond, keep their rows and call adjust",
+        f"totals counts up to {growth.max():.3g} times as many units as the design weights "
+        "account for, so the frame or the rows cover only a part of the population. The standard "
+        "errors treat that part as a random sample. If the missing units are nonrespondents, keep "
+        "their rows, and call with_answers and adjust before calibrate",
         ApproximationWarning,
     )
     return Phase(chances, chain.lineage[depth - 1], np.zeros(size, dtype=np.int64), depth)
