@@ -9,13 +9,12 @@ class Case:
     """A call that warns, and by name a call for each remedy that the warning gives.
 
     ``pattern`` matches the fixed words of one message. A remedy must give no warning at all,
-    except for those that ``besides`` matches, which are about something else. ``in_vain``
-    names the remedies that are known to leave a warning.
+    except for those that ``besides`` matches, which are about something else.
     """
 
-    def __init__(self, pattern, call, *, besides=None, in_vain=(), **remedies):
+    def __init__(self, pattern, call, *, besides=None, **remedies):
         self.pattern, self.call, self.remedies = pattern, call, remedies
-        self.besides, self.in_vain = besides, in_vain
+        self.besides = besides
 
 
 def warnings_of(call):

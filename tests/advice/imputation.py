@@ -155,8 +155,9 @@ CASES = [
     Case(
         "was imputed without",
         lambda: by_donor().assign(product=lambda rows: rows.a * rows.staff),
-        classes=lambda: by_donor(by="large").assign(product=lambda rows: rows.a * rows.staff),
-        in_vain=["classes"],
+        regression=lambda: SAMPLE.impute("a", "staff", method="regression").assign(
+            product=lambda rows: rows.a * rows.staff
+        ),
     ),
     Case(
         "across the units that meet where",
@@ -211,8 +212,7 @@ CASES = [
     Case(
         "too few units have answered both",
         lambda: added(by_mean("b", by_mean("a", APART))).total("both"),
-        their_sum=lambda: by_mean("both", added(APART)).total("both"),
-        in_vain=["their_sum"],
+        answered_both=lambda: added(by_mean("b", by_mean("a"))).total("both"),
     ),
     Case(
         "have lost a row to nonresponse",

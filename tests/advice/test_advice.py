@@ -81,11 +81,7 @@ def calls():
             title = f"{subject.__name__.rpartition('.')[2]}: {case.pattern}"
             yield pytest.param(case, None, id=title)
             for name in case.remedies:
-                reason = "following this advice leaves a warning"
-                marks = pytest.mark.xfail(
-                    name in case.in_vain, reason=reason, raises=AssertionError, strict=True
-                )
-                yield pytest.param(case, name, id=f"{title}: {name}", marks=marks)
+                yield pytest.param(case, name, id=f"{title}: {name}")
 
 
 @pytest.mark.parametrize(("case", "remedy"), list(calls()))

@@ -146,8 +146,8 @@ class ImputedValues:
         return routes.doubts + [
             f"too few units have answered both {names[i]!r} and "
             f"{names[j]!r} at one level to show how their errors go together. "
-            "They are taken as unrelated, and the standard error can be far off: impute their sum "
-            "or difference itself"
+            "They are taken as unrelated, so the standard error can be far off. It needs five "
+            "units that have answered both"
             for i, j in unrelated_pairs(self._errors_by_level(routes))
             if i in exact and j in exact and names[i] != names[j] and self._meet(i, j)
         ]

@@ -105,7 +105,8 @@ def _doubts(links: dict[int, Imputation], paths: dict[int, _Path], inexact: list
     doubts = [
         f"the figure takes sums of the imputed {links[k].imputed_column!r} over several rows as "
         "its domains or conditions, or sums of a column that was imputed by it. Its standard error "
-        "leaves out a part of the imputation's variance: impute the sum at its own level"
+        "leaves out a part of the imputation's variance. Impute the sum itself, in a sample with "
+        "one row for each such unit"
         for k in inexact
         if paths[k].joins_rows
     ]
@@ -115,8 +116,8 @@ def _doubts(links: dict[int, Imputation], paths: dict[int, _Path], inexact: list
         doubts.append(
             f"the figure joins the imputations of {[links[k].imputed_column for k in amounts]}, "
             "whose variances cannot be told apart: its standard error can be a quarter too low or "
-            "too high. Impute the columns of domains and conditions first, and labels without "
-            "method"
+            "too high. Impute the columns of domains and conditions first, and impute "
+            "categories without naming a method"
         )
     return doubts
 

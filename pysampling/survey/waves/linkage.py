@@ -24,7 +24,7 @@ from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
 from .ties import Tie, TieOfErrors, TieOfLastingGaps
 
 LinkName = Literal["overlap", "replicates", "independent"]
-_UNRELATED = ", and it takes that part of their errors as unrelated"
+_UNRELATED = ", so that part of the waves' errors is taken as unrelated"
 
 
 @dataclass(frozen=True, eq=False)

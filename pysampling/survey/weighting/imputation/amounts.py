@@ -62,7 +62,7 @@ class Gaps:
         if (is_thin := (observed < FEW) & (lacking > observed)).any():
             warn(
                 f"{self.name!r} has more gaps than its few answers{self._in(is_thin)}, so the "
-                "standard errors are unreliable: merge groups",
+                "standard errors are unreliable: merge those imputation classes with others",
                 ApproximationWarning,
             )
 

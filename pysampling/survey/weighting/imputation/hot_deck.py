@@ -30,7 +30,10 @@ class HotDeck(InGroups, RandomImputation):
     """
 
     kind = "donation"
-    advice_for_amounts = "name classes of that column in by"
+    advice_for_amounts = (
+        "impute by method='regression', with that column in using. Classes of it in by only lessen "
+        "the bias"
+    )
 
     #: The donor of each imputed row.
     donors: Ints

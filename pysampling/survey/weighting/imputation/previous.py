@@ -197,8 +197,8 @@ def _errors_of(earlier: Chain, source: Any, column: pd.Series) -> _Errors | None
         return _Errors(earlier, source, as_floats(column), links)
     warn(
         f"the imputed values of {source!r} count as known in the new wave, so standard errors "
-        "that rest on them are too low. Their errors carry over for an amount that was imputed "
-        "by a method, after the last stage or phase of sampling",
+        "that rest on them are too low. To carry their errors over, impute a numeric column "
+        "with method=, after the last stage or phase of sampling",
         ApproximationWarning,
     )
     return None

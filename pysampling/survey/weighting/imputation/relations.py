@@ -159,7 +159,7 @@ def warn_of_unknown_relations(
             ):
                 _warn(
                     f"{name!r} was imputed across the units that meet where and others, which "
-                    "biases the figure towards theirs: give impute that condition too"
+                    "biases the figure towards theirs: pass the same where to impute"
                 )
 
 
