@@ -71,6 +71,36 @@ def test_the_migration_guide_lists_every_function():
     assert [name for name in pysampling.__all__ if f"`{name}`" not in text] == []
 
 
+def test_the_readmes_port_gives_the_total_that_it_says():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    *lines, last = re.findall(r"^\| `.*` \| `(.*)` \|$", text, re.MULTILINE)
+    names = {}
+    exec("\n".join(lines), names)
+    assert f"the total {eval(last, names):,.0f}:" in text
+
+
+TERMS = [
+    *("PSU", "FPC", "GREG", "PPS", "SRS", "BRR", "jackknife", "bootstrap", "hot deck", "raking"),
+    *("weighting class", "two-phase", "confidence interval", "poststratification", "Neyman"),
+    *("design effect", "subpopulation", "response propensity", "item nonresponse", "Taylor"),
+]
+
+
+def test_a_search_for_the_textbooks_term_finds_a_guide():
+    guides = [page for page in (ROOT / "docs").glob("*.md") if page.name != "glossary.md"]
+    text = " ".join(" ".join(page.read_text(encoding="utf-8").split()) for page in guides)
+    assert [term for term in TERMS if term not in text] == []
+
+
+def test_the_readme_and_the_index_list_every_page():
+    docs = ROOT / "docs"
+    pages = {page.relative_to(docs).with_suffix("").as_posix() for page in docs.rglob("*.md")}
+    readme = re.findall(r"\| \[.*\]\(docs/(.*)\.md\) \|", (ROOT / "README.md").read_text("utf-8"))
+    index = re.findall(r"^[a-z/-]+$", (docs / "index.md").read_text("utf-8"), re.MULTILINE)
+    assert readme == [page for page in index if page != "api/index"]
+    assert set(readme) == pages - {"index"}
+
+
 def test_the_manual_shows_the_scripts_that_it_compares():
     folder = ROOT / "docs" / "r"
     page = (folder / "testing-against-r.md").read_text(encoding="utf-8")
@@ -124,9 +154,8 @@ def survey_methods():
 def test_the_help_of_a_method_stands_alone(method):
     text = inspect.getdoc(method)
     heads = re.findall(r"^([\w, *]+) : ", text.partition("\nReturns\n")[0], re.MULTILINE)
-    assert {*inspect.signature(method).parameters} - {"self"} == {
-        *re.findall(r"\w+", str(heads))
-    } - {"self"}
+    listed = set(re.findall(r"\w+", " ".join(heads)))
+    assert listed == set(inspect.signature(method).parameters) - {"self"}
     assert not re.search(r"As (for|from) :meth:", text)
 
 

@@ -18,7 +18,10 @@ SUBJECTS = {
     "strata": ["pysampling.allocation"],
     "coordination": ["pysampling.coordination"],
     "variance": ["pysampling.variance"],
-    "surveys": ["pysampling.survey.Sample"],
+    **dict.fromkeys(
+        ["drawing", "weighting", "estimates", "public-files", "business-survey"],
+        ("pysampling.survey.Sample",),
+    ),
     "migrating-from-r": ["pysampling", "rcompat"],
     "differences-from-r": ["pysampling"],
     "performance": ["pysampling"],

@@ -108,24 +108,32 @@ def _imputed(random: Random, using: object) -> Outcome:
 
 
 CASES: dict[str, Callable[[Random], Outcome]] = {
-    "30% vacant, refusals, and homes not reached": partial(_vacant_homes, to_census=False),
-    "the same, calibrated to a census": partial(_vacant_homes, to_census=True),
-    "2 of 4 respond in each of 50 strata": partial(_two_of_four, by="h"),
-    "half respond, in one group across those strata": partial(_two_of_four, by=None),
-    "30 of 100 schools refuse whole": partial(_schools, unit="school"),
-    "the same, without `unit`": partial(_schools, unit=None),
-    "one unit in each of 200 strata": _lone_units,
-    "one lone unit beside nearly full strata": _one_lone_stratum,
-    "a share among 25 units in 25 strata": _scattered_domain,
-    "a certain capital and 1 town": partial(_capital, towns=1),
-    "a certain capital and 2 towns": partial(_capital, towns=2),
-    "a certain capital and 3 towns": partial(_capital, towns=3),
-    "a certain capital and 8 towns": partial(_capital, towns=8),
-    "the median of three heaps": _heaps,
-    "Poisson clusters, with one probability a little off": _poisson_clusters,
-    "a census raked to 50 times its size": _raked_census,
-    "a share by region, imputed by region": partial(_imputed, using=[("code",)]),
-    "the same, with the region's code as a number": partial(_imputed, using="code"),
+    "a total, with 30% vacant homes, refusals and unknown eligibility": partial(
+        _vacant_homes, to_census=False
+    ),
+    "the same, calibrated to a census of occupied homes": partial(_vacant_homes, to_census=True),
+    "a total, where 2 of 4 units respond in each of 50 weighting classes": partial(
+        _two_of_four, by="h"
+    ),
+    "a total, where half respond in one weighting class across 50 strata": partial(
+        _two_of_four, by=None
+    ),
+    "a mean, where 30 of 100 schools refuse and `adjust` has `unit`": partial(
+        _schools, unit="school"
+    ),
+    "the same by mistake without `unit`": partial(_schools, unit=None),
+    "a mean from one unit in each of 200 strata": _lone_units,
+    "a mean from one stratum with a single unit, and nine with 90% sampled": _one_lone_stratum,
+    "a proportion in a domain of 25 units, each in another stratum": _scattered_domain,
+    "a mean from one certainty PSU and 1 drawn PSU": partial(_capital, towns=1),
+    "the same with 2 drawn PSUs": partial(_capital, towns=2),
+    "the same with 3 drawn PSUs": partial(_capital, towns=3),
+    "the same with 8 drawn PSUs": partial(_capital, towns=8),
+    "the median of a variable with three values": _heaps,
+    "a total from Poisson clusters, where one row's probability is mistyped": _poisson_clusters,
+    "a mean from a sample that is declared a census, and raked to 50 times its size": _raked_census,
+    "a region's proportion, with 40% imputed by region": partial(_imputed, using=[("code",)]),
+    "the same by mistake with the region's code as a number": partial(_imputed, using="code"),
 }
 
 
