@@ -128,3 +128,36 @@ def test_fixed_units_of_unknown_scope_are_told_of():
     assert rows.in_scope[[0, 3, 6, 9]].all() and rows.in_scope.dtype == bool
     with pytest.raises(InputError, match="fixed differs within the unit"):
         answered.adjust(unit="trade", fixed="large")
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda s: s.assign(y=ROWS.sales.mask(ROWS.index < 3)).impute(
+            "y", "staff", method="ratio", by="band"
+        ),
+        lambda s: s.assign(y=ROWS.sales.mask(ROWS.index < 3)).impute(
+            "y", method="donor", by="band", rng=1
+        ),
+        lambda s: s.with_answers(pd.DataFrame({"y": ROWS.sales[3:]})).adjust("band"),
+    ],
+)
+def test_replicates_that_leave_take_all_firms_alone_get_their_later_variance(step):
+    factors = np.where(ROWS.large.to_numpy()[:, None], 1, (1 - np.eye(170)[:, 10:]) * 160 / 159)
+    given = Sample.from_replicates(ROWS, 1 / PIK, factors / PIK.to_numpy()[:, None], type="JK1")
+    found, expected = (step(s).total("y", where="large").se.item() for s in (given, FIRMS))
+    assert found == pytest.approx(expected) and found > 100
+
+
+def test_raking_with_a_model_variance_has_the_error_of_its_exact_derivative():
+    rows = ROWS[10:].assign(w=1 / PIK)
+    step, totals = 1e-4, {"staff": 1.01 * rows.w @ rows.staff, "trade": rows.w @ rows.trade}
+    replicates = rows.w.to_numpy()[:, None] * (1 + step * (np.eye(160) - 1 / 160))
+    found, expected = (
+        sample.calibrate(totals, "raking", model_variance="staff").total("sales").se.item()
+        for sample in (
+            Sample.from_weights(rows, "w"),
+            Sample.from_replicates(rows, "w", replicates, 160 / 159 / step**2),
+        )
+    )
+    assert found == pytest.approx(expected, rel=0.001)

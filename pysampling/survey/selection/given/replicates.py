@@ -132,10 +132,28 @@ class GivenReplicates(GivenWeights):
         shared = derivative.coefficients.T @ moved(derivative.shared.matrix)
         return moved(derivative.direct) + shared
 
+    def _left_over(self) -> Floats:
+        """The share of a row's later variance that the replicates lack: all, for a take-all unit.
+
+        They hold Σ scale (count - 1)² of it. For a bootstrap that is 1 only up to its simulation
+        error, so a row counts only where it falls clearly short.
+        """
+        matrix, scales = self.replicates, self.scales
+        if np.ptp(scales) == 0:  # twice as quick
+            squares = scales[0] * np.einsum("kr,kr->k", matrix, matrix)
+        else:
+            squares = np.einsum("kr,kr,r->k", matrix, matrix, scales)
+        weights = np.where(self.factors != 0, self.factors, np.inf)
+        held = (squares / weights - 2 * (matrix @ scales)) / weights + scales.sum()
+        return np.where(
+            held < max(0.5, 1 - 4 * np.sqrt(2 / scales.size)), 1 - held.clip(min=0), 0.0
+        )
+
     def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         rows = np.arange(self.factors.size)
         phase = Phase(np.zeros(rows.size), rows, np.zeros_like(rows), len(level.stages))
-        after = replace(phase.entered(remaining, level), most_degrees=self.degrees)
+        shares = tuple(share * self._left_over() for share in remaining.shares)
+        after = replace(phase.entered(remaining, level), shares=shares, most_degrees=self.degrees)
         return Variance(_OfReplicates(None, None, self), after)
 
     def record(self) -> dict[str, Any]:
