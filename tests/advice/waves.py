@@ -108,6 +108,14 @@ def visit(sample, lengths):
 FIRST, LENGTHS = quietly(visit, SITES, [1, 2, 1, 3]), [None, 2, 3, 7]
 BIRTHS_AND_DEATHS = FRAME[:230], LATER[50:]
 
+
+def with_donated():
+    panel = Sample.from_rows({"firm": range(60)}, 0.1, id="firm")
+    first = panel.assign(y=lambda rows: rows.firm.mask(rows.firm % 5 == 0))
+    first = first.impute("y", method="donor", rng=1)
+    return first, panel.with_previous(first, last="y")
+
+
 CASES = [
     Case(
         "link is 'independent', but",
@@ -148,6 +156,11 @@ CASES = [
         mean=lambda: with_few_classes("mean"),
         ratio=lambda: with_few_classes("ratio"),
         regression=lambda: with_few_classes("regression"),
+    ),
+    Case(
+        "cannot be followed into",
+        lambda: with_donated()[1].gini("last"),
+        earlier=lambda: with_donated()[0].gini("y"),
     ),
     Case(
         "count as known in the new wave",

@@ -21,6 +21,19 @@ from .figure import Estimate, Figure, Key, TableColumns, design_effects, with_li
 from .sums import of_indicator
 
 
+def beta_limits(
+    shares: Floats, effective: Floats, counts: Any, df: Floats, level: float
+) -> tuple[Floats, Floats]:
+    """Those of Clopper and Pearson, for an ``effective`` size that few ``df`` reduce further."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sizes = (
+            effective * (t_quantile((counts - 1).clip(min=1), level) / t_quantile(df, level)) ** 2
+        )
+        hits, misses, tail = sizes * shares, sizes * (1 - shares), (1 - level) / 2
+        lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
+        return lower, np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
+
+
 def korn_graubard(
     domains: Domains, places: Ints, shares: Floats, cases: Ints, errors: Errors, level: float
 ) -> TableColumns:
@@ -31,12 +44,7 @@ def korn_graubard(
         # A level that all or none of a domain has shows no variance, but may be only rare.
         pure = cases % counts == 0
         effective = np.where(pure, domains.kish_sizes()[places], shares * (1 - shares) / se**2)
-        effective *= (t_quantile((counts - 1).clip(min=1), level) / t_quantile(df, level)) ** 2
-        hits = effective * shares
-        misses = effective * (1 - shares)
-        tail = (1 - level) / 2
-        lower = np.where(shares > 0, special.betaincinv(hits, misses + 1, tail), 0)
-        upper = np.where(shares < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
+    lower, upper = beta_limits(shares, effective, counts, df, level)
     exact = np.where(pure, domains.is_census[places] & (se < 1e-12), effective > 1e13)
     lower, upper = np.where(np.isnan(se), np.nan, np.where(exact, shares, [lower, upper]))
     return {"lower": lower, "upper": upper}

@@ -17,6 +17,7 @@ from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import sparse
 from ..._linear import scale_rows
+from ...errors import ApproximationWarning, warn
 from ...variance.quadratic import QuadraticForm
 from ..jacobian import Jacobian, Map
 from ..link import Level, RemainingVariance, Variance
@@ -98,8 +99,15 @@ class CarriedOver(Prediction):
         """To the first order: the earlier wave's fit is not at hand."""
         return np.asarray(self.shares @ (self._per_weight.T @ (replicates - self.before[:, None])))
 
+    def warn_of_no_spread(self, figure: str) -> None:
+        warn(
+            f"{self.imputed_column!r} holds values that an earlier wave has imputed, whose errors "
+            f"cannot be followed into {figure}: estimate that from the earlier wave's own sample",
+            ApproximationWarning,
+        )
+
     def slope_reader(self, ancestors: Ints, weights: Floats) -> Any:
-        """Such a figure is told that the values have no spread, and takes them as known."""
+        """Such a figure gets that warning, and takes the values as known."""
         return sparse.csr_matrix((ancestors.size, 1))
 
     def jacobian(self, stage: int) -> Jacobian:

@@ -12,6 +12,7 @@ import numpy as np
 from rcompat.arrays import Floats, Ints, Mask
 
 from ..._lazy import sparse
+from ...errors import ApproximationWarning, warn
 from ...variance.quadratic import Variables
 from ..jacobian import Jacobian, Map
 from ..link import Level, Link, Phase, RemainingVariance, Ties
@@ -153,6 +154,14 @@ class Prediction(Imputation):
         """The changes in its values when it is fitted anew to each column of ``replicates``. By
         column, ``sources`` has the changes in its predictors."""
         raise NotImplementedError
+
+    def warn_of_no_spread(self, figure: str) -> None:
+        """For a ``figure`` that needs the distribution of the column."""
+        warn(
+            f"the imputed values of {self.imputed_column!r} have no spread, which biases "
+            f"{figure}: impute by method='donor'",
+            ApproximationWarning,
+        )
 
     def by_errors(self, slopes: Floats) -> Floats:
         """One figure's derivative by the standardised errors, from that by the values."""

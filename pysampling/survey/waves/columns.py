@@ -8,6 +8,7 @@ from rcompat.arrays import Floats
 
 from ...variance.intervals import t_quantile
 from ..figures.figure import TableColumns, with_limits
+from ..figures.shares import beta_limits
 from ..tables.difference import with_t_test
 from .contrasts import WaveFigures
 
@@ -63,9 +64,9 @@ def change_of(figures: WaveFigures, relative: bool, level: float) -> tuple[Table
 
 
 def combination_of(
-    figures: WaveFigures, weights: dict[int, float], level: float
+    figures: WaveFigures, weights: dict[int, float], is_share: bool, level: float
 ) -> tuple[TableColumns, Slopes]:
-    """Σ weight × θ."""
+    """Σ weight × θ. If that ``is_share``, it has the limits of Korn and Graubard."""
     slopes = {s: np.full(figures.values.shape[1], weight) for s, weight in weights.items()}
     variances, df = figures.contrast(slopes, level)
     parts = np.array([weight * figures.values[s] for s, weight in weights.items()])
@@ -73,6 +74,14 @@ def combination_of(
     columns = with_t_test(estimates, se, df, np.abs(parts).sum(axis=0), level)
     counts = np.sum([figures.waves[s].counts for s in weights], axis=0)
     columns |= with_limits(estimates, se, df, counts, level)
+    if min(weights.values()) < 0:
+        del columns["cv"]
+    if is_share:
+        shares, most = estimates.clip(0, 1), np.max([figures.waves[s].counts for s in weights], 0)
+        effective = shares * (1 - shares) / np.where(se > 1e-9, variances, np.nan)
+        limits = beta_limits(shares, effective, most, df, level)
+        for name, limit in zip(("lower", "upper"), limits, strict=True):
+            columns[name] = np.where(se > 1e-9, limit, columns[name])
     return _without_empty_limits(columns, figures, slopes), slopes
 
 

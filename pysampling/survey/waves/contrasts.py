@@ -23,8 +23,8 @@ from .ties import Covariance, TieOfErrors
 
 #: A part of the variance that moves a standard error by about a tenth.
 _NOTABLE = 0.2
-#: Of the waves' own variances, what rounding alone can leave; and what their estimation can.
-_ROUNDING, _NOISE = 1e-10, 1e-3
+#: Of the waves' own variances or figures, what rounding alone can leave.
+_ROUNDING = 1e-10
 
 
 class CommonDomains:
@@ -110,13 +110,14 @@ def _covariance(linkage: Linkage, waves: list[WaveFigure]) -> Covariance:
     seen, unseen = np.zeros((2, in_both.size))
     if not in_both.any():
         return Covariance(seen, unseen)
-    inheriting = np.zeros(0, dtype=np.int64)
+    inheriting, settled = np.zeros(0, dtype=np.int64), set()
     for gaps in linkage.lasting:
         if (terms := _terms(waves, gaps.links)) is not None and all(t.model for t in terms):
             seen[in_both] += gaps.covariance([wave.terms for wave in waves], columns)
             inheriting = np.append(inheriting, gaps.rows)
+            settled |= gaps.unrelated([wave.terms for wave in waves])
     for tie in [*linkage.ties, *linkage.crossed]:
-        if (terms := _terms(waves, tie.links)) is not None:
+        if (terms := _terms(waves, tie.links)) is not None and tie.links not in settled:
             if isinstance(tie, TieOfErrors):
                 part = tie.covariance(terms, columns, inheriting)
             else:
@@ -193,8 +194,10 @@ class WaveFigures:
             is_opposed = (product < 0) | (self.values[s] * self.values[t] < 0)
             bound += np.abs(product) * is_opposed * self._pair(s, t).unseen
         variances += bound
+        values = self.values[[*slopes]]
+        is_same = np.ptp(values, axis=0) <= _ROUNDING * np.abs(values).sum(axis=0)
         self.domains.warn(
-            is_negative := variances < -_NOISE * separate,
+            is_negative := (variances < -_ROUNDING * separate) & ~is_same,
             "the waves have too few units in common for covariances that fit together, so there "
             "is no standard error: merge domains",
         )

@@ -105,12 +105,13 @@ class Series:
                 raise
             which = f"with {self.names[s]} as before and {self.names[t]} as after"
             raise type(error)(f"{which}, {error}") from None
-        if pair == (self.chains[s], self.chains[t]):  # other versions last for one table
+        lasting = self.chains[s], self.chains[t]  # plausible values get new chains for each table
+        if pair in (lasting, (lasting[0].unwinsorized, lasting[1].unwinsorized)):
             self._linkages[pair] = linkage
         return linkage
 
     def figures(
-        self, chains: Sequence[Chain], request: Request, are_linked: bool = True
+        self, chains: Sequence[Chain], request: Request
     ) -> Iterator[tuple[Figure, Key, WaveFigures]]:
         """Each figure of a table, under its key, in a version of the ``chains``."""
         wanted, by, where, missing, layout = request
@@ -119,8 +120,7 @@ class Series:
 
         def linkage(s: int, t: int) -> Linkage:
             if (s, t) not in linkages:
-                unlinked = Linkage((chains[s], chains[t]))
-                linkages[s, t] = self._linkage(chains, s, t) if are_linked else unlinked
+                linkages[s, t] = self._linkage(chains, s, t)
             return linkages[s, t]
 
         parts = zip(*map(layout.scopes, scopes), strict=True)
@@ -133,14 +133,14 @@ class Series:
                 ]
                 yield figure, key, WaveFigures(domains, waves, linkage)
 
-    def table(self, request: Request, rows_of: Rows) -> pd.DataFrame:
-        """As the user gets it."""
+    def table(self, request: Request, rows_of: Rows, is_average: bool = False) -> pd.DataFrame:
+        """As the user gets it. An average of shares is a share itself."""
         wanted, by, where, _, layout = request
         are_unrelated = self.link == "independent" and any(c.plausible for c in self.chains)
 
-        def table_of(*chains: Chain, are_linked: bool = True) -> pd.DataFrame:
+        def table_of(*chains: Chain) -> pd.DataFrame:
             table = Table(as_names(by), layout.margin)
-            for figure, key, figures in self.figures(chains, request, are_linked):
+            for figure, key, figures in self.figures(chains, request):
                 for outer, columns, slopes in rows_of(figures):
                     if layout.quality:
                         sides = [figures.waves[s] for s in slopes]
@@ -166,6 +166,6 @@ class Series:
             [by, where],
             layout,
             between_unrelated if are_unrelated else None,
-            estimates_of=partial(table_of, are_linked=False),
+            keeps_range=is_average,
         )
         return table.drop(columns=table.filter(regex="^(slope|value) ").columns)

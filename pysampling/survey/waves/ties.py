@@ -141,6 +141,19 @@ class TieOfLastingGaps:
     inherited: Any
     #: Those gaps, as rows of the first of the waves.
     rows: Ints
+    #: Whether the respondents' carried errors are those of this one imputation alone.
+    is_whole: bool
+
+    def unrelated(self, terms: list[dict[Link, Term]]) -> set[tuple[Link, ...]]:
+        """The pairs of links that need no tie. Later imputations hold only what the carried errors
+        do not explain, and their products by chance could leave a change no variance."""
+        made, heir = self.links[self.maker], self.links[1 - self.maker]
+        later = [
+            link
+            for link, term in terms[1 - self.maker].items()
+            if self.is_whole and term.model and heir not in term.model.loadings
+        ]
+        return {(link, made) if self.maker else (made, link) for link in later}
 
     def covariance(self, terms: list[dict[Link, Term]], domains: list[Ints]) -> Floats:
         """Of all errors of those rows. ``terms`` has each wave's, by link."""

@@ -208,7 +208,7 @@ class Waves:
         -------
         DataFrame
             ``estimate``, ``se``, ``lower``, ``upper``, the two-sided ``p`` of a test against 0, the
-            sum ``n`` of the waves' units, and ``cv``.
+            sum ``n`` of the waves' units, and ``cv`` unless a weight is negative.
 
         Notes
         -----
@@ -242,9 +242,13 @@ class Waves:
         if not numbers:
             raise InputError("weights are all 0, so there is nothing to combine")
         used = {k: factors[number] for k, number in enumerate(numbers)}
-        return self._series.only(numbers).table(
-            request, lambda figures: [((), *combination_of(figures, used, layout.level))]
-        )
+        is_average = min(used.values()) > 0 and abs(sum(used.values()) - 1) < 1e-9
+        is_share = is_average and request.wanted.figures[0].is_share
+
+        def rows_of(figures: WaveFigures) -> list[tuple[Key, TableColumns, Slopes]]:
+            return [((), *combination_of(figures, used, is_share, layout.level))]
+
+        return self._series.only(numbers).table(request, rows_of, is_average)
 
     def covariance(
         self,

@@ -113,3 +113,14 @@ def test_imputed_labels_count_as_known_with_a_warning():
 def test_bad_input(previous, columns, message):
     with pytest.raises(InputError, match=message):
         PANEL.with_previous(previous, **columns)
+
+
+@pytest.mark.parametrize("fraction", [1, 0.5])
+def test_a_change_after_donors_whose_gaps_all_last(fraction):
+    """The donors' errors cancel, as they do in the same difference within one sample."""
+    for seed in range(5):
+        rows, sales, gaps = books(seed)
+        panel = Sample.from_rows(rows, fraction, id="firm")
+        first, second = in_turn(panel, sales[:2], gaps[[0, 0]], "donor")
+        expected = second.assign(rise=lambda rows: rows.y - rows["last"]).total("rise").se.item()
+        assert survey.change(first, second, "y").se.item() == pytest.approx(expected, rel=0.1)

@@ -37,7 +37,8 @@ def test_the_series_has_each_waves_own_table():
 def test_a_panels_combination_is_the_total_of_the_combined_column(factors):
     found = YEAR.combine("y", "trade", weights=dict(zip(LABELS, factors, strict=True)))
     expected = PANEL.assign(y=ROWS[LABELS] @ factors).total("y", "trade")
-    np.testing.assert_allclose(found[[*NUMBERS, "cv"]], expected[[*NUMBERS, "cv"]])
+    np.testing.assert_allclose(found[NUMBERS], expected[NUMBERS])
+    assert ("cv" in found) == (min(factors) >= 0)
     matrices = YEAR.covariance("y", "trade").to_numpy().reshape(3, 3, 3)
     np.testing.assert_allclose(matrices @ factors @ factors, expected.se**2)
 
@@ -136,3 +137,14 @@ OTHER = Sample.from_rows(ROWS[:60].assign(y=1.0), 0.2, id="firm")
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_the_average_of_equal_waves_is_the_waves_own_table():
+    sample = Sample.from_rows(ROWS.assign(rare=ROWS.firm % 29 == 0), 0.2, id="firm")
+    columns = [*NUMBERS, "cv", "flag"]
+    found = Waves({1: sample, 2: sample}).combine(
+        "rare", "trade", statistic="proportion", quality=True
+    )
+    expected = sample.proportion("rare", "trade", quality=True)
+    pd.testing.assert_frame_equal(found[columns], expected[columns])
+    assert "suppress" in set(found.flag)

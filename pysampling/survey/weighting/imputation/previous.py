@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,6 @@ from ...selection.frame_numbers import are_names
 from ...values.alternatives import as_floats, holds_amounts
 from ...values.carried import CarriedOver
 from ...values.roles import Imputation, RandomImputation
-from ...values.winsorized import Winsorizing
 
 #: The next wave needs a dense table of classes by classes.
 _MOST_CLASSES = 3000
@@ -113,6 +111,8 @@ class _Errors:
         self.by_errors = [step.residuals.as_sparse() for step in self.steps.values()]
         #: For each of those, the coefficient of a gap's standardised error in its own value.
         own = np.array([np.ravel(m.multiply(self.members).sum(axis=1)) for m in self.by_errors])
+        # The earlier wave takes a donor's residual for that error, and the waves must agree.
+        own *= np.abs([step.model.errors.completed for step in self.steps.values() if step.model])
         self.own = -own / np.where(chain.weights, chain.weights, np.inf)
         self.deviations = np.linalg.norm(self.own, axis=0)
 
@@ -187,10 +187,7 @@ def _errors_of(earlier: Chain, source: Any, column: pd.Series) -> _Errors | None
         )
     if not origins:
         return None
-    kept = tuple(link for link in earlier.links if not isinstance(link, Winsorizing))
-    earlier = (earlier if kept == earlier.links else replace(earlier, links=kept)).for_columns(
-        [source]
-    )
+    earlier = earlier.for_columns([source])
     links = [link for link in earlier.of_kind(Imputation) if link.imputed_column == source]
     is_followed = all(link.values_jacobian and link.gaps.size == len(column) for link in links)
     if is_followed and holds_amounts(column) and earlier.has_slopes(source):
@@ -209,14 +206,14 @@ def with_previous(chain: Chain, earlier: Chain, columns: dict[str, Any]) -> Chai
     if not columns:
         raise InputError("name each column, as in with_previous(last_quarter, last_sales='sales')")
     earlier.require_ready("take values from it")
-    rows = _earlier_rows(chain, earlier)
+    rows, earlier = _earlier_rows(chain, earlier), earlier.unwinsorized
     for name, source in columns.items():
         if name in chain.table or name in RESERVED or name in chain.plausible:
             raise InputError(f"the sample has a column {name!r} already: choose another name")
         if not np.isscalar(source):
             raise InputError(f"{name} must name one column of previous, not {source!r:.60}")
-        whole = earlier.unwinsorized if source in earlier.removed else earlier
-        column = inputs.without_blanks(column_of(whole, source, name, np.arange(len(whole.table))))
+        every = np.arange(len(earlier.table))
+        column = inputs.without_blanks(column_of(earlier, source, name, every))
         table = chain.table.copy(deep=False)
         table[name] = spread(column, rows)
         has_value = table[name].notna().to_numpy()
