@@ -22,7 +22,7 @@ from .stages.stage import Stage
 from .values.alternatives import as_floats
 from .values.derived import Derived
 from .values.roles import Imputation
-from .values.winsorized import removed_by_column
+from .values.winsorized import Winsorizing, removed_by_column
 
 Kind = TypeVar("Kind", bound=Link)
 
@@ -201,7 +201,8 @@ class Chain:
 
     def for_columns(self, names: list[Any]) -> Chain:
         """Without the imputations that play no part in an estimate from these columns."""
-        involved = self.with_origins(names)
+        made = {link.made_column for link in self.links}  # older files lack derived links
+        involved = [*names, *self.with_origins(name for name in names if name not in made)]
         links: list[Link] = []
         for link in reversed(self.links):
             if link.made_column is None or link.made_column in involved:
@@ -227,11 +228,12 @@ class Chain:
 
     @cached_property
     def unwinsorized(self) -> Chain:
-        """With the values as they were, for estimates alone: it has lost their variance."""
+        """With the values as they were before any winsorising."""
         table = self.table.copy(deep=False)
         for name, removed in self.removed.items():
             table[name] = as_floats(table[name]) + removed
-        return replace(self.without_imputations, table=table, derived={})
+        links = tuple(link for link in self.links if not isinstance(link, Winsorizing))
+        return replace(self, table=table, links=links) if self.removed else self
 
     @cached_property
     def _shortened(self) -> dict[tuple[int, ...], Chain]:

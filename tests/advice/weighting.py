@@ -219,6 +219,17 @@ CASES = [
         lambda: logged(winsorised()),
         before=lambda: winsorised(logged(BUSINESS)).total("log"),
     ),
+    *(
+        Case(
+            "suit totals, means and ratios alone",
+            lambda table=table: table(winsorised()),
+            before=lambda table=table: table(BUSINESS),
+        )
+        for table in (
+            lambda sample: sample.gini("staff"),
+            lambda sample: sample.total("staff", where=lambda rows: rows.staff > 0),
+        )
+    ),
     Case(
         "has the winsorised columns",
         lambda: winsorised().export("firms.csv", 5, rng=1),

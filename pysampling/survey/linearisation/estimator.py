@@ -249,7 +249,10 @@ class Estimator:
                     term.factors if np.ndim(term.factors) == 0 else np.take(term.factors, columns)
                 )
                 biases += np.nan_to_num(factors) * slopes / np.where(weights, weights, np.inf)
-        return biases
+        # An estimator with replacement does not know that a unit of weight 1 is in every sample.
+        design = self.levels[-1].design_weights
+        is_scaled = design[self.levels[-1].is_active].min() > 1 - 1e-9
+        return biases * ~(is_scaled & (self.levels[-1].weights[rows] == 1) & (design[rows] == 1))
 
     def forms(self, routes: Routes) -> list[QuadraticForm | None]:
         """That of each link, for a figure that takes these routes."""

@@ -481,7 +481,8 @@ class Estimating:
         def table_of(chain: Chain) -> pd.DataFrame:
             return differences(Subpopulation(chain, by, where, missing), wanted, between, layout)
 
-        return published(table_of, [self._chain], wanted.figures, [by, where, between], layout)
+        others = [by, where, between]
+        return published(table_of, [self._chain], wanted.figures, others, layout, keeps_range=False)
 
     def variance_components(
         self,

@@ -24,7 +24,7 @@ from ..weighting.plausible import count_of, takes_plausible_values, version_of
 from .difference import with_t_test
 from .layout import Layout
 from .quality import LEAST_N, finished
-from .removed import takes_winsorized, widened, with_removed
+from .removed import allowing_for_bias, takes_winsorized
 
 _COUNTS = "n", "n_before", "n_after", "cases", LEAST_N
 _LIMITS = "lower", "upper"
@@ -128,24 +128,26 @@ def published(
     layout: Layout,
     between_of: Callable[..., Floats] | None = None,
     shown: Sequence[str] = (),
-    estimates_of: Callable[..., pd.DataFrame] | None = None,
+    keeps_range: bool = True,
 ) -> pd.DataFrame:
-    """The table of some ``chains`` as the user gets it, pooled over any plausible values.
+    """The table of some ``chains`` as the user gets it: pooled over any plausible values, and
+    allowing for the bias of any winsorising.
 
-    ``between_of`` gives the variance between those from the tables' stacked columns. The quality
-    columns that are ``shown`` stay in any case. ``estimates_of`` is for contrasts of waves: a
-    quicker ``table_of``, for where only the estimates count.
+    ``between_of`` gives the variance between plausible values from the tables' stacked columns.
+    The quality columns that are ``shown`` stay in any case. ``keeps_range`` says that the rows are
+    shares if the figure is one, which differences and indices of shares are not.
     """
-    tables = []
-    for versions in versions_of(chains, figures, others):
-        tables.append(table_of(*versions))
-        if any(takes_winsorized(chain, *_taken_by(figures, others)) for chain in versions):
-            tables[-1] = with_removed(tables[-1], estimates_of or table_of, versions)
-    table = tables[0]
-    is_share = figures[0].is_share and "p" not in table and estimates_of is None
-    if len(tables) > 1:
-        between_of = between_of or _between_estimates
-        table = _pooled(tables, figures[0], layout.level, between_of, is_share)
-    if "removed" in table:
-        table = widened(table, is_share)
-    return finished(table, figures[0], layout.quality, shown)
+    is_share = figures[0].is_share and keeps_range
+
+    def pooled(versions: list[list[Chain]]) -> pd.DataFrame:
+        tables = [table_of(*version) for version in versions]
+        if len(tables) == 1:
+            return tables[0]
+        return _pooled(tables, figures[0], layout.level, between_of or _between_estimates, is_share)
+
+    versions = versions_of(chains, figures, others)
+    table, taken = pooled(versions), _taken_by(figures, others)
+    if any(takes_winsorized(chain, *taken) for version in versions for chain in version):
+        whole = [[chain.unwinsorized for chain in version] for version in versions]
+        table = allowing_for_bias(table, partial(pooled, whole))
+    return finished(table, figures[0], is_share, layout.quality, shown)

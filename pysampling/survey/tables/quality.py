@@ -18,7 +18,7 @@ from .layout import Quality
 
 #: In the order of the table. Without ``quality`` it has none of them.
 COLUMNS = ["cases", "df", "clusters", "effective_n", "imputed", "dominance"]
-#: In a contrast, the smaller side's number of units. Only the default flag reads it.
+#: The number of units in the smallest of several groups or waves. Only the default flag reads it.
 LEAST_N = "least_n"
 #: Kish's effective size, which only that flag reads too.
 _KISH = "kish"
@@ -36,14 +36,15 @@ def _clusters(domains: Domains) -> Any:
 
 
 def _dominance(domains: Domains, figure: Figure | None) -> Floats:
-    """The largest unit's share of Σ abs(w y), in any column of amounts; or else of the weights."""
+    """The largest abs(w y) over abs(Σ w y), in any column of amounts; or else of the weights."""
     named = figure.number_columns.items() if figure else ()
     amounts = [domains.numbers(name, argument) for argument, name in named if np.isscalar(name)]
     shares = []
     for values in amounts or [np.ones(domains.rows.size)]:
         sizes, largest = np.abs(domains.weights * values), np.zeros(len(domains.groups))
         np.maximum.at(largest, domains.codes, sizes)
-        shares.append(largest / domains.groups.totals(sizes).clip(min=1e-300))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares.append(np.where(largest > 0, largest / np.abs(domains.totals(values)), 0))
     return np.asarray(np.max(shares, axis=0))
 
 
@@ -87,10 +88,10 @@ def of_contrast(figure: Figure, sides: list[tuple[Estimate, Ints]]) -> TableColu
     }
 
 
-def _default_flags(table: pd.DataFrame, figure: Figure) -> Any:
+def _default_flags(table: pd.DataFrame, figure: Figure, is_share: bool) -> Any:
     """The rules of Parker and others (2017) for shares. Other figures get those that carry over."""
-    is_contrast = LEAST_N in table
-    sizes = table[LEAST_N if is_contrast else "n"]
+    is_contrast = "cv" not in table  # it may well be 0, so its relative width says nothing
+    sizes = table[LEAST_N if LEAST_N in table else "n"]
     # The design effect of a total also holds the variance of its domain's size.
     is_small = (sizes < 30) | ((table.effective_n < 30) & (not figure.is_total))
     if figure.is_share:  # its design effect collapses if no unit of large weight is a case
@@ -98,9 +99,9 @@ def _default_flags(table: pd.DataFrame, figure: Figure) -> Any:
     width = table.upper - table.lower
     is_wide = ~(width <= (np.inf if is_contrast else 1.3 * table.estimate.abs()))
     needs_review = (table.df < 8) | (figure.is_of_totals & (table.dominance >= _DOMINANT))
-    if figure.is_share and not is_contrast:
+    if is_share:
         is_wide = (width >= 0.3) | (is_wide & ~(width <= 0.05))
-        needs_review |= (table.cases == 0) | (table.cases == table.n)
+        needs_review |= table.estimate.round(12).isin([0, 1])
     is_exact = np.isinf(table.effective_n) & (width == 0)
     return np.select(
         [is_exact, is_small | is_wide, needs_review], ["ok", "suppress", "review"], "ok"
@@ -108,13 +109,13 @@ def _default_flags(table: pd.DataFrame, figure: Figure) -> Any:
 
 
 def finished(
-    table: pd.DataFrame, figure: Figure, quality: Quality, shown: Sequence[str]
+    table: pd.DataFrame, figure: Figure, is_share: bool, quality: Quality, shown: Sequence[str]
 ) -> pd.DataFrame:
     """With the quality columns last and the flag; or without them, but for the ``shown`` ones."""
     last = [name for name in COLUMNS if name in table and (quality or name in shown)]
     done = table[[name for name in table if name not in (*COLUMNS, LEAST_N, _KISH)] + last]
     if not callable(quality):
-        return done.assign(flag=_default_flags(table, figure)) if quality else done
+        return done.assign(flag=_default_flags(table, figure, is_share)) if quality else done
     flags = quality(done.copy())
     is_aligned = not isinstance(flags, pd.Series) or flags.index.equals(done.index)
     if np.shape(flags) != (len(done),) or not is_aligned:

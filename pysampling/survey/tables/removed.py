@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._lazy import pd, special
+from ..._lazy import pd
 from ..chain import Chain
 from ..rows import rows_of
 from ..user_functions import Function, columns_used
@@ -22,31 +22,26 @@ def takes_winsorized(chain: Chain, names: list[Any], functions: list[Function]) 
     return any(columns_used(function, rows_of(chain), candidates) for function in functions)
 
 
-def with_removed(
-    table: pd.DataFrame, table_of: Callable[..., pd.DataFrame], chains: list[Chain]
+def allowing_for_bias(
+    table: pd.DataFrame, table_of_whole: Callable[[], pd.DataFrame]
 ) -> pd.DataFrame:
-    """With each estimate from the values as they were, less the table's own."""
+    """With what was ``removed``, and with limits that also hold those of the values as they were.
+
+    Moving a limit by the amount removed would take that amount as known. On skewed data, such
+    intervals covered as little as 74% where the plain ones covered 88%.
+    """
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of standard errors that nobody sees
-        whole = table_of(*(chain.unwinsorized for chain in chains)).estimate
+        warnings.simplefilter("ignore")  # the table itself has given them
+        whole = table_of_whole()
     if not whole.index.equals(table.index):  # the domains hang on the values
         whole = whole.reindex(table.index)
-    return table.assign(removed=whole.to_numpy() - table.estimate.to_numpy())
-
-
-def widened(table: pd.DataFrame, is_share: bool) -> pd.DataFrame:
-    """The interval holds for any bias from none to the amount removed, and so does ``p``."""
-    removed = table.removed.fillna(0)
+    whole = whole.set_axis(table.index)
     table = table.assign(
-        lower=table.lower + removed.clip(upper=0), upper=table.upper + removed.clip(lower=0)
+        lower=table.lower.mask(whole.lower < table.lower, whole.lower),
+        upper=table.upper.mask(whole.upper > table.upper, whole.upper),
+        removed=whole.estimate - table.estimate,
     )
-    if "p" not in table:
-        return (
-            table.assign(lower=table.lower.clip(0), upper=table.upper.clip(upper=1))
-            if is_share
-            else table
-        )
-    ends = np.array([table.estimate, table.estimate + removed])
-    nearest = np.clip(0, ends.min(axis=0), ends.max(axis=0))
-    p = 2 * special.stdtr(table.df, -(np.abs(nearest) / table.se).fillna(0))
-    return table.assign(p=table.p.mask((removed != 0) & table.p.notna(), p))
+    if "p" in table:
+        p = np.where(table.estimate * whole.estimate < 0, 1.0, np.fmax(table.p, whole.p))
+        table["p"] = table.p.mask(table.p.notna(), p)
+    return table

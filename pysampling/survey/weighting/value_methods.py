@@ -189,7 +189,7 @@ class Editing:
         Sample
             With the lowered values, and a column such as ``sales_winsorized`` that marks them.
             Tables from ``y`` gain the column ``removed``, which winsorising has taken from the
-            estimate. Their intervals reach that much further, and ``p`` allows for it too.
+            estimate. Their intervals also hold those of the values as they were, and ``p`` follows.
 
         Notes
         -----

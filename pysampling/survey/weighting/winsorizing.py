@@ -122,7 +122,8 @@ def winsorize(chain: Chain, y: Any, cutoff: Any, using: Any, by: list[Any]) -> C
     excesses[rows] = values
     how = "by conditional bias" if cutoff is None else "as given"
     if using is not None:
-        excesses[rows] -= _predictions(chain, values, using, rows, groups)
+        residuals = values - _predictions(chain, values, using, rows, groups)
+        excesses[rows] = np.where(np.abs(residuals) > 1e-12 * np.abs(values), residuals, 0)
         how += f" of their ratio to {using}"
     if cutoff is None:
         of_groups, reliefs = _found_cutoffs(chain, y, excesses[rows], rows, groups)

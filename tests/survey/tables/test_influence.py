@@ -48,3 +48,8 @@ def test_a_dominant_firm_is_shown_and_flagged():
         assert table.flag.tolist() == ["review", "ok"]
     contrast = FIRMS.difference("sales", "trade", quality=True)
     assert contrast.dominance.item() == table.dominance.max()
+
+
+def test_losses_do_not_hide_a_dominant_firm():
+    profits = Sample.from_rows({"y": [60] + [10, -10] * 20}, 0.5).total("y", quality=True)
+    assert profits.dominance.item() == pytest.approx(1)

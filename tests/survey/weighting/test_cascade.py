@@ -123,3 +123,10 @@ def test_bad_input(changes, options, error, message):
         Sample.from_rows(ZEROS.assign(**changes), 0.1).impute(
             "y", "x", **{"method": "ratio"} | options
         )
+
+
+def test_a_column_between_two_rules_hangs_on_the_first_alone():
+    first = Sample.from_rows(firms(1), 0.5).impute("sales", "last", method="ratio", rest="leave")
+    between = first.assign(twice=lambda rows: 2 * rows.sales)
+    found = between.impute("sales", method="mean").total("twice", missing="drop")
+    assert found.se.item() == pytest.approx(2 * first.total("sales", missing="drop").se.item())

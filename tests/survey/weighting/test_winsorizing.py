@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from pysampling import designs, survey
+from pysampling import data, designs, survey
 from pysampling.errors import ApproximationWarning, InputError
 from pysampling.survey import Sample
 
@@ -90,18 +90,19 @@ def test_a_jackknife_finds_the_cutoff_of_its_design():
         lambda s: s.ratio("staff", "sales"),
         lambda s: s.assign(profit=lambda rows: rows.sales - rows.staff).mean("profit"),
         lambda s: s.difference("sales", "trade", "total"),
-        lambda s: s.gini("sales"),
         lambda s: s.statistic(lambda rows, w: w @ rows.sales, replicates=20, rng=1),
         lambda s: survey.change(FIRMS.assign(sales=ROWS.staff), s, "sales", relative=True),
     ],
 )
-def test_every_interval_reaches_as_far_as_was_removed(table_of):
+def test_every_interval_holds_that_of_the_values_as_they_were(table_of):
     table, plain = table_of(FIRMS.winsorize("sales", 700)), table_of(FIRMS)
     np.testing.assert_allclose(table.estimate + table.removed, plain.estimate)
     assert (table.removed != 0).all() and "removed" not in plain
-    ends = np.sort([table.estimate, plain.estimate], axis=0)
-    np.testing.assert_allclose(ends[0] - table.lower, table.upper - ends[1])
-    assert (ends[0] - table.lower > 1.9 * table.se).all()
+    for name, sign in ("lower", -1), ("upper", 1):
+        beyond = sign * (table[name] - plain[name]) / table.se
+        of_its_own = sign * (table[name] - table.estimate) / table.se
+        assert (of_its_own > 1.9).all() and (beyond > -1e-9).all()
+        assert ((beyond < 1e-9) | (of_its_own < 2.3)).all()
 
 
 def test_p_agrees_with_the_widened_interval():
@@ -188,3 +189,28 @@ def test_a_chosen_cutoff_has_one_standard_error_on_every_route(tmp_path):
     with pytest.warns(ApproximationWarning, match="winsorised columns.*too short"):
         sample.export(tmp_path / "all.csv", 20, rng=1)
     sample.export(tmp_path / "some.csv", 20, columns="staff", rng=1)
+
+
+def test_a_low_cutoff_covers_as_often_as_none():
+    incomes = data("belgianmunicipalities")[["TaxableIncome"]].rename(columns=lambda _: "y")
+    total, covers = incomes.y.sum(), []
+    for seed in range(150):
+        sample = survey.draw(incomes, 100, rng=seed)
+        tables = sample.total("y"), sample.winsorize("y", total / 60).total("y")
+        covers.append([table.lower.item() <= total <= table.upper.item() for table in tables])
+    plain, winsorised = np.mean(covers, axis=0)
+    assert winsorised >= plain > 0.8
+
+
+def test_any_one_of_some_plausible_values_may_be_winsorised():
+    sample = FIRMS.assign(a=ROWS.sales, b=1.1 * ROWS.sales).plausible_values(m=["a", "b"])
+    for name in "a", "b":
+        done = sample.winsorize(name, 700)
+        assert done.total("m").removed.item() == pytest.approx(done.total(name).removed.item() / 2)
+
+
+def test_rounding_errors_and_units_of_weight_one_are_not_influential():
+    exact = FIRMS.assign(sales=3 * ROWS.staff).winsorize("sales", using="staff")
+    assert not exact.rows.sales_winsorized.any()
+    weighted = Sample.from_weights(ROWS.assign(w=1 / ROWS.p), "w", strata="band")
+    assert weighted.influential("sales", n=104).bias[[0, 1, 2, 3]].tolist() == [0] * 4

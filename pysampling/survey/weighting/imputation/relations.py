@@ -140,6 +140,7 @@ def warn_of_unknown_relations(
     """A figure crosses the columns of ``labels``, and adds up those of ``numbers``. It may keep to
     a ``subset`` of the rows, which hangs on the columns of ``conditions``."""
     links = chain.of_kind(Imputation)
+    warn_of_lowered_values(chain, [*labels, *conditions], "any class or condition on them")
     for link in links:
         name = link.imputed_column
         if name not in chain.with_origins([*labels, *numbers, *conditions]):
@@ -166,9 +167,17 @@ def warn_of_unknown_relations(
 def warn_of_no_spread(chain: Chain, name: Any, figure: str) -> None:
     """For a ``figure`` that needs the distribution of the column."""
     warn_of_lost_spread(chain, name)
+    warn_of_lowered_values(chain, [name], figure)
     for link in chain.of_kind(Prediction):
         if link.imputed_column in chain.with_origins([name]):
+            link.warn_of_no_spread(figure)
+
+
+def warn_of_lowered_values(chain: Chain, names: list[Any], figure: str) -> None:
+    """For a ``figure`` that needs the true values of some columns."""
+    for name in names:
+        if name in chain.removed and chain.removed[name].any():
             _warn(
-                f"the imputed values of {link.imputed_column!r} have no spread, which biases "
-                f"{figure}: impute by method='donor'"
+                f"the winsorised values of {name!r} suit totals, means and ratios alone, and bias "
+                f"{figure}: estimate that from the sample as it was before winsorize"
             )
