@@ -35,7 +35,7 @@ def gaps_error(chain: Chain, rows: Ints, what: str) -> InputError:
     return InputError(
         f"{what} is missing for {rows.size} units, such as the id {chain.name_of(rows[0])!r}. If "
         "the question was not put to them, keep to the others with where=. If they did not answer, "
-        "impute it, or pass missing='drop', which counts them as 0 in a total"
+        "impute it, or pass missing='drop', which leaves them out, so that a total lacks their part"
     )
 
 

@@ -247,9 +247,11 @@ class Sample(Weighting, Editing, Publishing, HandingOver):
             booleans, or of 0 and 1, tells the scope.
         weight : str or array_like
             The weights or their column, on any scale. A row with 0 counts only in the design.
-        id, strata, cluster : str or list of str, optional
-            The columns that identify a row, those of the strata, and those of the primary
-            sampling units (PSUs), whose labels may repeat across strata.
+        id, strata : str or list of str, optional
+            The columns that identify a row, and those of the strata.
+        cluster : str or list of str, optional
+            The column of the primary sampling units (PSUs), whose labels may repeat across strata.
+            Name the first stage alone: several columns are the parts of one key.
         fpc : str, float or array_like, optional
             The finite population correction (FPC), as in R: the number of clusters in each row's
             stratum of the population, or their sampling fraction. Without it, the variance is
@@ -296,8 +298,10 @@ class Sample(Weighting, Editing, Publishing, HandingOver):
 
         Parameters
         ----------
-        rows, weight, id
+        rows, weight
             As for :meth:`from_weights`.
+        id : str or list of str, optional
+            The columns that identify a row; by default the index.
         replicates : list of str, or array_like
             The columns of the replicate weights, or their matrix. They are weights, not factors.
         scale : float, optional

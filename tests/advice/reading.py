@@ -175,6 +175,20 @@ CASES = [
         rename=lambda: with_scope(WORDED.rename(columns={"in_scope": "seen"})),
     ),
     Case(
+        "as one primary sampling unit",
+        lambda: Sample.from_weights(
+            ROWS.assign(pupil=ROWS.index % 5), "w", cluster=["school", "pupil"]
+        ),
+        first=lambda: Sample.from_weights(ROWS, "w", cluster="school"),
+        joined=lambda: Sample.from_weights(ROWS.assign(key=ROWS.index), "w", cluster="key"),
+        within_strata=lambda: Sample.from_weights(
+            ROWS.assign(h=ROWS.school // 4, psu=ROWS.school % 4),
+            "w",
+            strata="h",
+            cluster=["h", "psu"],
+        ),
+    ),
+    Case(
         "fpc gives the sampling fraction",
         lambda: Sample.from_weights(ROWS, "w", fpc=0.9),
         size=lambda: Sample.from_weights(ROWS, "w", fpc=2000),

@@ -325,3 +325,8 @@ def test_hits_that_either_method_could_give():
     )
     with pytest.raises(InputError, match="without replacement it is pik, rounded"):
         Sample.from_rows(rows.assign(hits=3), "pik", hits="hits", replacement=False)
+
+
+def test_an_fpc_for_each_stage_is_sent_to_from_rows():
+    with pytest.raises(InputError, match=r"fpc takes one column.*from_rows"):
+        Sample.from_weights({"w": [2, 2], "N1": 4, "N2": 9}, "w", fpc=["N1", "N2"])

@@ -78,7 +78,8 @@ class DomainRows:
     def numbers(self, name: Any, argument: str) -> Floats:
         """A column of numbers on the rows."""
         column = column_of(self.chain, name, argument, self.rows)
-        return as_numbers(self.chain, column, self.rows, argument, "use proportion or count for it")
+        advice = "use proportion or count for it, or in a difference figures.Proportion"
+        return as_numbers(self.chain, column, self.rows, argument, advice)
 
     def levels(self, name: Any, argument: str, unused: bool = False) -> inputs.Groups:
         """A column of labels on the rows; with the ``unused`` categories of a categorical.

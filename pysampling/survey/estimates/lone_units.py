@@ -67,8 +67,8 @@ def check_lone_units(chain: Chain) -> None:
             warn(
                 f"{_lone_strata(chain, number)}. Such units are compared with each other, or with "
                 "0 if there is only one, which overstates the variance of an unadjusted total. "
-                "Merge those strata with similar ones, or choose a rule with the sample's "
-                "lone_strata, such as lone_strata('average')",
+                "Merge those strata with similar ones when you draw or describe the sample, or "
+                "choose a method with its lone_strata, such as lone_strata('average')",
                 ApproximationWarning,
             )
     if rule != "certainty" and (ids := _of_lone_respondents(chain)):

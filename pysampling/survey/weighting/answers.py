@@ -138,7 +138,9 @@ def _note(chain: Chain, answers: Answers) -> str:
     if answers.scope_known is not None and not responded.all():
         refused = np.count_nonzero(answers.scope_known & ~responded)
         unknown = np.count_nonzero(~answers.scope_known)
-        note += f"; of the others, {refused:,} are in scope and {unknown:,} of unknown scope"
+        note += (
+            f"; of the nonrespondents, {refused:,} are in scope and {unknown:,} of unknown scope"
+        )
     return note
 
 

@@ -291,7 +291,8 @@ class Weighting:
             variance of the others, give it none, or refuse to estimate.
         merge : {"all", "pair"}, optional
             In place of ``method``, compare lone units with each other: all at once, which is the
-            default without its warning, or in pairs in the order of their strata's labels.
+            default without its warning, or in pairs in the order of their strata's labels. A single
+            lone unit has no other, and still gets the warning.
 
         Returns
         -------

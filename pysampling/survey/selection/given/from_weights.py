@@ -83,6 +83,11 @@ def chain_of(
 
 def _fractions(table: pd.DataFrame, fpc: Any, strata: Ints, firsts: Ints) -> Floats:
     """Each unit's sampling fraction, from that or from the number of units in its stratum."""
+    if isinstance(fpc, (list, tuple)) and any(isinstance(entry, str) for entry in fpc):
+        raise InputError(
+            f"fpc takes one column, that of the first stage, and not {fpc!r:.60}. For a correction "
+            "at each stage, give from_rows each stage's probabilities n / N"
+        )
     is_column = isinstance(fpc, str) or (np.isscalar(fpc) and fpc in table)
     values = inputs.select_columns(table, fpc, "fpc") if is_column else fpc
     inputs.require_aligned(rows=table, fpc=values)
@@ -121,6 +126,21 @@ def _warn_of_large_fractions(stage: Stage, units: Ints, weights: Floats) -> None
         )
 
 
+def _warn_of_stages(table: pd.DataFrame, strata: Ints, units: Ints, cluster: list[Any]) -> None:
+    """R's ~psu + ssu names two stages. Here several columns are the parts of one key, which only
+    matters if a leading one forms clusters within the strata that the others then split."""
+    for count in range(1, len(cluster)):
+        leading = numbered_within(strata, table, cluster[:count], "cluster")
+        if strata.max() < leading.max() < units.max():
+            warn(
+                f"cluster takes each combination of {cluster} as one primary sampling unit. If "
+                f"those are stages, the standard errors are too low: pass {cluster[count - 1]!r} "
+                "alone. If they are the parts of one key, join them into one column",
+                InputWarning,
+            )
+            return
+
+
 def from_weights(
     rows: Any, weight: Any, id: list[Any], strata: list[Any], cluster: list[Any], fpc: Any
 ) -> Chain:
@@ -130,6 +150,7 @@ def from_weights(
     units = np.arange(len(table))
     if cluster:
         units = numbered_within(stratum_codes, table, cluster, "cluster")
+        _warn_of_stages(table, stratum_codes, units, cluster)
     firsts = np.unique(units, return_index=True)[1]
     stage = Stage(np.ones(firsts.size), stratum_codes[firsts], hits=np.ones(firsts.size, np.int64))
     if fpc is not None:
@@ -139,6 +160,6 @@ def from_weights(
     stage = stage.named(cluster or id, partial(labels_of_units, table[strata], firsts))
     links = Selection.first(stage, units), GivenWeights(weights / stage.weights[units])
     count = stratum_codes.max() + 1
-    note = f"given weights; {firsts.size:,} units in {count:,} strata, "
+    note = f"given weights; {firsts.size:,} {'PSUs' if cluster else 'units'} in {count:,} strata, "
     note += "with replacement" if fpc is None else "with a finite population correction"
     return chain_of(table, id, cluster, links, note)
