@@ -1,5 +1,6 @@
 """Settings for the tests, and for the examples in the docstrings and the docs."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -35,6 +36,12 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
             item.add_marker(pytest.mark.live_r)
         if item.name.endswith(_EXAMPLES_WITHOUT_WARNINGS):
             item.add_marker(pytest.mark.filterwarnings("error::pysampling.errors.SamplingWarning"))
+
+
+def pytest_collection_finish() -> None:
+    # Otherwise the collector searches all libraries and tests for cycles, again and again.
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 def pytest_runtest_setup(item: pytest.Item) -> None:

@@ -48,6 +48,11 @@ def plain_figures(sample):
     }
 
 
+@functools.lru_cache(maxsize=2)
+def plain_figures_of(steps, wave):
+    return [*map(plain_figures, samples(steps, wave))]
+
+
 def judged(values):
     """The estimate and its standard error, from the value of each of the samples."""
     t = ((values[1::2] - values[2::2]) / 2).reshape(-1, STRATA, *values.shape[1:])
@@ -57,9 +62,9 @@ def judged(values):
 def misses(steps):
     """The tables whose standard error is over 5% from the judge's, with their ratios to it."""
     waves = [samples(steps, wave) for wave in (0, 1)]
-    plain = [[*map(plain_figures, wave)] for wave in waves]
+    plain = [plain_figures_of(steps, wave) for wave in (0, 1)]
     before, after = waves[0][0], waves[1][0]
-    found = {}
+    year, found = survey.Waves({1: before, 2: after}), {}
     for name, (figure, _) in JUDGED.items():
         first, second = (np.array([values[name] for values in wave]) for wave in plain)
         tables = {
@@ -68,7 +73,6 @@ def misses(steps):
             "difference": (quietly(before.difference, figure, "sex"), first[:, 2] - first[:, 1]),
             "change": (quietly(survey.change, before, after, figure), (second - first)[:, 0]),
         }
-        year = survey.Waves({1: before, 2: after})
         tables["average"] = quietly(year.combine, figure), (first + second)[:, 0] / 2
         index = quietly(year.estimate, figure, base=1).loc[[2]]
         tables["index"] = index, 100 * (second / first)[:, 0]
@@ -95,7 +99,7 @@ def assert_redone_on_given_replicates(steps):
     )
     for step in steps:
         sample = quietly(STEPS[step].apply, sample)
-    plain = [*map(plain_figures, samples(steps, 0))]
+    plain = plain_figures_of(steps, 0)
     tolerance = 1e-7 if all(STEPS[step].is_redone for step in steps) else 0.01
     for name, (figure, _) in JUDGED.items():
         values = np.array([figures[name][1:].ravel() for figures in plain])
