@@ -214,3 +214,8 @@ def test_rounding_errors_and_units_of_weight_one_are_not_influential():
     assert not exact.rows.sales_winsorized.any()
     weighted = Sample.from_weights(ROWS.assign(w=1 / ROWS.p), "w", strata="band")
     assert weighted.influential("sales", n=104).bias[[0, 1, 2, 3]].tolist() == [0] * 4
+
+
+def test_a_winsorised_column_of_the_frame_passes_the_audit():
+    frame = ROWS[["sales"]]
+    assert survey.draw(frame, 30, rng=1).winsorize("sales", 100).verify(frame)

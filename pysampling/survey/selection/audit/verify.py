@@ -136,7 +136,8 @@ def _require_same_sample(chain: Chain, again: Chain, deciding: list[Any]) -> Non
         )
     if not all(map(_is_same_stage, chain.stages, again.stages)):
         raise InputError("the units are the same, but the sample's strata or design were changed")
-    shared = [name for name in again.table if name in chain.table and name not in chain.imputed]
+    edited = [*chain.imputed, *chain.removed]
+    shared = [name for name in again.table if name in chain.table and name not in edited]
     changed = [name for name in shared if _differs(chain.table[name], again.table[name])]
     if decided := [name for name in changed if name in deciding]:
         raise InputError(f"the sample's columns {decided} are not the frame's: they were changed")
