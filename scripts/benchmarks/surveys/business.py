@@ -132,7 +132,7 @@ def coverage(share: float = 1) -> Iterator[Row]:
         found = np.array([errors for errors, _ in years])
         squares = np.square(found[..., 0]).mean(axis=0)
         for number, (errors, se, covers) in enumerate(found.transpose(1, 3, 0, 2)):
-            ratios = np.sqrt(np.square(se).mean(axis=0)) / errors.std(axis=0)
+            ratios = np.sqrt(np.nanmean(np.square(se), axis=0)) / errors.std(axis=0)
             for k, figure in enumerate(FIGURES):
                 yield {
                     "case": case + ", winsorised" * number,
