@@ -116,6 +116,9 @@ def _covariance(linkage: Linkage, waves: list[WaveFigure]) -> Covariance:
             seen[in_both] += gaps.covariance([wave.terms for wave in waves], columns)
             inheriting = np.append(inheriting, gaps.rows)
             settled |= gaps.unrelated([wave.terms for wave in waves])
+    # Where both figures take the very same imputations, the parts of their errors are unrelated.
+    same = [tie.links for tie in linkage.ties[: linkage.shared] if _terms(waves, tie.links)]
+    settled |= {(one[0], other[1]) for one, other in itertools.permutations(same, 2)}
     for tie in [*linkage.ties, *linkage.crossed]:
         if (terms := _terms(waves, tie.links)) is not None and tie.links not in settled:
             if isinstance(tie, TieOfErrors):

@@ -312,7 +312,6 @@ class _AfterStages:
 def _cross_imputations(linkage: Linkage, depth: int) -> None:
     """Tie every two after ``depth`` stages that have no tie yet, and the gaps that last."""
     tied = {tie.links for tie in linkage.ties}
-    shared = [set(chain.links[: linkage.shared]) for chain in linkage.waves]
     sides = [
         [
             link
@@ -322,8 +321,6 @@ def _cross_imputations(linkage: Linkage, depth: int) -> None:
         for chain in linkage.waves
     ]
     for links in itertools.product(*sides):
-        if links[0] in shared[0] and links[1] in shared[1]:
-            continue  # the parts of one sample's errors are unrelated
         if (rows := _rows(linkage, [*links], depth)) is not None:
             if links not in tied:
                 linkage.crossed.append(TieOfErrors((links[0], links[1]), rows))
