@@ -182,6 +182,9 @@ class Carrier:
         if not totals:
             return None
         followed = [*filter(chain.has_slopes, names)]
+        # The rules of a cascade share rows, so their totals do not add up to the column's.
+        if any(link.rule for link in chain.of_kind(Imputation)):
+            domains = [np.zeros(len(chain.table), dtype=np.int64), *domains]
         for codes in domains:
             totals += _in_domains(chain, codes, followed)
         weights = np.zeros(len(chain.table))

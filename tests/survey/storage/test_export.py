@@ -13,7 +13,7 @@ from pysampling import survey
 from pysampling.errors import ApproximationWarning, InputError
 from pysampling.survey import Sample
 from tests.survey.common import catalogue
-from tests.survey.common.exceptions import REFUSED
+from tests.survey.common.exceptions import CUTS, REFUSED
 from tests.survey.test_questionnaire_against_r import in_r
 
 NOTES = ["=1+1", "007", "15-24", "NA", "'quoted", "a;=1+1", "plain, é", "TRUE", "@x", "mar 3"]
@@ -174,11 +174,15 @@ def test_a_table_never_stands_beside_another_tables_note(failing, tmp_path, monk
     assert after == before or list(after) == ["a.csv"]
 
 
+#: Weights cannot carry a cutoff, and the export warns of that.
+CARRIED = [step for step in catalogue.STEPS if step not in CUTS]
+
+
 @pytest.mark.filterwarnings("ignore::pysampling.errors.SamplingWarning")
 @settings(max_examples=25, deadline=None)
 @given(
     start=st.sampled_from([catalogue.from_rows, *catalogue.OTHER_STARTS[:2]]),
-    steps=st.tuples(*[st.sampled_from([*catalogue.STEPS])] * 2).filter(lambda p: p not in REFUSED),
+    steps=st.tuples(*[st.sampled_from(CARRIED)] * 2).filter(lambda p: p not in REFUSED),
     suffix=st.sampled_from(["csv", "parquet"]),
 )
 def test_any_sample_is_reopened_with_its_standard_errors(tmp_path_factory, start, steps, suffix):

@@ -62,6 +62,16 @@ def test_rules_on_separate_rows_are_one_rule_in_groups():
     )
 
 
+def test_replicates_carry_rules_that_share_their_respondents():
+    done = cascade(Sample.from_rows(firms(1), 0.5))
+    replicates = done.replicate_weights(1200, imputed="sales", rng=1)
+    for trade in [0, 1], [0]:
+        rows = done.rows.trade.isin(trade)
+        totals = (done.rows.sales * rows) @ (replicates.weights - 2)
+        expected = done.total("sales", where=rows).se.item()
+        assert np.sqrt(replicates.scale * totals @ totals) == pytest.approx(expected, rel=1e-5)
+
+
 def by_donors(sample):
     sample = sample.assign(band=lambda rows: rows["last"] // 100)
     first = sample.impute("sales", method="donor", by="band", rest="leave", rng=1)
