@@ -17,6 +17,7 @@ from pysampling import data, survey
 from pysampling.errors import InputError
 from pysampling.survey.link import Link
 from pysampling.survey.storage import schema
+from tests.survey.common import catalogue
 from tests.survey.selection import test_reserve as reserve
 
 FRAME = data("MU284").assign(code=lambda frame: frame.LABEL.map("{:04}".format))
@@ -239,6 +240,8 @@ def test_the_manual_names_every_kind_and_key():
     sheet = reserve.until_enough(sites, reserve.FACTS, 10, "side")
     samples = [every_step(), other_links(), predictions(), survey.Sample.from_weights(FRAME, "P85")]
     samples.append(sites.with_answers(sheet, eligible="wet"))
+    steps = catalogue.STEPS["z from the last wave"], catalogue.STEPS["a chosen cutoff"]
+    samples += [step.apply(catalogue.from_rows(catalogue.rows())) for step in steps]
     records = [schema.as_record(sample._chain) for sample in samples]
     assert [key for key in [*records[0], *records[0]["answers"]] if f"`{key}`" not in page] == []
     rows = {line.split("`")[1]: line for line in page.splitlines() if line.startswith("| `")}

@@ -117,6 +117,8 @@ class GivenReplicates(GivenWeights):
     degrees: float
     #: Their columns, if they came as such.
     names: list[str]
+    #: A file from before version 3 keeps the standard errors that it had, but for take-all units.
+    is_from_old_file: bool = False
 
     def counts(self, rows: Any, replicates: Any = slice(None)) -> Floats:
         """How often some ``replicates`` count each of some ``rows``."""
@@ -145,9 +147,8 @@ class GivenReplicates(GivenWeights):
             squares = np.einsum("kr,kr,r->k", matrix, matrix, scales)
         weights = np.where(self.factors != 0, self.factors, np.inf)
         held = (squares / weights - 2 * (matrix @ scales)) / weights + scales.sum()
-        return np.where(
-            held < max(0.5, 1 - 4 * np.sqrt(2 / scales.size)), 1 - held.clip(min=0), 0.0
-        )
+        least = 0.01 if self.is_from_old_file else max(0.5, 1 - 4 * np.sqrt(2 / scales.size))
+        return np.where(held < least, 1 - held.clip(min=0), 0.0)
 
     def variance(self, level: Level, remaining: RemainingVariance) -> Variance:
         rows = np.arange(self.factors.size)
@@ -158,12 +159,12 @@ class GivenReplicates(GivenWeights):
 
     def record(self) -> dict[str, Any]:
         given = {"replicates": self.replicates, "scales": self.scales, "df": self.degrees}
-        return super().record() | given | {"names": self.names}
+        return super().record() | given | ({} if self.is_from_old_file else {"names": self.names})
 
     @classmethod
     def from_record(cls, record: dict[str, Any], level: Level) -> GivenReplicates:
         parts = record["factors"], record["replicates"], record["scales"], record["df"]
-        return cls(*parts, record.get("names", []))
+        return cls(*parts, record.get("names", []), "names" not in record)
 
 
 @dataclass(frozen=True, eq=False)
