@@ -146,6 +146,8 @@ def as_vector(value: Any, name: str, empty: bool = False, infinite: bool = False
     """A vector; a scalar, or a matrix with a single row or column, will do."""
     if is_clean(value):
         return value
+    if hasattr(value, "iloc") and value.shape[1:] == (1,):
+        value = value.iloc[:, 0]  # so that an error names the row alone
     array = as_array(value, name, infinite)
     if array.ndim > 1 and sum(extent != 1 for extent in array.shape) > 1:
         raise InputError(f"{name} must be a vector, but has shape {array.shape}: pass one column")

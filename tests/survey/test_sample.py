@@ -235,6 +235,7 @@ def through_csv(table):
         (lambda s: s.calibrate(FRAME), InputError, "only the columns"),
         (lambda s: s.mean("side"), InputError, "use proportion"),
         (lambda s: survey.draw(FRAME, 9, id="REG"), InputError, "duplicate ids"),
+        (lambda s: survey.draw({"x": [1, 2, None]}, 1, size="x"), InputError, r"frame\['x'\]\[2\] is nan"),
         (lambda s: survey.draw(FRAME, 9, size="P75", method="srs"), InputError, "equal probabilities"),
         (lambda s: survey.draw(FRAME, 9, balance="P75", method="Poisson"), InputError, "balance goes with"),
         (lambda s: survey.draw(FRAME, 9, cluster="CL", strata="side"), InputError, "differ in strata"),
