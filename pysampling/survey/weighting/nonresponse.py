@@ -229,7 +229,8 @@ def _note(steps: list[Response], chances: Floats, by: Any, model: Any) -> str:
         how = f"for whole {', '.join(map(str, steps[0].unit))}, {how}"
     if len(steps) > 1:
         how += ", first for unknown scope"
-    return f"nonresponse: adjusted {how}; chances {chances.min():.3g} to {chances.max():.3g}"
+    span = f"{chances.min():.3g} to {chances.max():.3g}"
+    return f"nonresponse: adjusted {how}; response propensities {span}"
 
 
 def adjust(chain: Chain, by: Any, model: Any, unit: Any, fixed: Any = None) -> Chain:
