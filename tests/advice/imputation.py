@@ -210,6 +210,11 @@ CASES = [
         ).total("a", where="high"),
     ),
     Case(
+        "cannot be told apart",
+        lambda: by_donor("job", by_donor("a")).total("a", "job"),
+        no_method=lambda: by_donor("a").impute("job", "a", rng=1).total("a", "job"),
+    ),
+    Case(
         "too few units have answered both",
         lambda: added(by_mean("b", by_mean("a", APART))).total("both"),
         answered_both=lambda: added(by_mean("b", by_mean("a"))).total("both"),

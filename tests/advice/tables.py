@@ -20,6 +20,10 @@ def split(psus, sample=SAMPLE):
     return sample.assign(first=ROWS.psu < psus, x=ROWS.y * (ROWS.psu >= 5))
 
 
+def tested_by_domain(psus):
+    return split(psus).assign(high=ROWS.y > 20).chi_square("high", "sex", by="first")
+
+
 def replicated(psus):
     return split(psus, Sample.from_replicates(ROWS, "w", JACKKNIFE, type="JK1"))
 
@@ -31,11 +35,12 @@ def in_strata(labels):
 ONE_LONE = "A" * 8 + "B" * 8 + "C"
 
 
-def capital_and(towns):
+def capital_and(towns, regions=None):
     rows = pd.DataFrame({"town": np.arange(towns + 1).repeat(30)})
     rows["p1"], rows["p2"] = np.where(rows.town, towns / 40, 1), np.where(rows.town, 0.1, 0.01)
     rows["y"] = 2 * np.sin(rows.town) + np.random.default_rng(1).normal(size=len(rows))
-    return Sample.from_rows(rows, ["p1", "p2"], cluster="town").mean("y")
+    rows["region"] = rows.town % (regions or 1)
+    return Sample.from_rows(rows, ["p1", "p2"], cluster="town").mean("y", regions and "region")
 
 
 def thin(count, strata="big"):
@@ -68,6 +73,11 @@ CASES = [
     ),
     Case("mostly on very few sampled units", lambda: capital_and(2), more=lambda: capital_and(15)),
     Case(
+        "mostly on very few sampled units",
+        lambda: capital_and(16, regions=8),
+        merge=lambda: capital_and(16, regions=1),
+    ),
+    Case(
         "mostly on strata or weighting classes",
         lambda: thin(3),
         merge=lambda: thin(3, None),
@@ -99,6 +109,11 @@ CASES = [
         "so there is no test",
         lambda: split(1).chi_square("first", "sex"),
         merge=lambda: split(20).chi_square("first", "sex"),
+    ),
+    Case(
+        "so there is no test",
+        lambda: tested_by_domain(1),
+        merge_domains=lambda: tested_by_domain(20),
     ),
     Case(
         "rests on fewer than five",
