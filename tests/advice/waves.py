@@ -52,6 +52,16 @@ def from_last(join):
     return change(before, after.impute("y", "last", method="ratio"), "y")
 
 
+def carried(**options):
+    """The last wave's values beside this wave's columns."""
+    panel = PANEL.assign(old=FRAME.u < 0.5)
+    return panel.with_previous(panel.assign(y=FRAME.y.mask(GAPS)).impute("y", **options), last="y")
+
+
+def with_staff(sample):
+    return sample.assign(product=lambda rows: rows["last"] * rows.staff)
+
+
 def with_few_classes(method):
     with mock.patch.object(previous, "_MOST_CLASSES", 10):
         return PANEL.with_previous(first_wave(method), last="y")
@@ -149,6 +159,16 @@ CASES = [
         with_previous=lambda: from_last(
             lambda after, before: after.with_previous(before, last="y")
         ),
+    ),
+    Case(
+        "was imputed without",
+        lambda: carried(method="mean").total("last", "old"),
+        by_in_earlier_wave=lambda: carried(method="mean", by="old").total("last", "old"),
+    ),
+    Case(
+        "was imputed without",
+        lambda: with_staff(carried(method="mean")),
+        using_in_earlier_wave=lambda: with_staff(carried(using="staff", method="regression")),
     ),
     Case(
         "too many donors",

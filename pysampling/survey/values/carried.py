@@ -7,7 +7,7 @@ or the same donor. The earlier respondents move those totals, as far as they are
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -30,7 +30,7 @@ class CarriedOver(Prediction):
 
     kind = "carried"
     argument_for_cells = "by, in the earlier wave"
-    advice_for_amounts = "name that column in using, in the earlier wave"
+    advice_for_amounts = "in the earlier wave, name that column in using, with method='regression'"
 
     before: Floats
     #: Whether the earlier wave had a value for the unit, and whether it had imputed that.
@@ -48,6 +48,12 @@ class CarriedOver(Prediction):
     #: each, the covariance of a unit's error there with its standardised error here.
     marks: list[str]
     inherited: Any
+    #: The columns that every rule of the earlier wave used.
+    earlier_columns: list[Any] = field(default_factory=list, kw_only=True)
+
+    @property
+    def related_amounts(self) -> list[Any]:
+        return [*self.columns, *self.earlier_columns]
 
     @property
     def took_part(self) -> Mask:
@@ -119,7 +125,7 @@ class CarriedOver(Prediction):
         return Variance(form, with_gaps_as_choices(remaining, level, moves), by_row=False)
 
     def record(self) -> dict[str, Any]:
-        names = [field.name for field in fields(self) if field.name not in ("before", "rule")]
+        names = [part.name for part in fields(self) if part.name not in ("before", "rule")]
         return {name: getattr(self, name) for name in names}
 
     @classmethod

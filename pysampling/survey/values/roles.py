@@ -92,6 +92,11 @@ class Imputation(ValuesLink):
         return self.columns[0]
 
     @property
+    def related_amounts(self) -> list[Any]:
+        """The numeric columns whose relation to the imputed one it keeps."""
+        return self.columns
+
+    @property
     def twin_key(self) -> Any:
         return Imputation, self.imputed_column
 

@@ -71,6 +71,18 @@ PANEL = Sample.from_rows(ROWS, 0.5, id="firm")
 FIRST, SECOND, _ = in_turn(PANEL, SALES, GAPS)
 
 
+def test_a_relation_is_kept_only_if_every_earlier_rule_kept_it(tmp_path):
+    rows, sales, gaps = books(1)
+    panel = Sample.from_rows(rows.assign(size=rows.staff.mask(rows.firm < 30)), 0.5, id="firm")
+    first = panel.assign(y=np.where(gaps[0], np.nan, sales[0]))
+    panel.with_previous(first.impute("y", "staff", method="ratio"), last="y").save(tmp_path / "s")
+    survey.load(tmp_path / "s").assign(both=lambda rows: rows["last"] * rows.staff)
+    in_part = first.impute("y", ["staff", "size"], method="regression", rest="leave")
+    carried = panel.with_previous(in_part.impute("y", method="mean"), last="y")
+    with pytest.warns(ApproximationWarning, match="'last' was imputed without 'staff'"):
+        carried.assign(both=lambda rows: rows["last"] * rows.staff)
+
+
 def test_a_plain_merge_is_told_of():
     merged = PANEL.assign(y=np.where(GAPS[1], np.nan, SALES[1]), last=FIRST.rows.y)
     merged = merged.impute("y", "last", method="ratio")

@@ -174,6 +174,11 @@ def _link(chain: Chain, name: Any, errors: _Errors, rows: Ints, has_value: Any) 
         standardised=np.where(has_value, standardised[rows], np.nan),
         marks=[marks[k] for k in lasting],
         inherited=inherited[:, lasting],
+        earlier_columns=[
+            column
+            for column in errors.links[0].related_amounts[1:]
+            if all(column in link.related_amounts for link in errors.links)
+        ],
     )
 
 

@@ -75,7 +75,7 @@ def _check(
     lacking = [
         other
         for other in numbers
-        if other not in {*related, *link.columns}
+        if other not in {*related, *link.related_amounts}
         and column_of(chain, other, "y", rows).nunique() > 1
     ]
     if crossed and not _knows(chain, link.using, cells_of(chain, crossed, "by", rows), rows):
