@@ -464,6 +464,9 @@ class Estimating:
         derivatives, so it holds their covariance. The t test has one degree of freedom less than
         the two groups together, as in R's ``svyttest``.
 
+        If a domain has no sampled unit of one group, the standard error is NaN. So is the
+        difference of the means, and in that of the totals the group counts as 0.
+
         References
         ----------
         Deville (1999).
