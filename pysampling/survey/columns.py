@@ -15,13 +15,18 @@ from ..inputs.arrays import spells_number
 from .chain import Chain
 
 
+def plausible_error(chain: Chain, name: Any, argument: str) -> InputError:
+    """For an argument that needs one column, and was given a set of plausible values."""
+    return InputError(
+        f"{argument} names the plausible values {name!r}, which only tables and assign can "
+        f"take: name one of their columns, {chain.plausible[name]}"
+    )
+
+
 def column_of(chain: Chain, name: Any, argument: str, rows: Ints) -> pd.Series:
     """A column on some rows."""
     if np.isscalar(name) and name in chain.plausible:
-        raise InputError(
-            f"{argument} names the plausible values {name!r}, which only tables and assign can "
-            f"take: name one of their columns, {chain.plausible[name]}"
-        )
+        raise plausible_error(chain, name, argument)
     is_plain = np.isscalar(name) and chain.table.columns.is_unique and name in chain.table
     selected = (
         chain.table[name] if is_plain else inputs.select_columns(chain.table, [name], argument)

@@ -13,10 +13,10 @@ from .._lazy import pd
 from ..errors import InputError
 from ..typing import Column, Values
 from .chain import Chain
-from .columns import column_of
+from .columns import column_of, plausible_error
 from .gaps_in_functions import decided_by_gaps
 from .rows import rows_of
-from .user_functions import Function, values_on_rows
+from .user_functions import Function, columns_used, values_on_rows
 
 #: A boolean column, a function of the rows, or its values.
 Condition: TypeAlias = Column | Function | Values
@@ -37,6 +37,15 @@ def as_flags(column: pd.Series, argument: str, example: str) -> tuple[Mask, Mask
     return is_true, gaps
 
 
+def refuse_plausible_values(chain: Chain, rule: Any, argument: str) -> None:
+    """A step is done once, so its function cannot read a name that stands for several columns."""
+    if chain.plausible and callable(rule):
+        rows = rows_of(chain)
+        firsts = {name: rows[columns[0]] for name, columns in chain.plausible.items()}
+        for name in columns_used(rule, rows.assign(**firsts), [*firsts]):
+            raise plausible_error(chain, name, argument)
+
+
 def as_condition(chain: Chain, where: Any, argument: str, rows: Ints) -> tuple[Mask, Mask]:
     """From a boolean column or a function: which of ``rows`` meet it, and for which that is
     unknown."""
@@ -44,6 +53,7 @@ def as_condition(chain: Chain, where: Any, argument: str, rows: Ints) -> tuple[M
     if np.isscalar(where) and not isinstance(where, (bool, np.bool_)):
         column = column_of(chain, where, argument, rows)
     else:
+        refuse_plausible_values(chain, where, argument)
         table = rows_of(chain)
         places = np.searchsorted(chain.active, rows)
         column = values_on_rows(where, table, argument).iloc[places]

@@ -249,6 +249,23 @@ def test_a_level_that_some_plausible_values_lack():
         SCORES.sum_within("school", total="math")
 
 
+@pytest.mark.parametrize(
+    ("argument", "step"),
+    [
+        ("where", lambda s, rule: s.impute("gappy", method="mean", where=rule)),
+        ("allowed", lambda s, rule: s.impute("label", allowed=lambda r: {"a": rule(r)}, rng=1)),
+        ("fixed", lambda s, rule: s.trim(upper=1e9, fixed=rule)),
+    ],
+)
+def test_a_steps_function_cannot_read_plausible_values(argument, step):
+    gappy = PUPILS.y.mask(PUPILS.index % 7 == 0)
+    labels = pd.Series(np.where(gappy > 500, "a", "b")).mask(gappy.isna())
+    sample = SCORES.assign(gappy=gappy, label=labels)
+    with pytest.raises(InputError, match=f"{argument} names the plausible values 'math'"):
+        step(sample, lambda rows: rows.math > 0)
+    step(sample, lambda rows: rows.pv1 > 0)
+
+
 def test_the_test_of_a_cross_table_with_plausible_values():
     same = PLAIN.assign(a=PUPILS.pv1, b=PUPILS.pv1).plausible_values(math=["a", "b"])
     tests = [

@@ -22,6 +22,7 @@ from ....errors import InputError
 from ....imputation.categorical import Fit, fit
 from ...chain import Chain
 from ...columns import complete_column
+from ...conditions import refuse_plausible_values
 from .imputation_link import Imputing
 from .relations import columns_in, model_of
 
@@ -100,6 +101,7 @@ def _rules(chain: Chain, allowed: Any, counted: Ints) -> Any:
     """``allowed`` for the rows that are ``counted``."""
     if allowed is None:
         return None
+    refuse_plausible_values(chain, allowed, "allowed")
     rows = chain.table.take(chain.active)
     given = allowed(rows) if callable(allowed) else allowed
     if inputs.names_of_columns(given) is None and not hasattr(given, "keys"):
