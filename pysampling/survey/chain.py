@@ -82,6 +82,13 @@ class Chain:
     #: The same, while each name stands for one of them. Its tables have the levels of all.
     versions: dict[Any, list[Any]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # Whichever step brings such a column, a table would take the set and pass over it.
+        if clash := [name for name in self.plausible if name in self.table]:
+            raise InputError(
+                f"the new columns {clash} have the names of plausible values: rename those columns"
+            )
+
     def with_table(self, table: pd.DataFrame, **changes: Any) -> Chain:
         """With other columns, and the estimator as far as it is known."""
         changed = replace(self, table=table, **changes)

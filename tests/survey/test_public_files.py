@@ -266,6 +266,24 @@ def test_a_steps_function_cannot_read_plausible_values(argument, step):
     step(sample, lambda rows: rows.pv1 > 0)
 
 
+SCHOOLS = pd.DataFrame({"school": range(40), "a": np.arange(40.0), "b": np.arange(40.0) + 3})
+LISTING = pd.DataFrame({"school": np.arange(40).repeat(5), "y": np.arange(200.0)})
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda s: s.with_answers(s.rows[["school"]].assign(math=1.0)),
+        lambda s: s.subsample(LISTING.assign(math=1.0), 2, rng=1),
+        lambda s: s.sum_within("school", math="a"),
+    ],
+)
+def test_no_column_hides_behind_plausible_values(step):
+    drawn = survey.draw(SCHOOLS, 20, id="school", rng=1)
+    with pytest.raises(InputError, match=r"\['math'\] have the names of plausible values"):
+        step(drawn.plausible_values(math=["a", "b"]))
+
+
 def test_the_test_of_a_cross_table_with_plausible_values():
     same = PLAIN.assign(a=PUPILS.pv1, b=PUPILS.pv1).plausible_values(math=["a", "b"])
     tests = [
