@@ -284,6 +284,17 @@ def test_no_column_hides_behind_plausible_values(step):
         step(drawn.plausible_values(math=["a", "b"]))
 
 
+def test_plausible_values_reach_a_later_stage_only_with_their_columns():
+    twice = pd.concat([SCHOOLS, SCHOOLS], ignore_index=True).assign(c=range(80), d=range(1, 81))
+    drawn = survey.draw(twice, 20, cluster="school", rng=1)
+    plain = drawn.subsample(LISTING, 2, rng=1)
+    done = drawn.plausible_values(math=["a", "b"], read=["c", "d"]).subsample(LISTING, 2, rng=1)
+    assert done.mean("y").equals(plain.mean("y"))
+    assert done.mean("math").estimate.item() == pytest.approx(plain.mean("a").estimate.item() + 1.5)
+    with pytest.raises(InputError, match="'read', which is not a column"):
+        done.mean("read")
+
+
 def test_the_test_of_a_cross_table_with_plausible_values():
     same = PLAIN.assign(a=PUPILS.pv1, b=PUPILS.pv1).plausible_values(math=["a", "b"])
     tests = [

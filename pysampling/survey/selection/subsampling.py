@@ -65,4 +65,7 @@ def drawn_within(chain: Chain, listed: Listed, rng: Rng) -> Chain:
     parents = parent_rows[drawn.rows]
     link = Selection(drawn.stage, drawn.units, parents, len(chain.table), record, reserve)
     note = f"stage {len(chain.stages) + 1}: {drawn.note}"
-    return chain.then(link, note, table=table, id=request.id, clusters=clusters, answers=None)
+    # Columns that vary within the last stage's units stay behind, and their sets with them.
+    plausible = {name: of_set for name, of_set in chain.plausible.items() if {*of_set} <= {*table}}
+    rows = {"table": table, "id": request.id, "clusters": clusters, "answers": None}
+    return chain.then(link, note, plausible=plausible, **rows)
