@@ -74,7 +74,7 @@ def explain(problem: Calibration, distance: Distance, names: list[Any], max_iter
     if not worst:
         return (
             "weights that meet the totals exist, but this method found none in "
-            f"max_iter = {max_iter} steps: raise max_iter, widen the bounds, "
+            f"max_iter = {max_iter} steps: raise max_iter, widen any bounds, "
             "or check q and the instruments"
         )
     listed = ", ".join(f"column {names[j]!r} by {misses[j]:.4g}" for j in worst[:5])

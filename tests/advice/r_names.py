@@ -58,9 +58,13 @@ def calibrated(total, method="truncated", bounds=(0.5, 1.5), columns=("all", "me
     return ps.calib(MARGINS[[*columns]], np.ones(4), total, method=method, bounds=bounds)
 
 
-def raked(max_iter):
+def reachable(method, instruments=None, **options):
+    """Some weights meet these totals."""
     x = np.column_stack([np.ones(40), X[:40, :2]])
-    return ps.calib(x, np.ones(40), (1 + X[:40, 0] / 3) @ x, method="raking", max_iter=max_iter)
+    d, totals = np.ones(40), (1 + X[:40, 0] / 3) @ x
+    if instruments:
+        return ps.gencalib(x, x[:, instruments], d, totals, method=method, **options)
+    return ps.calib(x, d, totals, method=method, **options)
 
 
 def regression(formula):
@@ -188,7 +192,22 @@ CASES = [
         lambda: calibrated([5, 2.5], bounds=(1.1, 2)),
         around_one=lambda: calibrated([5, 2.5], bounds=(0.5, 2)),
     ),
-    Case("but this method found none", lambda: raked(1), max_iter=lambda: raked(50)),
+    Case(
+        "but this method found none",
+        lambda: reachable("logit", max_iter=3),
+        max_iter=lambda: reachable("logit", max_iter=50),
+        widen=lambda: reachable("logit", max_iter=3, bounds=(-100, 100)),
+    ),
+    Case(
+        "but this method found none",
+        lambda: reachable("raking", q=np.arange(40.0) // 38),
+        q=lambda: reachable("raking"),
+    ),
+    Case(
+        "but this method found none",
+        lambda: reachable("linear", instruments=[0, 2, 2]),
+        instruments=lambda: reachable("linear", instruments=[0, 1, 2]),
+    ),
     Case(
         "Check those totals",
         lambda: calibrated([5.5, 3.5]),
