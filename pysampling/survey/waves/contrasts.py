@@ -19,7 +19,7 @@ from ..figures.figure import Estimate
 from ..linearisation.estimator import Term
 from ..link import Link
 from .linkage import Linkage
-from .ties import Covariance, TieOfErrors
+from .ties import Covariance, TieOfErrors, scales_of_errors
 
 #: A part of the variance that moves a standard error by about a tenth.
 _NOTABLE = 0.2
@@ -110,23 +110,29 @@ def _covariance(linkage: Linkage, waves: list[WaveFigure]) -> Covariance:
     seen, unseen = np.zeros((2, in_both.size))
     if not in_both.any():
         return Covariance(seen, unseen)
-    inheriting, settled = np.zeros(0, dtype=np.int64), set()
+    inheriting, of_models = np.zeros((2, 0), dtype=np.int64), np.zeros(columns[0].size)
     for gaps in linkage.lasting:
         if (terms := _terms(waves, gaps.links)) is not None and all(t.model for t in terms):
-            seen[in_both] += gaps.covariance([wave.terms for wave in waves], columns)
-            inheriting = np.append(inheriting, gaps.rows)
-            settled |= gaps.unrelated([wave.terms for wave in waves])
+            of_models += gaps.covariance([wave.terms for wave in waves], columns)
+            inheriting = np.hstack([inheriting, gaps.rows])
     # Where both figures take the very same imputations, the parts of their errors are unrelated.
     same = [tie.links for tie in linkage.ties[: linkage.shared] if _terms(waves, tie.links)]
-    settled |= {(one[0], other[1]) for one, other in itertools.permutations(same, 2)}
+    settled = {(one[0], other[1]) for one, other in itertools.permutations(same, 2)}
     for tie in [*linkage.ties, *linkage.crossed]:
         if (terms := _terms(waves, tie.links)) is not None and tie.links not in settled:
             if isinstance(tie, TieOfErrors):
-                part = tie.covariance(terms, columns, inheriting)
+                part = tie.covariance(terms, columns, inheriting[0])
             else:
                 part = tie.covariance(terms, columns)
-            seen[in_both] += part.seen
+            if all(term.model for term in terms):
+                of_models += part.seen
+            else:
+                seen[in_both] += part.seen
             unseen[in_both] += part.unseen
+    for side, wave in enumerate(waves):
+        shared = {links[side] for links in same}
+        of_models *= scales_of_errors(wave.terms, columns[side], inheriting[side], shared)
+    seen[in_both] += of_models
     return Covariance(seen * waves[0].scales * waves[1].scales, unseen)
 
 

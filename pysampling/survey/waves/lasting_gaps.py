@@ -11,7 +11,6 @@ from rcompat.arrays import Floats
 from ..._lazy import sparse
 from ...errors import ApproximationWarning, warn
 from ..chain import Chain
-from ..linearisation.model_errors import correlations_of
 from ..values.alternatives import as_floats, holds_amounts
 from ..values.carried import CarriedOver
 from ..values.roles import Imputation
@@ -36,10 +35,8 @@ def lasting_gaps(waves: Waves, links: Sequence[Imputation], rows: Pairs) -> list
             )
             matrix = sparse.csr_matrix((entries, places), (shares[0].size, shares[1].size))
             matrix.eliminate_zeros()
-            gaps = rows.before[inherited != 0]
-            seen = [made.errors.seen[places[0]], carried.errors.seen[places[1]]]
-            is_whole = correlations_of(seen)[0, 1] > 1 - 1e-9
-            return [TieOfLastingGaps((links[0], links[1]), maker, matrix, gaps, is_whole)]
+            gaps = np.array([rows.before, rows.after])[:, inherited != 0]
+            return [TieOfLastingGaps((links[0], links[1]), maker, matrix, gaps)]
     return []
 
 

@@ -127,6 +127,29 @@ class TieOfErrors:
         return Tie(self.links, plain=plain).covariance(terms, domains)
 
 
+def scales_of_errors(
+    terms: dict[Link, Term], domains: Ints, without: Ints, shared: set[Link]
+) -> Floats:
+    """√(v / v*) for some of one wave's ``domains``. The errors of its imputations have the variance
+    v, which leaves out the products of their unrelated parts, and v* with those products.
+
+    The ties with another wave hold such products, so their sum c counts as the correlation
+    c / √(v₁* v₂*). The products have the mean 0, but could swamp the variance of a small change.
+    The ties have none for the rows ``without``, nor among the links that the waves have ``shared``.
+    """
+    own, products = np.zeros((2, domains.size))
+    for link, term in terms.items():
+        if term.model is None:
+            continue
+        own += term.variances[domains]
+        for later in term.model.loadings:
+            if later is not link and not {link, later} <= shared:
+                tie = TieOfErrors((link, later), Pairs.of(np.arange(term.model.errors.seen.size)))
+                products += tie.covariance([term, terms[later]], [domains] * 2, without).seen
+    whole = own + 2 * products
+    return np.sqrt(np.divide(own, whole, out=np.ones(own.size), where=whole > 1e-10 * own))
+
+
 @dataclass(frozen=True, eq=False)
 class TieOfLastingGaps:
     """An imputation of one wave, and the link by which the other has carried its values over.
@@ -139,21 +162,8 @@ class TieOfLastingGaps:
     maker: int
     #: Its rows by the other's: the covariance of the errors, times the share that the designs left.
     inherited: Any
-    #: Those gaps, as rows of the first of the waves.
+    #: For each wave, the rows of those gaps.
     rows: Ints
-    #: Whether the respondents' carried errors are those of this one imputation alone.
-    is_whole: bool
-
-    def unrelated(self, terms: list[dict[Link, Term]]) -> set[tuple[Link, ...]]:
-        """The pairs of links that need no tie. Later imputations hold only what the carried errors
-        do not explain, and their products by chance could leave a change no variance."""
-        made, heir = self.links[self.maker], self.links[1 - self.maker]
-        later = [
-            link
-            for link, term in terms[1 - self.maker].items()
-            if self.is_whole and term.model and heir not in term.model.loadings
-        ]
-        return {(link, made) if self.maker else (made, link) for link in later}
 
     def covariance(self, terms: list[dict[Link, Term]], domains: list[Ints]) -> Floats:
         """Of all errors of those rows. ``terms`` has each wave's, by link."""

@@ -136,3 +136,41 @@ def test_a_change_after_donors_whose_gaps_all_last(fraction):
         first, second = in_turn(panel, sales[:2], gaps[[0, 0]], "donor")
         expected = second.assign(rise=lambda rows: rows.y - rows["last"]).total("rise").se.item()
         assert survey.change(first, second, "y").se.item() == pytest.approx(expected, rel=0.1)
+
+
+def steady_books(random, count=100):
+    """Skewed firms, whose sales change little beside the errors of their first imputation."""
+    staff = random.lognormal(2, 1, count)
+    growth = random.lognormal(0.02, 0.05, (3, count)).cumprod(axis=0)
+    rows = pd.DataFrame({"firm": range(count), "staff": staff})
+    return rows, 10 * staff * random.lognormal(0, 0.45, count) * growth, random.random(count) < 0.3
+
+
+@pytest.mark.parametrize("fraction", [1, 0.5])
+@pytest.mark.parametrize("seed", range(10))
+def test_inherited_errors_cancel_in_a_small_change(seed, fraction):
+    rows, sales, gaps = steady_books(np.random.default_rng(seed))
+    _, second, third = in_turn(Sample.from_rows(rows, fraction, id="firm"), sales, [gaps] * 3)
+    expected = third.assign(rise=lambda rows: rows.y - rows["last"]).total("rise").se.item()
+    assert survey.change(second, third, "y").se.item() == pytest.approx(expected, rel=0.15)
+    assert survey.change(third, second, "y").se.item() == pytest.approx(expected, rel=0.15)
+
+
+def test_a_small_change_in_a_difference_of_two_imputed_columns():
+    """Each wave imputes on its own, and a firm's errors are nearly the same in both."""
+    errors, variances = [], []
+    for seed in range(150):
+        rows, sales, gaps = steady_books(random := np.random.default_rng(seed))
+        costs = sales * random.lognormal(-0.5, 0.4, 100) * random.lognormal(0, 0.03, sales.shape)
+        waves = [
+            Sample.from_rows(rows, 1.0, id="firm")
+            .assign(y=np.where(gaps, np.nan, sales[t]), c=np.where(gaps, np.nan, costs[t]))
+            .impute("y", "staff", method="ratio")
+            .impute("c", "staff", method="ratio")
+            .assign(profit=lambda rows: rows.y - rows.c)
+            for t in (0, 1)
+        ]
+        found = survey.change(*waves, "profit")
+        errors.append(found.estimate.item() - np.diff((sales - costs).sum(axis=1))[0])
+        variances.append(found.se.item() ** 2)
+    assert np.sqrt(np.mean(variances) / np.mean(np.square(errors))) == pytest.approx(1, abs=0.15)
