@@ -110,6 +110,17 @@ def test_every_table_is_pooled(table_of):
     assert table_of(SCORES, "y").equals(table_of(PLAIN, "y"))
 
 
+@pytest.mark.parametrize("small_schools", [2, 3, 10])
+def test_a_near_census_has_nearly_the_interval_of_a_census(small_schools):
+    """The small schools add next to no variance, which leaves that between the four values."""
+    school = np.append(np.zeros(180, dtype=int), 1 + np.arange(20))
+    rows = PUPILS.assign(school=school, big=school == 0)[: 180 + small_schools]
+    sample = Sample.from_rows(rows, np.where(rows.big, 1, 0.999), strata="big", cluster="school")
+    found = sample.plausible_values(math=COLUMNS).mean("math")
+    census = stats.t.ppf(0.975, 3) * np.sqrt(1.25 * rows[COLUMNS].mean().var())
+    assert (found.upper - found.estimate).item() == pytest.approx(census, rel=0.01)
+
+
 def test_a_class_that_one_plausible_value_leaves_empty_counts_as_none():
     limit = PUPILS[COLUMNS].max().min()
     counts = SCORES.assign(top=lambda rows: rows.math > limit).count("top").estimate

@@ -79,7 +79,7 @@ def _pooled(versions: list[_Shares]) -> _Shares:
     )
     count, within = len(versions), covariances.mean(axis=0)
     between = np.atleast_2d(np.cov(shares.reshape(count, -1), rowvar=False))
-    df = pooled_degrees(np.trace(within), np.trace(between), df.min(), count)
+    df = pooled_degrees(np.trace(within), np.trace(between), df.min(), count, 0.95)
     covariance = within + (1 + 1 / count) * between
     return _Shares(
         shares.mean(axis=0), covariance, float(df), n.mean(), expected.mean(axis=0), fewest.max()

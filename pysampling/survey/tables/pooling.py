@@ -2,7 +2,7 @@
 
 With M values, the estimate is the mean of theirs, and its variance T = U + (1 + 1 / M) B, from the
 mean U of their variances and the variance B between them. The degrees of freedom are those of
-Barnard and Rubin (1999), as R's mitools has them.
+Barnard and Rubin (1999), as R's mitools has them, with a lower limit.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from rcompat.arrays import Floats
 
 from ..._lazy import pd
 from ...errors import InputError
+from ...variance.intervals import joined_degrees
 from ..chain import Chain, as_names
 from ..figures import Figure
 from ..figures.figure import with_limits
@@ -48,13 +49,20 @@ def _is_pooled(chain: Chain, figures: list[Figure], others: list[Any]) -> bool:
     return bool(chain.plausible) and takes_plausible_values(chain, *_taken_by(figures, others))
 
 
-def pooled_degrees(within: Any, between: Any, complete: Any, count: int) -> Any:
-    """Those of Barnard and Rubin, for ``count`` values and ``complete`` ones with known values."""
+def pooled_degrees(within: Any, between: Any, complete: Any, count: int, level: float) -> Any:
+    """Those of Barnard and Rubin, for ``count`` values and ``complete`` ones with known values.
+
+    They fall to 0 with the design's share of the variance, as where most units are take-all. But
+    the M values still show the rest of it. So they are at least those of the sum of the two parts,
+    up to M - 1.
+    """
+    parts = np.array([within, (1 + 1 / count) * between])
     with np.errstate(divide="ignore", invalid="ignore"):
-        of_values = (count - 1) * (1 + within / ((1 + 1 / count) * between)) ** 2
+        of_values = (count - 1) * (1 + within / parts[1]) ** 2
         observed = (complete + 1) / (complete + 3) * complete * within / (within + between)
         df = np.where(within > 0, 1 / (1 / of_values + 1 / observed), count - 1)
-    return np.where(between > 0, df, complete)
+    of_sum = joined_degrees(parts, np.array(np.broadcast_arrays(complete, count - 1)), level)
+    return np.where(between > 0, np.fmax(df, np.minimum(of_sum, count - 1)), complete)
 
 
 def _pooled(
@@ -77,7 +85,7 @@ def _pooled(
     count, estimates = len(tables), stacked["estimate"].mean(axis=0)
     within, between = np.mean(stacked["se"] ** 2, axis=0), between_of(stacked)
     variances = within + (1 + 1 / count) * between
-    df = pooled_degrees(within, between, np.fmin.reduce(stacked["df"]), count)
+    df = pooled_degrees(within, between, np.fmin.reduce(stacked["df"]), count, level)
     with np.errstate(divide="ignore", invalid="ignore"):
         means = {name: values.mean(axis=0) for name, values in stacked.items()}
         pooled = dict(means)

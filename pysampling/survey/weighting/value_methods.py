@@ -289,6 +289,9 @@ class Editing:
         With M values, the estimate is the mean of their estimates. Its variance is the mean of
         their variances, plus 1 + 1 / M times the variance between the estimates.
 
+        Where most units are take-all, the usual degrees of freedom fall towards 0. Ours stop at
+        M - 1, or at those of the sum of the two variances by Cochran and Cox if that has fewer.
+
         References
         ----------
         Barnard and Rubin (1999), for these rules of Rubin's and their degrees of freedom.
