@@ -134,6 +134,8 @@ def test_a_class_that_one_plausible_value_leaves_empty_counts_as_none():
         (lambda: PLAIN.plausible_values(y=COLUMNS), "has a column 'y'"),
         (lambda: SCORES.plausible_values(read=COLUMNS[:2]), "as many"),
         (lambda: SCORES.calibrate({"math": 9e5}), "math"),
+        (lambda: SCORES.assign(a=lambda rows: rows.math // 99, a_2=1), "plausible value of 'a'"),
+        (lambda: SCORES.sum_within("school", pv2="y"), "plausible value of 'math'"),
         (lambda: Sample.from_replicates(ROWS, "w", JACKKNIFE), "either type"),
         (lambda: Sample.from_replicates(ROWS, "w", JACKKNIFE, type="Fay"), "rho"),
         (lambda: Sample.from_replicates(ROWS, "w", JACKKNIFE, type="JKn"), "rscales"),

@@ -129,6 +129,9 @@ def require_free(chain: Chain, name: Any) -> None:
         kept.add(scope_column(chain))
     if name in kept:
         raise InputError(f"the sample's design or weighting rests on {name!r}: choose another name")
+    for of, columns in chain.plausible.items():
+        if name in columns:
+            raise InputError(f"{name!r} holds a plausible value of {of!r}: choose another name")
 
 
 def with_values(chain: Chain, values: pd.Series, link: Derived) -> Chain:
