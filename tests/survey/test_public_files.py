@@ -127,6 +127,19 @@ def test_a_class_that_one_plausible_value_leaves_empty_counts_as_none():
     assert counts[True] == pytest.approx(np.mean(ROWS.w @ (PUPILS[COLUMNS] > limit)))
 
 
+def test_classes_of_plausible_values_need_common_labels():
+    for classes in pd.qcut, pd.cut:
+        with pytest.raises(InputError, match="different classes"):
+            SCORES.assign(band=lambda rows, classes=classes: classes(rows.math, 4))
+    own = PLAIN.assign(a=pd.qcut(PUPILS.pv1, 4), b=pd.qcut(PUPILS.pv2, 4))
+    with pytest.raises(InputError, match="different classes"):
+        own.plausible_values(band=["a", "b"])
+    for classes in lambda y: pd.qcut(y, 2, labels=False), lambda y: pd.cut(y, [0, 500, 2000]):
+        found = SCORES.assign(band=lambda rows, classes=classes: classes(rows.math)).count("band")
+        counts = [ROWS.w.groupby(classes(PUPILS[y]), observed=False).sum() for y in COLUMNS]
+        assert found.estimate.to_numpy() == pytest.approx(np.mean(counts, axis=0))
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -2,17 +2,37 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 from typing import Any
 
+from ..._lazy import pd
 from ...errors import InputError
 from ..chain import Chain, as_names
 from ..columns import column_of
 from ..rows import rows_of
 from ..user_functions import Function, columns_used
 from . import derivation
+
+
+def _require_common_classes(chain: Chain, name: Any, columns: list[Any]) -> None:
+    """Classes with each value's own limits as labels would stay apart in a pooled table."""
+    classes = {
+        label
+        for _, values in chain.table[columns].items()
+        if values.dtype.kind == "O"
+        for label in values.unique()
+        if isinstance(label, pd.Interval)
+    }
+    for first, second in itertools.pairwise(sorted(classes)):
+        if first.overlaps(second):
+            raise InputError(
+                f"the plausible values of {name!r} have different classes, such as {first} and "
+                f"{second}, so their tables cannot be pooled. Give the classes fixed limits, or "
+                "common labels, as in pd.qcut(..., labels=False)"
+            )
 
 
 def with_plausible_values(chain: Chain, sets: dict[str, Any]) -> Chain:
@@ -28,6 +48,7 @@ def with_plausible_values(chain: Chain, sets: dict[str, Any]) -> Chain:
             raise InputError(f"{name} must list two different columns or more, not {columns}")
         for column in columns:
             column_of(chain, column, name, chain.active)
+        _require_common_classes(chain, name, columns)
     if len(counts := {len(columns) for columns in known.values()}) > 1:
         raise InputError(
             f"the sets of plausible values have {sorted(counts)} columns: give each as many"
@@ -81,4 +102,5 @@ def assign(chain: Chain, name: Any, value: Any) -> Chain:
     for number, column in enumerate(columns):
         sets = {known: of_set[number] for known, of_set in chain.plausible.items()}
         chain = derivation.assign(chain, column, partial(_with_sets, value, sets))
+    _require_common_classes(chain, name, columns)
     return replace(chain, plausible=chain.plausible | {name: columns})
