@@ -54,7 +54,13 @@ def with_uneven_weights(levels):
     return Sample.from_rows(rows, "size", strata="size").chi_square("a", "b")
 
 
+def by_level(limit):
+    scores = SAMPLE.assign(a=ROWS.index % 100, b=ROWS.index % 90).plausible_values(score=["a", "b"])
+    return scores.assign(top=lambda rows: rows.score > limit).mean("y", "top")
+
+
 CASES = [
+    Case("plausible values leave no unit", lambda: by_level(90), merge=lambda: by_level(70)),
     Case(
         "the denominator is 0 in the domains",
         lambda: split(5).ratio("y", "x", "first"),

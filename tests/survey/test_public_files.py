@@ -1,6 +1,7 @@
 """Public files: replicates by type, an fpc, plausible values, and what is wrong with many."""
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -125,6 +126,23 @@ def test_a_class_that_one_plausible_value_leaves_empty_counts_as_none():
     limit = PUPILS[COLUMNS].max().min()
     counts = SCORES.assign(top=lambda rows: rows.math > limit).count("top").estimate
     assert counts[True] == pytest.approx(np.mean(ROWS.w @ (PUPILS[COLUMNS] > limit)))
+
+
+@pytest.mark.parametrize("first", range(4))
+def test_a_domain_that_one_plausible_value_leaves_empty(first):
+    limit, columns = PUPILS[COLUMNS].max().min(), COLUMNS[first:] + COLUMNS[:first]
+    sample = PLAIN.plausible_values(math=columns).assign(
+        band=lambda rows: 1 + (rows.math > 500) + (rows.math > limit), odd=ROWS.index % 2
+    )
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        means = sample.mean("y", "band", margins=True).estimate
+        totals = sample.total("y", ["odd", "band"], margins=True).estimate
+    assert means.isna().to_dict() == {1: False, 2: False, 3: True, "All": False}
+    assert sum("no unit in the domains [3]" in str(one.message) for one in said) == 1
+    assert [*means.index] == [*totals["All"].index] == [1, 2, 3, "All"]
+    assert [*totals.index] == sorted(totals.index, key=lambda row: [*map(str, row)])
+    assert totals["All", 3] == pytest.approx(np.mean(ROWS.w * ROWS.y @ (PUPILS[COLUMNS] > limit)))
 
 
 def test_classes_of_plausible_values_need_common_labels():

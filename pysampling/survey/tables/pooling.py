@@ -16,7 +16,7 @@ import numpy as np
 from rcompat.arrays import Floats
 
 from ..._lazy import pd
-from ...errors import InputError
+from ...errors import InputError, InputWarning, warn
 from ...variance.intervals import joined_degrees
 from ..chain import Chain, as_names
 from ..figures import Figure
@@ -65,6 +65,17 @@ def pooled_degrees(within: Any, between: Any, complete: Any, count: int, level: 
     return np.where(between > 0, np.fmax(df, np.minimum(of_sum, count - 1)), complete)
 
 
+def _rows_of_all(tables: list[pd.DataFrame]) -> pd.Index:
+    """A row that earlier tables lack stands before its successor, so that margins stay last."""
+    index = tables[0].index
+    for table in tables[1:]:
+        if (is_new := ~table.index.isin(index)).any():
+            places = pd.Series(index.get_indexer(table.index)).mask(is_new).bfill()
+            keys = np.append(np.arange(len(index)), places.fillna(len(index))[is_new] - 0.5)
+            index = index.append(table.index[is_new])[np.argsort(keys, kind="stable")]
+    return index
+
+
 def _pooled(
     tables: list[pd.DataFrame],
     figure: Figure,
@@ -72,9 +83,7 @@ def _pooled(
     between_of: Callable[..., Floats],
     is_share: bool,
 ) -> pd.DataFrame:
-    index = tables[0].index
-    for table in tables[1:]:
-        index = index.append(table.index[~table.index.isin(index)])
+    index = _rows_of_all(tables)
     stacked = {
         name: np.array([t[name].reindex(index) for t in tables], dtype=float) for name in tables[0]
     }
@@ -83,6 +92,12 @@ def _pooled(
     for name in {*_COUNTS, *(("estimate", "se") if figure.is_total else ())} & {*stacked}:
         stacked[name][is_absent] = 0
     count, estimates = len(tables), stacked["estimate"].mean(axis=0)
+    if (is_unknown := is_absent.any(axis=0) & np.isnan(estimates)).any():
+        warn(
+            f"some plausible values leave no unit in the domains {[*index[is_unknown][:5]]}, so "
+            "those have no estimate. Merge them with others",
+            InputWarning,
+        )
     within, between = np.mean(stacked["se"] ** 2, axis=0), between_of(stacked)
     variances = within + (1 + 1 / count) * between
     df = pooled_degrees(within, between, np.fmin.reduce(stacked["df"]), count, level)
