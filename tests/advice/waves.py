@@ -7,7 +7,7 @@ import pandas as pd
 
 from pysampling import survey
 from pysampling.survey import Sample, change
-from pysampling.survey.weighting.imputation import previous
+from pysampling.survey.weighting.imputation import earlier_errors
 from tests.advice.case import Case, quietly
 
 RANDOM = np.random.default_rng(1)
@@ -63,7 +63,7 @@ def with_staff(sample):
 
 
 def with_few_classes(method):
-    with mock.patch.object(previous, "_MOST_CLASSES", 10):
+    with mock.patch.object(earlier_errors, "_MOST_CLASSES", 10):
         return PANEL.with_previous(first_wave(method), last="y")
 
 

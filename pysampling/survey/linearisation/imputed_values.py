@@ -46,9 +46,10 @@ class OfModel(NamedTuple):
 
     #: The errors that the form's roots hold, and their loading in those of each link.
     errors: ModelErrors
-    loadings: dict[Link, float]
-    #: The figures' derivative by the link's values.
+    loadings: dict[Link, Floats]
+    #: The figures' derivative by the link's values, and by its standardised errors.
     slopes: Variables
+    by_errors: Variables
 
 
 class Refitted(NamedTuple):
@@ -132,11 +133,11 @@ class ImputedValues:
         assert isinstance(link, RandomImputation) and link.draws is not None
         return link.draws
 
-    def _errors_by_level(self, routes: Routes) -> list[dict[int, ModelErrors]]:
-        by_level: dict[int, dict[int, ModelErrors]] = {}
+    def _by_level(self, routes: Routes) -> list[dict[int, Imputation]]:
+        by_level: dict[int, dict[int, Imputation]] = {}
         for k in routes.positions(*_BY_SLOPES):
             level = sum(start < k for start in self._to_parents)
-            by_level.setdefault(level, {})[k] = self.imputation(k).errors
+            by_level.setdefault(level, {})[k] = self.imputation(k)
         return list(by_level.values())
 
     def doubts(self, routes: Routes) -> list[str]:
@@ -148,7 +149,7 @@ class ImputedValues:
             f"{names[j]!r} at one level to show how their errors go together. "
             "They are taken as unrelated, so the standard error can be far off. It needs five "
             "units that have answered both"
-            for i, j in unrelated_pairs(self._errors_by_level(routes))
+            for i, j in unrelated_pairs(self._by_level(routes))
             if i in exact and j in exact and names[i] != names[j] and self._meet(i, j)
         ]
 
@@ -162,9 +163,9 @@ class ImputedValues:
 
         def compute() -> dict[int, Component]:
             found: dict[int, Component] = {}
-            for errors in self._errors_by_level(routes):
-                shares = {k: self.variances[k].remaining.shares[-1] for k in errors}
-                found |= components_of(errors, shares)
+            for links in self._by_level(routes):
+                shares = {k: self.variances[k].remaining.shares[-1] for k in links}
+                found |= components_of(links, shares)
             return found
 
         return dict(self._remembered(("components", *routes.positions(*_BY_SLOPES)), compute))
@@ -290,8 +291,8 @@ class ImputedValues:
                 by_errors[k] = jacobian.by_errors.of(slope, sums)
         for k, (errors, form, loadings) in self.components(figure.routes).items():
             parts = [by_errors[j].scaled(loading) for j, loading in loadings.items()]
-            by_link = {self.links[j]: float(loading[0]) for j, loading in loadings.items()}
-            model = OfModel(errors, by_link, by_values[k])
+            by_link = {self.links[j]: loading for j, loading in loadings.items()}
+            model = OfModel(errors, by_link, by_values[k], by_errors[k])
             found[k] = Refitted(by_weights[k], form, reduce(Variables.plus, parts), model)
         return found
 

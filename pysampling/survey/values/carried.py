@@ -21,7 +21,7 @@ from ...errors import ApproximationWarning, warn
 from ...variance.quadratic import QuadraticForm
 from ..jacobian import Jacobian, Map
 from ..link import Level, RemainingVariance, Variance
-from .roles import ModelErrors, Prediction, ValuesJacobian, with_gaps_as_choices
+from .roles import Imputation, ModelErrors, Prediction, ValuesJacobian, with_gaps_as_choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,14 @@ class CarriedOver(Prediction):
     #: each, the covariance of a unit's error there with its standardised error here.
     marks: list[str]
     inherited: Any
+    #: The marks of those that its own values stem from, first the earlier wave's own rules. The
+    #: others have made columns that came with it.
+    ancestors: list[str]
+    #: That of the first of them among the earlier wave's links.
+    position: int
+    #: By column that came from the same wave before it, the correlation of a unit's two errors.
+    #: It is NaN where the unit answered all such columns.
+    correlations: dict[Any, Floats] = field(default_factory=dict, kw_only=True)
     #: The columns that every rule of the earlier wave used.
     earlier_columns: list[Any] = field(default_factory=list, kw_only=True)
 
@@ -82,6 +90,18 @@ class CarriedOver(Prediction):
     @property
     def errors(self) -> ModelErrors:
         return ModelErrors(self.standardised)
+
+    @property
+    def earlier_position(self) -> int:
+        return self.position
+
+    def correlations_with(self, other: Imputation) -> Floats | None:
+        theirs = other.correlations if isinstance(other, CarriedOver) else {}
+        return self.correlations.get(other.imputed_column, theirs.get(self.imputed_column))
+
+    def inherited_from(self, mark: str) -> Floats:
+        """Each row's covariance with that imputation."""
+        return np.ravel(self.inherited[:, self.marks.index(mark)].toarray())
 
     @cached_property
     def terms(self) -> tuple[Any, Any]:

@@ -133,6 +133,15 @@ class Imputation(ValuesLink):
         """Needed with a ``values_jacobian``."""
         raise NotImplementedError
 
+    @property
+    def earlier_position(self) -> int | None:
+        """If an earlier wave has made its errors, the position of their first link there."""
+        return None
+
+    def correlations_with(self, other: Imputation) -> Floats | None:
+        """Those of each row's two errors, if it knows them. Where not, the respondents tell."""
+        return None
+
     @cached_property
     def mark(self) -> str:
         """What a later wave that has carried its values over knows it by, also from a file."""

@@ -18,6 +18,7 @@ from ..estimates.domains import Domains
 from ..figures.figure import Estimate
 from ..linearisation.estimator import Term
 from ..link import Link
+from .lasting_gaps import Inheritance
 from .linkage import Linkage
 from .ties import Covariance, TieOfErrors, scales_of_errors
 
@@ -110,20 +111,18 @@ def _covariance(linkage: Linkage, waves: list[WaveFigure]) -> Covariance:
     seen, unseen = np.zeros((2, in_both.size))
     if not in_both.any():
         return Covariance(seen, unseen)
-    inheriting, of_models = np.zeros((2, 0), dtype=np.int64), np.zeros(columns[0].size)
+    inherited = Inheritance.none([wave.terms for wave in waves], columns[0].size)
     for gaps in linkage.lasting:
-        if (terms := _terms(waves, gaps.links)) is not None and all(t.model for t in terms):
-            of_models += gaps.covariance([wave.terms for wave in waves], columns)
-            inheriting = np.hstack([inheriting, gaps.rows])
+        inherited = gaps.add_to(inherited, columns)
+    of_models, inheriting, rests, descendants = inherited
     # Where both figures take the very same imputations, the parts of their errors are unrelated.
     same = [tie.links for tie in linkage.ties[: linkage.shared] if _terms(waves, tie.links)]
     settled = {(one[0], other[1]) for one, other in itertools.permutations(same, 2)}
     for tie in [*linkage.ties, *linkage.crossed]:
         if (terms := _terms(waves, tie.links)) is not None and tie.links not in settled:
-            if isinstance(tie, TieOfErrors):
-                part = tie.covariance(terms, columns, inheriting[0])
-            else:
-                part = tie.covariance(terms, columns)
+            if isinstance(tie, TieOfErrors) and descendants & {*tie.links}:
+                terms = [rest[link] for rest, link in zip(rests, tie.links, strict=True)]
+            part = tie.covariance(terms, columns)
             if all(term.model for term in terms):
                 of_models += part.seen
             else:

@@ -19,9 +19,9 @@ from ..selection.stage_link import Selection
 from ..stages.stage import Stage
 from ..values.roles import Imputation
 from . import joint_chances, ties
-from .lasting_gaps import lasting_gaps, warn_of_merged_values
+from .lasting_gaps import LastingGaps, lasting_gaps, warn_of_merged_values
 from .pairs import Pairs, Waves, labels_of, pairs_of_rows, pairs_of_stage
-from .ties import Tie, TieOfErrors, TieOfLastingGaps
+from .ties import Tie, TieOfErrors
 
 LinkName = Literal["overlap", "replicates", "independent"]
 _UNRELATED = ", so that part of the waves' errors is taken as unrelated"
@@ -52,7 +52,7 @@ class Linkage:
     shared: int = 0
     #: For the other pairs of imputations: of different columns, or different rules of a cascade.
     crossed: list[TieOfErrors] = field(default_factory=list)
-    lasting: list[TieOfLastingGaps] = field(default_factory=list)
+    lasting: list[LastingGaps] = field(default_factory=list)
 
     @property
     def plain(self) -> Waves:
@@ -320,11 +320,15 @@ def _cross_imputations(linkage: Linkage, depth: int) -> None:
         ]
         for chain in linkage.waves
     ]
-    for links in itertools.product(*sides):
-        if (rows := _rows(linkage, [*links], depth)) is not None:
-            if links not in tied:
-                linkage.crossed.append(TieOfErrors((links[0], links[1]), rows))
-            linkage.lasting += lasting_gaps(linkage.waves, links, rows)
+    common = {
+        links: rows
+        for links in itertools.product(sides[0], sides[1])
+        if (rows := _rows(linkage, [*links], depth)) is not None
+    }
+    linkage.crossed += [
+        TieOfErrors(links, rows) for links, rows in common.items() if links not in tied
+    ]
+    linkage.lasting += lasting_gaps(linkage.waves, common)
 
 
 def _warn_of_overlap(waves: Waves, id: list[Any]) -> None:

@@ -117,11 +117,14 @@ class TieOfErrors:
         """Whether it knows the covariance of these terms."""
         return self._coefficients(terms) is not None
 
-    def covariance(self, terms: list[Term], domains: list[Ints], without: Ints) -> Covariance:
+    def covariance(
+        self, terms: list[Term], domains: list[Ints], without: Ints | None = None
+    ) -> Covariance:
         """As :meth:`Tie.covariance`, ``without`` some earlier rows; 0 where it does not know."""
         if (coefficients := self._coefficients(terms)) is None:
             return Covariance(*np.zeros((2, domains[0].size)))
-        coefficients = np.where(np.isin(self.rows.before, without), 0, coefficients)
+        if without is not None:
+            coefficients = np.where(np.isin(self.rows.before, without), 0, coefficients)
         forms = [term.form for term in terms]
         plain = _between(coefficients, [self.rows.before, self.rows.after], forms)
         return Tie(self.links, plain=plain).covariance(terms, domains)
@@ -148,34 +151,6 @@ def scales_of_errors(
                 products += tie.covariance([term, terms[later]], [domains] * 2, without).seen
     whole = own + 2 * products
     return np.sqrt(np.divide(own, whole, out=np.ones(own.size), where=whole > 1e-10 * own))
-
-
-@dataclass(frozen=True, eq=False)
-class TieOfLastingGaps:
-    """An imputation of one wave, and the link by which the other has carried its values over.
-
-    While a gap lasts, its error is handed on, and no correlation among respondents need tell that.
-    """
-
-    links: tuple[Link, Link]
-    #: Which of the two waves has made the values.
-    maker: int
-    #: Its rows by the other's: the covariance of the errors, times the share that the designs left.
-    inherited: Any
-    #: For each wave, the rows of those gaps.
-    rows: Ints
-
-    def covariance(self, terms: list[dict[Link, Term]], domains: list[Ints]) -> Floats:
-        """Of all errors of those rows. ``terms`` has each wave's, by link."""
-        maker, heir = self.maker, 1 - self.maker
-        made = terms[maker][self.links[maker]]
-        assert made.model is not None
-        slopes = made.by_figure(made.model.slopes).take(domains[maker])
-        total = np.zeros(domains[0].size)
-        for term in terms[heir].values():
-            if term.model and (loading := term.model.loadings.get(self.links[heir])):
-                total -= loading * slopes.inner(term.figures.take(domains[heir]), self.inherited)
-        return total
 
 
 def _correlations(chances: JointChances) -> tuple[Floats, Pairs]:
