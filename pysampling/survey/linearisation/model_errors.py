@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rcompat.arrays import Floats
+from rcompat.arrays import Floats, Ints
 
 from ..._lazy import pd, sparse
 from ...variance.quadratic import QuadraticForm
@@ -20,6 +20,8 @@ from ..values.roles import Imputation, ModelErrors
 
 #: With fewer rows that answered both, the correlation of two columns' errors is mostly chance.
 LEAST_PAIRS = 5
+#: From so many on, a group of imputation has its own. Large firms can differ much from small ones.
+_LEAST_IN_GROUP = 10
 
 
 class Component(NamedTuple):
@@ -31,16 +33,42 @@ class Component(NamedTuple):
     loadings: dict[int, Floats]
 
 
-def correlations_of(errors: list[Floats]) -> Floats:
-    """Those of some columns that are NaN where unknown; 0 where too few rows show one."""
-    table = pd.DataFrame(np.column_stack(errors))
-    correlations = table.corr(min_periods=LEAST_PAIRS).fillna(0).to_numpy().copy()
-    np.fill_diagonal(correlations, 1)
-    return correlations
+def crossed(groups: list[Ints]) -> Ints:
+    """The number of each row's combination of groups."""
+    codes = np.zeros(groups[0].size, dtype=np.int64)
+    for more in groups:
+        if more.any():
+            codes = pd.factorize(codes * (more.max() + 2) + more)[0]
+    return codes
+
+
+def _pearson(first: Floats, second: Floats, groups: Ints, count: int) -> tuple[Floats, Ints]:
+    """By group, the correlation and the number of rows. It is NaN where a column is constant."""
+    sizes = np.bincount(groups, minlength=count)
+    x, y = (
+        v - (np.bincount(groups, v, count) / sizes.clip(min=1))[groups] for v in (first, second)
+    )
+    xx, xy, yy = (np.bincount(groups, v, count) for v in (x * x, x * y, y * y))
+    varies = np.minimum(xx, yy) > 1e-12
+    return np.divide(xy, np.sqrt(xx * yy), out=np.full(count, np.nan), where=varies), sizes
+
+
+def correlations_of(first: Floats, second: Floats, groups: Ints) -> Floats:
+    """By group, those of two columns that are NaN where unknown. A small group gets that of all
+    rows, which is 0 where too few show one."""
+    both, count = ~np.isnan(first + second), int(groups.max(initial=0)) + 1
+    first, second, groups = first[both], second[both], groups[both]
+    if groups.size < LEAST_PAIRS:
+        return np.zeros(count)
+    pooled = np.nan_to_num(_pearson(first, second, np.zeros_like(groups), 1)[0])
+    if count == 1:
+        return pooled
+    own, sizes = _pearson(first, second, groups, count)
+    return np.where((sizes >= _LEAST_IN_GROUP) & ~np.isnan(own), own, pooled)
 
 
 def _cholesky_factor(correlations: Floats) -> Floats:
-    """Of one matrix, or of each in a stack."""
+    """Of each matrix in a stack."""
     # Correlations from different rows need not fit together.
     values, vectors = np.linalg.eigh(correlations)
     mended = (vectors * values.clip(min=1e-12)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
@@ -48,10 +76,12 @@ def _cholesky_factor(correlations: Floats) -> Floats:
     return np.linalg.cholesky(mended / scales[..., None] / scales[..., None, :])
 
 
-def _loadings(links: list[Imputation], factor: Floats, count: int) -> dict[tuple[int, int], Floats]:
-    """Each entry of the ``factor`` for ``count`` rows. Among errors from an earlier wave, which
-    stand first, a row has the entries for its own correlations."""
-    found = {(j, i): np.full(count, factor[j, i]) for j in range(len(links)) for i in range(j + 1)}
+def _loadings(
+    links: list[Imputation], factors: Floats, groups: Ints
+) -> dict[tuple[int, int], Floats]:
+    """Each row's entries of its group's factor. Among errors from an earlier wave, which stand
+    first, a row has the entries for its own correlations."""
+    found = {(j, i): factors[groups, j, i] for j in range(len(links)) for i in range(j + 1)}
     size = sum(link.earlier_position is not None for link in links)
     known = {
         (j, i): of_rows
@@ -60,13 +90,13 @@ def _loadings(links: list[Imputation], factor: Floats, count: int) -> dict[tuple
     }
     if known:
         rows = np.flatnonzero(~np.isnan([*known.values()]).all(axis=0))
-        matrices = np.tile(factor[:size] @ factor[:size].T, (rows.size, 1, 1))
+        matrices = (factors[:, :size] @ factors[:, :size].swapaxes(1, 2))[groups[rows]]
         for (j, i), of_rows in known.items():
             own = np.where(np.isnan(of_rows[rows]), matrices[:, j, i], of_rows[rows])
             matrices[:, j, i] = matrices[:, i, j] = own
-        factors = _cholesky_factor(matrices)
+        of_own = _cholesky_factor(matrices)
         for i, j in itertools.combinations_with_replacement(range(size), 2):
-            found[j, i][rows] = factors[:, j, i]
+            found[j, i][rows] = of_own[:, j, i]
     return found
 
 
@@ -84,16 +114,32 @@ def covariances_with_components(loadings: Floats, covariances: Floats) -> Floats
     return found
 
 
-def _scores(errors: list[Floats], factor: Floats) -> Floats:
+def _scores(errors: list[Floats], factors: Floats, groups: Ints) -> Floats:
     """The standardised part of the last column's errors that the earlier ones do not explain."""
-    coefficients = np.linalg.inv(factor)[-1]
-    scores = sum(c * column for c, column in zip(coefficients, errors, strict=True) if c)
-    squares = np.square(scores)[~np.isnan(scores)]
-    if np.count_nonzero(coefficients) == 1:
+    coefficients = np.linalg.inv(factors)[:, -1]
+    if not coefficients[:, :-1].any():
         return errors[-1]
-    if np.count_nonzero(squares) < LEAST_PAIRS:
-        return np.full(errors[-1].size, np.nan)
-    return np.asarray(scores / np.sqrt(squares.mean()))
+    scores = np.zeros(groups.size)
+    for of_groups, column in zip(coefficients.T, errors, strict=True):
+        scores += np.where(of_groups[groups] != 0, of_groups[groups] * column, 0)
+    squares = np.nan_to_num(scores) ** 2
+    counts, sums = (np.bincount(groups, values) for values in (squares > 0, squares))
+    if counts.sum() < LEAST_PAIRS:
+        return np.full(groups.size, np.nan)
+    is_own = counts >= _LEAST_IN_GROUP
+    means = np.where(is_own, sums / counts.clip(min=1), sums.sum() / counts.sum())
+    return np.asarray(scores / np.sqrt(means[groups]))
+
+
+def _scores_by_row(errors: list[Floats], entries: dict[tuple[int, int], Floats]) -> Floats:
+    """The same from each row's own ``entries`` of the factor; NaN where next to nothing is left."""
+    scores: list[Floats] = []
+    for j, column in enumerate(errors):
+        rest = column - sum(
+            np.where(entries[j, i], entries[j, i] * v, 0) for i, v in enumerate(scores)
+        )
+        scores.append(np.where(entries[j, j] > 0.05, rest / entries[j, j], np.nan))
+    return scores[-1]
 
 
 def components_of(links: dict[int, Imputation], shares: dict[int, Floats]) -> dict[int, Component]:
@@ -102,13 +148,21 @@ def components_of(links: dict[int, Imputation], shares: dict[int, Floats]) -> di
     earlier = {k: p for k, link in links.items() if (p := link.earlier_position) is not None}
     positions = sorted(links, key=lambda k: earlier.get(k, np.inf))
     seen = [links[k].errors.seen for k in positions]
-    factor = _cholesky_factor(correlations_of(seen))
-    entries = _loadings([links[k] for k in positions], factor, seen[0].size)
+    groups = crossed([link.cells for link in links.values()])
+    correlations = np.ones((groups.max(initial=0) + 1, len(links), len(links)))
+    for i, j in itertools.combinations(range(len(links)), 2):
+        correlations[:, i, j] = correlations[:, j, i] = correlations_of(seen[i], seen[j], groups)
+    factors = _cholesky_factor(correlations)
+    entries = _loadings([links[k] for k in positions], factors, groups)
     found = {}
     for i, k in enumerate(positions):
-        errors = links[k].errors
-        if len(links) > 1:  # stand-ins that were drawn apart would not go together
-            errors = ModelErrors(_scores(seen[: i + 1], factor[: i + 1, : i + 1]))
+        # The stand-ins of later links were drawn apart, and would not go with the first one's.
+        errors = links[k].errors._replace(groups=groups)
+        if any(links[k].correlations_with(links[j]) is not None for j in positions[:i]):
+            errors = ModelErrors(_scores_by_row(seen[: i + 1], entries), groups=groups)
+        elif i > 0:
+            scores = _scores(seen[: i + 1], factors[:, : i + 1, : i + 1], groups)
+            errors = ModelErrors(scores, groups=groups)
         roots = np.sqrt(shares[k]) * errors.completed
         loadings = {later: entries[j, i] for j, later in enumerate(positions) if j >= i}
         found[k] = Component(errors, QuadraticForm.of(sparse.diags(roots)), loadings)

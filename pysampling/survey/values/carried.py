@@ -44,6 +44,8 @@ class CarriedOver(Prediction):
     #: The standard deviation of a gap's own error, and a respondent's standardised error.
     deviations: Floats
     standardised: Floats
+    #: What stands for a gap's standardised error: 1, unless a donor's residual is a part of it.
+    stand_ins: Floats
     #: The marks of the imputations, in any earlier wave, whose gaps have lasted until now. For
     #: each, the covariance of a unit's error there with its standardised error here.
     marks: list[str]
@@ -54,7 +56,6 @@ class CarriedOver(Prediction):
     #: That of the first of them among the earlier wave's links.
     position: int
     #: By column that came from the same wave before it, the correlation of a unit's two errors.
-    #: It is NaN where the unit answered all such columns.
     correlations: dict[Any, Floats] = field(default_factory=dict, kw_only=True)
     #: The columns that every rule of the earlier wave used.
     earlier_columns: list[Any] = field(default_factory=list, kw_only=True)
@@ -89,7 +90,7 @@ class CarriedOver(Prediction):
 
     @property
     def errors(self) -> ModelErrors:
-        return ModelErrors(self.standardised)
+        return ModelErrors(self.standardised, self.stand_ins)
 
     @property
     def earlier_position(self) -> int:

@@ -45,6 +45,8 @@ class ModelErrors(NamedTuple):
     seen: Floats
     #: What stands for an unknown one: any number whose square has the mean 1.
     stand_ins: Floats | float = 1.0
+    #: Those within which it has one correlation with any other error, where they are known.
+    groups: Ints | None = None
 
     @property
     def completed(self) -> Floats:

@@ -116,8 +116,8 @@ class LastingGaps:
         models = {link: m for link, m in models.items() if m.loadings.keys() & heirs}
         loadings = [[m.loadings.get(h, zeros)[rows[pairs]] for m in models.values()] for h in heirs]
         found = covariances_with_components(np.array(loadings), inherited[:, pairs])
-        # The waves' own variances take a component's square where it was seen.
-        squares = np.nan_to_num([m.errors.seen[rows[pairs]] ** 2 for m in models.values()], nan=1)
+        # The waves' own variances take a component's square, where it was seen or has a stand-in.
+        squares = np.array([m.errors.completed[rows[pairs]] ** 2 for m in models.values()])
         return pairs, dict(zip(models, found * squares, strict=True))
 
     def _slopes(

@@ -27,7 +27,7 @@ from ..._linear import indicator_matrix
 from ...variance.quadratic import QuadraticForm
 from ..chain import Chain
 from ..linearisation.estimator import Term
-from ..linearisation.model_errors import LEAST_PAIRS, correlations_of
+from ..linearisation.model_errors import LEAST_PAIRS, correlations_of, crossed
 from ..link import Link
 from ..selection.stage_link import Selection
 from ..stages import stage_variance
@@ -95,7 +95,8 @@ class TieOfErrors:
     """Two imputations of one column, whose levels have the common ``rows``.
 
     A unit's errors under the two models go together. Where both were seen, their product stands for
-    their covariance. Elsewhere that is the correlation ρ among the units that answered twice.
+    their covariance. Elsewhere that is the correlation ρ among the units of its group that
+    answered twice.
     """
 
     links: tuple[Link, Link]
@@ -111,7 +112,10 @@ class TieOfErrors:
         if np.count_nonzero(is_seen) < LEAST_PAIRS:
             return None
         roots = first.completed[self.rows.before] * second.completed[self.rows.after]
-        return self.rows.carried * np.where(is_seen, 1, correlations_of(seen)[0, 1] * roots)
+        assert first.groups is not None and second.groups is not None
+        groups = crossed([first.groups[self.rows.before], second.groups[self.rows.after]])
+        correlations = correlations_of(seen[0], seen[1], groups)[groups]
+        return self.rows.carried * np.where(is_seen, 1, correlations * roots)
 
     def holds_for(self, terms: list[Term]) -> bool:
         """Whether it knows the covariance of these terms."""

@@ -140,3 +140,38 @@ def test_domains_and_ratios_from_files_in_either_order(tmp_path):
         with pytest.warns(ApproximationWarning, match="imputed without 'odd'"):
             found = survey.change(*pair, "profit", "mean", by="odd").se.to_numpy()
         assert found == pytest.approx(expected, rel=0.07)
+
+
+@pytest.mark.parametrize(
+    "costs", [{"method": "donor", "rng": 2}, {"using": "staff", "method": "ratio"}]
+)
+@pytest.mark.parametrize("first", ["sales", "costs"])
+def test_carried_donors_keep_their_standard_error(first, costs):
+    rows, values = answers("last")
+    panel, options = (
+        Sample.from_rows(rows, 1.0, id="firm"),
+        {"sales": {"method": "donor", "rng": 1}, "costs": costs},
+    )
+    earlier = panel.assign(sales=values[0, 0], costs=values[1, 0])
+    for name in sorted(options, key=lambda name: name != first):
+        earlier = earlier.impute(name, **options[name])
+    earlier = earlier.assign(profit=lambda rows: rows.sales - rows.costs)
+    later = in_one_call(panel, earlier).assign(
+        profit=lambda rows: rows.last_sales - rows.last_costs
+    )
+    level = earlier.total("profit").se.item()
+    assert later.total("profit").se.item() == pytest.approx(level, rel=0.02)
+    assert survey.change(earlier, later, "profit").se.item() < 0.15 * level
+
+
+def test_costs_from_donated_sales_keep_their_standard_error():
+    """The two errors of a donor are nearly one, and those of another respondent are unrelated."""
+    rows, values = answers("last")
+    panel = Sample.from_rows(rows, 1.0, id="firm")
+    earlier = panel.assign(sales=values[0, 0], costs=values[1, 0])
+    earlier = earlier.impute("sales", method="donor", rng=1).impute(
+        "costs", "sales", method="ratio"
+    )
+    expected = earlier.assign(z=lambda rows: rows.sales - rows.costs).total("z").se.item()
+    later = in_one_call(panel, earlier).assign(z=lambda rows: rows.last_sales - rows.last_costs)
+    assert later.total("z").se.item() == pytest.approx(expected, rel=0.02)

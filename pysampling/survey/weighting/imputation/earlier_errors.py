@@ -79,10 +79,15 @@ class EarlierErrors:
         self.by_errors = [step.residuals.as_sparse() for step in self.steps.values()]
         # For each of those, the coefficient of a gap's standardised error in its own value.
         own = np.array([self._in_own_class(matrix) for matrix in self.by_errors])
+        own /= np.where(chain.weights, chain.weights, np.inf)
+        self.deviations = np.linalg.norm(own, axis=0)
         # The earlier wave takes a donor's residual for that error, and the waves must agree.
-        own *= np.abs([step.model.errors.completed for step in self.steps.values() if step.model])
-        self.deviations = np.linalg.norm(
-            own / np.where(chain.weights, chain.weights, np.inf), axis=0
+        own *= [step.model.errors.completed for step in self.steps.values() if step.model]
+        self.stand_ins = np.divide(
+            np.linalg.norm(own, axis=0),
+            self.deviations,
+            out=np.ones(self.deviations.size),
+            where=self.deviations > 0,
         )
 
     def _in_own_class(self, matrix: Any) -> Floats:
@@ -122,4 +127,9 @@ class EarlierErrors:
         seen = np.array([step.model.errors.seen for step in self.steps.values() if step.model])
         standardised = np.where(directions != 0, directions * seen, 0).sum(axis=0)
         exposures = sum(map(scale_rows, self.by_errors, directions))
-        return exposures, np.where(lengths > 0, standardised, np.nan)
+        # A respondent that has moved no value still shows how its errors go with others.
+        idle = np.full(lengths.size, np.nan)
+        for link in reversed(self.links):
+            is_idle = (lengths == 0) & ~self.is_gap & ~np.isnan(link.errors.seen)
+            idle = np.where(is_idle, link.errors.seen, idle)
+        return exposures, np.where(lengths > 0, standardised, idle)

@@ -86,7 +86,8 @@ class HotDeck(InGroups, RandomImputation):
         ratios = np.divide(
             residuals, deviations, out=np.zeros(residuals.size), where=deviations > 0
         )
-        return ModelErrors(np.where(self.is_observed & (deviations > 0), ratios, np.nan), -ratios)
+        seen = np.where(self.is_observed & (deviations > 0), ratios, np.nan)
+        return ModelErrors(seen, np.where(self.is_imputed & (deviations > 0), -ratios, 1))
 
     @cached_property
     def values_jacobian(self) -> ValuesJacobian | None:

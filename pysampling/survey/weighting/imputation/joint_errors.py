@@ -23,59 +23,59 @@ from .earlier_errors import EarlierErrors
 
 
 class JointErrors:
-    """Of some columns of the ``earlier`` wave, by name, on the rows where any has a gap."""
+    """Of some columns of the ``earlier`` wave, by name."""
 
     def __init__(self, earlier: Chain, errors: dict[Any, EarlierErrors]) -> None:
+        self.earlier, self.errors = earlier, errors
         is_gap = np.any([of_column.is_gap for of_column in errors.values()], axis=0)
-        self.errors, self._count, self._rows = errors, is_gap.size, np.flatnonzero(is_gap)
-        self.earlier = earlier
+        self._count, self._gaps = is_gap.size, np.flatnonzero(is_gap)
         chain = earlier.for_columns([*errors])
         found = chain.estimator.imputed_values.components(routes_of(chain.links, [*errors]))
         positions = [k for k in found if chain.levels[k].weights.size == is_gap.size]
         zeros = np.zeros(is_gap.size)
         #: By imputation, its standardised error as components by rows.
         self._loadings = {
-            chain.links[j]: np.array(
-                [found[k].loadings.get(j, zeros)[self._rows] for k in positions]
-            )
+            chain.links[j]: np.array([found[k].loadings.get(j, zeros) for k in positions])
             for j in positions
         }
         #: The same by column.
         self._directions = {name: self._direction(of_column) for name, of_column in errors.items()}
 
     def _direction(self, errors: EarlierErrors) -> Floats:
-        parts = [self._loadings[link] * a[self._rows] for link, a in errors.coefficients().items()]
-        lengths = np.linalg.norm(total := np.sum(parts, axis=0), axis=0)
+        total = sum(self._loadings[link] * a for link, a in errors.coefficients().items())
+        lengths = np.linalg.norm(total, axis=0)
         return np.asarray(total / np.where(lengths, lengths, np.inf))
 
     def correlations(self, first: Any, second: Any) -> Floats:
-        """Those of two columns' errors; NaN on the other rows, and where one has no error."""
+        """Those of two columns' errors in each row; NaN where one has no error."""
         one, other = self._directions[first], self._directions[second]
-        found = np.full(self._count, np.nan)
-        found[self._rows] = np.where(one.any(0) & other.any(0), (one * other).sum(0), np.nan)
-        return found
+        return np.where(one.any(axis=0) & other.any(axis=0), (one * other).sum(axis=0), np.nan)
 
     @cached_property
     def _earlier_values(self) -> dict[str, Floats]:
         """By the mark of an imputation in any wave, the covariances of its values' errors with
-        the components."""
+        the components, on the rows where any of the columns has a gap."""
         found = {
-            link.mark: self._directions[name] * (errors.deviations * link.gaps)[self._rows]
+            link.mark: (self._directions[name] * errors.deviations * link.gaps)[:, self._gaps]
             for name, errors in self.errors.items()
             for link in errors.links
         }
-        carried = [link for link in self._loadings if isinstance(link, CarriedOver)]
+        carried = {
+            link: loadings[:, self._gaps]
+            for link, loadings in self._loadings.items()
+            if isinstance(link, CarriedOver)
+        }
         for mark in dict.fromkeys(m for link in carried for m in link.marks if m not in found):
             heirs = [link for link in carried if mark in link.marks]
             found[mark] = covariances_with_components(
-                np.array([self._loadings[link] for link in heirs]),
-                np.array([link.inherited_from(mark)[self._rows] for link in heirs]),
+                np.array([carried[link] for link in heirs]),
+                np.array([link.inherited_from(mark)[self._gaps] for link in heirs]),
             )
         return found
 
     def lineage(self, name: Any) -> tuple[list[str], Any]:
         """A column's marks and inherited covariances, as :class:`CarriedOver` has them."""
-        values = self._earlier_values
-        covariances = np.array([(v * self._directions[name]).sum(axis=0) for v in values.values()])
-        to_all_rows = sparse.eye(self._count, format="csc")[:, self._rows]
+        values, direction = self._earlier_values, self._directions[name][:, self._gaps]
+        covariances = np.array([(v * direction).sum(axis=0) for v in values.values()])
+        to_all_rows = sparse.eye(self._count, format="csc")[:, self._gaps]
         return [*values], (to_all_rows @ sparse.csr_matrix(covariances.T)).tocsr()

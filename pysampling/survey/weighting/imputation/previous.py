@@ -76,6 +76,7 @@ def _link(
         exposures=taken @ exposures,
         deviations=taken @ errors.deviations,
         standardised=np.where(has_value, standardised[rows], np.nan),
+        stand_ins=np.where(has_value, errors.stand_ins[rows], 1),
         marks=[marks[k] for k in lasting],
         inherited=inherited[:, lasting],
         ancestors=errors.ancestors(),
