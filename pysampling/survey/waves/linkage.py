@@ -378,6 +378,21 @@ def _of_replicates(waves: Waves, link: str | None) -> Tie:
     return Tie((given[0], given[1]))
 
 
+def _tie_imputations(linkage: Linkage, id: list[Any], are_same_rows: bool) -> None:
+    """On given replicates, which leave out the errors of imputed values in take-all units."""
+    waves = linkage.waves
+    if not all(chain.of_kind(Imputation) for chain in waves):
+        return
+    if are_same_rows:
+        linkage.pairs = [Pairs.of(np.arange(waves[0].stages[0].pik.size))]
+    elif pairs := pairs_of_stage(waves, 0, None, id):
+        linkage.pairs = [pairs]
+    for earlier, later in linkage.twins(1):
+        if isinstance(earlier, Imputation) and isinstance(later, Imputation):
+            earlier.tie_to(later, _AfterStages(linkage, 1))
+    _cross_imputations(linkage, 1)
+
+
 def linkage_of(waves: Waves, link: str | None, id: list[Any], are_adjacent: bool) -> Linkage:
     """See :func:`change` for ``link`` and ``id``."""
     linkage = Linkage(waves, are_adjacent=are_adjacent)
@@ -386,7 +401,9 @@ def linkage_of(waves: Waves, link: str | None, id: list[Any], are_adjacent: bool
         return linkage
     linkage.shared = start = shared_start(waves)
     if link == "replicates" or any(chain.of_kind(GivenReplicates, start) for chain in waves):
-        return replace(linkage, ties=[_of_replicates(waves, link)])
+        linkage = replace(linkage, ties=[_of_replicates(waves, link)], shared=0)
+        _tie_imputations(linkage, id, are_same_rows=start > 0)
+        return linkage
     if start and waves[0].lone_rule != waves[1].lone_rule:
         raise InputError("the waves come from one sample, so give both the same lone_strata")
     linkage.ties = [*map(Tie, zip(waves[0].links[:start], waves[1].links[:start], strict=True))]

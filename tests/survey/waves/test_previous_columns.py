@@ -175,3 +175,28 @@ def test_costs_from_donated_sales_keep_their_standard_error():
     expected = earlier.assign(z=lambda rows: rows.sales - rows.costs).total("z").se.item()
     later = in_one_call(panel, earlier).assign(z=lambda rows: rows.last_sales - rows.last_costs)
     assert later.total("z").se.item() == pytest.approx(expected, rel=0.02)
+
+
+def on_replicates(rows):
+    """The jackknife of a half sample, beside take-all firms."""
+    small = (rows.staff < 20).to_numpy()
+    count, weights = small.sum(), np.where(small, 2.0, 1.0)
+    replicates = np.tile(weights[:, None], count)
+    replicates[small] *= count / (count - 1) * (1 - np.eye(count))
+    return Sample.from_replicates(rows, weights, replicates, 0.5 * (count - 1) / count, id="firm")
+
+
+@pytest.mark.parametrize("are_one_sample", [True, False])
+@pytest.mark.parametrize("later", [["last_sales", "last_costs"], ["staff", "sales"]])
+def test_given_replicates_agree_with_the_design(later, are_one_sample):
+    rows, values = answers("move", count=400)
+    rows["small"], rules = rows.staff < 20, (["staff", "sales"], later)
+    design = Sample.from_rows(rows, np.where(rows.small, 0.5, 1), id="firm", strata="small")
+    expected = survey.change(*in_turn(design, values, rules)[:2], "costs").se.item()
+    waves, link = in_turn(on_replicates(rows), values, rules)[:2], None
+    if not are_one_sample:
+        turned = rows.assign(sales=values[0, 1], costs=values[1, 1])
+        turned = pd.concat([turned[~rows.small][::-1], turned[rows.small]], ignore_index=True)
+        waves[1] = imputed(in_one_call(on_replicates(turned), waves[0]), later, {})
+        link = "replicates"
+    assert survey.change(*waves, "costs", link=link).se.item() == pytest.approx(expected, rel=0.05)
