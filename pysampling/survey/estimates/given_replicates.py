@@ -16,7 +16,7 @@ from ..jacobian import Changes
 from ..linearisation.imputed_values import ByValues, ChangedValues
 from ..linearisation.routes import Route, Routes
 from ..selection.given.replicates import counts_before, passed_on, replicates_before
-from ..values.roles import Prediction
+from ..values.roles import Imputation, Prediction
 from ..values.winsorized import Winsorizing
 
 _KNOWN: weakref.WeakKeyDictionary[Chain, dict[Any, Replicated]] = weakref.WeakKeyDictionary()
@@ -85,6 +85,7 @@ def _replicated(chain: Chain, routes: Routes) -> Replicated:
     refitted_on, drawn_on = {}, {}
     moved: Floats | None = None
     since = 0
+    can_refit = not any(link.needs_linearisation for link in chain.of_kind(Imputation))
     for k, route in [*sorted(routes.by_link.items()), (len(chain.links), None)]:
         if moved is not None:
             between = [j for j in range(since, k) if chain.links[j].made_column is None]
@@ -92,7 +93,7 @@ def _replicated(chain: Chain, routes: Routes) -> Replicated:
         replicates, since = replicates_before(chain, k), k
         if route is None:
             break
-        if isinstance(chain.links[k], Prediction):
+        if isinstance(chain.links[k], Prediction) and can_refit:
             refitted_on[k] = replicates
             continue
         plain = replicates - chain.levels[k].weights[:, None]

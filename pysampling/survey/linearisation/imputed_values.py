@@ -358,7 +358,7 @@ class ImputedValues:
             link = self.links[k]
             if link.parent_rows is not None:
                 values = {name: changes[link.parent_rows] for name, changes in values.items()}
-            if isinstance(link, Prediction):
+            if isinstance(link, Prediction) and k in replicates:
                 values[link.made_column] = link.refitted(replicates[k], values)
             elif isinstance(link, Winsorizing) and link.reliefs is None:
                 sources = values.get(link.column, 0.0)

@@ -92,6 +92,11 @@ class CarriedOver(Prediction):
     def errors(self) -> ModelErrors:
         return ModelErrors(self.standardised, self.stand_ins)
 
+    @cached_property
+    def needs_linearisation(self) -> bool:
+        """A donated value moves with its own weight, which a replicate would count twice."""
+        return bool((self.stand_ins != 1).any())
+
     @property
     def earlier_position(self) -> int:
         return self.position

@@ -136,6 +136,11 @@ class Imputation(ValuesLink):
         raise NotImplementedError
 
     @property
+    def needs_linearisation(self) -> bool:
+        """Whether given replicates must not take its values with their own weights."""
+        return False
+
+    @property
     def earlier_position(self) -> int | None:
         """If an earlier wave has made its errors, the position of their first link there."""
         return None

@@ -31,6 +31,7 @@ from ..linearisation.model_errors import LEAST_PAIRS, correlations_of, crossed
 from ..link import Link
 from ..selection.stage_link import Selection
 from ..stages import stage_variance
+from ..values.carried import CarriedOver
 from .joint_chances import JointChances
 from .pairs import Pairs, Waves
 
@@ -112,6 +113,15 @@ class TieOfErrors:
         if np.count_nonzero(is_seen) < LEAST_PAIRS:
             return None
         roots = first.completed[self.rows.before] * second.completed[self.rows.after]
+        # A carried stand-in may be the other one itself, whose square must count only once.
+        for link, errors, rows in (
+            (self.links[1], second, self.rows.after),
+            (self.links[0], first, self.rows.before),
+        ):
+            if isinstance(link, CarriedOver):
+                squares = errors.completed[rows] ** 2
+                roots /= np.where(np.isnan(seen).all(axis=0) & (squares > 0), squares, 1)
+                break
         assert first.groups is not None and second.groups is not None
         groups = crossed([first.groups[self.rows.before], second.groups[self.rows.after]])
         correlations = correlations_of(seen[0], seen[1], groups)[groups]

@@ -200,3 +200,26 @@ def test_given_replicates_agree_with_the_design(later, are_one_sample):
         waves[1] = imputed(in_one_call(on_replicates(turned), waves[0]), later, {})
         link = "replicates"
     assert survey.change(*waves, "costs", link=link).se.item() == pytest.approx(expected, rel=0.05)
+
+
+def donated(panel, values):
+    earlier = panel.assign(sales=values[0, 0], costs=values[1, 0])
+    for seed, name in enumerate(["sales", "costs"]):
+        earlier = earlier.impute(name, method="donor", rng=seed)
+    return earlier.assign(profit=lambda rows: rows.sales - rows.costs)
+
+
+@pytest.mark.parametrize("is_replicated", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_donors_errors_cancel_where_the_gaps_differ_by_column(seed, is_replicated):
+    rows, values = answers("differ", seed, 400)
+    panel = on_replicates(rows) if is_replicated else Sample.from_rows(rows, 1.0, id="firm")
+    earlier = donated(panel, values)
+    later = in_one_call(panel, earlier).assign(
+        profit=lambda rows: rows.last_sales - rows.last_costs
+    )
+    level = earlier.total("profit").se.item()
+    assert later.total("profit").se.item() == pytest.approx(level, rel=0.02)
+    # The true standard error is 0, and so a tiny negative variance gives none.
+    matrix = survey.Waves({0: earlier, 1: later}).covariance("profit").to_numpy()
+    assert abs(matrix.trace() - 2 * matrix[0, 1]) < 0.03 * level**2
