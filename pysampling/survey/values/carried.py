@@ -57,7 +57,7 @@ class CarriedOver(Prediction):
     position: int
     #: By column that came from the same wave before it, the correlation of a unit's two errors.
     correlations: dict[Any, Floats] = field(default_factory=dict, kw_only=True)
-    #: The columns that every rule of the earlier wave used.
+    #: The columns that every rule of the earlier wave used, also under their new names.
     earlier_columns: list[Any] = field(default_factory=list, kw_only=True)
 
     @property

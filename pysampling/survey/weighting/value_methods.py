@@ -58,7 +58,7 @@ class Editing:
         -----
         A value that was imputed keeps its own error from wave to wave, for as long as the gap
         lasts. The error of the earlier fit is followed through the respondents that both samples
-        have.
+        have. Columns that come from one wave keep the correlation of each unit's errors.
 
         References
         ----------

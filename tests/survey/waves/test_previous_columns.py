@@ -223,3 +223,15 @@ def test_donors_errors_cancel_where_the_gaps_differ_by_column(seed, is_replicate
     # The true standard error is 0, and so a tiny negative variance gives none.
     matrix = survey.Waves({0: earlier, 1: later}).covariance("profit").to_numpy()
     assert abs(matrix.trace() - 2 * matrix[0, 1]) < 0.03 * level**2
+
+
+def test_carried_columns_keep_their_relation_under_their_new_names():
+    def total_of(sample, sales, costs):
+        return sample.statistic(
+            lambda rows, w: w @ (rows[sales] - rows[costs]), replicates=20, rng=1
+        )
+
+    total_of(in_one_call(PANEL, in_turn(PANEL, VALUES, CHAINED)[0]), "last_sales", "last_costs")
+    apart = in_one_call(PANEL, in_turn(PANEL, VALUES, RULES["both carried"])[0])
+    with pytest.warns(ApproximationWarning, match="'last_costs' was imputed without 'last_sales'"):
+        total_of(apart, "last_sales", "last_costs")

@@ -65,6 +65,11 @@ def _link(
     # A table of the column itself is checked against the groups of its first rule.
     groups = [term for term in errors.links[0].using[:1] if isinstance(term, tuple)]
     groups = [term for term in groups if {*term} <= {*chain.table}]
+    related = [
+        column
+        for column in errors.links[0].related_amounts[1:]
+        if all(column in link.related_amounts for link in errors.links)
+    ]
     return CarriedOver(
         columns=[name, *(column for term in groups for column in term)],
         using=groups,
@@ -86,11 +91,7 @@ def _link(
             for other, source in sources.items()
             if other != name and other in chain.imputed
         },
-        earlier_columns=[
-            column
-            for column in errors.links[0].related_amounts[1:]
-            if all(column in link.related_amounts for link in errors.links)
-        ],
+        earlier_columns=[*related, *(new for new, source in sources.items() if source in related)],
     )
 
 
