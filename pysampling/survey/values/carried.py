@@ -53,7 +53,7 @@ class CarriedOver(Prediction):
     #: The marks of those that its own values stem from, first the earlier wave's own rules. The
     #: others have made columns that came with it.
     ancestors: list[str]
-    #: That of the first of them among the earlier wave's links.
+    #: That of its imputation in the wave where its errors began, so that all waves have one order.
     position: int
     #: By column that came from the same wave before it, the correlation of a unit's two errors.
     correlations: dict[Any, Floats] = field(default_factory=dict, kw_only=True)

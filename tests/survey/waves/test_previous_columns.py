@@ -235,3 +235,16 @@ def test_carried_columns_keep_their_relation_under_their_new_names():
     apart = in_one_call(PANEL, in_turn(PANEL, VALUES, RULES["both carried"])[0])
     with pytest.warns(ApproximationWarning, match="'last_costs' was imputed without 'last_sales'"):
         total_of(apart, "last_sales", "last_costs")
+
+
+def test_the_order_of_later_imputations_hardly_matters():
+    found = []
+    for order in ["sales", "costs"], ["costs", "sales"]:
+        waves = in_turn(PANEL, VALUES, RULES["both carried"])[:1]
+        for t in 1, 2:
+            wave = in_one_call(PANEL.assign(sales=VALUES[0, t], costs=VALUES[1, t]), waves[-1])
+            for name in order:
+                wave = wave.impute(name, f"last_{name}", method="ratio")
+            waves.append(wave)
+        found.append(errors_of(waves, -1))
+    assert found[0] == pytest.approx(found[1], rel=0.01)

@@ -85,7 +85,10 @@ def _link(
         marks=[marks[k] for k in lasting],
         inherited=inherited[:, lasting],
         ancestors=errors.ancestors(),
-        position=joint.earlier.links.index(errors.links[0]),
+        position=max(
+            (link.position for link in errors.chain.of_kind(CarriedOver)),
+            default=joint.earlier.links.index(errors.links[0]),
+        ),
         correlations={
             other: np.where(has_value, joint.correlations(sources[name], source)[rows], np.nan)
             for other, source in sources.items()
