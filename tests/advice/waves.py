@@ -105,23 +105,6 @@ def combined(domains):
     return survey.Waves(samples).combine("y", "d", weights={0: 1, 1: -2, 2: 1}, statistic="mean")
 
 
-def change_in_profit(wave_of_costs):
-    random, waves = np.random.default_rng(1), []
-    books = np.outer([10, 8], FRAME.staff) * random.lognormal(0, 0.3, 280)
-    books *= random.lognormal(0, 0.1, books.shape)
-    for gaps in GAPS, LATER_GAPS, LATER_GAPS ^ (random.random(280) < 0.1):
-        books = books * random.lognormal(0, 0.03, books.shape)
-        sales, costs = np.where(gaps, np.nan, books)
-        sample = Sample.from_rows(FRAME.assign(sales=sales, costs=costs), 1.0, id="firm")
-        if waves:
-            sample = sample.with_previous(waves[-1], last_sales="sales")
-            sample = sample.with_previous(waves[wave_of_costs], last_costs="costs")
-        for name in "sales", "costs":
-            sample = sample.impute(name, f"last_{name}" if waves else "staff", method="ratio")
-        waves.append(sample.assign(profit=lambda rows: rows.sales - rows.costs))
-    return change(*waves[1:], "profit")
-
-
 SITES = survey.draw({"site": range(700)}, 4, id="site", reserve=10, rng=1)
 TRIED = [*SITES.rows.site, *SITES.reserve.site[:4]]
 
@@ -226,10 +209,9 @@ CASES = [
         id=lambda: in_clusters("home", True),
     ),
     Case(
-        "do not fit together",
+        "covariances that fit together",
         lambda: combined(10),
         merge=lambda: combined(2),
         besides="mostly on very few sampled units",
     ),
-    Case("do not fit together", lambda: change_in_profit(0), one=lambda: change_in_profit(-1)),
 ]

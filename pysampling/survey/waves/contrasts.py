@@ -206,9 +206,8 @@ class WaveFigures:
         is_same = np.ptp(values, axis=0) <= _ROUNDING * np.abs(values).sum(axis=0)
         self.domains.warn(
             is_negative := (variances < -_ROUNDING * separate) & ~is_same,
-            "the estimated covariances of the waves do not fit together, so there is no standard "
-            "error. If few units are in common, merge domains. If with_previous has brought "
-            "columns from different waves, bring them from one",
+            "the waves have too few units in common for covariances that fit together, so there "
+            "is no standard error: merge domains",
         )
         variances = np.where(variances < _ROUNDING * separate, 0.0, variances)
         # Figures that move as one also step as one.
