@@ -157,10 +157,11 @@ def components_of(links: dict[int, Imputation], shares: dict[int, Floats]) -> di
     found = {}
     for i, k in enumerate(positions):
         # The stand-ins of later links were drawn apart, and would not go with the first one's.
-        errors = links[k].errors._replace(groups=groups)
-        if any(links[k].correlations_with(links[j]) is not None for j in positions[:i]):
+        if i == 0:
+            errors = links[k].errors._replace(groups=groups)
+        elif any(links[k].correlations_with(links[j]) is not None for j in positions[:i]):
             errors = ModelErrors(_scores_by_row(seen[: i + 1], entries), groups=groups)
-        elif i > 0:
+        else:
             scores = _scores(seen[: i + 1], factors[:, : i + 1, : i + 1], groups)
             errors = ModelErrors(scores, groups=groups)
         roots = np.sqrt(shares[k]) * errors.completed

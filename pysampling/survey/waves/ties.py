@@ -112,16 +112,16 @@ class TieOfErrors:
         is_seen = ~np.isnan(seen[0] + seen[1])
         if np.count_nonzero(is_seen) < LEAST_PAIRS:
             return None
-        roots = first.completed[self.rows.before] * second.completed[self.rows.after]
+        completed = first.completed[self.rows.before], second.completed[self.rows.after]
+        roots = completed[0] * completed[1]
         # A carried stand-in may be the other one itself, whose square must count only once.
-        for link, errors, rows in (
-            (self.links[1], second, self.rows.after),
-            (self.links[0], first, self.rows.before),
-        ):
-            if isinstance(link, CarriedOver):
-                squares = errors.completed[rows] ** 2
-                roots /= np.where(np.isnan(seen).all(axis=0) & (squares > 0), squares, 1)
-                break
+        if carried := [
+            c
+            for c, link in zip(completed, self.links, strict=True)
+            if isinstance(link, CarriedOver)
+        ]:
+            squares = carried[-1] ** 2
+            roots /= np.where(np.isnan(seen).all(axis=0) & (squares > 0), squares, 1)
         assert first.groups is not None and second.groups is not None
         groups = crossed([first.groups[self.rows.before], second.groups[self.rows.after]])
         correlations = correlations_of(seen[0], seen[1], groups)[groups]

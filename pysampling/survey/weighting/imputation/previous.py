@@ -129,14 +129,13 @@ def _errors_of(earlier: Chain, source: Any) -> EarlierErrors | None:
 
 def _carried_before(chain: Chain, earlier: Chain) -> dict[Any, Any]:
     """The source of each column that another call has brought from the same wave."""
-    sources = {
-        link.mark: link.imputed_column
-        for link in earlier.of_kind(Imputation)
-        if chain.of_kind(CarriedOver) and link.values_jacobian
-    }
+    if not (carried := chain.of_kind(CarriedOver)):
+        return {}
+    imputations = earlier.of_kind(Imputation)
+    sources = {link.mark: link.imputed_column for link in imputations if link.values_jacobian}
     return {
         link.imputed_column: sources[link.ancestors[0]]
-        for link in chain.of_kind(CarriedOver)
+        for link in carried
         if link.ancestors[0] in sources and link.gaps.size == len(chain.table)
     }
 
